@@ -1,0 +1,1 @@
+"""A robot fleet agrees on the set of actions that serves its worst-off robot best."""

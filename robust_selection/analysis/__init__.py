@@ -1,0 +1,1 @@
+"""Bag reading, replay, Monte Carlo studies, plots and reports."""

@@ -1,0 +1,61 @@
+"""The entry point: parses the command line and turns errors into one line and an exit status."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from robust_selection.cli.output import printable, reserved_stdout
+from robust_selection.problem.errors import InputError, SelectionFailed
+
+# Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> Output`.
+COMMANDS = {
+    "simulate": "select and attack with real ROS 2 nodes on this machine",
+    "solve": "select and attack in one process, without ROS",
+    "analyze": "tell what happened in a recording, checked by replay",
+    "study": "compare the algorithms on many random problems",
+    "init": "write a commented starter scenario",
+    "check": "validate a scenario and spot-test its objectives",
+}
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="robust-selection",
+        description="Choose the set of actions that serves a fleet's worst-off robot best.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported, so that none pays for the libraries of another.
+        if name in words[:1]:
+            module = importlib.import_module(f"robust_selection.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON document")
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"robust-selection: {printable(str(message))}", file=sys.stderr)
+    return status
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parse(sys.argv[1:] if words is None else words)
+        with reserved_stdout():
+            output = arguments.run(arguments)
+        output.write(as_json=arguments.json)
+        return _fail(output.error, output.status) if output.error else output.status
+    except InputError as error:
+        return _fail(error, BAD_INPUT)
+    except SelectionFailed as error:
+        return _fail(error, FAILED)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, FAILED)
+    except MemoryError:
+        return _fail("out of memory", FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)

@@ -1,0 +1,90 @@
+"""What a command hands back, and the care that a terminal and standard output need."""
+
+import contextlib
+import json
+import os
+import sys
+import time
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+
+
+def printable(text: str) -> str:
+    """One line in which a user's text cannot steer the terminal."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE_CATEGORIES else char
+        for char in text
+    )
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned lines: the first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+
+
+@dataclass(frozen=True)
+class Output:
+    """A command's answer in both forms. `error` is a last line for standard error."""
+
+    document: dict[str, Any]
+    lines: Sequence[str]
+    status: int = 0
+    error: str | None = None
+
+    def write(self, *, as_json: bool) -> None:
+        if as_json:
+            print(json.dumps(self.document, allow_nan=False), flush=True)
+        else:
+            encoding = sys.stdout.encoding or "utf-8"
+            text = "\n".join(map(printable, self.lines))
+            print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+@contextlib.contextmanager
+def reserved_stdout() -> Iterator[None]:
+    """Send to standard error whatever users' objectives, libraries and child processes print."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+class ProgressLine:
+    """Progress on standard error: one line rewritten on a terminal, a few lines elsewhere."""
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._next_time = time.monotonic() + 0.5
+        self._shown = ""
+
+    def show(self, text: str, *, milestone: bool = False) -> None:
+        now = time.monotonic()
+        if text == self._shown or (now < self._next_time and not milestone):
+            return
+        self._shown = text
+        self._next_time = now + (0.1 if self._terminal else 2.0)
+        if self._terminal:
+            columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            sys.stderr.write(f"\r\x1b[K{printable(text)[: columns - 1]}")
+        else:
+            sys.stderr.write(f"{printable(text)}\n")
+        sys.stderr.flush()
+
+    def close(self) -> None:
+        if self._terminal and self._shown:
+            sys.stderr.write("\r\x1b[K")
+            sys.stderr.flush()

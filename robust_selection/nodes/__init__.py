@@ -1,0 +1,1 @@
+"""The ROS 2 nodes: thin shells around `protocol`, and the only users of rclpy."""

@@ -1,0 +1,1 @@
+"""Actions, objectives, matroids and the occupancy grid."""

@@ -1,0 +1,1 @@
+"""Monotone submodular set functions, evaluated in batches."""

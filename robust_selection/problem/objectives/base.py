@@ -1,0 +1,80 @@
+"""The interface of all objectives, and the adapters that bring a user's own to it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Indices
+
+
+class Objective(ABC):
+    """The set functions of one or more agents, evaluated together.
+
+    A value must not depend, even in its last bit, on the other agents or candidates of the batch,
+    nor on earlier calls. That is what makes a fleet, where each robot holds one row, choose the
+    same set as a single process.
+    """
+
+    @abstractmethod
+    def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
+        """`h_i(base)` for each agent, and `h_i(base + e)` for each agent and candidate.
+
+        `base` is sorted. `candidates` may be empty and holds no member of `base`. Callers do not
+        write to the arrays returned.
+        """
+
+
+class _PlainFunction(Objective):
+    def __init__(self, function: Callable[[Sequence[int]], float]) -> None:
+        self._function = function
+        self._last_base: tuple[tuple[int, ...], Any] | None = None
+
+    def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
+        # A lazy solver asks about one base many times, and a call may be slow.
+        if self._last_base is None or self._last_base[0] != base:
+            self._last_base = (base, self._function(list(base)))
+        extended = [self._function(sorted((*base, e))) for e in candidates.tolist()]
+        return _as_row(self._last_base[1], extended)
+
+
+class _BatchedObject(Objective):
+    def __init__(self, batched: Any) -> None:
+        self._batched = batched
+
+    def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
+        value, extended = self._batched.evaluate(list(base), candidates.copy())
+        return _as_row(value, extended)
+
+
+def _as_row(value: Any, extended: Any) -> tuple[Floats, Floats]:
+    return np.array([value], dtype=np.float64), np.array([extended], dtype=np.float64)
+
+
+def as_objective(own: Any) -> Objective:
+    """Adapt one agent's function of a set, or its object with `evaluate(base, candidates)`."""
+    if isinstance(own, Objective):
+        return own
+    if callable(getattr(own, "evaluate", None)):
+        return _BatchedObject(own)
+    if callable(own):
+        return _PlainFunction(own)
+    raise TypeError(
+        "an objective is a function of a set or has evaluate(base, candidates), "
+        f"but this is {type(own).__name__}"
+    )
+
+
+def value_fault(values: Floats) -> str | None:
+    """Why these cannot be values of an objective, or None if they can."""
+    if values.size == 0:
+        return None
+    lowest = values.min()
+    if np.isnan(lowest):
+        return "its objective gave NaN"
+    if lowest < 0:
+        return f"its objective gave a negative value ({lowest:g})"
+    if values.max() == np.inf:
+        return "its objective gave an infinite value"
+    return None

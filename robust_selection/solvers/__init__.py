@@ -1,0 +1,1 @@
+"""Max-min selection, seeing the objectives only through the answers of a team."""

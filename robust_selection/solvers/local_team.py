@@ -1,0 +1,75 @@
+"""The team whose objectives are all in this process."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from robust_selection.problem.errors import describe_exception
+from robust_selection.problem.objectives.base import Objective, value_fault
+from robust_selection.solvers.team import AgentsLost, Answer, Query
+
+
+class LocalTeam:
+    """`groups` pairs each objective with the names of its rows. `agents` sets the order."""
+
+    def __init__(
+        self,
+        agents: Sequence[str],
+        groups: Iterable[tuple[Sequence[str], Objective]],
+        excluded: Mapping[str, str] | None = None,
+    ) -> None:
+        self.agents = tuple(agents)
+        self.excluded: dict[str, str] = {}
+        self._groups = [(tuple(names), objective) for names, objective in groups]
+        self._exclude(excluded or {})
+
+    def ask(self, queries: Sequence[Query]) -> list[Answer]:
+        faults: dict[str, str] = {}
+        answers = []
+        for query in queries:
+            parts = [self._evaluate(*group, query, faults) for group in self._groups]
+            if faults:
+                self._exclude(faults)
+                raise AgentsLost
+            answers.append(self._join([part for part in parts if part]))
+        return answers
+
+    def _exclude(self, reasons: Mapping[str, str]) -> None:
+        self.excluded.update(reasons)
+        self.agents = tuple(name for name in self.agents if name not in reasons)
+        self._groups = [group for group in self._groups if set(group[0]) - set(self.excluded)]
+        stacked = [name for names, _ in self._groups for name in names]
+        row_of = {name: row for row, name in enumerate(stacked)}
+        in_order = tuple(stacked) == self.agents
+        self._rows = None if in_order else np.array([row_of[name] for name in self.agents], np.intp)
+
+    def _evaluate(
+        self, names: tuple[str, ...], objective: Objective, query: Query, faults: dict[str, str]
+    ) -> Answer | None:
+        try:
+            base, extended = objective.evaluate(query.base, query.candidates)
+        except (Exception, SystemExit) as error:
+            found = dict.fromkeys(names, f"its objective raised {describe_exception(error)}")
+        else:
+            if base.shape != (len(names),) or extended.shape != (len(names), len(query.candidates)):
+                found = dict.fromkeys(names, "its objective gave misshapen values")
+            elif value_fault(base) or value_fault(extended):
+                reasons = (value_fault(np.append(*row)) for row in zip(base, extended, strict=True))
+                found = {name: why for name, why in zip(names, reasons, strict=True) if why}
+            else:
+                found = {}
+            if not found.keys() - self.excluded.keys():
+                return Answer(base, extended)
+        faults.update({name: why for name, why in found.items() if name not in self.excluded})
+        return None
+
+    def _join(self, parts: list[Answer]) -> Answer:
+        whole = parts[0]
+        if len(parts) > 1:
+            whole = Answer(
+                np.concatenate([part.base for part in parts]),
+                np.concatenate([part.extended for part in parts]),
+            )
+        if self._rows is None:
+            return whole
+        return Answer(whole.base[self._rows], whole.extended[self._rows])

@@ -1,0 +1,46 @@
+"""The one seam between solvers and robots: a team answers a batch of queries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from robust_selection.problem.entities import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """A sorted base set `S`, and sorted candidates outside it. Either may be empty."""
+
+    base: tuple[int, ...]
+    candidates: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`base[i]` is `h_i(S)` and `extended[i, j]` is `h_i(S + candidates[j])`. Read only."""
+
+    base: Floats
+    extended: Floats
+
+
+class AgentsLost(Exception):
+    """The round is void: some agents moved from the team's `agents` to its `excluded`."""
+
+
+class Team(Protocol):
+    """In one process, over topics or from a bag: solvers cannot tell which."""
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        """Those who still answer, in the order of an answer's rows."""
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        """Those who do not, each with the reason."""
+
+    def ask(self, queries: Sequence[Query]) -> list[Answer]:
+        """One round. Values are finite and not negative.
+
+        Raises `AgentsLost`, `SelectionFailed` if the team cannot go on, or `Stopped` if the run's
+        `Stopper` fell due during the wait.
+        """

@@ -1,0 +1,66 @@
+from glob import glob
+from os.path import dirname, isfile
+
+from setuptools import find_packages, setup
+
+PACKAGE = "robust_selection"
+SHARE = f"share/{PACKAGE}"
+MESSAGES = ["diagnostic", "geometry", "nav", "std", "visualization"]
+NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder"]
+
+shared_files = sorted(
+    path
+    for path in glob("launch/*.launch.py") + glob("config/**", recursive=True)
+    if isfile(path) and "__pycache__" not in path
+)
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="A robot fleet agrees on the set of actions that serves its worst-off robot best.",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={"": ["py.typed", "*.json", "*.jinja", "*.css", "*.yaml"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (SHARE, ["package.xml"]),
+        *((f"{SHARE}/{dirname(path)}", [path]) for path in shared_files),
+    ],
+    install_requires=[
+        "jinja2>=3.0",
+        "jsonschema>=3.2",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "pillow>=9.0",
+        "pyyaml>=5.4",
+        "scipy>=1.8",
+    ],
+    extras_require={
+        "bags": ["mcap>=1.2", "rosbags>=0.10"],
+        "ros": [
+            "ros-rclpy[fastrtps]",
+            "ros-std-srvs",
+            *(f"ros-{name}-msgs" for name in MESSAGES),
+            "mcap>=1.2",
+            "rosbags>=0.10",
+        ],
+        "dev": [
+            "colcon-core",
+            "colcon-ros",
+            "mypy==1.18.2",
+            "pytest",
+            "pytest-xdist",
+            "ruff==0.14.4",
+            "setuptools<80",
+            "types-PyYAML",
+            "wheel",
+        ],
+    },
+    entry_points={
+        "console_scripts": [
+            f"robust-selection = {PACKAGE}.cli.main:main",
+            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+        ]
+    },
+)
