@@ -5,8 +5,9 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from robust_selection.cli.output import printable, reserved_stdout
+from robust_selection.cli.output import reserved_stdout
 from robust_selection.problem.errors import InputError, SelectionFailed
+from robust_selection.problem.text import printable
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> Output`.
 COMMANDS = {

@@ -5,20 +5,11 @@ import json
 import os
 import sys
 import time
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-_UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
-
-
-def printable(text: str) -> str:
-    """One line in which a user's text cannot steer the terminal."""
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE_CATEGORIES else char
-        for char in text
-    )
+from robust_selection.problem.text import printable
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

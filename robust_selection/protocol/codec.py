@@ -1,0 +1,118 @@
+"""Frozen dataclasses to JSON and back, with every field checked against its annotation."""
+
+import dataclasses
+import functools
+import json
+import math
+import types
+import typing
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+PROTOCOL_VERSION = 1
+R = TypeVar("R")
+_Reader = Callable[[Any], Any]
+
+
+class Malformed(ValueError):
+    """A message that is dropped. The text says why."""
+
+
+class OtherVersion(Malformed):
+    """A message of another protocol version, from a sender that gave its name."""
+
+    def __init__(self, sender: str, version: object) -> None:
+        self.sender = sender
+        self.reason = f"it speaks protocol version {version!r:.20}, not {PROTOCOL_VERSION}"
+        super().__init__(f"from {sender}: {self.reason}")
+
+
+def encode(record: Any) -> str:
+    return json.dumps(
+        {"version": PROTOCOL_VERSION, **vars(record)},
+        default=vars,
+        allow_nan=False,
+        separators=(",", ":"),
+    )
+
+
+def decode(kind: type[R], text: str) -> R:
+    """Keys that `kind` lacks are ignored, so that a later release may add some."""
+    limit = kind.MAX_LENGTH  # type: ignore[attr-defined]
+    if len(text) > limit:
+        raise Malformed(f"{len(text)} characters, over the limit of {limit}")
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError):
+        raise Malformed("not JSON") from None
+    if not isinstance(document, dict) or "version" not in document:
+        raise Malformed("not a record with a version")
+    if document["version"] != PROTOCOL_VERSION:
+        raise OtherVersion(f"{document.get('name', 'a node')!s:.200}", document["version"])
+    return _reader(kind)(document)
+
+
+@functools.cache
+def _reader(annotation: Any) -> _Reader:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if annotation is Any:
+        return lambda value: value
+    if annotation is float:
+        return _read_float
+    if dataclasses.is_dataclass(annotation):
+        return _record_reader(annotation)
+    if origin in (types.UnionType, typing.Union):
+        present = _reader(arguments[0])
+        return lambda value: None if value is None else present(value)
+    if origin is tuple:
+        item = _reader(arguments[0])
+        return lambda value: tuple(map(item, _expect(list, value)))
+    if origin is dict:
+        item = _reader(arguments[1])
+        return lambda value: {key: item(each) for key, each in _expect(dict, value).items()}
+    if origin is typing.Literal:
+        return functools.partial(_read_choice, arguments)
+    return functools.partial(_expect, annotation)
+
+
+def _record_reader(kind: Any) -> _Reader:
+    readers = {
+        name: _reader(hint)
+        for name, hint in typing.get_type_hints(kind).items()
+        if typing.get_origin(hint) is not typing.ClassVar
+    }
+    required = [f.name for f in dataclasses.fields(kind) if f.default is dataclasses.MISSING]
+
+    def read(value: Any) -> Any:
+        given = _expect(dict, value)
+        fields = {}
+        for name, reader in readers.items():
+            if name in given:
+                try:
+                    fields[name] = reader(given[name])
+                except Malformed as error:
+                    raise Malformed(f"{name}: {error}") from None
+            elif name in required:
+                raise Malformed(f"{name} is missing")
+        return kind(**fields)
+
+    return read
+
+
+def _expect(kind: type, value: Any) -> Any:
+    if type(value) is not kind:
+        raise Malformed(f"expected {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+def _read_choice(choices: tuple[str, ...], value: Any) -> str:
+    if value not in choices:
+        raise Malformed(f"expected one of {', '.join(choices)}")
+    return value
+
+
+def _read_float(value: Any) -> float:
+    whole = type(value) is int and abs(value) < 1e308
+    if not (whole or (type(value) is float and math.isfinite(value))):
+        raise Malformed("expected a finite number")
+    return float(value)

@@ -1,0 +1,172 @@
+"""The records that travel as JSON. They are stored in bags: add optional fields only."""
+
+import re
+import secrets
+import time
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from robust_selection.problem.entities import Action
+from robust_selection.protocol.codec import Malformed
+from robust_selection.solvers.attacks import AttackReport
+from robust_selection.solvers.result import Result
+
+_SMALL, _LARGE = 2**20, 2**26
+_INSTANCE = re.compile(r"[A-Za-z0-9]{1,40}")
+_RUN = re.compile(r"([A-Za-z0-9]{1,40})-([0-9]{1,15})")
+
+
+def new_instance() -> str:
+    """Tells one start of a node from every other. Earlier starts sort first."""
+    return f"{time.time_ns() // 10**6:012x}{secrets.token_hex(4)}"
+
+
+def split_run(run: str) -> tuple[str, int]:
+    """The coordinator's instance, and its count of runs."""
+    match = _RUN.fullmatch(run)
+    if not match:
+        raise Malformed("run: expected INSTANCE-NUMBER")
+    return match[1], int(match[2])
+
+
+def supersedes(run: str, other: str) -> bool:
+    """False for a repeat of `other`, or for an earlier run of the same coordinator."""
+    (coordinator, number), (other_coordinator, other_number) = split_run(run), split_run(other)
+    return coordinator != other_coordinator or number > other_number
+
+
+@dataclass(frozen=True)
+class _FromNode:
+    MAX_LENGTH: ClassVar[int] = _SMALL
+    name: str
+    instance: str
+
+    def __post_init__(self) -> None:
+        if not _INSTANCE.fullmatch(self.instance):
+            raise Malformed("instance: expected up to 40 letters and digits")
+        if not 0 < len(self.name) <= 1000:
+            raise Malformed("name: expected 1 to 1000 characters")
+
+
+@dataclass(frozen=True)
+class _OfRun:
+    MAX_LENGTH: ClassVar[int] = _LARGE
+    run: str
+
+    def __post_init__(self) -> None:
+        split_run(self.run)
+
+
+@dataclass(frozen=True)
+class Heartbeat(_FromNode):
+    """An agent's sign of life, and its half of the handshake: the `coordinator` it follows."""
+
+    sequence: int
+    state: Literal["ready", "waiting", "removed", "leaving"]
+    coordinator: str | None
+    detail: str = ""
+    x: float | None = None
+    y: float | None = None
+    busy: bool = False
+    answered: int = 0  # queries evaluated so far, which shows progress within a long round
+    failed_run: str | None = None  # the run it cannot serve; `detail` says why
+    held: tuple[str, ...] | None = None  # the selection in force, for a coordinator with none
+
+
+@dataclass(frozen=True)
+class Status(_FromNode):
+    """The coordinator's sign of life."""
+
+    sequence: int
+    state: Literal["waiting", "selecting", "idle", "failed", "standby", "leaving"]
+    detail: str = ""
+    selection: str | None = None  # the run whose selection is in force
+    agents: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Member(_FromNode):
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class Run(_OfRun):
+    """All that agents and a replay need to know of a run. An agent's slot is its index here."""
+
+    reason: str
+    frame: str
+    actions: tuple[Action, ...]
+    agents: tuple[Member, ...]
+    absent: dict[str, str]  # excluded from the start, with the reason
+    constraint: dict[str, Any]
+    settings: dict[str, Any]
+    previous: tuple[int, ...] | None
+    solver_revision: int
+    libraries: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Selection(_OfRun):
+    """The broadcast."""
+
+    algorithm: str
+    selected: tuple[str, ...]
+    indices: tuple[int, ...]
+    value: float
+    upper_bound: float | None
+    optimal: bool
+    agent_values: dict[str, float]
+    excluded: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Loss:
+    """An exclusion, which made `round` void."""
+
+    round: int
+    agent: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Outcome(_OfRun):
+    """How a run ended: with a result or with a failure."""
+
+    result: Result | None
+    failure: str | None
+    losses: tuple[Loss, ...] = ()
+    stopped_at: int | None = None  # the `Stopper` check at which time or an interrupt ended it
+    independence: str = ""  # the verdicts of a user's independence test, in order, as 0 and 1
+
+
+@dataclass(frozen=True)
+class Order(_OfRun):
+    """The attacker tells these agents to stop, and asks all to report. Resent until they have."""
+
+    MAX_LENGTH: ClassVar[int] = _SMALL
+    order: str
+    remove: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Value(_FromNode):
+    """What the selection of `run` is worth to an agent, sent unasked or in reply to `order`."""
+
+    run: str
+    order: str | None
+    state: Literal["contributing", "refused", "removed", "failed"]
+    value: float | None
+
+
+@dataclass(frozen=True)
+class Attack(_OfRun):
+    """The attacker's report. One that is not `final` is followed by one with the new plan."""
+
+    strategy: str
+    enforced: bool  # False where the figures were worked out from the broadcast alone
+    final: bool
+    report: AttackReport
+    values_before: dict[str, float]
+    values_after: dict[str, float]

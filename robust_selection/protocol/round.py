@@ -1,0 +1,170 @@
+"""One round: which parts are out, who still owes what, and when to ask again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats
+from robust_selection.problem.objectives.base import value_fault
+from robust_selection.protocol.packets import (
+    PIECE_VALUES,
+    SMALL_PIECE_VALUES,
+    Part,
+    QueryPacket,
+    ReplyPacket,
+    cut_into_parts,
+)
+from robust_selection.solvers.team import Answer, Query
+
+# More at once overruns the coordinator's receive buffers.
+_PARTS_IN_FLIGHT = 8
+_VALUES_IN_FLIGHT = 250_000
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.04, 1.0
+_BACKOFF = 1.25
+
+
+class BadReply(Exception):
+    """Grounds to exclude the sender."""
+
+
+@dataclass
+class LinkEstimate:
+    """What earlier rounds showed of the network."""
+
+    reply_seconds: float = 0.02
+    piece: int = PIECE_VALUES
+
+    def observe(self, seconds: float) -> None:
+        self.reply_seconds += (seconds - self.reply_seconds) / 8
+
+    def patience(self, resends: int) -> float:
+        wait = max(_SHORTEST_WAIT, 2 * self.reply_seconds)
+        return min(_LONGEST_WAIT, wait * _BACKOFF ** min(resends, 20))
+
+
+@dataclass
+class _Flight:
+    """A part that was sent. `missing` maps a slot to a bit for each value that it still owes."""
+
+    sent: float
+    missing: dict[int, int]
+    resent: bool = False
+
+
+class Round:
+    def __init__(
+        self,
+        run: str,
+        number: int,
+        queries: Sequence[Query],
+        slots: Sequence[int],
+        link: LinkEstimate,
+        *,
+        everyone: bool,
+    ) -> None:
+        self.number = number
+        self._run = run
+        self._query_count = len(queries)
+        self._row_of = {slot: row for row, slot in enumerate(slots)}
+        self._addressees = () if everyone else tuple(slots)
+        self._link = link
+        self._parts = cut_into_parts(queries)
+        self._tables: list[Floats] = []
+        self._flights: dict[int, _Flight] = {}
+        self._resends = 0
+        self._last_activity = 0.0
+
+    @property
+    def complete(self) -> bool:
+        return not self._flights and len(self._tables) == len(self._parts)
+
+    @property
+    def resend_time(self) -> float:
+        return self._last_activity + self._link.patience(self._resends)
+
+    @property
+    def query_slices(self) -> int:
+        return sum(len(part.spans) for part in self._parts)
+
+    def awaited(self) -> set[int]:
+        return {slot for flight in self._flights.values() for slot in flight.missing}
+
+    def due(self, now: float) -> list[QueryPacket]:
+        """The packets to send now: new parts as room allows, and repeats after a quiet spell."""
+        packets = self._repeats() if self._flights and now >= self.resend_time else []
+        while len(self._tables) < len(self._parts) and self._has_room():
+            index = len(self._tables)
+            values = self._parts[index].values
+            self._tables.append(np.empty((len(self._row_of), values)))
+            self._flights[index] = _Flight(now, dict.fromkeys(self._row_of, (1 << values) - 1))
+            packets.append(self._packet(index, self._addressees, self._link.piece))
+        if packets:
+            self._last_activity = now
+        return packets
+
+    def accept(self, slot: int, reply: ReplyPacket, now: float) -> bool:
+        """Store a reply of this round. True if it held anything new."""
+        flight = self._flights.get(reply.part)
+        if flight is None or slot not in flight.missing:
+            return False
+        count, expected = len(reply.values), self._parts[reply.part].values
+        if reply.total != expected or not 0 < count <= expected - reply.offset:
+            raise BadReply("its objective gave misshapen values")
+        if fault := value_fault(reply.values):
+            raise BadReply(fault)
+        still_missing = flight.missing[slot] & ~(((1 << count) - 1) << reply.offset)
+        if still_missing == flight.missing[slot]:
+            return False
+        row = self._tables[reply.part][self._row_of[slot]]
+        row[reply.offset : reply.offset + count] = reply.values
+        flight.missing[slot] = still_missing
+        self._last_activity, self._resends = now, 0
+        if not still_missing:
+            del flight.missing[slot]
+            if not flight.resent:
+                self._link.observe(now - flight.sent)
+            if not flight.missing:
+                del self._flights[reply.part]
+        return True
+
+    def needs_attention(self) -> bool:
+        """Whether the round is over or could send another part."""
+        return self._has_room() if len(self._tables) < len(self._parts) else not self._flights
+
+    def answers(self) -> list[Answer]:
+        return join_parts(self._query_count, self._parts, self._tables)
+
+    def _has_room(self) -> bool:
+        out = [*self._flights, len(self._tables)]
+        values = len(self._row_of) * sum(self._parts[index].values for index in out)
+        return len(out) == 1 or (len(out) <= _PARTS_IN_FLIGHT and values <= _VALUES_IN_FLIGHT)
+
+    def _repeats(self) -> list[QueryPacket]:
+        self._resends += 1
+        packets = []
+        for index, flight in self._flights.items():
+            # A datagram is lost with any one of its fragments, so a second repeat asks for
+            # pieces that need none.
+            piece = SMALL_PIECE_VALUES if flight.resent else self._link.piece
+            packets.append(self._packet(index, tuple(flight.missing), piece))
+            flight.resent = True
+        return packets
+
+    def _packet(self, index: int, slots: tuple[int, ...], piece: int) -> QueryPacket:
+        body = self._parts[index].body
+        return QueryPacket(self._run, self.number, index, len(self._parts), piece, slots, body)
+
+
+def join_parts(query_count: int, parts: Sequence[Part], tables: Sequence[Floats]) -> list[Answer]:
+    """The answers of a round, from a table of agents by values for each of its parts."""
+    blocks: list[list[Floats]] = [[] for _ in range(query_count)]
+    for part, table in zip(parts, tables, strict=True):
+        start = 0
+        for index, candidates in part.spans:
+            blocks[index].append(table[:, start : start + 1 + candidates])
+            start += 1 + candidates
+    return [
+        Answer(own[0][:, 0].copy(), np.concatenate([block[:, 1:] for block in own], axis=1))
+        for own in blocks
+    ]

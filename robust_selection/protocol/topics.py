@@ -1,0 +1,59 @@
+"""Which record travels on which topic, in which ROS type."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from robust_selection.protocol import records
+from robust_selection.protocol.packets import QueryPacket, ReplyPacket
+
+PREFIX = "robust_selection"
+TEXT = "std_msgs/msg/String"
+NUMBERS = "std_msgs/msg/Float64MultiArray"
+
+
+@dataclass(frozen=True)
+class Topic:
+    """Every publisher is reliable. A `latched` one keeps its last message for late subscribers.
+
+    Where `repeated`, the protocol sends again by itself, and our nodes subscribe best-effort: DDS
+    would hold back each later message until it had repaired a loss, which takes it seconds.
+    """
+
+    leaf: str
+    ros_type: str
+    record: type | None = None
+    latched: bool = False
+    repeated: bool = False
+
+    @property
+    def name(self) -> str:
+        """Relative to the fleet's namespace."""
+        return f"{PREFIX}/{self.leaf}"
+
+
+HEARTBEAT = Topic("heartbeat", TEXT, records.Heartbeat, repeated=True)
+STATUS = Topic("status", TEXT, records.Status, repeated=True)
+RUN = Topic("run", TEXT, records.Run, latched=True)
+QUERY = Topic("query", NUMBERS, QueryPacket, repeated=True)
+REPLY = Topic("reply", NUMBERS, ReplyPacket, repeated=True)
+SELECTION = Topic("selection", TEXT, records.Selection, latched=True)
+OUTCOME = Topic("outcome", TEXT, records.Outcome, latched=True)
+ORDER = Topic("order", TEXT, records.Order, repeated=True)
+VALUE = Topic("value", TEXT, records.Value, repeated=True)
+ATTACK = Topic("attack", TEXT, records.Attack, latched=True)
+CANDIDATES = Topic("candidates", "geometry_msgs/msg/PoseArray")
+POSES = Topic("selected_poses", "geometry_msgs/msg/PoseArray", latched=True)
+MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", latched=True)
+MARKERS = Topic("markers", "visualization_msgs/msg/MarkerArray", latched=True)
+
+PROTOCOL_TOPICS = (HEARTBEAT, STATUS, RUN, QUERY, REPLY, SELECTION, OUTCOME, ORDER, VALUE, ATTACK)
+RECORDED_TOPICS = (*PROTOCOL_TOPICS, POSES, MAP, MARKERS)
+
+SELECT_SERVICE = f"{PREFIX}/select"
+ATTACK_SERVICE = f"{PREFIX}/start_attack"
+
+
+class Send(Protocol):
+    """Publishes a record or packet on the topic of its type."""
+
+    def __call__(self, message: object, /) -> None: ...
