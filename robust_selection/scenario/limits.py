@@ -1,0 +1,15 @@
+"""How large an input may be. Each limit is far above real use and is checked before the work."""
+
+MAX_ACTIONS = 100_000
+MAX_AGENTS = 10_000
+MAX_NAME_LENGTH = 200
+
+MAX_YAML_BYTES = 16 * 2**20
+MAX_YAML_VALUES = 1_000_000  # with aliases written out
+MAX_YAML_DEPTH = 32
+
+MAX_LIST_BYTES = 64 * 2**20
+MAX_LIST_ROWS = 100_000
+MAX_MATRIX_BYTES = 2**30
+MAX_MATRIX_CELLS = 50_000_000
+MAX_LINE_LENGTH = 16 * 2**20

@@ -1,0 +1,53 @@
+"""Users' names: what counts as one, and how an error line shows and corrects them."""
+
+import difflib
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.limits import MAX_NAME_LENGTH
+
+_PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_MOST_LISTED = 12
+_MOST_COMPARED = 10_000
+
+
+def tidy(text: str) -> str:
+    """Drop invisible padding and compose accents, so that what looks the same is the same."""
+    return unicodedata.normalize("NFC", text.strip(_PADDING)).replace("\u00a0", " ")
+
+
+def checked_name(text: str, where: str) -> str:
+    name = tidy(text)
+    if not name:
+        raise InputError(f"{where}: the name is empty")
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"{where}: {shown(name)} is longer than {MAX_NAME_LENGTH} characters")
+    if _CONTROL.search(name):
+        raise InputError(f"{where}: {shown(name)} holds a line break or a control character")
+    return name
+
+
+def shown(text: str) -> str:
+    """Quoted, on one line and of bounded length."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    by_folded = {choice.casefold(): choice for choice in itertools.islice(choices, _MOST_COMPARED)}
+    matches = difflib.get_close_matches(word.casefold()[:MAX_NAME_LENGTH], by_folded, n=1)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of an error line about a word that is not among the choices."""
+    listed = list(choices)
+    if match := closest(word, listed):
+        return f"; did you mean {shown(match)}?"
+    if not listed:
+        return ""
+    more = ", ..." if len(listed) > _MOST_LISTED else ""
+    return f"; choose from {', '.join(listed[:_MOST_LISTED])}{more}"

@@ -1,0 +1,110 @@
+"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.names import shown, tidy
+
+_OTHER = {".": ",", ",": "."}
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?=[{mark}]?[0-9])"
+        rf"([0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '\u2019])[0-9]{{3}}((?P=group)[0-9]{{3}})*)"
+        rf"([{mark}][0-9]*)?([eE][-+]?[0-9]+)?"
+    )
+    for mark, other in _OTHER.items()
+}
+_GROUPING = {mark: re.compile(f"[{other} '\u2019]") for mark, other in _OTHER.items()}
+_PLAIN_CHARACTERS = b"0123456789eE+- \n"
+
+
+def _in_ascii(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip()
+    # Compatibility forms would also turn 10² into 102.
+    narrow = (
+        c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell
+    )
+    return tidy("".join(narrow)).replace("\u2212", "-")
+
+
+def is_number(cell: str) -> bool:
+    text = _in_ascii(cell)
+    return any(form.fullmatch(text) for form in _FORMS.values())
+
+
+class NumberReader:
+    """Reads the numbers of one file.
+
+    `1,234` and `1.234` can each be read in two ways. They are taken for decimals, and `finish`
+    refuses the file unless its other numbers or its separator bear that out.
+    """
+
+    def __init__(self, separator: str, decimal: str | None) -> None:
+        if decimal not in (None, ".", ","):
+            raise InputError(f'decimal must be "." or ",", not {shown(str(decimal))}')
+        self._declared = decimal
+        self._customary = "," if separator == ";" else "."
+        self._certain: set[str] = set()
+        self._doubtful: dict[str, str] = {}
+
+    def read(self, cell: str, where: str) -> float:
+        text = _in_ascii(cell)
+        marks = [mark for mark in self._declared or _FORMS if _FORMS[mark].fullmatch(text)]
+        if not marks:
+            wanted = f" with decimal mark {self._declared!r}" if self._declared else ""
+            raise InputError(f"{where}: {shown(cell)} is not a finite number{wanted}")
+        mark = marks[0]
+        if len(marks) == 1:
+            self._certain.add(mark)
+        elif "," in text or "." in text:
+            mark = "," if "," in text else "."
+            self._doubtful.setdefault(mark, f"{where}: {shown(cell)}")
+        value = float(_GROUPING[mark].sub("", text).replace(",", "."))
+        if not math.isfinite(value):
+            raise InputError(f"{where}: {shown(cell)} is not a finite number")
+        return value
+
+    def read_plain(self, cells: Sequence[str]) -> list[float] | None:
+        """Many cells at once, or None if one needs `read`. An overflow gives infinity."""
+        text = "\n".join(cells)
+        mark = "," if "," in text else "."
+        if text.encode().translate(None, _PLAIN_CHARACTERS + mark.encode()):
+            return None
+        if mark in text and not self._is_settled(mark, text):
+            return None
+        if mark == ",":
+            if text.count("\n") >= len(cells):
+                return None
+            cells = text.replace(",", ".").split("\n")
+        try:
+            return list(map(float, cells))
+        except ValueError:
+            return None
+
+    def _is_settled(self, mark: str, text: str) -> bool:
+        """Whether `read` would learn nothing more from these cells."""
+        if self._declared:
+            return mark == self._declared
+        if mark not in self._certain:
+            return mark in self._doubtful and not re.search(
+                rf"[{mark}](?![0-9]{{3}} *$)|[{mark}](?<![1-9][{mark}])"
+                rf"(?<![1-9][0-9][{mark}])(?<![1-9][0-9]{{2}}[{mark}])|[{mark}](?<=[0-9]{{4}}.)",
+                text,
+                re.MULTILINE,
+            )
+        return mark in self._doubtful or not re.search(
+            rf"[{mark}](?=[0-9]{{3}} *$)(?<![-+\n ]0.)(?<!\A0.)(?<![0-9]{{4}}.)", text, re.MULTILINE
+        )
+
+    def finish(self) -> None:
+        for mark, place in self._doubtful.items():
+            if (self._certain or {self._customary}) != {mark}:
+                raise InputError(
+                    f"{place} is ambiguous, as {mark!r} may mark decimals or thousands; beside "
+                    f'file, write decimal: "{mark}" for decimals or decimal: "{_OTHER[mark]}" for '
+                    "thousands"
+                )
