@@ -1,6 +1,11 @@
 """What a user can choose about a run."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral, Real
+
+from robust_selection.problem.errors import InputError
 
 # Raised whenever any algorithm would ask other questions or give another answer for the same
 # replies, so that a replay can tell a newer solver from a damaged recording.
@@ -20,3 +25,42 @@ class Settings:
     time_limit: float | None = None
     margin: float = 0.02
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.algorithm, str):
+            raise self._refusal("algorithm", "the name of an algorithm")
+        for field in ("normalize", "lazy"):
+            if not isinstance(getattr(self, field), bool):
+                raise self._refusal(field, "true or false")
+        self._number("delta", "a number between 0 and 1, both excluded", lambda x: 0 < x < 1)
+        self._number("margin", "a number of at least 0", lambda x: x >= 0)
+        if self.curvature != "computed":
+            self._number("curvature", 'a number from 0 to 1, or "computed"', lambda x: 0 <= x <= 1)
+        for field in ("epsilon", "time_limit"):
+            if getattr(self, field) is not None:
+                self._number(field, "a finite number above 0", lambda x: x > 0)
+        for field in ("max_rounds", "max_evaluations"):
+            if getattr(self, field) is not None:
+                self._whole_number(field, 1)
+        self._whole_number("seed", 0)
+
+    # Both store plain Python numbers, because settings travel as JSON.
+    def _number(self, field: str, wanted: str, allowed: Callable[[float], bool]) -> None:
+        given = getattr(self, field)
+        try:
+            value = float(given) if isinstance(given, Real) else math.nan
+        except OverflowError:
+            value = math.inf
+        if isinstance(given, bool) or not math.isfinite(value) or not allowed(value):
+            raise self._refusal(field, wanted)
+        object.__setattr__(self, field, value)
+
+    def _whole_number(self, field: str, least: int) -> None:
+        given = getattr(self, field)
+        whole = isinstance(given, Integral) or (isinstance(given, float) and given.is_integer())
+        if isinstance(given, bool) or not whole or given < least:
+            raise self._refusal(field, f"a whole number of at least {least}")
+        object.__setattr__(self, field, int(given))
+
+    def _refusal(self, field: str, wanted: str) -> InputError:
+        return InputError(f"{field} must be {wanted}, not {getattr(self, field)!r:.60}")

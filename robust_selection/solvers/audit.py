@@ -1,0 +1,67 @@
+"""Catching objectives whose replies are not monotone or not submodular.
+
+The checks compare replies that the run has anyway, so they can miss a fault but never invent one.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Mask
+from robust_selection.solvers.cache import Known
+
+# Relative to the values compared. Wide enough for an objective that computes in single precision.
+NOISE = 1e-6
+
+
+class Audit:
+    """`faults` maps an agent's row to the property that it was first seen to lack."""
+
+    def __init__(self, singles: Known, whole: Floats) -> None:
+        self.faults: dict[int, str] = {}
+        self._singles = singles
+        self._whole = whole
+        self._check_monotone(singles)
+
+    def inspect(self, known: Known, parents: Iterable[Known] = ()) -> None:
+        """Hold a reply to the single actions, to `h(V)`, and to replies about smaller bases."""
+        self._check_monotone(known)
+        for smaller in (self._singles, *parents):
+            self._check_against(known, smaller)
+
+    def _check_monotone(self, known: Known) -> None:
+        lowest = known.extended.min(axis=1, initial=np.inf)
+        highest = np.maximum(known.extended.max(axis=1, initial=0), known.values)
+        self._blame(_exceeds(known.values, lowest) | _exceeds(highest, self._whole), "monotone")
+
+    def _check_against(self, known: Known, smaller: Known) -> None:
+        added = np.array(sorted(set(known.base).difference(smaller.base)), np.intp)
+        self._blame(_exceeds(smaller.values, known.values), "monotone")
+        if len(added) and smaller.holds(added).all():
+            steps = smaller.columns(added)
+            self._blame(_exceeds(steps.max(axis=1), known.values), "monotone")
+            gains = np.maximum(steps - smaller.values[:, None], 0).sum(axis=1)
+            self._blame(_exceeds(known.values, smaller.values + gains), "submodular")
+        shared = known.candidates[smaller.holds(known.candidates)]
+        if not len(shared):
+            return
+        after = known.columns(shared)
+        rise = after - smaller.columns(shared)
+        allowed = known.values - smaller.values
+        # Whole rows are cleared first, because nearly all of them are sound.
+        slack = NOISE * known.values
+        for row in np.flatnonzero(rise.max(axis=1) > allowed + slack).tolist():
+            if (rise[row] > allowed[row] + NOISE * after[row]).any():
+                self.faults.setdefault(row, "submodular")
+        for row in np.flatnonzero(rise.min(axis=1) < -slack).tolist():
+            if (rise[row] < -NOISE * after[row]).any():
+                self.faults.setdefault(row, "monotone")
+
+    def _blame(self, rows: Mask, lacking: str) -> None:
+        if rows.any():
+            for row in np.flatnonzero(rows).tolist():
+                self.faults.setdefault(row, lacking)
+
+
+def _exceeds(values: Floats, limits: Floats) -> Mask:
+    return values * (1 - NOISE) > limits

@@ -1,0 +1,92 @@
+"""The answers of a run, as many of the latest as fit in a fixed amount of memory."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.team import Answer, Query
+
+CACHE_BYTES = 128 * 2**20
+_ENTRY_OVERHEAD = 800
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """Everything that was answered about one base set."""
+
+    base: tuple[int, ...]
+    values: Floats
+    candidates: Indices
+    extended: Floats
+
+    @property
+    def nbytes(self) -> int:
+        indices = len(self.base) * 40 + self.candidates.nbytes
+        return _ENTRY_OVERHEAD + indices + self.values.nbytes + self.extended.nbytes
+
+    def holds(self, candidates: Indices) -> Mask:
+        if not len(self.candidates):
+            return np.zeros(len(candidates), bool)
+        places = self.candidates.searchsorted(candidates)
+        return self.candidates.take(places, mode="clip") == candidates
+
+    def columns(self, candidates: Indices) -> Floats:
+        """The values for sorted candidates, all of which it holds."""
+        if len(candidates) == len(self.candidates):
+            return self.extended
+        return take_columns(self.extended, self.candidates.searchsorted(candidates))
+
+    def joined(self, other: "Known") -> "Known":
+        candidates, first = np.unique(
+            np.concatenate([self.candidates, other.candidates]), return_index=True
+        )
+        extended = np.concatenate([self.extended.T, other.extended.T]).take(first, axis=0).T
+        return Known(self.base, self.values, candidates, extended)
+
+    @classmethod
+    def of(cls, query: Query, answer: Answer) -> "Known":
+        return cls(query.base, answer.base, query.candidates, answer.extended)
+
+
+def take_columns(values: Floats, places: Indices) -> Floats:
+    """Answers are kept with each candidate's values together, and this keeps them so."""
+    return values.T.take(places, axis=0).T
+
+
+class AnswerCache:
+    """The answer about the empty set is never dropped."""
+
+    def __init__(self, singles: Known) -> None:
+        self._singles = singles
+        self._entries: OrderedDict[tuple[int, ...], Known] = OrderedDict()
+        self._bytes = 0
+
+    def __iter__(self) -> Iterator[Known]:
+        """The empty set, and then the others from the most recently used."""
+        yield self._singles
+        yield from reversed(self._entries.values())
+
+    def get(self, base: tuple[int, ...]) -> Known | None:
+        if not base:
+            return self._singles
+        if base in self._entries:
+            self._entries.move_to_end(base)
+        return self._entries.get(base)
+
+    def parents(self, selected: tuple[int, ...]) -> Iterator[tuple[Known, int]]:
+        """What is known about each `selected - e`, with `e`."""
+        for place, action in enumerate(selected):
+            base = selected[:place] + selected[place + 1 :]
+            known = self._entries.get(base) if base else self._singles
+            if known:
+                yield known, action
+
+    def put(self, known: Known) -> None:
+        replaced = self._entries.pop(known.base, None)
+        self._bytes += known.nbytes - (replaced.nbytes if replaced else 0)
+        self._entries[known.base] = known
+        while self._bytes > CACHE_BYTES:
+            self._bytes -= self._entries.popitem(last=False)[1].nbytes

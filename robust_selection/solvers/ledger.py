@@ -1,0 +1,105 @@
+"""What a run has spent, and whether it may spend more. It outlives the loss of agents."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_selection.solvers.result import Progress
+from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.solvers.team import Answer, Query, Team
+
+MAX_PROGRESS = 500
+
+_Hashes = NDArray[np.uint64]
+
+
+class Ledger:
+    def __init__(
+        self,
+        team: Team,
+        size: int,
+        settings: Settings,
+        stopper: Stopper,
+        on_progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        self.team = team
+        self.settings = settings
+        self.stopper = stopper
+        self.rounds = 0
+        self.evaluations = 0
+        self.progress: list[Progress] = []
+        self._on_progress = on_progress
+        self._stride = 1
+        self._answered = False
+        self._sets = _SetsSeen(size)
+
+    def ask(self, queries: Sequence[Query]) -> list[Answer]:
+        """One round. No limit applies until one was answered, so that there is always a result."""
+        new = self._sets.unseen(queries)
+        if self._answered:
+            self._check_limits(len(new))
+        self.rounds += 1
+        answers = self.team.ask(queries)
+        self._answered = True
+        self._sets.add(new)
+        self.evaluations += len(new)
+        # NumPy's order of summation follows the layout, and a replay must repeat every bit.
+        return [
+            Answer(np.ascontiguousarray(a.base, float), np.asfortranarray(a.extended, float))
+            for a in answers
+        ]
+
+    def report(self, value: float, upper_bound: float | None) -> None:
+        """Record where the run stands. A long run keeps evenly spaced rounds, and the last."""
+        point = Progress(self.rounds, self.evaluations, value, upper_bound)
+        if self.progress[-1:] == [point]:
+            return
+        if self.progress:
+            last = self.progress[-1].round
+            if last == point.round or (len(self.progress) > 1 and (last - 1) % self._stride):
+                self.progress.pop()
+        if len(self.progress) >= MAX_PROGRESS:
+            self._stride *= 2
+            self.progress = self.progress[::2]
+        self.progress.append(point)
+        if self._on_progress:
+            self._on_progress(point)
+
+    def withdraw_bounds(self) -> None:
+        self.progress = [replace(point, upper_bound=None) for point in self.progress]
+
+    def _check_limits(self, new_sets: int) -> None:
+        most_rounds, most_sets = self.settings.max_rounds, self.settings.max_evaluations
+        if most_rounds is not None and self.rounds >= most_rounds:
+            raise Stopped("round limit")
+        if most_sets is not None and self.evaluations + new_sets > most_sets:
+            raise Stopped("evaluation limit")
+        self.stopper.check()
+
+
+class _SetsSeen:
+    """Eight bytes a set: the sum of a random key for each member, kept in a few sorted runs."""
+
+    def __init__(self, size: int) -> None:
+        self._keys = np.random.PCG64(0).random_raw(size)
+        self._runs: list[_Hashes] = []
+
+    def unseen(self, queries: Sequence[Query]) -> _Hashes:
+        parts = []
+        for query in queries:
+            base = self._keys[np.array(query.base, np.intp)].sum(keepdims=True)
+            parts += [base, base + self._keys[query.candidates]]
+        hashes = np.sort(np.concatenate(parts))
+        hashes = hashes[np.append(True, hashes[1:] != hashes[:-1])]
+        for run in self._runs:
+            hashes = hashes[run.take(run.searchsorted(hashes), mode="clip") != hashes]
+        return hashes
+
+    def add(self, hashes: _Hashes) -> None:
+        while self._runs and len(self._runs[-1]) <= max(4 * len(hashes), 4096):
+            hashes = np.sort(np.concatenate([self._runs.pop(), hashes]), kind="stable")
+        if len(hashes):
+            self._runs.append(hashes)

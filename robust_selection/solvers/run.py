@@ -1,0 +1,138 @@
+"""One selection from start to finish, and the list of algorithms."""
+
+import difflib
+import importlib
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from robust_selection.problem.errors import InputError, SelectionFailed
+from robust_selection.problem.matroids import Matroid
+from robust_selection.solvers.inquiry import Evaluated, Inquiry
+from robust_selection.solvers.ledger import Ledger
+from robust_selection.solvers.opening import Opening
+from robust_selection.solvers.result import Progress, Result
+from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.solvers.team import AgentsLost, Team
+from robust_selection.solvers.verdict import explain, keep_previous
+
+Solver = Callable[[Inquiry], Sequence[int]]
+
+
+def _on_demand(module: str, name: str) -> Solver:
+    """A solver whose module, and with it perhaps SciPy, is imported only when it runs."""
+
+    def solver(inquiry: Inquiry) -> Sequence[int]:
+        return getattr(importlib.import_module(f"{__package__}.{module}"), name)(inquiry)
+
+    return solver
+
+
+ALGORITHMS: dict[str, Solver] = {
+    "refined": _on_demand("fast", "fast"),
+    "fast": _on_demand("fast", "fast"),
+    "exact": _on_demand("exact", "exact"),
+    "ratio": _on_demand("baselines", "ratio"),
+    "saturate": _on_demand("baselines", "saturate"),
+    "greedy": _on_demand("baselines", "greedy"),
+}
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse an algorithm that does not exist, or that cannot run with the installed SciPy."""
+    name = settings.algorithm
+    if name not in ALGORITHMS:
+        close = difflib.get_close_matches(name.lower(), ALGORITHMS, n=1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        raise InputError(
+            f"algorithm must be one of {', '.join(ALGORITHMS)}, not {name!r:.60}{hint}"
+        )
+    if name == "exact":
+        import scipy.optimize
+
+        if not hasattr(scipy.optimize, "milp"):
+            raise InputError(
+                f"algorithm exact needs SciPy 1.9 or newer, and this is {scipy.__version__}"
+            )
+
+
+def run_selection(
+    team: Team,
+    matroid: Matroid,
+    action_names: Sequence[str],
+    settings: Settings,
+    *,
+    previous: Sequence[int] | None = None,
+    stopper: Stopper | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Choose a set. The same answers from the team always lead to the same questions and set.
+
+    `previous` is the set now in force. It is kept unless the gain passes `settings.margin`.
+    """
+    check_settings(settings)
+    if len(action_names) != matroid.size:
+        raise InputError(
+            f"the constraint is over {matroid.size} actions, but there are {len(action_names)}"
+        )
+    started = time.perf_counter()
+    stopper = stopper or Stopper(settings.time_limit)
+    ledger = Ledger(team, matroid.size, settings, stopper, on_progress)
+    inquiry, chosen, stopped = _search(ledger, Opening(ledger, matroid, previous))
+    if not stopped:
+        # A last check that changes nothing, so that a replay told to stop at it runs to the end.
+        with suppress(Stopped):
+            stopper.check()
+    chosen = keep_previous(inquiry, chosen)
+    explain(inquiry)
+    bound = inquiry.upper_bound
+    if bound is None:
+        ledger.withdraw_bounds()
+    inquiry.report()
+    return Result(
+        algorithm=settings.algorithm,
+        selected=tuple(action_names[action] for action in chosen.selected),
+        indices=chosen.selected,
+        value=chosen.value,
+        upper_bound=None if bound is None else max(bound, chosen.value),
+        optimal=inquiry.proves(chosen),
+        agent_values=dict(zip(inquiry.agents, chosen.raw.tolist(), strict=True)),
+        excluded=dict(team.excluded),
+        rounds=ledger.rounds,
+        evaluations=ledger.evaluations,
+        seconds=time.perf_counter() - started,
+        stopped=stopped,
+        notes=tuple(inquiry.notes),
+        steps=tuple(inquiry.steps),
+        progress=tuple(ledger.progress),
+    )
+
+
+def _search(ledger: Ledger, opening: Opening) -> tuple[Inquiry, Evaluated, str | None]:
+    """Run the solver, from the start again whenever agents are lost."""
+    solver = ALGORITHMS[ledger.settings.algorithm]
+    # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
+    # get just what they would have got alone.
+    salvaged: list[tuple[tuple[int, ...], dict[str, float]]] = []
+    while True:
+        if not ledger.team.agents:
+            reasons = "; ".join(f"{name}: {why}" for name, why in ledger.team.excluded.items())
+            raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
+        try:
+            inquiry = opening.inquiry()
+        except AgentsLost:
+            continue
+        try:
+            opening.require_whole()
+            return inquiry, inquiry.evaluate(solver(inquiry)), None
+        except AgentsLost:
+            best = inquiry.best
+            salvaged.append((best.selected, dict(zip(inquiry.agents, best.raw, strict=True))))
+        except Stopped as stop:
+            for selected, raw in salvaged:
+                values = np.array([raw[name] for name in inquiry.agents])
+                inquiry.consider(inquiry.evaluated(selected, values))
+            return inquiry, inquiry.best, str(stop)
