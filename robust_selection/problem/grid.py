@@ -1,0 +1,131 @@
+"""An occupancy grid, and the places on it where something can stand."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.problem.errors import InputError
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+MAX_LATTICE_POINTS = 20_000_000
+
+# A point typed exactly on the edge of two cells belongs to the upper one, in spite of rounding.
+_EDGE_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyGrid:
+    """As in nav_msgs: `cells[row, column]`, with the corner of `cells[0, 0]` at `origin`.
+
+    Cells hold 0 to 100, or -1 for unknown. Walls (100) and unknown space stop sight and travel.
+    """
+
+    cells: NDArray[np.int8]
+    resolution: float
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @cached_property
+    def free(self) -> Mask:
+        return (self.cells >= FREE) & (self.cells < OCCUPIED)
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal for grids with the same free space, so that they can share work."""
+        shape = repr((self.cells.shape, self.resolution, self.origin)).encode()
+        return hashlib.sha256(shape + np.packbits(self.free).tobytes()).digest()
+
+    def to_world(self, along: ArrayLike, across: ArrayLike) -> Floats:
+        """Map-frame points for fractional column and row numbers."""
+        x, y, yaw = self.origin
+        u, v = np.multiply(along, self.resolution), np.multiply(across, self.resolution)
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return np.stack([x + cos * u - sin * v, y + sin * u + cos * v], axis=-1)
+
+    def locate(self, points: ArrayLike) -> tuple[Indices, Indices, Mask]:
+        """The row and column of each point, and whether it is on the map (else they are 0)."""
+        x, y, yaw = self.origin
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        height, width = self.cells.shape
+        with np.errstate(over="ignore", invalid="ignore"):
+            dx, dy = (np.asarray(points, np.float64).reshape(-1, 2) - (x, y)).T
+            u = (cos * dx + sin * dy) / self.resolution + _EDGE_SLACK
+            v = (cos * dy - sin * dx) / self.resolution + _EDGE_SLACK
+        inside = (u >= 0) & (u < width) & (v >= 0) & (v < height)
+        rows, columns = (np.where(inside, axis, 0).astype(np.intp) for axis in (v, u))
+        return rows, columns, inside
+
+    def is_free(self, points: ArrayLike) -> Mask:
+        rows, columns, inside = self.locate(points)
+        return inside & self.free[rows, columns]
+
+    def obstruction(self, x: float, y: float) -> str | None:
+        """Why nothing can stand here, in words that follow "is", or None."""
+        (row,), (column,), (inside,) = self.locate((x, y))
+        if not inside:
+            return "off the map"
+        if self.free[row, column]:
+            return None
+        return "in unknown space" if self.cells[row, column] < FREE else "inside a wall"
+
+    def free_points(self, spacing: float, clearance: float = 0.0) -> Floats:
+        """The points of a square lattice along the map's axes that have this much room."""
+        height, width = self.cells.shape
+        step = spacing / self.resolution
+        if not step > 0 or max(1, height / step) * max(1, width / step) > MAX_LATTICE_POINTS:
+            raise InputError(
+                f"a spacing of {spacing:g} m puts more than {MAX_LATTICE_POINTS:,} points on the map"
+            )
+        along, across = np.arange(step / 2, width, step), np.arange(step / 2, height, step)
+        points = self.to_world(*np.meshgrid(along, across)).reshape(-1, 2)
+        rows, columns, inside = self.locate(points)
+        # Rounded, so that a point reads 1.5 rather than 1.5000000000000018.
+        return points[inside & self._roomy(clearance)[rows, columns]].round(12) + 0.0
+
+    def random_free_points(
+        self, rng: np.random.Generator, count: int, clearance: float = 0.0
+    ) -> Floats:
+        """Points spread evenly over the space that has this much room."""
+        roomy = np.flatnonzero(self._roomy(clearance))
+        if not len(roomy):
+            raise InputError(f"the map has no free space with a clearance of {clearance:g} m")
+        rows, columns = np.divmod(roomy[rng.integers(len(roomy), size=count)], self.cells.shape[1])
+        within = rng.uniform(0.001, 0.999, (2, count))
+        return self.to_world(columns + within[0], rows + within[1])
+
+    def _roomy(self, clearance: float) -> Mask:
+        """The free cells of which every point is `clearance` from all else and from the edge."""
+        if clearance <= 0:
+            return self.free
+        radius = clearance / self.resolution - _EDGE_SLACK
+        height, width = self.cells.shape
+        if 2 * radius >= min(height, width):
+            return np.zeros_like(self.free)
+        margin = math.ceil(radius)
+        # A disc is a stack of runs, so each row offset needs the walls widened by one length.
+        widened = np.pad(~self.free, margin, constant_values=True)
+        crowded, reach = np.zeros_like(self.free), 0
+        for offset in range(margin, -1, -1):
+            while reach < math.ceil(math.sqrt(radius**2 - max(0, offset - 1) ** 2)):
+                widened[:, 1:-1] |= widened[:, :-2] | widened[:, 2:]
+                reach += 1
+            for top in (margin - offset, margin + offset):
+                crowded |= widened[top : top + height, margin : margin + width]
+        return ~crowded
+
+
+def points_in_polygon(points: ArrayLike, polygon: ArrayLike) -> Mask:
+    """Which points are inside the polygon (by the even-odd rule) or on its outline."""
+    x, y = np.asarray(points, np.float64).reshape(-1, 2).T
+    corners = np.asarray(polygon, np.float64)
+    inside, on_outline = np.zeros((2, len(x)), bool)
+    for (ax, ay), (bx, by) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        side = (bx - ax) * (y - ay) - (by - ay) * (x - ax)
+        inside ^= ((ay > y) != (by > y)) & ((side > 0) == (by > ay))
+        between = (x - ax) * (x - bx) + (y - ay) * (y - by) <= 0
+        on_outline |= between & (np.abs(side) <= _EDGE_SLACK * math.hypot(bx - ax, by - ay))
+    return inside | on_outline
