@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.limits import MAX_LINE_LENGTH
+from robust_selection.scenario.limits import MAX_LINE_LENGTH, MAX_MATRIX_BYTES
 from robust_selection.scenario.names import closest, shown
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
@@ -140,3 +140,15 @@ def _foreign_word(line: str) -> str | None:
         ):
             return str(word)
     return None
+
+
+def named_file(folder: Path, name: str, where: str) -> Path:
+    """The file that a key names, relative to `folder`. `where` is the place of that key."""
+    path = folder / os.path.expanduser(name) if name.startswith("~/") else folder / name
+    if not os.path.exists(path):
+        path = folder / name.replace("\\", "/") if "\\" in name else path
+    try:
+        check_file(path, MAX_MATRIX_BYTES)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return path

@@ -1,0 +1,69 @@
+"""Which objective each agent of a scenario has."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.scenario.documents import Document
+from robust_selection.scenario.names import closest, shown, suggestion, tidy
+from robust_selection.scenario.objectives import ObjectiveSpec
+from robust_selection.scenario.rosters import Entry
+
+
+class Assignments:
+    """The keys `objective` and `objectives`, and what agents say for themselves."""
+
+    def __init__(self, document: Document, folder: Path, grid: OccupancyGrid | None) -> None:
+        self._document = document
+        self._folder = folder
+        self._grid = grid
+        self._shared: dict[str, ObjectiveSpec] = {}
+        self._labelled = {
+            label: self._spec(value, document.where("objectives", label))
+            for label, value in document.data.get("objectives", {}).items()
+        }
+        self._unused = dict.fromkeys(self._labelled)
+        value = document.data.get("objective")
+        self.fleet = None if value is None else self._resolve(value, document.where("objective"))
+
+    def own(self, agents: Sequence[Entry]) -> dict[str, ObjectiveSpec]:
+        """The objectives of the agents that do not take the fleet's."""
+        own = {}
+        for agent in agents:
+            value = agent.extras.get("objective")
+            if value is not None:
+                own[agent.name] = self._resolve(value, f"{agent.where}: objective")
+            elif agent.name in self._labelled:
+                own[agent.name] = self._resolve(agent.name, agent.where)
+        for label in self._unused:
+            asked = (agent.extras.get("objective", agent.name) for agent in agents)
+            unmet = [word for word in asked if isinstance(word, str) and word not in self._labelled]
+            raise InputError(
+                f"{self._document.where('objectives', label)}: no agent has this name, or gives it "
+                f"as its objective{suggestion(label, unmet) if closest(label, unmet) else ''}"
+            )
+        for agent in agents if self.fleet is None else ():
+            if agent.name not in own:
+                raise InputError(
+                    f"{self._document.where()}: the key 'objective' is missing, and "
+                    f"{shown(agent.name)} has none of its own"
+                )
+        return own
+
+    def _resolve(self, value: Any, where: str) -> ObjectiveSpec:
+        if isinstance(value, str):
+            label = tidy(value)
+            if label in self._labelled:
+                self._unused.pop(label, None)
+                return self._labelled[label]
+        return self._spec(value, where)
+
+    def _spec(self, value: Any, where: str) -> ObjectiveSpec:
+        """Equal options give one spec, so that their agents are evaluated in one batch."""
+        if value is None:
+            raise InputError(f"{where}: the objective is empty")
+        options = value if isinstance(value, dict) else {"type": value}
+        spec = ObjectiveSpec(options, self._folder, where, self._grid)
+        return self._shared.setdefault(repr(options), spec)

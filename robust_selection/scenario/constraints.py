@@ -1,0 +1,212 @@
+"""The types of `constraint`. A new one is a subclass here with a line in `CONSTRAINTS`."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+from robust_selection.problem import matroids
+from robust_selection.problem.errors import InputError, describe_exception
+from robust_selection.scenario.documents import Document
+from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
+from robust_selection.scenario.plugins import import_reference, split_reference
+from robust_selection.scenario.rosters import Entry
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(ABC):
+    """The schema has checked `options` if it lists the type; otherwise `check` must."""
+
+    options: Mapping[str, Any]
+    where: str
+    folder: Path
+    zones: Collection[str]
+    agents: Collection[str] = ()
+
+    columns: ClassVar[tuple[str, ...]] = ()  # what each action must give, as keys or CSV columns
+    needs_groups: ClassVar[bool] = False
+    has_limit: ClassVar[bool] = False
+
+    @abstractmethod
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        """For the scenario's own actions, or for others that came later."""
+
+    def check(self, actions: Sequence[Entry], document: Document) -> None:
+        """Hold the options to the scenario's own actions, running none of the user's code."""
+        self.matroid(actions)
+
+    def with_limit(self, limit: int) -> "Constraint":
+        if not self.has_limit:
+            raise InputError(f"{self.where}: type {self.options['type']} has no limit to vary")
+        options = {key: value for key, value in self.options.items() if key != "limits"}
+        return replace(self, options=options | {"limit": limit})
+
+    def column(self, action: Entry, key: str) -> Any:
+        if key not in action.extras:
+            raise InputError(
+                f"{action.label} has no {key!r}, which a {self.options['type']} constraint needs"
+            )
+        return action.extras[key]
+
+    def groups(self, actions: Sequence[Entry]) -> dict[str, None]:
+        """The groups that a limit may name. A zone counts even while it is empty."""
+        groups = dict.fromkeys([*self.zones, *(action.group for action in actions if action.group)])
+        spellings: dict[str, str] = {zone.casefold(): zone for zone in self.zones}
+        for action in actions:
+            if action.group and action.group not in self.zones:
+                first = spellings.setdefault(action.group.casefold(), action.group)
+                if first != action.group:
+                    raise InputError(
+                        f"{action.label} is in group {shown(action.group)}, which differs from "
+                        f"{shown(first)} only in case; spell them alike, or rename one"
+                    )
+        return groups
+
+
+def _require(name: str, known: Collection[str], what: str, where: str) -> None:
+    if name not in known:
+        raise InputError(f"{where}: there is no {what} {shown(name)}{suggestion(name, known)}")
+
+
+class _Cardinality(Constraint):
+    has_limit = True
+
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        return matroids.Cardinality(len(actions), self.options["limit"])
+
+
+class _Partition(Constraint):
+    needs_groups = has_limit = True
+
+    def check(self, actions: Sequence[Entry], document: Document) -> None:
+        if not self.options.keys() & {"limit", "limits"}:
+            raise InputError(f"{self.where}: give limit, for every group, or limits, for each")
+        groups = self.groups(actions)
+        for group in self.options.get("limits", {}) if groups else ():
+            _require(
+                group, groups, "action in group", document.where("constraint", "limits", group)
+            )
+        super().check(actions, document)
+
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        limits = {}
+        for action in actions:
+            if action.group is None:
+                cause = "has no group and lies in no zone" if self.zones else "has no group"
+                raise InputError(f"{action.label} {cause}, but the constraint is a partition")
+            limit = self.options.get("limits", {}).get(action.group, self.options.get("limit"))
+            if limit is None:
+                raise InputError(
+                    f"{action.label} is in group {shown(action.group)}, which has no limit; add it "
+                    "to constraint.limits, or give constraint.limit for all other groups"
+                )
+            limits[action.group] = limit
+        return matroids.Partition([action.group for action in actions], limits)
+
+
+class _Laminar(Constraint):
+    has_limit = True
+
+    def check(self, actions: Sequence[Entry], document: Document) -> None:
+        known = {"groups": self.groups(actions), "actions": dict.fromkeys(a.name for a in actions)}
+        for index, budget in enumerate(self.options["budgets"]):
+            for key, what in (("groups", "action in group"), ("actions", "action")):
+                for position, name in enumerate(budget.get(key, ())):
+                    where = document.where("constraint", "budgets", index, key, position)
+                    _require(tidy(name), known[key], what, where)
+        super().check(actions, document)
+
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        index_of = {action.name: index for index, action in enumerate(actions)}
+        in_group: dict[str | None, list[int]] = {}
+        for index, action in enumerate(actions):
+            in_group.setdefault(action.group, []).append(index)
+        total = [{"limit": self.options["limit"]}] if "limit" in self.options else []
+        budgets: list[tuple[Sequence[int], int]] = []
+        for budget in [*self.options["budgets"], *total]:
+            members = [e for name in budget.get("groups", ()) for e in in_group.get(tidy(name), ())]
+            for name in map(tidy, budget.get("actions", ())):
+                _require(name, index_of, "action", self.where)
+                members.append(index_of[name])
+            is_total = budget.keys() == {"limit"}
+            budgets.append((range(len(actions)) if is_total else members, budget["limit"]))
+        try:
+            return matroids.Laminar(len(actions), budgets)
+        except InputError as error:
+            raise InputError(f"{self.where}: {error}") from None
+
+
+class _Graphic(Constraint):
+    columns = ("from", "to")
+
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        def end(action: Entry, key: str) -> str:
+            return checked_name(self.column(action, key), f"{action.where}: {key}")
+
+        return matroids.Graphic([(end(action, "from"), end(action, "to")) for action in actions])
+
+
+class _Transversal(Constraint):
+    columns = ("carriers",)
+
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        known = dict.fromkeys(map(tidy, self.options.get("carriers", self.agents)))
+        return matroids.Transversal([self._carriers(action, known) for action in actions])
+
+    def _carriers(self, action: Entry, known: Collection[str]) -> list[str]:
+        given = self.column(action, "carriers")
+        if isinstance(given, str):
+            given = [given] if tidy(given) in known else re.split("[,;|]", given)
+            if (
+                len(given) == 1
+                and given[0] not in known
+                and all(w in known for w in given[0].split())
+            ):
+                given = given[0].split()
+        names = list(filter(None, map(tidy, given)))
+        what = "carrier" if "carriers" in self.options else "agent (nor constraint.carriers entry)"
+        for name in names:
+            _require(name, known, what, f"{action.where}: carriers")
+        return names
+
+
+class _UsersOwn(Constraint):
+    """`factory(actions, **options)` returns the test of a list of action indices."""
+
+    def check(self, actions: Sequence[Entry], document: Document) -> None:
+        split_reference(self.options["type"], document.where("constraint", "type"))
+
+    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+        options = dict(self.options)
+        reference = options.pop("type")
+        factory = import_reference(reference, self.folder, self.where)
+        try:
+            test = factory(tuple(action.action() for action in actions), **options)
+        except (Exception, SystemExit) as error:
+            cause = f"{reference} raised {describe_exception(error)}"
+            raise InputError(f"{self.where}: {cause}") from None
+        if not callable(test):
+            cause = f"{reference} must return a function of a set, not {type(test).__name__}"
+            raise InputError(f"{self.where}: {cause}")
+        return matroids.IndependenceTest(len(actions), test)
+
+
+CONSTRAINTS: dict[str, type[Constraint]] = {
+    "cardinality": _Cardinality,
+    "partition": _Partition,
+    "laminar": _Laminar,
+    "graphic": _Graphic,
+    "transversal": _Transversal,
+}
+
+
+def read_constraint(document: Document, folder: Path, zones: Collection[str]) -> Constraint:
+    options = document.data["constraint"]
+    name = options["type"]
+    if ":" not in name and name not in CONSTRAINTS:
+        where = document.where("constraint", "type")
+        advice = suggestion(name, [*CONSTRAINTS, "module:factory"])
+        raise InputError(f"{where}: unknown type {shown(name)}{advice}")
+    return CONSTRAINTS.get(name, _UsersOwn)(options, document.where("constraint"), folder, zones)

@@ -1,0 +1,141 @@
+"""Holds a document to the JSON Schema, and words what is wrong for the person who typed it."""
+
+import functools
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.documents import Document
+from robust_selection.scenario.names import closest, shown, suggestion
+
+SCHEMA_FILE = Path(__file__).with_name("scenario.schema.json")
+VERSION = 1
+
+_TYPE_WORDS = {
+    "array": "a list",
+    "boolean": "true or false",
+    "integer": "a whole number",
+    "number": "a finite number",
+    "object": "a mapping of keys to values",
+    "string": "text",
+}
+_BOUND_WORDS = {
+    "minimum": "at least",
+    "maximum": "at most",
+    "exclusiveMinimum": "above",
+    "exclusiveMaximum": "below",
+}
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NUMERAL = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+@functools.cache
+def _validator() -> Any:
+    import jsonschema
+
+    base = jsonschema.Draft7Validator
+    types = base.TYPE_CHECKER.redefine_many(
+        {
+            "integer": lambda _, value: type(value) is int,
+            "number": lambda _, value: type(value) in (int, float) and math.isfinite(value),
+        }
+    )
+    schema = json.loads(SCHEMA_FILE.read_text(encoding="utf-8"))
+    return jsonschema.validators.extend(base, type_checker=types)(schema)
+
+
+def validate(document: Document) -> None:
+    """Raises for the first fault, after giving each scalar of `data` the type its place needs."""
+    _check_version(document)
+    while errors := list(_validator().iter_errors(document.data)):
+        mistyped = {tuple(e.absolute_path): e for e in errors if e.validator == "type"}
+        if not sum(_retype(document, error) for error in mistyped.values()):
+            # A misspelt key also leaves a required one missing, and is the better thing to say.
+            order = {"additionalProperties": 0, "type": 1, "required": 3}
+            raise InputError(
+                _explain(document, min(errors, key=lambda e: order.get(e.validator, 2)))
+            )
+
+
+def _check_version(document: Document) -> None:
+    if not isinstance(document.data, dict):
+        found = "empty" if document.data is None else "not a mapping of keys to values"
+        raise InputError(f"{document.where()}: this is not a scenario: the file is {found}")
+    version = document.data.get("version")
+    if type(version) in (int, float) and version > VERSION:
+        raise InputError(
+            f"{document.where('version')}: this release reads version {VERSION}, but the file is "
+            f"version {version:g}; upgrade robust_selection"
+        )
+    if version is None and not closest("version", document.data.keys() - {"version"}):
+        raise InputError(f"{document.where()}: a scenario needs the line 'version: {VERSION}'")
+
+
+def _types(error: Any) -> list[str]:
+    wanted = error.schema["type"]
+    return [wanted] if isinstance(wanted, str) else wanted
+
+
+def _retype(document: Document, error: Any) -> bool:
+    """YAML cannot know that `1.10` is a name here and `007` a number there. The schema does."""
+    *above, key = error.absolute_path
+    spelling, wanted = document.spelling(*above, key), _types(error)
+    if spelling is None:
+        return False
+    parent = functools.reduce(lambda value, step: value[step], above, document.data)
+    is_name = "string" in wanted and "number" not in wanted
+    if error.instance is None and not (is_name and spelling.strip("~")):
+        # A blank counts as left out, except where the keys are the user's own names.
+        is_fixed_key = list(error.schema_path)[-3:-1] == ["properties", key]
+        if is_fixed_key:
+            del parent[key]
+        return is_fixed_key
+    if is_name:
+        parent[key] = spelling
+    elif "boolean" in wanted and spelling.lower() in _SWITCHES:
+        parent[key] = _SWITCHES[spelling.lower()]
+    elif _NUMERAL.fullmatch(spelling) and math.isfinite(number := float(spelling)):
+        if "number" in wanted:
+            parent[key] = number
+        elif "integer" in wanted and number.is_integer():
+            parent[key] = int(spelling) if spelling.isdigit() else int(number)
+    return parent[key] is not error.instance
+
+
+def _explain(document: Document, error: Any) -> str:
+    keys, rule, bound = list(error.absolute_path), error.validator, error.validator_value
+    spelling = document.spelling(*keys)
+    found = shown(spelling) if spelling else "empty"
+    if spelling is None:
+        found = "a list" if isinstance(error.instance, list) else "a mapping"
+    if rule == "additionalProperties":
+        known = error.schema["properties"]
+        key = next(key for key in error.instance if key not in known)
+        advice = "; put a space after the colon" if ":" in key else suggestion(key, known)
+        return f"{document.where(*keys, key)}: unknown key{advice}"
+    if rule == "required":
+        key = next(key for key in bound if key not in error.instance)
+        if typo := closest(key, error.instance.keys() - error.schema["properties"].keys()):
+            return f"{document.where(*keys, typo)}: unknown key; did you mean {key!r}?"
+        cause = f"the key {key!r} is missing"
+    elif rule == "type":
+        wanted = " or ".join(_TYPE_WORDS[name] for name in _types(error) if name != "null")
+        cause = f"must be {wanted}, not {found}"
+        if re.fullmatch(r"[-+]?[0-9]+,[0-9]+", spelling or ""):
+            cause += "; write a decimal point, and no mark between thousands"
+    elif rule == "enum":
+        cause = f"cannot be {found}{suggestion(spelling or '', bound)}"
+    elif rule in _BOUND_WORDS:
+        bounds = (
+            f"{words} {error.schema[k]:g}" for k, words in _BOUND_WORDS.items() if k in error.schema
+        )
+        cause = f"must be {' and '.join(bounds)}, not {spelling}"
+    elif rule in ("minItems", "maxItems"):
+        side = "at least" if rule == "minItems" else "at most"
+        cause = f"must list {side} {bound:,}, but lists {len(error.instance):,}"
+    else:
+        cause = f"must be {bound}, not {found}"
+    return f"{document.where(*keys)}: {cause}"
