@@ -78,7 +78,7 @@ class OccupancyGrid:
         step = spacing / self.resolution
         if not step > 0 or max(1, height / step) * max(1, width / step) > MAX_LATTICE_POINTS:
             raise InputError(
-                f"a spacing of {spacing:g} m puts more than {MAX_LATTICE_POINTS:,} points on the map"
+                f"a spacing of {spacing:g} m puts over {MAX_LATTICE_POINTS:,} points on the map"
             )
         along, across = np.arange(step / 2, width, step), np.arange(step / 2, height, step)
         points = self.to_world(*np.meshgrid(along, across)).reshape(-1, 2)
