@@ -29,6 +29,13 @@ _TAGS = {None, *(_STANDARD_TAG + name for name in ("str", "int", "float", "bool"
 _MERGE_KEY = "<<"
 
 
+class _Negation(str):
+    """A plain `no` or `off`. Only a user's own code knows whether it is a name or a switch."""
+
+    def __bool__(self) -> bool:
+        return False
+
+
 @dataclass(frozen=True, slots=True)
 class _Node:
     content: Any  # a dict or list of nodes, or a scalar
@@ -122,6 +129,8 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
         return float(text)
     if _NOT_FINITE.fullmatch(text):
         return float(text.replace(".", ""))
+    if text.lower() in ("no", "off"):
+        return _Negation(text)
     return _WORDS.get(text.lower(), text)
 
 

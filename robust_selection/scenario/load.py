@@ -80,9 +80,12 @@ def load_scenario(path: str | Path) -> Scenario:
         _fleet_objective=objectives.fleet,
         _own_objectives=objectives.own(agents),
     )
-    unused = {objectives.fleet: []} if objectives.fleet else {}
-    for spec, sharing in (unused | scenario.agents_by_objective).items():
+    batches = scenario.batches()
+    for spec, sharing in batches:
         check_objective(spec, sharing, scenario.actions)
+    # A robot that joins later takes the fleet's objective, even if no listed one does.
+    if objectives.fleet and objectives.fleet not in dict(batches):
+        check_objective(objectives.fleet, [], scenario.actions)
     return scenario
 
 

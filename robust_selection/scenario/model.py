@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -90,16 +89,17 @@ class Scenario:
             )
         return spec
 
-    @cached_property
-    def agents_by_objective(self) -> dict[ObjectiveSpec, list[Agent]]:
-        sharing: dict[ObjectiveSpec, list[Agent]] = {}
+    def batches(self) -> list[tuple[ObjectiveSpec, list[Agent]]]:
+        """The agents that are evaluated together. A user's own objective takes one at a time."""
+        sharing: dict[tuple[ObjectiveSpec, str | None], list[Agent]] = {}
         for agent in self.agents:
-            sharing.setdefault(self.objective_spec(agent.name), []).append(agent)
-        return sharing
+            spec = self.objective_spec(agent.name)
+            sharing.setdefault((spec, agent.name if is_users_own(spec) else None), []).append(agent)
+        return [(spec, agents) for (spec, _), agents in sharing.items()]
 
     def check_objectives(self) -> None:
         """Import the user's factories, without calling them."""
-        for spec in filter(is_users_own, self.agents_by_objective):
+        for spec in filter(is_users_own, dict(self.batches())):
             load_factory(spec)
 
     def team(self) -> LocalTeam:
@@ -107,16 +107,14 @@ class Scenario:
         self.check_objectives()
         groups: list[tuple[list[str], Objective]] = []
         excluded = {}
-        for spec, agents in self.agents_by_objective.items():
-            if not is_users_own(spec):
-                names = [agent.name for agent in agents]
+        for spec, agents in self.batches():
+            names = [agent.name for agent in agents]
+            try:
                 groups.append((names, build_objective(spec, agents, self.actions)))
-                continue
-            for agent in agents:
-                try:
-                    groups.append(([agent.name], build_objective(spec, [agent], self.actions)))
-                except (Exception, SystemExit) as error:
-                    excluded[agent.name] = f"its objective raised {describe_exception(error)}"
+            except (Exception, SystemExit) as error:
+                if not is_users_own(spec):
+                    raise
+                excluded[names[0]] = f"its objective raised {describe_exception(error)}"
         return LocalTeam([agent.name for agent in self.agents], groups, excluded)
 
     def reseeded(self, seed: int) -> "Scenario":

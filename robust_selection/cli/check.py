@@ -1,0 +1,126 @@
+"""`check`: validates a scenario, and spot-tests its objectives and its independence test."""
+
+import argparse
+import random
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from robust_selection.cli.output import Output, ProgressLine
+from robust_selection.problem.errors import describe_exception
+from robust_selection.problem.matroids import IndependenceTest, Matroid
+from robust_selection.scenario.findings import Finding, SpotTest
+from robust_selection.scenario.load import load_scenario
+from robust_selection.scenario.model import Scenario
+from robust_selection.scenario.objectives import build_objective, is_users_own
+from robust_selection.scenario.spot_matroid import MatroidTest
+from robust_selection.scenario.spot_objectives import ObjectiveTest
+
+_SECONDS = 10.0
+_MOST_PRINTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", help="the scenario's YAML file")
+
+
+def run(arguments: argparse.Namespace) -> Output:
+    scenario = load_scenario(arguments.scenario)
+    scenario.check_objectives()
+    matroid = scenario.matroid()
+    findings, sets, finished = _spot_test(scenario, matroid)
+    document = {
+        "version": 1,
+        "ok": not findings,
+        "agents": [agent.name for agent in scenario.agents],
+        "actions": [action.name for action in scenario.actions],
+        "sets_tested": sets,
+        "cut_short": not finished,
+        "findings": [asdict(finding) for finding in findings],
+    }
+    lines = [f"{arguments.scenario} is a valid scenario.", *_summary(scenario, matroid)]
+    lines += _verdict(findings, sets, finished)
+    if not findings:
+        return Output(document, lines)
+    return Output(document, lines, status=1, error=f"{arguments.scenario}: a spot test failed")
+
+
+def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Finding], int, bool]:
+    """The faults, the number of sets tried, and whether time sufficed."""
+    findings, sets, finished = [], 0, True
+    own_test = isinstance(matroid, IndependenceTest)
+    share = _SECONDS / (len(scenario.batches()) + own_test)
+    progress = ProgressLine()
+    try:
+        for test in _tests(scenario, matroid):
+            if isinstance(test, Finding):
+                findings.append(test)
+                continue
+            try:
+                test.run(random.Random(scenario.seed + sets), time.monotonic() + share)
+                finished &= test.finished
+            except Finding as finding:
+                findings.append(finding)
+            sets += test.sets
+            progress.show(f"spot tests: {sets:,} sets")
+    finally:
+        progress.close()
+    return findings, sets, finished
+
+
+def _tests(scenario: Scenario, matroid: Matroid) -> Iterator[SpotTest | Finding]:
+    actions = [action.name for action in scenario.actions]
+    for spec, agents in scenario.batches():
+        names = [agent.name for agent in agents]
+        try:
+            objective = build_objective(spec, agents, scenario.actions)
+        except (Exception, SystemExit) as error:
+            if not is_users_own(spec):
+                raise
+            yield Finding(
+                "invalid", f"its factory raised {describe_exception(error)}", [], names[0]
+            )
+        else:
+            yield ObjectiveTest(objective, names, actions)
+    if isinstance(matroid, IndependenceTest):
+        yield MatroidTest(matroid, actions)
+
+
+def _counted(counts: "Counter[Any]") -> str:
+    parts = [f"{name} ({count:,})" for name, count in list(counts.items())[:_MOST_PRINTED]]
+    return ", ".join(parts) + (", ..." if len(counts) > len(parts) else "")
+
+
+def _summary(scenario: Scenario, matroid: Matroid) -> list[str]:
+    """What was read, so that a lost column or row shows at a glance."""
+    groups = Counter(action.group for action in scenario.actions if action.group is not None)
+    types = Counter(scenario.objective_spec(a.name).options["type"] for a in scenario.agents)
+    kind = matroid.describe()["type"]
+    rows = {
+        "agents": f"{len(scenario.agents):,}",
+        "actions": f"{len(scenario.actions):,}" + (f", in {_counted(groups)}" if groups else ""),
+        "objectives": _counted(types),
+        "constraint": "your own test" if kind == "test" else kind,
+        "algorithm": scenario.settings.algorithm,
+    }
+    if kind != "test" and not matroid.addable([]).any():
+        rows["constraint"] += ", which allows no action at all"
+    if (grid := scenario.grid) is not None:
+        height, width = (cells * grid.resolution for cells in grid.cells.shape)
+        rows["map"] = f"{width:g} by {height:g} m, {grid.free.mean():.0%} free"
+    return [f"  {label:<12}{text}" for label, text in rows.items()]
+
+
+def _verdict(findings: list[Finding], sets: int, finished: bool) -> list[str]:
+    tried = f"Spot tests on {sets:,} sets{'' if finished else ', cut short by time,'}"
+    if not findings:
+        return [f"{tried} found no fault."]
+    lines = [f"{tried} found:"]
+    for finding in findings[:_MOST_PRINTED]:
+        subject = "the constraint" if finding.agent is None else f"agent {finding.agent}"
+        lines.append(f"  {subject}: {finding.message}")
+    if len(findings) > _MOST_PRINTED:
+        lines.append(f"  and {len(findings) - _MOST_PRINTED:,} more, which --json lists")
+    return lines
