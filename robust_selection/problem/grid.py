@@ -12,8 +12,9 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
-MAX_LATTICE_POINTS = 20_000_000
+MAX_LATTICE_POINTS = 5_000_000
 
+_MOST_DRAWS = 500_000
 # A point typed exactly on the edge of two cells belongs to the upper one, in spite of rounding.
 _EDGE_SLACK = 1e-9
 
@@ -80,42 +81,54 @@ class OccupancyGrid:
             raise InputError(
                 f"a spacing of {spacing:g} m puts over {MAX_LATTICE_POINTS:,} points on the map"
             )
-        along, across = np.arange(step / 2, width, step), np.arange(step / 2, height, step)
-        points = self.to_world(*np.meshgrid(along, across)).reshape(-1, 2)
-        rows, columns, inside = self.locate(points)
+        along, across = np.meshgrid(*(np.arange(step / 2, size, step) for size in (width, height)))
+        points = self.to_world(*self._with_room(along.ravel(), across.ravel(), clearance))
         # Rounded, so that a point reads 1.5 rather than 1.5000000000000018.
-        return points[inside & self._roomy(clearance)[rows, columns]].round(12) + 0.0
+        return points.round(12) + 0.0
 
     def random_free_points(
         self, rng: np.random.Generator, count: int, clearance: float = 0.0
     ) -> Floats:
         """Points spread evenly over the space that has this much room."""
-        roomy = np.flatnonzero(self._roomy(clearance))
-        if not len(roomy):
-            raise InputError(f"the map has no free space with a clearance of {clearance:g} m")
-        rows, columns = np.divmod(roomy[rng.integers(len(roomy), size=count)], self.cells.shape[1])
-        within = rng.uniform(0.001, 0.999, (2, count))
-        return self.to_world(columns + within[0], rows + within[1])
+        free, found = np.flatnonzero(self.free), np.empty((0, 2))
+        draws = 2 * count + 64
+        while len(found) < count:
+            if not len(free) or draws > _MOST_DRAWS + 20 * count:
+                raise InputError(
+                    f"the map has next to no free space with a clearance of {clearance:g} m"
+                )
+            rows, columns = np.divmod(
+                free[rng.integers(len(free), size=draws)], self.cells.shape[1]
+            )
+            within = rng.uniform(0.001, 0.999, (2, draws))
+            kept = self._with_room(columns + within[0], rows + within[1], clearance)
+            found = np.concatenate([found, self.to_world(*kept)])
+            draws *= 2
+        return found[:count]
 
-    def _roomy(self, clearance: float) -> Mask:
-        """The free cells of which every point is `clearance` from all else and from the edge."""
-        if clearance <= 0:
-            return self.free
-        radius = clearance / self.resolution - _EDGE_SLACK
+    def _with_room(self, along: Floats, across: Floats, clearance: float) -> tuple[Floats, Floats]:
+        """The free points that are `clearance` from every other kind of cell and from the edge."""
         height, width = self.cells.shape
-        if 2 * radius >= min(height, width):
-            return np.zeros_like(self.free)
-        margin = math.ceil(radius)
-        # A disc is a stack of runs, so each row offset needs the walls widened by one length.
-        widened = np.pad(~self.free, margin, constant_values=True)
-        crowded, reach = np.zeros_like(self.free), 0
-        for offset in range(margin, -1, -1):
-            while reach < math.ceil(math.sqrt(radius**2 - max(0, offset - 1) ** 2)):
-                widened[:, 1:-1] |= widened[:, :-2] | widened[:, 2:]
-                reach += 1
-            for top in (margin - offset, margin + offset):
-                crowded |= widened[top : top + height, margin : margin + width]
-        return ~crowded
+        radius = max(0.0, clearance / self.resolution - _EDGE_SLACK)
+        kept = self.is_free(self.to_world(along, across))
+        kept &= np.minimum(along, width - along) >= radius
+        kept &= np.minimum(across, height - across) >= radius
+        along, across = along[kept], across[kept]
+        if radius and len(along):
+            # Rows laid end to end: free runs begin at the even entries and end at the odd ones.
+            runs = np.flatnonzero(np.diff(np.pad(self.free, ((0, 0), (1, 1))).ravel()))
+            runs = np.append(runs, runs[-1])
+            for offset in sorted(range(-math.ceil(radius), math.ceil(radius) + 1), key=abs):
+                rows = across.astype(np.intp) + offset
+                starts = rows * (width + 2)
+                after = runs[:-1].searchsorted(starts + along.astype(np.intp), "right")
+                sideways = np.minimum(
+                    along - (runs[after - 1] - starts), runs[after] - starts - along
+                )
+                upwards = np.maximum(np.abs(across - rows - 0.5) - 0.5, 0)
+                kept = np.hypot(sideways * (after % 2), upwards) >= radius
+                along, across = along[kept], across[kept]
+        return along, across
 
 
 def points_in_polygon(points: ArrayLike, polygon: ArrayLike) -> Mask:

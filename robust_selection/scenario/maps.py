@@ -13,8 +13,8 @@ from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from robust_selection.scenario.documents import Document, read_yaml
 from robust_selection.scenario.names import closest, shown, suggestion
-from robust_selection.scenario.objectives_options import Options, file_path, number, numbers
-from robust_selection.scenario.text import check_file
+from robust_selection.scenario.objectives_options import Options, number, numbers
+from robust_selection.scenario.text import check_file, named_file
 
 MAX_CELLS = 100_000_000
 MAX_IMAGE_BYTES = 2**29
@@ -44,10 +44,7 @@ def read_map(path: str | Path) -> OccupancyGrid:
     occupancy = _occupancy_by_shade(document)
     if not (image := document.spelling("image")):
         raise InputError(f"{document.where('image')}: expected the name of a file")
-    try:
-        shades, transparent = _read_image(file_path(path.parent, image))
-    except InputError as error:
-        raise InputError(f"{document.where('image')}: {error}") from None
+    shades, transparent = _read_image(named_file(path.parent, image, document.where("image")))
     cells = occupancy[shades[::-1]]
     if transparent is not None and _mode(document) != "raw":
         cells[transparent[::-1]] = UNKNOWN

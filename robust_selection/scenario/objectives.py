@@ -20,13 +20,11 @@ from robust_selection.problem.objectives.table import MaxTable, SumTable
 from robust_selection.problem.regions import region_weights
 from robust_selection.problem.sharing import SharedCache
 from robust_selection.problem.travel import travel_distances
-from robust_selection.scenario.limits import MAX_MATRIX_BYTES, MAX_MATRIX_CELLS
 from robust_selection.scenario.names import shown, suggestion
 from robust_selection.scenario.objectives_options import ObjectiveSpec, Options, positions
 from robust_selection.scenario.objectives_targets import WATCH_KEYS, read_regions, read_watch
 from robust_selection.scenario.plugins import import_reference, split_reference
 from robust_selection.scenario.tables import read_matrix
-from robust_selection.scenario.text import check_file
 
 Agents = Sequence[Agent]
 Actions = Sequence[Action]
@@ -50,18 +48,19 @@ def _objective(name: str, *keys: str) -> Callable[[Plan], Plan]:
 
 @_objective("farthest")
 def _farthest(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
-    distances = _distances(spec, agents, actions, by_travel=False)
-    return lambda: MaxTable(distances())
+    origins, sites = positions(agents, spec.where), positions(actions, spec.where)
+    return lambda: MaxTable(straight_distances(origins, sites))
 
 
 @_objective("proximity", "range", "distance")
 def _proximity(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
     reach = options.positive("range")
-    by_travel = options.choice("distance", ("straight", "travel"), "straight") == "travel"
-    if by_travel and spec.grid is None:
+    origins, sites = positions(agents, spec.where), positions(actions, spec.where)
+    if options.choice("distance", ("straight", "travel"), "straight") == "straight":
+        return lambda: MaxTable(nearness(straight_distances(origins, sites), reach))
+    if (grid := spec.grid) is None:
         raise InputError(f"{options.place('distance')}: travel needs a map")
-    distances = _distances(spec, agents, actions, by_travel=by_travel)
-    return lambda: MaxTable(nearness(distances(), reach))
+    return lambda: MaxTable(nearness(travel_distances(grid, origins, sites), reach))
 
 
 @_objective("table", "file", "combine", "encoding", "decimal")
@@ -131,24 +130,8 @@ def _information(spec: ObjectiveSpec, options: Options, agents: Agents, actions:
     return build
 
 
-def _distances(
-    spec: ObjectiveSpec, agents: Agents, actions: Actions, *, by_travel: bool
-) -> Callable[[], Floats]:
-    origins, sites = positions(agents, spec.where), positions(actions, spec.where)
-    if len(agents) * len(actions) > MAX_MATRIX_CELLS:
-        raise InputError(
-            f"{spec.where}: {len(agents):,} agents by {len(actions):,} actions are more than the "
-            f"limit of {MAX_MATRIX_CELLS:,} pairs"
-        )
-    grid = spec.grid if by_travel else None
-    return lambda: (
-        travel_distances(grid, origins, sites) if grid else straight_distances(origins, sites)
-    )
-
-
 def _read_table(spec: ObjectiveSpec) -> Table:
     path, saved_as = Options(spec.options, spec.where).file(spec.folder)
-    check_file(path, MAX_MATRIX_BYTES)
     status = path.stat()
     if status.st_size < _SHARED_FROM_BYTES:
         return read_matrix(path, **saved_as)

@@ -1,5 +1,6 @@
 """An objective as a scenario describes it, and the checked reading of its options."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +12,11 @@ from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.scenario.names import shown, suggestion
+from robust_selection.scenario.text import named_file
 
 # Lengths and weights are squared and added up, which within these limits cannot overflow.
 _SMALLEST, _LARGEST = 1e-100, 1e100
+_NUMERAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -42,9 +45,7 @@ class Options:
 
     def __getitem__(self, key: str) -> Any:
         if key not in self.values:
-            hint = next((given for given in self.values if str(given).casefold() == key), None)
-            advice = f"; write {shown(hint)} in lower case" if hint else ""
-            raise InputError(f"{self.where}: {key!r} is missing{advice}")
+            raise InputError(f"{self.where}: the key {key!r} is missing")
         return self.values[key]
 
     def place(self, key: str) -> str:
@@ -96,11 +97,7 @@ class Options:
     def file(self, folder: Path) -> tuple[Path, dict[str, str]]:
         """The path under `file`, and the arguments that tell a reader how the file was saved."""
         saved_as = {key: self.text(key) for key in ("encoding", "decimal") if key in self}
-        return file_path(folder, self.text("file")), saved_as
-
-
-def file_path(folder: Path, name: str) -> Path:
-    return folder / name
+        return named_file(folder, self.text("file"), self.place("file")), saved_as
 
 
 def described(value: Any) -> str:
@@ -112,9 +109,11 @@ def described(value: Any) -> str:
 
 
 def number(value: Any, where: str) -> float:
+    if isinstance(value, str) and _NUMERAL.fullmatch(value):  # in quotes, or with leading zeros
+        value = float(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
-        is_comma = isinstance(value, str) and value.replace(",", "", 1).lstrip("-").isdigit()
-        advice = "; write a decimal point" if is_comma and "," in value else ""
+        has_comma = re.fullmatch("[-+]?[0-9]+,[0-9]+", str(value))
+        advice = "; write a decimal point" if has_comma else ""
         raise InputError(f"{where}: expected a number, not {described(value)}{advice}")
     if not abs(value) <= _LARGEST:
         raise InputError(f"{where}: {described(value)} is not finite, or beyond {_LARGEST:g}")

@@ -171,6 +171,8 @@ def _plane(
         for part in region
     ]
     spacing = options.positive("spacing", min([reach, *widths]) / _PLANE_DIVISIONS)
+    if not regions:
+        return np.empty((0, 2)), spacing
     boxes = [part.bounds for part in dict.fromkeys(part for parts in regions for part in parts)]
     if not boxes:
         boxes = [np.array([sites.min(axis=0) - reach, sites.max(axis=0) + reach])]

@@ -46,11 +46,11 @@ def _blocks(count: int, width: int) -> Iterator[slice]:
 def _extended(combine: np.ufunc, rows: Floats, base: Floats, candidates: Indices) -> Floats:
     if len(candidates) * len(base) <= _BLOCK_VALUES:
         extended = rows.take(candidates, axis=0)
-        return combine(extended, base, extended).T
+        return combine(extended, base, out=extended).T
     extended = np.empty((len(candidates), len(base)))
     for block in _blocks(*extended.shape):
         part = rows.take(candidates[block], axis=0, out=extended[block], mode="clip")
-        combine(part, base, part)
+        combine(part, base, out=part)
     return extended.T
 
 

@@ -1,0 +1,54 @@
+import math
+
+import numpy as np
+import pytest
+
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.objectives import table
+from robust_selection.problem.objectives.table import MaxTable, SumTable
+
+KINDS = [(MaxTable, lambda row: max(row, default=0.0)), (SumTable, math.fsum)]
+
+
+@pytest.mark.parametrize(("kind", "combine"), KINDS)
+@pytest.mark.parametrize("block", [16, 1 << 15])
+@pytest.mark.parametrize("values", ["ties", "tiny", "huge", "mixed"])
+def test_a_wandering_base_has_its_plain_value(kind, combine, block, values, monkeypatch):
+    monkeypatch.setattr(table, "_BLOCK_VALUES", block)
+    rng = np.random.default_rng(0)
+    scale = {"tiny": 1e-9, "huge": 1e9, "mixed": 10.0 ** rng.integers(-4, 5, (5, 20))}
+    values = (
+        rng.integers(0, 3, (5, 20)) if values == "ties" else rng.random((5, 20)) * scale[values]
+    )
+    objective, chosen = kind(values), np.zeros(20, bool)
+    for _ in range(100):
+        chosen[rng.integers(20, size=rng.choice([0, 1, 1, 2, 9]))] ^= True
+        base, rest = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+        value, extended = objective.evaluate(tuple(base.tolist()), rest)
+        assert value.tolist() == [combine(row[base]) for row in values]
+        expected = [[combine(row[[*base, e]]) for e in rest] for row in values]
+        np.testing.assert_allclose(extended, expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize("kind", [MaxTable, SumTable])
+def test_the_callers_array_is_not_kept_and_zero_has_no_sign(kind):
+    values = np.asfortranarray([[-0.0, 2.0], [1.0, 0.0]])
+    objective = kind(values)
+    values[:] = 9
+    _, extended = objective.evaluate((), np.arange(2))
+    assert extended.tolist() == [[0, 2], [1, 0]]
+    assert not np.signbit(extended).any()
+
+
+@pytest.mark.parametrize("kind", [MaxTable, SumTable])
+@pytest.mark.parametrize("bad", [-1.0, math.nan, math.inf])
+def test_impossible_values_are_refused_with_their_place(kind, bad):
+    with pytest.raises(InputError, match=r"\[1, 0\]"):
+        kind([[1, 2], [bad, 3]])
+
+
+def test_a_table_has_two_axes_and_a_sum_that_fits():
+    with pytest.raises(InputError, match="row for each agent"):
+        MaxTable([1, 2])
+    with pytest.raises(InputError, match="cannot be added up"):
+        SumTable([[1e308, 1e308]])
