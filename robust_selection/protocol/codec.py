@@ -49,7 +49,7 @@ def decode(kind: type[R], text: str) -> R:
         raise Malformed("not a record with a version")
     if document["version"] != PROTOCOL_VERSION:
         raise OtherVersion(f"{document.get('name', 'a node')!s:.200}", document["version"])
-    return _reader(kind)(document)
+    return _reader(typing.cast(Any, kind))(document)
 
 
 @functools.cache

@@ -119,6 +119,7 @@ class Selection(_OfRun):
     optimal: bool
     agent_values: dict[str, float]
     excluded: dict[str, str]
+    actions: tuple[Action, ...] = ()  # the selected ones, so that a robot needs no other record
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,7 @@ class Outcome(_OfRun):
     losses: tuple[Loss, ...] = ()
     stopped_at: int | None = None  # the `Stopper` check at which time or an interrupt ended it
     independence: str = ""  # the verdicts of a user's independence test, in order, as 0 and 1
+    digests: tuple[str, ...] = ()  # of each round's answers; empty for a void round
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from robust_selection.protocol.records import Heartbeat
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 REMOVED = "it was removed by the attacker"
+_STUCK = "it is still busy with a query that took too long"
 _MOST_STRANGERS = 100
 
 
@@ -18,6 +19,7 @@ class Census:
     ready: dict[str, Heartbeat] = field(default_factory=dict)
     absent: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    stuck: set[str] = field(default_factory=set)  # instances, absent only until an evaluation ends
 
     @property
     def instances(self) -> set[str]:
@@ -28,7 +30,7 @@ class Roster:
     def __init__(self, coordinator: str, names: tuple[str, ...] | None, timeouts: Timeouts) -> None:
         self._coordinator = coordinator
         self._names = None if names is None else dict.fromkeys(names)
-        self._timeouts = timeouts
+        self.timeouts = timeouts
         self._agents: Peers[Heartbeat] = Peers(timeouts.silence)
         self._seen_names: set[str] = set()
         self._other_versions: dict[str, tuple[float, str]] = {}
@@ -56,7 +58,7 @@ class Roster:
     def obstacle(self, beat: Heartbeat | None) -> str | None:
         """Why an agent with this latest heartbeat cannot answer, or None if it can."""
         if beat is None:
-            return f"it was silent for {self._timeouts.silence:g} s"
+            return f"it was silent for {self.timeouts.silence:g} s"
         if beat.state == "leaving":
             return "it shut down"
         if beat.state == "removed":
@@ -66,7 +68,7 @@ class Roster:
         if beat.coordinator != self._coordinator:
             return "it does not hear this coordinator, or follows another"
         if beat.busy and self._stuck_at.get(beat.instance) == beat.answered:
-            return "it is still busy with a query that took too long"
+            return _STUCK
         return None
 
     def census(self, now: float) -> Census:
@@ -90,6 +92,8 @@ class Roster:
                 census.absent[name] = self._why_missing(name)
             elif obstacle := self.obstacle(beat):
                 census.absent[name] = obstacle
+                if obstacle == _STUCK:
+                    census.stuck.add(beat.instance)
             else:
                 census.ready[name] = beat
         return census
@@ -103,7 +107,7 @@ class Roster:
         self._other_versions = {
             name: heard
             for name, heard in self._other_versions.items()
-            if now - heard[0] < self._timeouts.silence
+            if now - heard[0] < self.timeouts.silence
         }
         self._stuck_at = {
             instance: count

@@ -1,5 +1,6 @@
 """One round: which parts are out, who still owes what, and when to ask again."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -168,3 +169,12 @@ def join_parts(query_count: int, parts: Sequence[Part], tables: Sequence[Floats]
         Answer(own[0][:, 0].copy(), np.concatenate([block[:, 1:] for block in own], axis=1))
         for own in blocks
     ]
+
+
+def digest(answers: Sequence[Answer]) -> str:
+    """A checksum of a round, by which a replay finds the one that was altered."""
+    checksum = 0
+    for answer in answers:
+        for values in (answer.base, answer.extended):
+            checksum = zlib.crc32(np.ascontiguousarray(values, "<f8").reshape(-1).data, checksum)
+    return f"{checksum:08x}"

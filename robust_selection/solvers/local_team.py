@@ -21,7 +21,7 @@ class LocalTeam:
         self.agents = tuple(agents)
         self.excluded: dict[str, str] = {}
         self._groups = [(tuple(names), objective) for names, objective in groups]
-        self._exclude(excluded or {})
+        self.exclude(excluded or {})
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         faults: dict[str, str] = {}
@@ -29,12 +29,12 @@ class LocalTeam:
         for query in queries:
             parts = [self._evaluate(*group, query, faults) for group in self._groups]
             if faults:
-                self._exclude(faults)
+                self.exclude(faults)
                 raise AgentsLost
             answers.append(self._join([part for part in parts if part]))
         return answers
 
-    def _exclude(self, reasons: Mapping[str, str]) -> None:
+    def exclude(self, reasons: Mapping[str, str]) -> None:
         self.excluded.update(reasons)
         self.agents = tuple(name for name in self.agents if name not in reasons)
         self._groups = [group for group in self._groups if set(group[0]) - set(self.excluded)]

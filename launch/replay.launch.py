@@ -1,0 +1,51 @@
+"""Plays a bag's selections to an attacker, to try another strategy on old data."""
+
+from typing import Any
+
+from launch.actions import ExecuteProcess, Shutdown, TimerAction
+from robust_selection.analysis.playback import played_topics
+
+from robust_selection.nodes import launching, plan
+from robust_selection.protocol import topics
+
+ARGUMENTS: launching.Arguments = {
+    "bag": (None, "The recording."),
+    "fleet": ("", "The recorded fleet's namespace, where the bag holds several."),
+    "strategy": ("", "best, worst or random (best)."),
+    "count": ("", "How many agents to remove (1)."),
+    "agents": ("", "In place of a strategy: the names to remove, between commas."),
+    "seed": ("", "For the strategy random (0)."),
+    "rate": ("1.0", "How much faster than recorded to play."),
+    "namespace": ("replay", "Where to play it, apart from any live fleet."),
+    **launching.RVIZ,
+    "frame": ("map", "The fixed frame for RViz."),
+}
+_DISCOVERY_SECONDS = 3.0
+
+
+def _actions(values: launching.Values) -> list[Any]:
+    parameters = {
+        **launching.texts(values, "strategy"),
+        **launching.numbers(values, "count", "seed"),
+        **launching.names(values, "agents"),
+        "enforce": False,
+    }
+    # Orders stay in the bag: played, they could remove a live robot.
+    wanted = (topics.SELECTION, topics.POSES, topics.MAP, topics.MARKERS)
+    renamed = played_topics(values["bag"], values["fleet"] or None, values["namespace"], wanted)
+    play = ExecuteProcess(
+        cmd=[
+            *("ros2", "bag", "play", values["bag"], "--rate", values["rate"]),
+            *("--delay", str(_DISCOVERY_SECONDS), "--disable-keyboard-controls"),
+            *("--topics", *renamed),
+            *("--remap", *(f"{old}:={new}" for old, new in renamed.items())),
+        ],
+        output="screen",
+        on_exit=[TimerAction(period=_DISCOVERY_SECONDS, actions=[Shutdown(reason="played")])],
+    )
+    attacker = launching.node(plan.NodeCommand("attacker", parameters), values)
+    return [attacker, play, *launching.rviz(values, values["frame"])]
+
+
+def generate_launch_description() -> Any:
+    return launching.describe(ARGUMENTS, _actions)

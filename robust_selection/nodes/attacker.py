@@ -1,0 +1,110 @@
+"""The attacker node: removes agents from a selection and measures what remains."""
+
+import sys
+import time
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from robust_selection.nodes.base import OK, FleetNode, Health
+from robust_selection.nodes.process import run_nodes
+from robust_selection.problem.errors import InputError
+from robust_selection.protocol import topics
+from robust_selection.protocol.attacker import Attacker
+from robust_selection.protocol.records import Attack, new_instance
+from robust_selection.protocol.rules import Timeouts
+from robust_selection.solvers.attacks import STRATEGIES, AttackPlan, Summary
+
+_TICK = 0.25
+
+
+class AttackerNode(FleetNode):
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("attacker", **node_options)
+        read, usual = self._parameter, Timeouts()
+        timeouts = Timeouts(
+            read("silence_timeout", usual.silence, "Seconds until a peer counts as dead.", least=1),
+            read("query_timeout", usual.query, "Seconds for a live agent's report.", least=1),
+        )
+        self._attacker = Attacker(
+            new_instance(),
+            self._read_plan(),
+            timeouts,
+            self._send,
+            time.monotonic,
+            enforce=read("enforce", True, "False: give no orders, and work from the broadcast."),
+            automatic=read("automatic", True, "Attack the first selection without being asked."),
+        )
+        self._connect(
+            publish=(topics.ORDER, topics.ATTACK),
+            subscribe=(
+                *(topics.HEARTBEAT, topics.STATUS, topics.SELECTION),
+                *(topics.OUTCOME, topics.VALUE),
+            ),
+        )
+        self._hold_for_recorder()
+        self.create_service(Trigger, topics.ATTACK_SERVICE, self._on_request)
+        self._every(_TICK, self._attacker.tick)
+        self._publish_diagnostics(self._health)
+
+    def destroy_node(self) -> Any:
+        self._flush()
+        return super().destroy_node()
+
+    def _read_plan(self) -> AttackPlan:
+        read, given = self._parameter, AttackPlan()
+        if path := read("scenario", "", "A scenario file, whose attack gives the defaults."):
+            from robust_selection.scenario.load import load_scenario
+
+            given = load_scenario(path).attack
+        agents = tuple(read("agents", list(given.agents), "Whom the strategy `named` removes."))
+        strategy = "named" if agents else given.strategy
+        plan = AttackPlan(
+            read("strategy", strategy, f"One of {', '.join(STRATEGIES)}."),
+            read("count", given.count, "How many agents to remove.", least=0),
+            agents,
+            read("replan", given.replan, "Also report the survivors' next selection."),
+            read("seed", given.seed, "For the strategy `random`."),
+        )
+        if plan.strategy not in STRATEGIES:
+            wanted = ", ".join(STRATEGIES)
+            raise InputError(f"parameter strategy: expected one of {wanted}, not {plan.strategy!r}")
+        if plan.strategy == "named" and not agents:
+            raise InputError("parameter agents: the strategy `named` needs at least one name")
+        return plan
+
+    def _receive(self, message: object) -> None:
+        self._attacker.receive(message)
+
+    def _send(self, message: object) -> None:
+        super()._send(message)
+        if isinstance(message, Attack) and message.final:
+            report = message.report
+            self._inform(
+                f"removed {', '.join(report.removed) or 'nobody'}; "
+                f"before: {_figures(report.before)}; after: {_figures(report.after)}"
+                + (f"; replanned: {_figures(report.replanned.after)}" if report.replanned else "")
+            )
+            for note in report.notes:
+                self._warn(note)
+
+    def _on_request(self, _: Any, response: Any) -> Any:
+        response.success, response.message = self._attacker.request()
+        return response
+
+    def _health(self) -> Health:
+        last = self._attacker.last_attack
+        removed = ", ".join(last.report.removed) if last else ""
+        return OK, self._attacker.activity, {"last removed": removed}
+
+
+def _figures(summary: Summary) -> str:
+    return ", ".join(f"{name} {value:.6g}" for name, value in vars(summary).items())
+
+
+def main() -> int:
+    return run_nodes(lambda: [AttackerNode()])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,157 @@
+"""The team whose agents answer over topics."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from robust_selection.problem.errors import SelectionFailed
+from robust_selection.protocol.packets import ReplyPacket
+from robust_selection.protocol.records import Heartbeat, Loss, Run
+from robust_selection.protocol.roster import Roster
+from robust_selection.protocol.round import BadReply, LinkEstimate, Round, digest
+from robust_selection.protocol.topics import Send
+from robust_selection.solvers.stopping import Stopper
+from robust_selection.solvers.team import AgentsLost, Answer, Query
+
+_LONGEST_NAP = 0.1
+
+
+class Monitor(Protocol):
+    """A lock that `wait` gives up until a message needs attention, like `threading.Condition`."""
+
+    def __enter__(self) -> Any: ...
+    def __exit__(self, kind: Any, error: Any, trace: Any, /) -> Any: ...
+    def wait(self, timeout: float) -> Any: ...
+
+
+def quorum_failure(count: int, quorum: int, reasons: dict[str, str]) -> str:
+    listed = [f"{name}: {reason}" for name, reason in list(reasons.items())[:5]]
+    if len(reasons) > len(listed):
+        listed.append(f"and {len(reasons) - len(listed)} more")
+    why = f" ({'; '.join(listed)})" if listed else ""
+    return f"below the quorum: {count} of the {quorum} needed agents can answer{why}"
+
+
+class FleetTeam:
+    """`ask` runs on the solver's thread. All else is called with the monitor held."""
+
+    def __init__(
+        self,
+        run: Run,
+        roster: Roster,
+        quorum: int,
+        stopper: Stopper,
+        send: Send,
+        monitor: Monitor,
+        clock: Callable[[], float],
+    ) -> None:
+        self.excluded = dict(run.absent)
+        self.agents = tuple(member.name for member in run.agents)
+        self.losses: list[Loss] = []
+        self.digests: list[str] = []
+        self.unreachable: set[str] = set()  # instances lost through no fault of their objective
+        self.abort_reason: str | None = None
+        self._run = run
+        self._roster = roster
+        self._quorum = quorum
+        self._stopper = stopper
+        self._send = send
+        self._monitor = monitor
+        self._clock = clock
+        self._slot_of = {member.instance: slot for slot, member in enumerate(run.agents)}
+        self._link = LinkEstimate()
+        self._round: Round | None = None
+        self._answered_before = False
+        self._faults: dict[int, str] = {}
+        self._last_progress: dict[int, float] = {}
+        self._evaluated: dict[int, tuple[int, int]] = {}
+
+    @property
+    def instances(self) -> set[str]:
+        """Of the agents that still answer."""
+        return set(self._slot_of)
+
+    def ask(self, queries: Sequence[Query]) -> list[Answer]:
+        with self._monitor:
+            slots = list(self._slot_of.values())
+            self.digests.append("")
+            number, everyone = len(self.digests), not self.losses
+            current = Round(self._run.run, number, queries, slots, self._link, everyone=everyone)
+            self._last_progress = dict.fromkeys(slots, self._clock())
+            self._evaluated = {}
+            self._round = current
+            try:
+                self._await(current)
+            finally:
+                self._round = None
+        answers = current.answers()
+        self.digests[-1] = digest(answers)
+        self._answered_before = True
+        return answers
+
+    def accept(self, reply: ReplyPacket, now: float) -> bool:
+        """Take a reply from anyone, of any run. True if the solver's thread should wake."""
+        slot, current = self._slot_of.get(reply.instance), self._round
+        if slot is None or current is None:
+            return False
+        if reply.run != self._run.run or reply.round != current.number:
+            return False
+        try:
+            if current.accept(slot, reply, now):
+                self._last_progress[slot] = now
+        except BadReply as fault:
+            self._faults[slot] = str(fault)
+            return True
+        return current.needs_attention()
+
+    def _await(self, current: Round) -> None:
+        while not current.complete:
+            now = self._clock()
+            for packet in current.due(now):
+                self._send(packet)
+            self._monitor.wait(min(_LONGEST_NAP, max(0.001, current.resend_time - now)))
+            if current.complete and not self._faults:
+                return
+            if self.abort_reason:
+                raise SelectionFailed(self.abort_reason)
+            self._exclude_failed(current, self._clock())
+            if self._answered_before:
+                self._stopper.raise_if_due()
+            elif self._stopper.interrupted:
+                raise SelectionFailed("interrupted before the agents had answered")
+
+    def _exclude_failed(self, current: Round, now: float) -> None:
+        awaited = current.awaited()
+        lost = False
+        for instance, slot in list(self._slot_of.items()):
+            beat = self._roster.latest(instance, now)
+            if obstacle := self._roster.obstacle(beat):
+                self.unreachable.add(instance)
+            reason = self._faults.pop(slot, obstacle)
+            if beat and beat.failed_run == self._run.run:
+                reason = beat.detail or "it gave up"
+            elif beat and not reason and slot in awaited:
+                reason = self._overdue(slot, beat, current, now)
+            if reason:
+                name = self._run.agents[slot].name
+                del self._slot_of[instance]
+                self.excluded[name] = reason
+                self.losses.append(Loss(current.number, name, reason))
+                lost = True
+        if lost:
+            self.agents = tuple(name for name in self.agents if name not in self.excluded)
+            self._answered_before = False
+            if len(self.agents) < self._quorum:
+                raise SelectionFailed(quorum_failure(len(self.agents), self._quorum, self.excluded))
+            raise AgentsLost
+
+    def _overdue(self, slot: int, beat: Heartbeat, current: Round, now: float) -> str | None:
+        # Each query that an agent gets through earns it more time, up to the round's count.
+        count, credits = self._evaluated.setdefault(slot, (beat.answered, current.query_slices))
+        if beat.answered != count and credits:
+            self._evaluated[slot] = (beat.answered, credits - 1)
+            self._last_progress[slot] = now
+        limit = self._roster.timeouts.query
+        if now - self._last_progress[slot] <= limit:
+            return None
+        self._roster.mark_stuck(beat)
+        return f"it is alive, but took over {limit:g} s for a query"
