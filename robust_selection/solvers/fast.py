@@ -6,90 +6,84 @@ from collections.abc import Iterator
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.inquiry import NO_CANDIDATES, Inquiry, as_set
+from robust_selection.solvers.inquiry import NO_CANDIDATES, Inquiry, as_set, in_rounds
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import Query
+from robust_selection.solvers.verdict import named
 
 RELATIVE_EPSILON = 1e-3
 # A gain this far below a threshold, relative to the first, still passes it.
 _ROUNDING = 1e-12
-_INDICES_PER_ROUND = 250_000
 
 
 def fast(inquiry: Inquiry) -> tuple[int, ...]:
-    selected = bisect(inquiry, 1 if inquiry.settings.lazy else inquiry.matroid.size)
-    return selected
+    chosen: tuple[int, ...] = ()
+    for step, selected in bisection(inquiry, 1 if inquiry.settings.lazy else inquiry.matroid.size):
+        if step.accepted:
+            chosen = selected
+    _explain_if_worthless(inquiry, chosen)
+    return chosen
 
 
-def bisect(inquiry: Inquiry, batch: int) -> tuple[int, ...]:
-    """The set of Algorithm 1. See `threshold_greedy` for `batch`."""
+def bisection(inquiry: Inquiry, batch: int) -> Iterator[tuple[BisectionStep, tuple[int, ...]]]:
+    """Each step of Algorithm 1 with its set. See `threshold_greedy` for `batch`."""
     settings = inquiry.settings
     lower, upper = 0.0, float(inquiry.whole.min())
     epsilon = settings.epsilon or RELATIVE_EPSILON * upper
     curvature = _Curvature(inquiry)
-    chosen: tuple[int, ...] = ()
     while upper - lower > epsilon:
         gamma = (upper + lower) / 2
         if not lower < gamma < upper:  # epsilon is finer than floating point
-            break
-        *_, (selected, values) = threshold_greedy(inquiry, gamma, batch)
+            return
+        inquiry.stopper.check()
+        selected, values = threshold_greedy(inquiry, gamma, batch)
         reached = float(np.minimum(values, gamma).mean())
         needed = gamma / (1 + curvature.at(gamma) + settings.delta)
         accepted = reached >= needed * (1 - _ROUNDING)
-        inquiry.steps.append(
-            BisectionStep(lower, upper, gamma, reached, float(values.min()), accepted)
-        )
-        if accepted:
-            lower, chosen = gamma, selected
-        else:
-            upper = gamma
-    return chosen
+        step = BisectionStep(lower, upper, gamma, reached, float(values.min()), accepted)
+        inquiry.steps.append(step)
+        yield step, selected
+        lower, upper = (gamma, upper) if accepted else (lower, gamma)
 
 
-def threshold_greedy(
-    inquiry: Inquiry, gamma: float, batch: int
-) -> Iterator[tuple[tuple[int, ...], Floats]]:
-    """The empty set and each set after it, with the agents' values."""
-    delta = inquiry.settings.delta
+def threshold_greedy(inquiry: Inquiry, gamma: float, batch: int) -> tuple[tuple[int, ...], Floats]:
+    """The set that the sweeps build for this gamma, and the agents' values for it.
+
+    Sweeps that admit nothing are skipped: the next action is the one whose sweep comes first. With
+    a `batch` below the number of actions it is lazy. Old gains then stand in as upper bounds, and
+    only the first in line are asked about again, `batch` of them and then twice as many each time.
+    """
     selected: tuple[int, ...] = ()
     values = inquiry.empty
-    yield selected, values
     alone = surrogate(inquiry.singles, gamma)
     first = alone.max(initial=0)
-    if first <= 0:
-        return
     gains = alone - surrogate(values[:, None], gamma)
-    step = math.log1p(delta)
-    last_sweep = math.floor(-math.log(delta) / step + _ROUNDING)
+    step = math.log1p(inquiry.settings.delta)
+    last_sweep = -math.log(inquiry.settings.delta) / step
     sweep, position = 0.0, -1
-    while True:
+    while first > 0 and values.min() < gamma:
         candidates = np.flatnonzero(inquiry.matroid.addable(selected))
         reached = surrogate(values[:, None], gamma)
-        if values.min() >= gamma:
-            return
-        fresh = np.zeros(len(candidates), bool) | (not selected)
-        wanted = batch
-        if batch >= inquiry.matroid.size and len(candidates):
-            answer = inquiry.extend(selected, candidates)
-            gains[candidates] = surrogate(answer.extended, gamma) - reached
-            fresh[:] = True
+        stale = np.full(len(candidates), bool(selected))
+        asked, wanted = np.flatnonzero(stale & (batch >= inquiry.matroid.size)), batch
         while True:
+            if len(asked):
+                extended = inquiry.extend(selected, candidates[asked]).extended
+                gains[candidates[asked]] = surrogate(extended, gamma) - reached
+                stale[asked] = False
             share = np.maximum(gains[candidates] / first, 0) + _ROUNDING
             sweeps = np.maximum(np.ceil(-np.log(share) / step), sweep + (candidates < position))
-            order = np.argsort(sweeps, kind="stable")[: np.count_nonzero(sweeps <= last_sweep)]
-            if not len(order):
-                return
-            if fresh[order[0]]:
+            line = np.argsort(sweeps, kind="stable")[: np.count_nonzero(sweeps <= last_sweep)]
+            if not len(line):
+                return selected, values
+            if not stale[line[0]]:
                 break
-            stale = np.sort(order[~fresh[order]][:wanted])
-            answer = inquiry.extend(selected, candidates[stale])
-            gains[candidates[stale]] = surrogate(answer.extended, gamma) - reached
-            fresh[stale] = True
-            wanted *= 2
-        sweep, position = sweeps[order[0]], int(candidates[order[0]])
-        values = inquiry.extend(selected, candidates[order[:1]]).extended[:, 0]
+            ahead = line[: stale[line].argmin() or None]
+            asked, wanted = np.sort(ahead[:wanted]), 2 * wanted
+        sweep, position = sweeps[line[0]], int(candidates[line[0]])
+        values = inquiry.extend(selected, candidates[line[:1]]).extended[:, 0]
         selected = as_set((*selected, position))
-        yield selected, values
+    return selected, values
 
 
 def surrogate(values: Floats, gamma: float) -> Floats:
@@ -102,28 +96,52 @@ class _Curvature:
 
     def __init__(self, inquiry: Inquiry) -> None:
         self._inquiry = inquiry
-        self._without = np.zeros((len(inquiry.agents), 0))  # h_i(V - a) for the first actions
+        everything = tuple(range(inquiry.matroid.size))
+        self._answers = in_rounds(
+            inquiry,
+            (Query(everything[:a] + everything[a + 1 :], NO_CANDIDATES) for a in everything),
+        )
+        self._without: list[Floats] = []  # h_i(V - a) for the first few actions
 
     def at(self, gamma: float) -> float:
         inquiry = self._inquiry
         if not isinstance(inquiry.settings.curvature, str):
             return inquiry.settings.curvature
         alone = surrogate(inquiry.singles, gamma)
-        whole = surrogate(inquiry.whole[:, None], gamma)
-        while True:
-            asked = self._without.shape[1]
-            counted = alone[:asked] > 0
-            shares = (whole - surrogate(self._without, gamma))[counted] / alone[:asked][counted]
-            least = float(shares.min(initial=1))
-            # One action that adds nothing to all the others settles it.
-            if least <= 0 or asked == inquiry.matroid.size:
-                return 1 - max(least, 0)
-            self._ask_more(asked)
+        whole = surrogate(inquiry.whole[:, None], gamma)[0]
+        least = 1.0
+        for action in range(inquiry.matroid.size):
+            if action == len(self._without):
+                self._without.append(next(self._answers).base)
+            if alone[action] > 0:
+                lost = whole - surrogate(self._without[action][:, None], gamma)[0]
+                least = min(least, float(lost / alone[action]))
+            if least <= 0:  # an action that adds nothing to all the others settles it
+                return 1.0
+        return 1 - least
 
-    def _ask_more(self, start: int) -> None:
-        size = self._inquiry.matroid.size
-        everything = tuple(range(size))
-        left_out = everything[start : start + max(1, _INDICES_PER_ROUND // size)]
-        queries = [Query(everything[:a] + everything[a + 1 :], NO_CANDIDATES) for a in left_out]
-        columns = [answer.base for answer in self._inquiry.ask(queries)]
-        self._without = np.column_stack([self._without, *columns])
+
+def _explain_if_worthless(inquiry: Inquiry, chosen: tuple[int, ...]) -> None:
+    if not inquiry.rank:
+        return
+    values, upper = inquiry.evaluate(chosen).values, inquiry.whole.min()
+    if upper == 0:
+        why = f"even all actions together are worth 0 to {named(inquiry, inquiry.whole == 0)}"
+    elif not inquiry.steps:
+        why = f"epsilon is not below the whole range of its bisection, 0 to {upper:g}"
+    elif not any(step.accepted for step in inquiry.steps):
+        why = "no step of its bisection passed the acceptance test; try a smaller epsilon"
+    elif not chosen and values.min() >= max(s.gamma for s in inquiry.steps if s.accepted):
+        why = "every agent reaches its highest gamma with no action"
+    elif not chosen:
+        why = "no feasible action gains as much as its last threshold, delta times the best action"
+    elif values.min() == 0:
+        inquiry.note(
+            f"Algorithm 1 left {named(inquiry, values == 0)} with nothing, because its acceptance "
+            "test judges the agents' mean and not their minimum. The algorithm refined goes on "
+            "from there."
+        )
+        return
+    else:
+        return
+    inquiry.note(f"Algorithm 1 chose nothing, because {why}.")

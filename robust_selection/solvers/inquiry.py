@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -9,16 +11,19 @@ from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.audit import Audit
 from robust_selection.solvers.cache import AnswerCache, Known, take_columns
+from robust_selection.solvers.duals import Completions
 from robust_selection.solvers.ledger import Ledger
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import Answer, Query
 
 # Values closer than this, relatively, count as equal. It is far above the rounding of a sum.
 TIE = 1e-9
+_ROUNDING = 1e-13
 NO_CANDIDATES: Indices = np.zeros(0, np.intp)
 
 # Looking for a set among the extensions of its subsets takes time quadratic in its size.
 _LARGEST_LOOKUP = 64
+_INDICES_PER_ROUND = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +38,6 @@ class Evaluated:
     def value(self) -> float:
         return float(self.values.min())
 
-    def beats(self, other: "Evaluated") -> bool:
-        """Better for the worst-off agent or, where that is a tie, for the next worst, and so on."""
-        ours, theirs = np.sort(self.values), np.sort(other.values)
-        differing = np.flatnonzero(np.abs(ours - theirs) > TIE / 1000 * theirs)
-        return bool(len(differing) and ours[differing[0]] > theirs[differing[0]])
-
 
 class Inquiry:
     """One attempt at a selection, for a fixed list of agents.
@@ -50,6 +49,7 @@ class Inquiry:
     The first round is already answered:
     `empty[i]` is `h_i({})`, `singles[i, e]` is `h_i({e})` and `whole[i]` is `h_i(V)`.
     `ceilings[i]` is a value above which no feasible set takes agent `i`.
+    `bound` is the lowest declared so far; `upper_bound` says whether it can be trusted.
     `previous` is the set to start from, if there is one and it is still feasible.
     `best` is the best feasible set that any answer has shown.
     """
@@ -77,7 +77,11 @@ class Inquiry:
         self.singles = self._scaled(singles.extended)
         self.whole = self._scaled(whole)
         self.ceilings = self.whole
-        self._bound = float(self.whole.min())
+        usable = matroid.addable(())
+        if not usable.all() and len(singles.candidates) == matroid.size:
+            helped = (self.singles > self.empty[:, None])[:, usable].any(axis=1)
+            self.ceilings = np.where(helped, self.whole, self.empty)
+        self.bound = float(self.ceilings.min())
         self.best = self.evaluated((), singles.values)
         self._offer(singles)
         self._learn(
@@ -134,7 +138,25 @@ class Inquiry:
 
     def declare_bound(self, bound: float) -> None:
         """No feasible set has a higher minimum, provided that all objectives are sound."""
-        self._bound = min(self._bound, float(bound))
+        self.bound = min(self.bound, float(bound))
+
+    @cached_property
+    def rank(self) -> int:
+        """How many actions a feasible set can hold."""
+        basis: list[int] = []
+        while (room := self.matroid.addable(basis)).any():
+            basis.append(int(room.argmax()))
+        return len(basis)
+
+    @cached_property
+    def completions(self) -> Completions:
+        return Completions(self.matroid, self.rank)
+
+    @cached_property
+    def is_additive(self) -> bool:
+        """Whether all gains add up to `h(V)`. For a submodular `h` they then do so in any set."""
+        gains = self.singles.sum(axis=1) - self.matroid.size * self.empty
+        return bool((np.abs(self.empty + gains - self.whole) <= TIE * self.whole).all())
 
     @property
     def faults(self) -> dict[str, str]:
@@ -145,14 +167,19 @@ class Inquiry:
     def upper_bound(self) -> float | None:
         """None once a reply has contradicted what the bound rests on."""
         value = self.best.value
-        if self._audit.faults or value * (1 - 1e-5) > self._bound:
+        if self._audit.faults or value * (1 - 1e-5) > self.bound:
             return None
-        return value if value >= self._bound * (1 - TIE) else self._bound
+        return value if value >= self.bound * (1 - TIE) else self.bound
 
     @property
     def proven(self) -> bool:
         """Whether `best` is known to have the highest minimum."""
         return self.proves(self.best)
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether there is a bound, and it lies above `best`."""
+        return self.upper_bound is not None and not self.proven
 
     def proves(self, evaluated: Evaluated) -> bool:
         bound = self.upper_bound
@@ -171,7 +198,7 @@ class Inquiry:
         return Evaluated(selected, self._scaled(raw), raw)
 
     def consider(self, feasible: Evaluated) -> None:
-        if feasible.beats(self.best):
+        if is_fairer(feasible.values, self.best.values):
             self.best = feasible
 
     def _scaled(self, raw: Floats) -> Floats:
@@ -214,6 +241,21 @@ class Inquiry:
             self.consider(self.evaluated(selected, known.extended[:, column]))
 
 
+def in_rounds(inquiry: Inquiry, queries: Iterable[Query]) -> Iterator[Answer]:
+    """Answers to many queries with large bases, asked as needed in rounds of bounded size."""
+    count = max(_INDICES_PER_ROUND // inquiry.matroid.size, 1)
+    remaining = iter(queries)
+    while batch := list(islice(remaining, count)):
+        yield from inquiry.ask(batch)
+
+
 def as_set(actions: Iterable[int]) -> tuple[int, ...]:
     """The form in which sets are queried and compared: a sorted tuple of Python integers."""
     return tuple(sorted(map(int, actions)))
+
+
+def is_fairer(values: Floats, others: Floats) -> bool:
+    """Better for the worst-off agent or, where that is a tie, for the next worst, and so on."""
+    ours, theirs = np.sort(values), np.sort(others)
+    differing = np.flatnonzero(np.abs(ours - theirs) > _ROUNDING * theirs)
+    return bool(len(differing) and ours[differing[0]] > theirs[differing[0]])

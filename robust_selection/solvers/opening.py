@@ -8,7 +8,6 @@ from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.cache import Known
 from robust_selection.solvers.inquiry import NO_CANDIDATES, Inquiry, as_set
 from robust_selection.solvers.ledger import Ledger
-from robust_selection.solvers.stopping import Stopped
 from robust_selection.solvers.team import Answer, Query
 
 
@@ -25,6 +24,7 @@ class Opening:
         if ledger.settings.max_evaluations is not None:
             others = 1 + len({base for base in bases if len(base) > 1})
             affordable = min(affordable, max(ledger.settings.max_evaluations - others, 0))
+        self.is_whole = affordable == matroid.size  # no solver can start otherwise
         self._queries = [Query((), np.arange(affordable, dtype=np.intp))]
         self._queries += [Query(base, NO_CANDIDATES) for base in bases]
         self._agents: tuple[str, ...] = ()
@@ -52,11 +52,6 @@ class Opening:
             inquiry.note("The previous set is no longer feasible, so it was not considered.")
         inquiry.report()
         return inquiry
-
-    def require_whole(self) -> None:
-        """No solver can start unless every single action was evaluated."""
-        if len(self._queries[0].candidates) < self._matroid.size:
-            raise Stopped("evaluation limit")
 
 
 def _if_feasible(actions: Sequence[int], matroid: Matroid) -> tuple[int, ...] | None:

@@ -10,9 +10,12 @@ import numpy as np
 
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.matroids import Matroid
+from robust_selection.solvers.bounds import bound_from_memory
+from robust_selection.solvers.fast import fast
 from robust_selection.solvers.inquiry import Evaluated, Inquiry
 from robust_selection.solvers.ledger import Ledger
 from robust_selection.solvers.opening import Opening
+from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopped, Stopper
@@ -32,8 +35,8 @@ def _on_demand(module: str, name: str) -> Solver:
 
 
 ALGORITHMS: dict[str, Solver] = {
-    "refined": _on_demand("fast", "fast"),
-    "fast": _on_demand("fast", "fast"),
+    "refined": refined,
+    "fast": fast,
     "exact": _on_demand("exact", "exact"),
     "ratio": _on_demand("baselines", "ratio"),
     "saturate": _on_demand("baselines", "saturate"),
@@ -81,11 +84,14 @@ def run_selection(
     started = time.perf_counter()
     stopper = stopper or Stopper(settings.time_limit)
     ledger = Ledger(team, matroid.size, settings, stopper, on_progress)
-    inquiry, chosen, stopped = _search(ledger, Opening(ledger, matroid, previous))
+    opening = Opening(ledger, matroid, previous)
+    inquiry, chosen, stopped = _search(ledger, opening)
     if not stopped:
         # A last check that changes nothing, so that a replay told to stop at it runs to the end.
         with suppress(Stopped):
             stopper.check()
+    if opening.is_whole:
+        bound_from_memory(inquiry)
     chosen = keep_previous(inquiry, chosen)
     explain(inquiry)
     bound = inquiry.upper_bound
@@ -126,7 +132,8 @@ def _search(ledger: Ledger, opening: Opening) -> tuple[Inquiry, Evaluated, str |
         except AgentsLost:
             continue
         try:
-            opening.require_whole()
+            if not opening.is_whole:
+                raise Stopped("evaluation limit")
             return inquiry, inquiry.evaluate(solver(inquiry)), None
         except AgentsLost:
             best = inquiry.best

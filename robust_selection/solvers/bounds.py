@@ -1,0 +1,148 @@
+"""Upper bounds on the optimum from the team's answers.
+
+Every answer is a cut: `h_i(T) <= h_i(S) + sum of gain_i(e | S) over e in T`, for any `T`.
+"""
+
+import math
+import random
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats
+from robust_selection.solvers.cache import Known
+from robust_selection.solvers.duals import GRAINS, in_grains, weigh
+from robust_selection.solvers.inquiry import NO_CANDIDATES, TIE, Inquiry, as_set, in_rounds
+from robust_selection.solvers.team import Query
+
+_QUICK_VALUES, _QUICK_WORK = 500_000, 20_000_000
+_THOROUGH_VALUES, _THOROUGH_WORK = 4_000_000, 400_000_000
+_CUT_ROUNDS = 5
+_CUTS_PER_ROUND = 8
+_VALUES_PER_ROUND = 400_000
+_LEVEL_BISECTIONS = 7
+
+
+def bound_from_memory(inquiry: Inquiry) -> None:
+    """Tighten the bound in a moment, with no question and no check of the stopper."""
+    if inquiry.has_gap:
+        _bound_by_cuts(inquiry, _QUICK_VALUES, _QUICK_WORK, 50)
+
+
+def bound_by_asking(inquiry: Inquiry) -> None:
+    """Cutting planes: ask about sets drawn from the LP's solution, while that lowers the bound."""
+    rng = random.Random(inquiry.settings.seed)
+    count = min(max(_VALUES_PER_ROUND // inquiry.singles.size, 1), _CUTS_PER_ROUND)
+    everything = np.arange(inquiry.matroid.size)
+    before = np.inf
+    for rounds in range(_CUT_ROUNDS + 1):
+        if not inquiry.has_gap:
+            return
+        inquiry.stopper.check()
+        bound, usage = _bound_by_cuts(inquiry, _THOROUGH_VALUES, _THOROUGH_WORK, 150)
+        stalled = bound > 0.997 * before and (rounds > 1 or count == _CUTS_PER_ROUND)
+        if stalled or inquiry.is_additive or rounds == _CUT_ROUNDS or not inquiry.has_gap:
+            return
+        before = bound
+        used = np.flatnonzero(usage)
+        queries = []
+        for share in range(count):
+            size = 1 + int(inquiry.rank * (share + rng.random()) / count)
+            luck = np.array([rng.random() for _ in used]) / usage[used]
+            base = used[np.argsort(luck, kind="stable")[:size]]
+            queries.append(Query(as_set(base), np.delete(everything, base)))
+        inquiry.ask(queries)
+
+
+def _bound_by_cuts(
+    inquiry: Inquiry, most_values: int, work: int, most_steps: int
+) -> tuple[float, Floats]:
+    """Declare the bound of the remembered cuts. Returns it, with the LP's solution."""
+    offsets, gains = _cuts(inquiry, most_values)
+    complete = inquiry.completions.of((), np.arange(inquiry.matroid.size))
+    steps = min(max(work // max(gains.size, 1), 10), most_steps)
+    value, top, slack = inquiry.best.value, inquiry.bound, inquiry.rank + 1
+    if not len(offsets):
+        return top, np.zeros(inquiry.matroid.size)
+    # The optimum is at most `top`, so no agent's value counts beyond it.
+    rows = in_grains(np.minimum(gains, (top - offsets)[:, None]), top)
+    found = weigh(in_grains(offsets, top), rows, complete, steps, value / top * GRAINS)
+    bound = (found.bound + slack) / GRAINS * top
+    inquiry.declare_bound(bound)
+    # To beat the best set, each cut must make up its whole shortfall, and no more than that counts.
+    shortfalls = value * (1 + TIE / 2) - offsets
+    short = shortfalls >= 0
+    if inquiry.has_gap and short.any():
+        needed = shortfalls[short, None]
+        shares = np.minimum(gains[short], needed) / needed if value else gains[short] > 0
+        rows = in_grains(shares.astype(float), 1)
+        enough = GRAINS - slack
+        if weigh(np.zeros(len(rows)), rows, complete, steps // 2, enough).bound <= enough:
+            inquiry.declare_bound(value)
+    inquiry.report()
+    return bound, found.usage
+
+
+def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
+    """The offsets and gains of the cuts that are lowest for an average set."""
+    size, agents = inquiry.matroid.size, len(inquiry.agents)
+    answers: list[Known] = []
+    heights = []
+    for known in inquiry.remembered():
+        if 4 * len(known.candidates) >= size and (not known.base or not inquiry.is_additive):
+            height = known.values + inquiry.rank * (known.extended.mean(axis=1) - known.values)
+            heights.append(np.where(known.values < inquiry.bound, height, np.inf))
+            answers.append(known)
+            if len(answers) * agents * size >= 4 * most_values:
+                break
+    ranked = np.concatenate(heights)
+    lowest = np.argsort(ranked, kind="stable")[: max(most_values // size, 10)]
+    lowest = np.sort(lowest[ranked[lowest] < np.inf])
+    offsets, gains = np.empty(len(lowest)), np.empty((len(lowest), size))
+    for number, known in enumerate(answers):
+        part = slice(*lowest.searchsorted([number * agents, (number + 1) * agents]))
+        rows = lowest[part] % agents
+        offsets[part] = known.values[rows]
+        # An action that was not asked about gains at most what it gains alone.
+        gains[part] = inquiry.singles[rows] - inquiry.empty[rows, None]
+        gains[part, known.candidates] = known.extended[rows] - offsets[part, None]
+        gains[part, list(known.base)] = 0
+    return offsets, gains
+
+
+def bound_by_covering(inquiry: Inquiry, *, proof_only: bool) -> bool:
+    """For agents that seem to value only their best action. False if the team shows otherwise.
+
+    To pass a level, each agent needs an action that passes it alone. The lowest level at which no
+    feasible set has one for each is sought with no question. The agents that show it are then
+    asked about all their lesser actions together: every feasible set leaves one of them with no
+    more than that, so the bound rests on their replies and not on the guess.
+    """
+    singles = inquiry.singles
+    complete = inquiry.completions.of((), np.arange(inquiry.matroid.size))
+    low, high = inquiry.best.value, inquiry.bound
+    level, weights, witnesses = low, np.ones(len(singles)), None
+    for attempt in range(1 if proof_only else 1 + _LEVEL_BISECTIONS):
+        inquiry.stopper.check()
+        passes = singles > level * (1 + TIE / 2)
+        short = np.flatnonzero(inquiry.empty <= level * (1 + TIE / 2))
+        rows = (passes if len(short) == len(passes) else passes[short]).astype(np.float32)
+        steps, enough = (150 if attempt else 300), 1 - 1e-9
+        found = weigh(np.zeros(len(short)), rows, complete, steps, enough, weights[short])
+        weights[short] = found.weights
+        if found.bound <= enough:
+            witnesses = ~passes[short[found.weights > 0]], short[found.weights > 0]
+            high = max(singles.max(where=~passes, initial=0), inquiry.empty[short].max())
+        else:
+            low = singles.min(where=passes, initial=high)
+        if low >= high * (1 - TIE):
+            break
+        level = math.sqrt(low) * math.sqrt(high)
+    if witnesses is None:
+        return True
+    lesser, agents = witnesses
+    queries = (Query(tuple(np.flatnonzero(row).tolist()), NO_CANDIDATES) for row in lesser)
+    answers = in_rounds(inquiry, queries)
+    reached = max(answer.base[agent] for answer, agent in zip(answers, agents, strict=True))
+    inquiry.declare_bound(reached)
+    inquiry.report()
+    return bool(reached <= high * (1 + TIE))
