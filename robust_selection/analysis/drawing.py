@@ -1,0 +1,117 @@
+"""What all pictures share: the style, names as plain text, and labels that do not collide."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+
+from robust_selection.problem.text import printable
+
+INK, MUTED, RULE = "#1f2933", "#5f6c7b", "#d5dbe1"
+BLUE, AMBER, RED = "#2166ac", "#f5a300", "#c62828"
+
+_STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "text.color": INK,
+    "axes.edgecolor": RULE,
+    "axes.labelcolor": MUTED,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "robust_selection",
+}
+_LABEL_SIZE = 8
+_DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    """Starts from the defaults, since a user's `text.usetex` would hand names to LaTeX."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    figure = Figure((width, height), dpi=72)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    undated = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=160, metadata=undated)
+    return buffer.getvalue()
+
+
+def shortened(name: str, limit: int = 22) -> str:
+    """Keeps both ends, because the names in a fleet often differ only in their last digits."""
+    text = printable(name).replace("\ufffe", "?").replace("\uffff", "?")  # not allowed in SVG
+    return text if len(text) <= limit else f"{text[: limit - 8]}…{text[-7:]}"
+
+
+def literal(text: str) -> str:
+    """Keeps Matplotlib from reading `$a_b$` as a formula."""
+    return text.replace("$", r"\$")
+
+
+def text_width(figure: Figure, text: str, size: float, weight: str = "normal") -> float:
+    """In points."""
+    renderer = figure.canvas.get_renderer()  # type: ignore[attr-defined]
+    font = FontProperties(size=size, weight=weight)
+    return 1.04 * renderer.get_text_width_height_descent(text, font, ismath=False)[0]
+
+
+class Label(NamedTuple):
+    x: float
+    y: float
+    text: str
+    colour: str = INK
+    essential: bool = False
+
+
+def place_labels(axes: Axes, labels: Sequence[Label], markers: Sequence[Any]) -> None:
+    """Put each label, in order, where it covers nothing. Without room, only essential ones show."""
+    figure: Any = axes.figure
+    axes.apply_aspect()
+    centres = axes.transData.transform(np.reshape(markers, (-1, 2)))
+    taken = np.hstack([centres - 5, centres + 5])
+    frame = axes.bbox.extents
+    for label in labels:
+        weight = "bold" if label.essential else "normal"
+        half = np.array([text_width(figure, label.text, _LABEL_SIZE, weight) / 2 + 2, 6])
+        anchor = axes.transData.transform((label.x, label.y))
+        directions = np.array(_DIRECTIONS)
+        gaps = 9 / np.hypot(*directions.T)[:, None]
+        offsets = directions * (half + gaps)
+        boxes = np.hstack([anchor + offsets - half, anchor + offsets + half])
+        overlap = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
+        outside = (boxes[:, :2] < frame[:2]).any(axis=1) | (boxes[:, 2:] > frame[2:]).any(axis=1)
+        cost = overlap.all(axis=2).sum(axis=1) + 1000 * outside
+        best = int(cost.argmin())
+        if cost[best] and not label.essential:
+            continue
+        taken = np.vstack([taken, boxes[best]])
+        axes.annotate(
+            literal(label.text),
+            (label.x, label.y),
+            xytext=tuple(offsets[best]),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=_LABEL_SIZE,
+            weight=weight,
+            color=label.colour,
+            bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
+            zorder=8,
+        )

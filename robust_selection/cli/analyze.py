@@ -1,0 +1,157 @@
+"""`analyze`: what happened in a recording, checked by replay."""
+
+import argparse
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from robust_selection.analysis import tables
+from robust_selection.analysis.analyze import NoRun, analyze_bag
+from robust_selection.analysis.findings import Analysis, RunAnalysis, removal_costs
+from robust_selection.analysis.wording import counted, milliseconds, number
+from robust_selection.cli.output import Output, ProgressLine, table
+from robust_selection.cli.result_text import result_lines
+from robust_selection.problem.errors import InputError
+
+_MOST_ROWS = 12
+_MOST_RUNS_IN_FULL = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", type=Path, help="a rosbag2 folder, or one .mcap or .db3 file")
+    parser.add_argument("--run", type=int, metavar="N", dest="only", help="only the Nth run")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a full report")
+    parser.add_argument(
+        "--csv",
+        type=Path,
+        metavar="PATH",
+        help="write all tables to a folder, or the agents' table to a file ending in .csv",
+    )
+
+
+def run(arguments: argparse.Namespace) -> Output:
+    _check_destinations(arguments.report, arguments.csv)
+    exports = tables.csv_files(arguments.csv) if arguments.csv else {}
+    with contextlib.closing(ProgressLine()) as line:
+        try:
+            analysis = analyze_bag(
+                arguments.bag,
+                run=arguments.only,
+                on_run=lambda each, runs: line.show(f"replaying run {each} of {runs}"),
+            )
+        except NoRun as empty:
+            topics = [(f"{t.name} ({t.type})", str(t.messages)) for t in empty.analysis.topics]
+            lines = table([("topic", "messages"), *topics])
+            return Output(empty.analysis.to_dict(), lines, 2, empty.cause)
+    written = {}
+    for name, path in exports.items():
+        tables.write_csv(path, analysis.runs, name)
+        written["csv"] = str(arguments.csv)
+    if arguments.report:
+        from robust_selection.analysis.report import write_analysis_report
+
+        write_analysis_report(arguments.report, analysis)
+        written["report"] = str(arguments.report)
+    lines = list(_bag_lines(analysis))
+    if written:
+        lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
+    document = analysis.to_dict() if arguments.json else {}
+    return Output(document | ({"written": written} if written else {}), lines)
+
+
+def _check_destinations(report: Path | None, csv: Path | None) -> None:
+    if report and (report.suffix.lower() not in (".html", ".htm") or report.is_dir()):
+        raise InputError(f"--report {report}: expected a file ending in .html")
+    for path in filter(None, (report, csv)):
+        if not (
+            path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)
+        ):
+            raise InputError(f"{path}: not a place that can be written")
+
+
+def _bag_lines(analysis: Analysis) -> Iterator[str]:
+    messages = sum(topic.messages for topic in analysis.topics)
+    yield f"{analysis.path}: {counted(messages, 'message')}, {counted(len(analysis.runs), 'run')}"
+    yield from (f"The bag is partial: {damage}" for damage in analysis.damage)
+    yield from (f"Warning: {warning}" for warning in analysis.warnings)
+    shown = analysis.runs
+    if len(shown) > _MOST_RUNS_IN_FULL:
+        rows = [
+            (
+                f"{each.number} in {each.fleet}",
+                each.status,
+                number(each.result.value if each.result else None),
+                str(len(each.excluded)),
+                each.replay.verdict,
+            )
+            for each in shown
+        ]
+        yield from ["", *table([("run", "end", "value", "excluded", "replay"), *rows]), ""]
+        yield "The last run follows; --run N shows another."
+        shown = shown[-1:]
+    for each in shown:
+        yield from ["", each.title, each.replay.sentence]
+        yield from (f"Warning: {warning}" for warning in each.warnings)
+        yield from _run_lines(each)
+
+
+def _run_lines(run: RunAnalysis) -> Iterator[str]:
+    if run.result:
+        yield from result_lines(run.result)
+    else:
+        yield run.ending
+        yield from (f"Excluded {name}: {reason}" for name, reason in run.excluded.items())
+        if run.replayed:
+            yield f"Best set so far, never broadcast: {', '.join(run.replayed)}"
+    values = run.result.agent_values if run.result else {}
+    costs = sorted(removal_costs(values).items(), key=lambda cost: cost[1].sum)
+    yield from _section(
+        "What the others would be left with, without each agent",
+        ("without", "min", "mean", "sum", "best"),
+        [(name, *map(number, vars(left).values())) for name, left in costs],
+    )
+    traffic, lost_in = run.traffic, {loss.agent: loss.round for loss in run.losses}
+    timed = [(name, each, each.latency() or {}) for name, each in traffic.agents.items()]
+    timed.sort(key=lambda row: (row[0] not in lost_in, -row[2].get("mean", 0)))
+    yield from _section(
+        f"Traffic, slowest first ({counted(traffic.queries, 'query message')}, "
+        f"{traffic.resends:,} of them resent)",
+        ("agent", "median ms", "max ms", "replies", "kB", "resends", "lost in round"),
+        [
+            (
+                name,
+                *(milliseconds(latency.get(key)) for key in ("median", "max")),
+                *(str(each.replies), f"{each.bytes / 1000:.1f}", str(each.resends)),
+                str(lost_in.get(name, "")),
+            )
+            for name, each, latency in (timed if traffic.queries else ())
+        ],
+    )
+    yield from _section(
+        "Bisection",
+        ("step", "lower", "upper", "gamma", "value", "accepted"),
+        [
+            (
+                str(count),
+                *map(number, (step.lower, step.upper, step.gamma, step.value)),
+                "yes" if step.accepted else "no",
+            )
+            for count, step in enumerate(run.steps, 1)
+        ],
+    )
+    changes: dict[tuple[str, ...], int] = {}
+    for point in run.progress:
+        changes.setdefault((number(point.value), number(point.upper_bound)), point.round)
+    yield from _section(
+        "Rounds that moved the value or the bound",
+        ("round", "value", "bound"),
+        [(str(first), *figures) for figures, first in changes.items()],
+    )
+
+
+def _section(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    if len(rows) > _MOST_ROWS:
+        gap = [f"({len(rows) - _MOST_ROWS + 1} more)", *[""] * (len(header) - 1)]
+        rows = [*rows[: _MOST_ROWS - 3], gap, *rows[-2:]]
+    return ["", title, *table([header, *rows])] if rows else []
