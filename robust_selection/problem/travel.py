@@ -63,8 +63,10 @@ class _Floor:
             cells = front[is_settled]
             neighbours, offers = cells + self._steps, reached[is_settled] + self._costs
             better = (offers < cost.take(neighbours)) & (self.allowed.take(cells) & self._bits > 0)
-            neighbours, offers = neighbours[better], offers[better]
-            fresh = np.unique(neighbours[cost.take(neighbours) == _UNREACHED])
+            better = better.ravel().nonzero()[0]
+            neighbours, offers = neighbours.take(better), offers.take(better)
+            fresh = np.sort(neighbours[cost.take(neighbours) == _UNREACHED])
+            fresh = fresh[fresh != np.append(fresh[1:], -1)]
             np.minimum.at(cost, neighbours, offers)
             front = np.concatenate([front[~is_settled], fresh])
             waiting = waiting[cost.take(waiting) >= horizon]

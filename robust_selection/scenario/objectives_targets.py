@@ -132,7 +132,7 @@ def _region_part(part: Options, agents: Sequence[Agent]) -> Sequence[Disc | Poly
         if not isinstance(given, list) or len(given) < 3:
             raise InputError(f"{where}: expected three or more [x, y], not {described(given)}")
         corners = np.array([numbers(xy, "xy", f"{where}[{i}]") for i, xy in enumerate(given)])
-        if not np.ptp(corners, axis=0).all():
+        if np.linalg.matrix_rank(corners - corners[0]) < 2:
             raise InputError(f"{where}: it encloses no area")
         return [Polygon(corners, weight)] * len(agents)
     radius = part.positive("radius")
