@@ -168,7 +168,9 @@ def _difference(
         return reached or None, "the solver reaches no set"
     recorded = records.outcome.result if records.outcome else None
     if recorded and strict:
-        replayed = {point.round: point for point in result.progress}
+        # A limit that fell during a wait leaves the run one round, never answered, ahead.
+        comparable = result.progress[:-1] if recorded.stopped else result.progress
+        replayed = {point.round: point for point in comparable}
         for point in recorded.progress:
             ours = replayed.get(point.round)
             if ours and not (_close(ours.value, point.value) and _same_bound(ours, point)):

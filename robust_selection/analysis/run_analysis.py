@@ -10,7 +10,7 @@ from robust_selection.analysis.traffic import Traffic
 from robust_selection.analysis.transcript import Transcript, inferred_losses
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.protocol import topics
-from robust_selection.solvers.result import Result
+from robust_selection.solvers.result import Progress, Result
 
 _UNANNOUNCED = "the recording began late: it has this run's end, but not its start and round 1"
 
@@ -28,8 +28,7 @@ def analyze_run(spool: Spool, key: RunKey, number: int, last_site: Site | None) 
         replayed, traffic = replay(run, records, transcript), transcript.traffic
 
     result = _broadcast(records, replayed)
-    # The coordinator thins out the progress of a long run, and a replay has every round.
-    own_account = outcome.result if outcome and replayed.finding.verdict != "matches" else None
+    own_account = outcome.result if outcome else None
     steps = own_account or replayed.result
     excluded = {**(run.absent if run else {}), **{loss.agent: loss.reason for loss in losses}}
     algorithm = run.settings.get("algorithm") if run else None
@@ -47,13 +46,22 @@ def analyze_run(spool: Spool, key: RunKey, number: int, last_site: Site | None) 
         excluded=result.excluded if result else excluded,
         losses=losses,
         steps=steps.steps if steps else (),
-        progress=own_account.progress if own_account else replayed.progress,
+        progress=_progress(own_account, replayed),
         attack=records.attack,
         traffic=traffic,
         replay=replayed.finding,
         replayed=replayed.result.selected if replayed.result else None,
         warnings=_warnings(records),
     )
+
+
+def _progress(own_account: Result | None, replayed: Replay) -> tuple[Progress, ...]:
+    """The coordinator thins out the rounds of a long run, and a sound replay fills them in."""
+    if own_account is None:
+        return replayed.progress
+    filling = replayed.progress if replayed.finding.verdict == "matches" else ()
+    by_round = {point.round: point for point in (*filling, *own_account.progress)}
+    return tuple(point for _, point in sorted(by_round.items()))
 
 
 def _duration(records: RunRecords) -> float:

@@ -78,13 +78,15 @@ class RecorderNode(FleetNode):
     def _arrivals(self) -> Iterator[tuple[int, int, int, bytes]]:
         """With the middleware's own times, which do not include a message's wait for us."""
         for channel, inlet in self._inlets:
+            received = 0
             with inlet.handle:
                 for _ in range(_LONGEST_BATCH):
                     taken = inlet.handle.take_message(inlet.msg_type, True)
                     if taken is None:
                         break
                     data, about = taken
-                    received = about.get("received_timestamp") or time.time_ns()
+                    # A message that DDS repaired arrived after its successors, but goes first.
+                    received = max(received, about.get("received_timestamp") or time.time_ns())
                     yield received, max(0, about.get("source_timestamp") or 0), channel, data
 
     def _wind_down(self) -> bool:

@@ -1,0 +1,155 @@
+import base64
+import dataclasses
+import math
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from bag_samples import edited, fleet_of, plain_run, raw_messages, record, select_and_attack
+from PIL import Image
+
+from robust_selection.analysis import drawing
+from robust_selection.analysis.plots import save_site_picture
+from robust_selection.analysis.report import write_bag_report, write_result_report
+from robust_selection.analysis.site import Site
+from robust_selection.analysis.site_map import bounds, draw_site
+from robust_selection.analysis.timeline import timeline
+from robust_selection.analysis.traffic import AgentTraffic, Traffic
+from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.protocol.records import Attack, Outcome, Selection
+from robust_selection.solvers.attacks import removal_report
+from robust_selection.solvers.result import Progress, Result
+
+AWKWARD = ("<b>x</b>", "$a_b$", "=1+1", r"$\frac{$", '"&amp;{{ 1 }}', "倉庫")
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts, self.addresses = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for key, value in attributes if key in ("src", "srcset", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+def svg_texts(svg):
+    return [node.text for node in ElementTree.fromstring(svg).iter() if node.tag.endswith("}text")]
+
+
+def example(names=AWKWARD, *, placed=True):
+    def at(index, y):
+        return (10.0 * index, y) if placed else ()
+
+    actions = tuple(Action(f"{name}!", *at(i, 30.0)) for i, name in enumerate(names))
+    agents = tuple(Agent(name, *at(i, 7.0 * (i % 3))) for i, name in enumerate(names))
+    values = {name: 1.0 + index for index, name in enumerate(names)}
+    selected = tuple(action.name for action in actions[:2])
+    result = Result("fast", selected, (0, 1), 1.0, 2.0, False, values, {}, 2, 9, 0.1)
+    result = dataclasses.replace(
+        result,
+        progress=(Progress(1, 5, 0.5, None), Progress(2, 9, 1.0, 2.0)),
+        attack=removal_report(values, names[-1:]),
+    )
+    return Site(actions, agents, None, "$map$"), result
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("placed", [True, False])
+def test_names_stay_text_in_the_picture(tmp_path, placed):
+    save_site_picture(tmp_path / "site.svg", *example(placed=placed))
+    texts = svg_texts((tmp_path / "site.svg").read_bytes())
+    assert set(AWKWARD) <= set(texts)
+    assert any("$a_b$!" in text for text in texts)
+    assert "Without 倉庫:" in texts
+
+
+def test_the_suffix_chooses_the_format(tmp_path):
+    for name, start in {"a.PNG": b"\x89PNG", "a.pdf": b"%PDF"}.items():
+        save_site_picture(tmp_path / name, *example(("only\0\ud800",)))
+        assert (tmp_path / name).read_bytes().startswith(start)
+    with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
+        save_site_picture(tmp_path / "a.jpg", *example())
+
+
+def test_a_crowd_has_labels_only_for_the_worst_off_and_the_removed(tmp_path):
+    save_site_picture(tmp_path / "a.svg", *example(tuple(f"r{i}" for i in range(100))))
+    texts = svg_texts((tmp_path / "a.svg").read_bytes())
+    assert {text.split()[0] for text in texts if re.match(r"r\d+ ", text)} == {"r0", "r99"}
+
+
+def test_an_empty_and_worthless_selection_is_drawn(tmp_path):
+    site, result = example(("a", "b"))
+    empty = dataclasses.replace(
+        result, selected=(), value=0.0, agent_values={"a": 0.0}, excluded={"b": "?"}, attack=None
+    )
+    save_site_picture(tmp_path / "a.png", site, empty)
+    assert Image.open(tmp_path / "a.png").width > 1000
+
+
+def test_a_turned_map_has_its_walls_where_the_grid_says():
+    cells = np.zeros((20, 40), np.int8)
+    cells[2:8, 28:36] = 100
+    grid = OccupancyGrid(cells, 0.5, (3.0, -2.0, math.radians(60)))
+    site = Site((Action("a", *grid.to_world(2, 18)),), (), grid, "map")
+    result = Result("fast", (), (), 0.0, None, False, {}, {}, 0, 0, 0.0)
+    figure = drawing.new_figure(5, 5)
+    axes = figure.add_subplot()
+    draw_site(axes, site, result, bounds(site))
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
+
+    def shade(column, row):
+        x, y = axes.transData.transform(grid.to_world(column, row)).astype(int)
+        return pixels[y, x, 0]
+
+    assert shade(32, 5) < 128 < 240 < min(shade(8, 5), shade(32, 15))
+
+
+def test_the_page_is_self_contained_and_names_stay_text(tmp_path):
+    write_result_report(tmp_path / "a.html", *example())
+    page = Page(tmp_path / "a.html")
+    assert set(AWKWARD) <= set(page.texts)
+    assert not page.tags & {"b", "script", "link"}
+    assert len(page.addresses) == 4
+    drawn = [svg_texts(base64.b64decode(a.partition("base64,")[2])) for a in page.addresses]
+    assert "$a_b$!" in drawn[0]
+    assert "upper bound" in drawn[-1]
+    assert "Timeline of replies" not in page.texts
+
+
+def test_the_page_of_a_bag_has_the_replay_and_the_timeline(tmp_path):
+    fleet = fleet_of(len(AWKWARD), names=AWKWARD)
+    fleet.add_agents(allow_attacks=True)
+    bag = record(tmp_path / "<b>", raw_messages(select_and_attack(fleet).log))
+    write_bag_report(tmp_path / "a.html", bag)
+    page = Page(tmp_path / "a.html")
+    assert {"Attack", "Convergence", "Timeline of replies", "removed"} <= set(page.texts)
+    assert any(text.startswith("Replay matches") for text in page.texts)
+    assert all(page.texts.count(name) >= 4 for name in AWKWARD)
+    assert "b" not in page.tags
+
+
+def test_the_page_of_an_unfinished_run_says_so(tmp_path):
+    log = edited(plain_run().log, (Selection, Outcome, Attack), lambda _: None)
+    write_bag_report(tmp_path / "a.html", record(tmp_path / "bag", raw_messages(log)))
+    texts = Page(tmp_path / "a.html").texts
+    assert {"The run has no end in the recording.", "Timeline of replies"} <= set(texts)
+
+
+def test_the_timeline_puts_every_agent_on_one_scale():
+    quick, lost = AgentTraffic(), AgentTraffic(silence=(2.0, 5.0))
+    quick.add_exchange(1, 1.0, 1.0, 0.0, 0)
+    quick.add_exchange(2, 2.0, 3.0, 1.0, 1)
+    seconds, lanes = timeline(Traffic({"quick": quick, "lost": lost}))
+    assert seconds == 4
+    assert (lanes["quick"].odd, lanes["quick"].resent) == ("M0 1H1", "M250 1H500")
+    assert (lanes["lost"].silent, lanes["lost"].odd) == ("M250 1H999", "")
