@@ -113,7 +113,7 @@ class _Watch:
         self._deadline = time.monotonic() + _COORDINATOR_SILENCE
 
     def until_done(self, listen: Callable[[float], list[object]]) -> Result:
-        while not (self._attack and self._attack.final and self._attack.run in self._results):
+        while not self._done():
             for message in listen(0.1):
                 self._hear(message)
             if self._interrupts and not self._winding_down:
@@ -129,6 +129,10 @@ class _Watch:
         if self._interrupts:
             raise KeyboardInterrupt
         raise SelectionFailed(f"the {'attacker' if self._results else 'coordinator'} fell silent")
+
+    def _done(self) -> bool:
+        attack = self._attack
+        return bool(attack and attack.run in self._results and (attack.final or self._winding_down))
 
     def _hear(self, message: object) -> None:
         if isinstance(message, Status):

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -32,6 +33,10 @@ class Observer(FleetNode):
         heard, self._heard = self._heard, []
         return heard
 
+    def destroy_node(self) -> Any:
+        self._spinner.shutdown()
+        return super().destroy_node()
+
     def _receive(self, message: object) -> None:
         self._heard.append(message)
 
@@ -47,9 +52,8 @@ def observing(namespace: str, environment: dict[str, str]) -> Iterator[Observer]
         context=context,
         signal_handler_options=SignalHandlerOptions.NO,
     )
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.callback(context.shutdown)
         observer = Observer(namespace, context)
+        stack.callback(observer.destroy_node)
         yield observer
-        observer.destroy_node()
-    finally:
-        context.shutdown()

@@ -41,6 +41,7 @@ def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
         deadline = time.monotonic() + _WIND_DOWN_SECONDS
         while [node for node in nodes if not node._wind_down()] and time.monotonic() < deadline:
             executor.spin_once()
+        executor.shutdown()
         for node in nodes:
             node.destroy_node()
     except InputError as error:

@@ -175,6 +175,6 @@ def _read_label(label: str, kind: str, names: int, data: Floats) -> list[str]:
 
 def _read_counts(data: Floats, start: int, count: int) -> list[int]:
     numbers = data[start : start + count].tolist()
-    if len(numbers) < count or not all(n >= 0 and n.is_integer() for n in numbers):
+    if len(numbers) < count or not all(n >= 0 and n % 1 == 0 for n in numbers):
         raise Malformed("the header is cut short or not made of whole numbers")
     return [int(number) for number in numbers]

@@ -27,7 +27,9 @@ class AttackPlan:
         if self.strategy == "random":
             random.Random(self.seed).shuffle(names)
         else:
-            names.sort(key=values.__getitem__, reverse=self.strategy == "best")
+            # An agent's own `h(S)` and the solver's `h((S - e) + e)` may differ in the last bits.
+            rounded = {name: float(f"{values[name]:.12g}") for name in names}
+            names.sort(key=rounded.__getitem__, reverse=self.strategy == "best")
         return tuple(names[: self.count])
 
 

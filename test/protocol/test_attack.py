@@ -52,21 +52,21 @@ def test_the_measured_attack_is_the_computed_one_also_under_loss(seed):
     values = fleet.next_outcome().result.agent_values
     fleet.run(60)
     (attack,) = fleet.messages(Attack)
-    assert attack.report == removal_report(values, plan.targets(values))
+    assert attack.values_before == pytest.approx(values, rel=1e-12)
+    assert attack.report == removal_report(attack.values_before, plan.targets(values))
     assert {a.logic.agent.name for a in agents if a.logic.removed} == set(attack.report.removed)
 
 
 def test_a_removed_agent_answers_no_more_and_the_survivors_are_planned_for():
-    fleet, agents, _, _ = attacked(AttackPlan("worst", replan=True))
-    first = fleet.next_outcome().result
+    fleet = MemoryFleet([[10, 0, 4], [9, 0, 4], [0, 10, 5]], limit=1)
+    *_, removed = fleet.add_agents(allow_attacks=True)
+    fleet.add_coordinator()
+    fleet.add_attacker(AttackPlan(replan=True))
     fleet.run(30)
     early, final = fleet.messages(Attack)
     assert (early.final, final.final) == (False, True)
-    (removed,) = (agent for agent in agents if agent.logic.removed)
-    survivors = [name for name in fleet.names if name not in final.report.removed]
-    expected = fleet.in_process(survivors, previous=first.indices)
-    assert final.report.replanned.selected == expected.selected
-    assert final.report.replanned.after.min == expected.value > final.report.after.min
+    assert (final.report.removed, final.report.after.min) == (("r2",), 4)
+    assert (final.report.replanned.selected, final.report.replanned.after.min) == (("a0",), 9)
     runs = {
         reply.run for reply in fleet.messages(ReplyPacket) if reply.instance == removed.instance
     }

@@ -1,5 +1,6 @@
 """Who takes part, and what starts a selection."""
 
+import numpy as np
 import pytest
 from memory_fleet import MemoryFleet, random_table
 
@@ -7,7 +8,7 @@ from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.table import MaxTable
 from robust_selection.protocol.codec import Malformed, OtherVersion
-from robust_selection.protocol.packets import QueryPacket
+from robust_selection.protocol.packets import QueryPacket, ReplyPacket
 from robust_selection.protocol.records import Outcome, Run, Selection
 
 
@@ -146,7 +147,7 @@ def test_another_protocol_version_is_reported_by_name(fleet):
 def add_mobile_agent(fleet, x, built_at):
     def make(agent, actions):
         built_at.append(agent.x)
-        return MaxTable(1 / (1 + abs(fleet.table[:1] * 0 + [a.x - agent.x for a in actions])))
+        return MaxTable(np.array([[1 / (1 + abs(a.x - agent.x)) for a in actions]]))
 
     host = fleet.add_agent("r0", make=make, awaits_pose=True, seconds=0.2)
     if x is not None:
@@ -158,7 +159,7 @@ def test_a_robot_is_held_still_for_a_run_and_moving_far_starts_another():
     fleet, built_at = MemoryFleet(random_table(0, agents=1), limit=1), []
     robot = add_mobile_agent(fleet, 2.0, built_at)
     fleet.add_coordinator(move_distance=1.0)
-    fleet.when(lambda m: isinstance(m, QueryPacket), lambda: robot.move_to(2.3, 0.0, "map"))
+    fleet.when(lambda m: isinstance(m, ReplyPacket), lambda: robot.move_to(2.3, 0.0, "map"))
     assert fleet.next_outcome().result.agent_values == {"r0": 1.0}
     fleet.run(10)
     assert built_at == [2.0]

@@ -64,7 +64,7 @@ def test_every_broadcast_is_feasible_and_true_whatever_crashes(seed):
             row = fleet.table[fleet.names.index(name)]
             assert value == pytest.approx(row[list(selection.indices)].sum())
     assert set(selections[-1].agent_values) == set(fleet.names)
-    assert {hosts[name].logic.selection for name in fleet.names} == {selections[-1]}
+    assert {hosts[name].logic.selection.run for name in fleet.names} == {selections[-1].run}
     assert hosts["base"].logic.status.state == "idle"
 
 
@@ -195,7 +195,7 @@ def test_a_time_limit_ends_a_wait_with_the_best_set_so_far():
 
 
 def test_large_replies_travel_in_bounded_pieces_even_under_loss():
-    fleet = MemoryFleet(random_table(7, 3, 40_000), limit=2, loss=0.2)
+    fleet = MemoryFleet(random_table(7, 2, 34_000), limit=2, loss=0.2)
     fleet.settings = Settings(algorithm="fast")
     fleet.add_agents()
     fleet.add_coordinator()

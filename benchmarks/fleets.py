@@ -1,0 +1,20 @@
+"""What the benchmarks of the nodes share."""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+
+from dds_fleet import DdsFleet, dds_fleets
+
+__all__ = ["DdsFleet", "dds_fleets", "proximity_scenario"]
+
+
+def proximity_scenario(agents, actions, picks, seed=0):
+    return (
+        f"version: 1\nseed: {seed}\n"
+        f"actions: {{random: {{count: {actions}, area: [0, 0, 100, 100]}}}}\n"
+        f"agents: {{random: {{count: {agents}, area: [0, 0, 100, 100]}}}}\n"
+        "objective: {type: proximity, range: 20}\n"
+        f"constraint: {{type: cardinality, limit: {picks}}}\n"
+    )

@@ -1,0 +1,139 @@
+"""Five robots and a base station over UDP, with packet loss, a cut link and delay. Needs root."""
+
+import argparse
+import contextlib
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import rclpy
+from fleets import DdsFleet, proximity_scenario
+from network_hosts import Hosts, make_hosts
+from rclpy.executors import SingleThreadedExecutor
+
+import robust_selection
+from robust_selection.nodes import plan
+from robust_selection.protocol import topics
+from robust_selection.scenario.shipped import shipped_file
+
+ROBOTS, ACTIONS, PICKS = 5, 200, 3
+LOSS_PERCENT, DELAY_MS = 20, 20
+
+
+@contextlib.contextmanager
+def fresh_fleet(hosts, folder, seed, **rules):
+    """New nodes for a new problem, so that discovery is tested too and no run starts warm."""
+    scenario = folder / f"{seed}.yaml"
+    scenario.write_text(proximity_scenario(ROBOTS, ACTIONS, PICKS, seed))
+    expected = robust_selection.solve(scenario)
+    namespace = f"/fleet{time.monotonic_ns()}"
+    common = {"scenario": str(scenario)}
+    commands = [plan.NodeCommand("coordinator", common | rules)] + [
+        plan.NodeCommand("agent", common | {"name": name}, plan.agent_node_name(name))
+        for name in expected.agent_values
+    ]
+    with contextlib.ExitStack() as stack:
+        executor = SingleThreadedExecutor()
+        stack.callback(executor.shutdown)
+        nodes = SimpleNamespace(namespace=namespace)
+        fleet = DdsFleet(nodes, executor.context, executor, scenario)
+        stack.callback(fleet.probe.destroy_node)
+        processes = []
+        for host, command in enumerate(commands):
+            words = [sys.executable, "-m", f"robust_selection.nodes.{command.executable}"]
+            words += [*command.arguments(), "-r", f"__ns:={namespace}", "--log-level", "error"]
+            processes.append(stack.enter_context(subprocess.Popen(hosts.inside(host) + words)))
+        stack.callback(lambda: [process.terminate() for process in processes])
+        yield fleet, expected
+
+
+def first_selections(hosts, folder, runs):
+    same, seconds, totals, rounds, traffic = 0, [], [], [], []
+    for seed in range(runs):
+        started = time.monotonic()
+        with fresh_fleet(hosts, folder, seed, quorum=ROBOTS) as (fleet, expected):
+            fleet.latest(topics.RUN, lambda run: len(run.agents) == ROBOTS)
+            before = hosts.bytes_at_base()
+            result = fleet.latest(topics.OUTCOME, lambda outcome: outcome.result).result
+            traffic.append((hosts.bytes_at_base() - before) / 1000)
+            totals.append(time.monotonic() - started)
+            ended = [each for each in fleet.heard(topics.OUTCOME) if each.digests]
+        same += len(ended) == 1 and (result.selected, result.agent_values, result.rounds) == (
+            (expected.selected, expected.agent_values, expected.rounds)
+        )
+        seconds.append(result.seconds)
+        rounds.append(result.rounds)
+    print(f"  {same} of {runs} gave the in-process answer at the first try")
+    for name, figures in (
+        ("rounds", rounds),
+        ("seconds for the selection", seconds),
+        ("seconds from starting the nodes", totals),
+        ("kB at the base station", traffic),
+    ):
+        print(f"  {name}: median {statistics.median(figures):.4g}, most {max(figures):.4g}")
+
+
+def loss(hosts, folder, runs):
+    for host in range(1 + ROBOTS):
+        hosts.lose(host, LOSS_PERCENT)
+    first_selections(hosts, folder, runs)
+
+
+def cut(hosts, folder, runs):
+    with fresh_fleet(hosts, folder, 0) as (fleet, expected):
+        *others, last = expected.agent_values
+        fleet.selection_for(*others, last)
+        for outage in (10, 40):
+            hosts.lose(ROBOTS, 100, both_ways=True)
+            started = time.monotonic()
+            fleet.call(topics.SELECT_SERVICE)
+            reason = fleet.selection_for(*others).excluded[last]
+            print(f"  the rest finished after {time.monotonic() - started:.1f} s ({reason})")
+            fleet.until(lambda end=started + outage: time.monotonic() > end)
+            hosts.lose(ROBOTS, 0)
+            healed = time.monotonic()
+            fleet.selection_for(*others, last)
+            print(
+                f"  cut off for {outage} s, it was served {time.monotonic() - healed:.1f} s later"
+            )
+
+
+CASES = {"loss": loss, "cut": cut, "delay": first_selections}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--plain", action="store_true", help="without config/fastdds_wifi.xml")
+    parser.add_argument("--inside", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if arguments.inside:
+            rclpy.init()
+            CASES[arguments.cases[0]](Hosts(arguments.inside), folder, arguments.runs)
+            return
+        environment = {k: v for k, v in os.environ.items() if k not in plan.OUTWARD_SETTINGS}
+        environment |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOG_DIR": name}
+        # Either way there is no shared memory, which would ignore the namespaces.
+        if arguments.plain:
+            environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
+        else:
+            profile = str(shipped_file("fastdds_wifi.xml"))
+            environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = profile
+        for case in arguments.cases:
+            print(case, flush=True)
+            with make_hosts(1 + ROBOTS, folder, DELAY_MS * (case == "delay")) as hosts:
+                again = [sys.executable, __file__, "--inside", hosts.prefix, "--cases", case]
+                again += ["--runs", str(arguments.runs)]
+                subprocess.run(hosts.inside(0) + again, env=environment, check=True, timeout=7200)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,146 @@
+"""Real node processes in a private localhost domain, and a node to watch and prod them."""
+
+import contextlib
+import json
+import os
+import time
+from unittest import mock
+
+import pytest
+
+rclpy = pytest.importorskip("rclpy")
+
+from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.signals import SignalHandlerOptions  # noqa: E402
+from std_srvs.srv import Trigger  # noqa: E402
+
+from robust_selection.cli.local_fleet import LocalFleet, private_domain  # noqa: E402
+from robust_selection.nodes import plan, wire  # noqa: E402
+from robust_selection.nodes.qos import publisher_qos, subscriber_qos  # noqa: E402
+from robust_selection.protocol import topics  # noqa: E402
+from robust_selection.protocol.codec import Malformed  # noqa: E402
+
+PATIENCE = 90
+
+SCENARIO = """\
+version: 1
+actions:
+  - {name: dock, x: 0, y: 0}
+  - {name: gate, x: 10, y: 0}
+  - {name: shed, x: 20, y: 0}
+  - {name: mast, x: 30, y: 0}
+agents:
+  - {name: r1, x: 1, y: 0}
+  - {name: r2, x: 12, y: 0}
+  - {name: r3, x: 27, y: 0}
+objective: {type: proximity, range: 10}
+constraint: {type: cardinality, limit: 2}
+"""
+
+
+class DdsFleet:
+    """The nodes of one namespace."""
+
+    def __init__(self, nodes, context, executor, scenario):
+        self.nodes = nodes
+        self.scenario = str(scenario)
+        self.probe = rclpy.create_node("probe", namespace=nodes.namespace, context=context)
+        self.diagnostics = {}
+        self._executor = executor
+        self._heard = {}
+        self._clients = {}
+        executor.add_node(self.probe)
+        self.probe.create_subscription(DiagnosticArray, "/diagnostics", self._diagnose, 100)
+        for topic in (topics.STATUS, topics.RUN, topics.SELECTION, topics.OUTCOME, topics.ATTACK):
+            self.heard(topic)
+
+    def start(self, executable, node_name=None, words=(), **parameters):
+        return self.nodes.start(plan.NodeCommand(executable, parameters, node_name, words))
+
+    def coordinator(self, node_name=None, **parameters):
+        # Only a test of the time-outs themselves should depend on the machine's speed.
+        usual = {"scenario": self.scenario, "join_timeout": PATIENCE, "settle_time": 0.2}
+        return self.start("coordinator", node_name, **usual | parameters)
+
+    def agent(self, name, **parameters):
+        usual = {"name": name} | ({} if "objective" in parameters else {"scenario": self.scenario})
+        return self.start("agent", plan.agent_node_name(name), **usual | parameters)
+
+    def agents(self, *names, **parameters):
+        words = (json.dumps(names),)
+        return self.start("agent_group", None, words, scenario=self.scenario, **parameters)
+
+    def heard(self, topic):
+        """The list that gathers this topic's records, or its messages if it has no records."""
+        if topic not in self._heard:
+            gathered = self._heard[topic] = []
+
+            def gather(message):
+                with contextlib.suppress(Malformed):
+                    gathered.append(wire.from_bytes(topic, message) if topic.record else message)
+
+            kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic, lossless=True)
+            self.probe.create_subscription(kind, topic.name, gather, qos, raw=bool(topic.record))
+        return self._heard[topic]
+
+    def publisher(self, topic):
+        kind = wire.message_type(topic.ros_type)
+        return self.probe.create_publisher(kind, topic.name, publisher_qos(topic))
+
+    def until(self, condition, seconds=PATIENCE):
+        deadline = time.monotonic() + seconds
+        while not (found := condition()):
+            assert time.monotonic() < deadline, f"timed out; {self.heard(topics.STATUS)[-1:]}"
+            self._executor.spin_once(0.05)
+        return found
+
+    def latest(self, topic, condition=lambda record: True):
+        """Waits until the newest record on the topic meets the condition."""
+        heard = self.heard(topic)
+        return self.until(lambda: heard and condition(heard[-1]) and heard[-1])
+
+    def selection_for(self, *names, after=None):
+        return self.latest(
+            topics.SELECTION,
+            lambda each: set(each.agent_values) == set(names) and each != after,
+        )
+
+    def call(self, service, kind=Trigger, **request):
+        if service not in self._clients:
+            self._clients[service] = self.probe.create_client(kind, service)
+        client = self._clients[service]
+        self.until(client.service_is_ready)
+        future = client.call_async(kind.Request(**request))
+        self.until(future.done)
+        return future.result()
+
+    def health(self, node_name, condition=lambda status: True):
+        key = f"robust_selection: {self.nodes.namespace}/{node_name}"
+        self.until(lambda: key in self.diagnostics and condition(self.diagnostics[key]))
+        return self.diagnostics[key]
+
+    def _diagnose(self, message):
+        self.diagnostics.update({status.name: status for status in message.status})
+
+
+@contextlib.contextmanager
+def dds_fleets(folder, count=1, scenario=SCENARIO):
+    """Fleets that share one domain, each in a namespace of its own."""
+    path = folder / "fleet.yaml"
+    path.write_text(scenario)
+    with contextlib.ExitStack() as stack:
+        environment = stack.enter_context(private_domain())
+        environment["ROS_LOG_DIR"] = str(folder)
+        stack.enter_context(mock.patch.dict(os.environ, environment, clear=True))
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(context.shutdown)
+        executor = SingleThreadedExecutor(context=context)
+        stack.callback(executor.shutdown)
+        fleets = []
+        for _ in range(count):
+            nodes = stack.enter_context(LocalFleet(environment, log_level="warn"))
+            fleets.append(DdsFleet(nodes, context, executor, path))
+            stack.callback(fleets[-1].probe.destroy_node)
+        yield fleets

@@ -1,0 +1,109 @@
+"""Poses, live candidates, a robot's own node, attacks and playback, on real DDS."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
+
+from robust_selection.nodes.qos import publisher_qos
+from robust_selection.protocol import topics
+
+EVERYONE = ("r1", "r2", "r3")
+LATCHED = publisher_qos(topics.SELECTION)
+
+
+def pose_at(kind, x, frame="map"):
+    message = kind()
+    message.header.frame_id = frame
+    getattr(message.pose, "pose", message.pose).position.x = float(x)
+    return message
+
+
+def test_agents_follow_all_three_kinds_of_pose(fleet):
+    amcl = fleet.probe.create_publisher(PoseWithCovarianceStamped, "r1/pose", LATCHED)
+    plain = fleet.probe.create_publisher(PoseStamped, "r2/pose", 1)
+    odometry = fleet.probe.create_publisher(Odometry, "r3/pose", qos_profile_sensor_data)
+    amcl.publish(pose_at(PoseWithCovarianceStamped, 0))
+    third = {"x": 0, "frame": "odom"}
+    fleet.probe.create_timer(0.2, lambda: plain.publish(pose_at(PoseStamped, 10)))
+    fleet.probe.create_timer(0.2, lambda: odometry.publish(pose_at(Odometry, **third)))
+    for name in EVERYONE:
+        fleet.agent(name, pose_topic=f"{name}/pose")
+    fleet.coordinator()
+
+    fleet.health("agent_r3", lambda status: "frame 'odom', not 'map'" in status.message)
+    assert not fleet.heard(topics.SELECTION)
+    third["frame"] = "map"
+    first = fleet.selection_for(*EVERYONE)
+    assert (first.selected, first.value) == (("dock", "gate"), 1.0)
+    third["x"] = 30
+    moved = fleet.selection_for(*EVERYONE, after=first)
+    assert "mast" in moved.selected
+    assert fleet.latest(topics.RUN, lambda run: run.run == moved.run).reason == "r3 moved 30 m"
+
+
+def test_new_candidates_are_selected_from_and_published_as_poses(fleet):
+    fleet.agents(*EVERYONE)
+    fleet.coordinator()
+    first = fleet.selection_for(*EVERYONE)
+    assert [pose.position.x for pose in fleet.latest(topics.POSES).poses] == [
+        action.x for action in first.actions
+    ]
+    candidates = PoseArray(poses=[Pose(position=Point(x=x)) for x in (6.5, 50.0, 27.0)])
+    publisher = fleet.probe.create_publisher(PoseArray, topics.CANDIDATES.name, LATCHED)
+    candidates.header.frame_id = "odom"
+    publisher.publish(candidates)
+    fleet.health("coordinator", lambda status: status.values[-1].value != "0")
+    assert fleet.heard(topics.SELECTION) == [first]
+    candidates.header.frame_id = "map"
+    publisher.publish(candidates)
+    fleet.latest(topics.POSES, lambda poses: [p.position.x for p in poses.poses] == [6.5, 27.0])
+
+
+def test_an_attack_is_refused_by_default_and_obeyed_where_allowed(fleet):
+    fleet.agent("r1")
+    fleet.agents("r2", "r3", allow_attacks=True)
+    fleet.coordinator()
+    attacker = fleet.start("attacker", agents=["r1"])
+    refused = fleet.latest(topics.ATTACK).report
+    assert (refused.removed, refused.after) == ((), refused.before)
+    attacker.terminate()
+
+    fleet.start("attacker", "second", agents=["r3"], replan=True)
+    report = fleet.latest(topics.ATTACK, lambda attack: attack.report.replanned).report
+    assert (report.removed, report.replanned.selected) == (("r3",), ("dock", "gate"))
+    assert report.replanned.after.min > report.after.min
+    assert fleet.health("agent_r3", lambda status: status.message == "removed by the attacker")
+    markers = fleet.latest(topics.MARKERS, lambda m: any(e.ns == "removed" for e in m.markers))
+    places = {each.ns: [point.x for point in each.points] for each in markers.markers}
+    assert (places["removed"], places["robots"]) == ([27.0], [1.0, 12.0])
+    assert places["candidates"] == [0.0, 10.0, 20.0, 30.0]
+
+
+def test_the_documented_robot_node_provides_an_objective_and_acts(fleet, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/deployment.md").read_text()
+    (tmp_path / "courier.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    goals = []
+    fleet.probe.create_subscription(PoseStamped, "goal_pose", goals.append, LATCHED)
+    fleet.agents("r1")
+    fleet.coordinator(agents=["r1", "courier"])
+    arguments = ["-r", f"__ns:={fleet.nodes.namespace}", "-p", "x:=28", "-p", "y:=0"]
+    robot = subprocess.Popen(
+        [sys.executable, tmp_path / "courier.py", "--ros-args", *arguments],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    try:
+        assert fleet.selection_for("r1", "courier").selected == ("dock", "mast")
+        assert fleet.until(lambda: goals)[0].pose.position.x == 30
+    finally:
+        robot.terminate()
+        robot.wait(30)

@@ -1,0 +1,120 @@
+"""Clocks, namespaces, parameters and the security policy, on real DDS."""
+
+import fnmatch
+import subprocess
+import sys
+import xml.etree.ElementTree as ElementTree
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from dds_fleet import dds_fleets
+from rcl_interfaces.srv import DescribeParameters, ListParameters
+from rosgraph_msgs.msg import Clock
+
+from robust_selection.nodes import plan
+from robust_selection.protocol import topics
+from robust_selection.scenario.shipped import shipped_file
+
+EVERYONE = ("r1", "r2", "r3")
+
+
+def test_two_fleets_share_a_network_and_a_paused_clock_stalls_neither(tmp_path):
+    with dds_fleets(tmp_path, count=2) as (north, south):
+        paused = Clock()
+        paused.clock.sec = 42
+        clock = north.probe.create_publisher(Clock, "/clock", 1)
+        north.probe.create_timer(0.1, lambda: clock.publish(paused))
+        north.agents("r1", "r2", use_sim_time=True)
+        south.agents("r1", "r3")
+        north.coordinator(agents=["r1", "r2"], use_sim_time=True)
+        south.coordinator(agents=["r1", "r3"])
+        first = north.selection_for("r1", "r2")
+        assert first.selected == ("dock", "gate")
+        assert south.selection_for("r1", "r3").selected == ("dock", "mast")
+        assert north.latest(topics.STATUS, lambda status: status.state == "idle").problems == ()
+        assert north.call(topics.SELECT_SERVICE).success
+        north.selection_for("r1", "r2", after=first)
+        north.latest(topics.POSES, lambda poses: poses.header.stamp.sec == 42)
+        assert len(south.heard(topics.SELECTION)) == 1
+
+
+def allowed_by_policy(role, node, namespace):
+    policy = ElementTree.parse(shipped_file("sros2_policy.xml"))
+    (profile,) = policy.findall(f".//enclave[@path='/{role}']//profile")
+
+    def patterns(path):
+        names = (entry.text.replace("~", node) for entry in profile.findall(path))
+        return {name if name.startswith("/") else f"{namespace}/{name}" for name in names}
+
+    return {
+        "publisher": patterns("topics[@publish='ALLOW']/topic"),
+        "subscriber": patterns("topics[@subscribe='ALLOW']/topic"),
+        "service": patterns("services[@reply='ALLOW']/service"),
+        "client": patterns("services[@request='ALLOW']/service"),
+    }
+
+
+def mismatches(fleet, role, node):
+    """Endpoints that the policy does not allow, and allowances that no endpoint uses."""
+    namespace, found = fleet.nodes.namespace, []
+    for kind, patterns in allowed_by_policy(role, node, namespace).items():
+        made = getattr(fleet.probe, f"get_{kind}_names_and_types_by_node")(node, namespace)
+        names = [name for name, _ in made]
+        used = {pattern: fnmatch.filter(names, pattern) for pattern in patterns}
+        found += [f"unused {kind} {pattern}" for pattern in patterns if not used[pattern]]
+        found += [f"forbidden {kind} {name}" for name in set(names).difference(*used.values())]
+    return found
+
+
+def test_the_policy_is_the_graph_and_every_node_describes_itself(fleet, tmp_path):
+    fleet.agent("r1", use_sim_time=True)
+    fleet.coordinator(agents=["r1"], use_sim_time=True)
+    fleet.start("attacker", use_sim_time=True)
+    fleet.start("recorder", bag=str(tmp_path / "bag"), use_sim_time=True)
+    fleet.latest(topics.ATTACK)
+    for role in ("agent", "coordinator", "attacker", "recorder"):
+        node = "agent_r1" if role == "agent" else role
+        assert fleet.health(node).message
+        listed = fleet.call(f"{node}/list_parameters", ListParameters)
+        ours = set(listed.result.names) - {"use_sim_time", "start_type_description_service"}
+        described = fleet.call(f"{node}/describe_parameters", DescribeParameters, names=list(ours))
+        assert ours
+        assert all(descriptor.description for descriptor in described.descriptors)
+        fleet.until(lambda node=node: node in fleet.probe.get_node_names())
+        assert mismatches(fleet, role, node) == []
+
+
+def test_a_parameter_file_may_give_whole_numbers_and_empty_lists(fleet, tmp_path):
+    file = tmp_path / "parameters.yaml"
+    file.write_text("/**:\n  ros__parameters:\n    silence_timeout: 9\n    agents: []\n")
+    words = ("--ros-args", "--params-file", str(file), "--")
+    fleet.agents(*EVERYONE)
+    fleet.start("coordinator", None, words, scenario=fleet.scenario, join_timeout=90)
+    assert fleet.selection_for(*EVERYONE).optimal
+
+
+def test_an_agent_with_its_own_objective_imports_no_heavy_library():
+    program = (
+        "import sys\n"
+        "import robust_selection.nodes.agent\n"
+        "from robust_selection import Action, Agent\n"
+        "from robust_selection.nodes.agent_objective import configured_agent\n"
+        "setup = configured_agent('r1', '', '{type: proximity, range: 5}', '')\n"
+        "setup.make_objective(Agent('r1', 0, 0), [Action('dock', 1, 1)])\n"
+        "print([m for m in ('scipy', 'jsonschema', 'matplotlib', 'PIL') if m in sys.modules])\n"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, timeout=60
+    )
+    assert run.stdout == "[]\n", run.stderr
+
+
+def test_any_name_gives_a_valid_node_name_of_its_own():
+    from rclpy.validate_node_name import validate_node_name
+
+    names = ["r1", "r 1", "r_1", "r-1", "Zoë", "Zoe", "007", "机器人", "_", "a" * 300, "$(x)/.."]
+    nodes = {plan.agent_node_name(name) for name in names}
+    assert len(nodes) == len(names)
+    assert all(validate_node_name(node) for node in nodes)
