@@ -67,7 +67,7 @@ def _fields(document: Document) -> Options:
 
 
 def _mode(document: Document) -> str:
-    mode = str(document.data.get("mode", "trinary")).lower()
+    mode = (document.spelling("mode") or "").lower() if "mode" in document.data else "trinary"
     if mode not in _MODES:
         raise InputError(
             f"{document.where('mode')}: unknown {shown(mode)}{suggestion(mode, _MODES)}"
