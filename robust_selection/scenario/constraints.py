@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -91,7 +91,7 @@ class _Partition(Constraint):
         super().check(actions, document)
 
     def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
-        limits = {}
+        limits: dict[Hashable, int] = {}
         for action in actions:
             if action.group is None:
                 cause = "has no group and lies in no zone" if self.zones else "has no group"

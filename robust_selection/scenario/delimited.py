@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.names import shown
+from robust_selection.scenario.names import shown, tidy
 from robust_selection.scenario.text import read_lines
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_COMMENT = re.compile(r"\s*#[\s#]")
 _SAMPLE_LINES = 50
 _SAMPLE_CHARACTERS = 2**19
 _ENCODING_FIX = "save it as UTF-8, or write its encoding beside file, as in encoding: cp1250"
@@ -30,6 +31,10 @@ class Row(NamedTuple):
         while width and not self.cells[width - 1].strip():
             width -= 1
         return width
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.text))
 
 
 class DelimitedFile:
@@ -71,7 +76,7 @@ class DelimitedFile:
 
         def lines() -> Iterator[str]:
             for number, line in itertools.chain(self._sample, self._lines):
-                if number > header.line and (pending or not re.match(r"\s*#(\s|#)", line)):
+                if number > header.line and (pending or not _COMMENT.match(line)):
                     pending.append((number, line))
                     yield _unpadded(line, separator)
 
@@ -79,14 +84,14 @@ class DelimitedFile:
             for cells in _reader(lines(), separator, strict=True):
                 row = Row(pending[0][0], cells, pending[0][1])
                 pending.clear()
-                if row.width and not self._is_comment(row, header):
+                if row.width and not self._is_remark(row, header):
                     yield row
         except csv.Error as error:
             cause = "a cell is too long" if "limit" in str(error) else "its quotes do not pair up"
             number, line = pending[0]
             raise InputError(f"{self.path}:{number}: {shown(line.strip())}: {cause}") from None
 
-    def _is_comment(self, row: Row, header: Row) -> bool:
+    def _is_remark(self, row: Row, header: Row) -> bool:
         if not re.match(r"\s*#[^0-9]", row.text):
             return False
         if len(row.cells) == 1 < header.width:
@@ -109,3 +114,20 @@ def _unpadded(line: str, separator: str) -> str:
 
 def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def heading(cell: str) -> str:
+    return tidy(cell[:80]).casefold().strip("#: ")
+
+
+def misfit(row: Row, header: Row, separator: str, where: str) -> InputError:
+    count = row.width if row.width > header.width else len(row.cells)
+    advice = {
+        ",": "; put quotes around a name with a comma, and around a decimal comma",
+        SPACES: "; put quotes around a name with a space",
+    }
+    return InputError(
+        f"{where}: {shown(row.text.strip())} has {count} cell{'s' * (count != 1)}, but the header "
+        f"on line {header.line} has {header.width}"
+        + (advice.get(separator, "") if count > header.width else "")
+    )

@@ -84,7 +84,8 @@ def parse_yaml(text: str, source: str) -> Document:
     """`source` begins each error line."""
     # Text copied from a web page is indented with no-break spaces.
     text = text.replace("\u00a0", " ")
-    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    # YAML forbids a tab even before a comment, or on a blank line.
+    text = re.sub(r"(?m)^ *\t[ \t]*(?=#|$)", "", text)
     try:
         return Document(source, _Composer(yaml.parse(text, _PARSER), source).document())
     except yaml.MarkedYAMLError as error:

@@ -51,3 +51,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
         return ""
     more = ", ..." if len(listed) > _MOST_LISTED else ""
     return f"; choose from {', '.join(listed[:_MOST_LISTED])}{more}"
+
+
+def unknown_key(where: str, key: str, known: Iterable[str]) -> str:
+    advice = "; put a space after the colon" if ":" in key else suggestion(key, known)
+    return f"{where}: unknown key{advice}"

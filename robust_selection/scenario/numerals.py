@@ -18,6 +18,7 @@ _FORMS = {
     for mark, other in _OTHER.items()
 }
 _GROUPING = {mark: re.compile(f"[{other} '\u2019]") for mark, other in _OTHER.items()}
+_MOST_DOUBTS = 300_000  # reading on in the hope of a telling number is slow
 _PLAIN_CHARACTERS = b"0123456789eE+- \n"
 
 
@@ -48,8 +49,9 @@ class NumberReader:
             raise InputError(f'decimal must be "." or ",", not {shown(str(decimal))}')
         self._declared = decimal
         self._customary = "," if separator == ";" else "."
-        self._certain: set[str] = set()
+        self._certain: dict[str, str] = {}  # for each mark, the first cell that shows it
         self._doubtful: dict[str, str] = {}
+        self._doubts = 0
 
     def read(self, cell: str, where: str) -> float:
         text = _in_ascii(cell)
@@ -59,10 +61,13 @@ class NumberReader:
             raise InputError(f"{where}: {shown(cell)} is not a finite number{wanted}")
         mark = marks[0]
         if len(marks) == 1:
-            self._certain.add(mark)
+            self._certain.setdefault(mark, f"{where}: {shown(cell)}")
         elif "," in text or "." in text:
             mark = "," if "," in text else "."
             self._doubtful.setdefault(mark, f"{where}: {shown(cell)}")
+            self._doubts += 1
+            if self._doubts == _MOST_DOUBTS:
+                self.finish()
         value = float(_GROUPING[mark].sub("", text).replace(",", "."))
         if not math.isfinite(value):
             raise InputError(f"{where}: {shown(cell)} is not a finite number")
@@ -74,7 +79,7 @@ class NumberReader:
         mark = "," if "," in text else "."
         if text.encode().translate(None, _PLAIN_CHARACTERS + mark.encode()):
             return None
-        if mark in text and not self._is_settled(mark, text):
+        if mark in text and not self._is_settled(mark):
             return None
         if mark == ",":
             if text.count("\n") >= len(cells):
@@ -85,24 +90,18 @@ class NumberReader:
         except ValueError:
             return None
 
-    def _is_settled(self, mark: str, text: str) -> bool:
-        """Whether `read` would learn nothing more from these cells."""
+    def _is_settled(self, mark: str) -> bool:
+        """Whether more numbers with this mark could not change what `finish` says."""
         if self._declared:
             return mark == self._declared
-        if mark not in self._certain:
-            return mark in self._doubtful and not re.search(
-                rf"[{mark}](?![0-9]{{3}} *$)|[{mark}](?<![1-9][{mark}])"
-                rf"(?<![1-9][0-9][{mark}])(?<![1-9][0-9]{{2}}[{mark}])|[{mark}](?<=[0-9]{{4}}.)",
-                text,
-                re.MULTILINE,
-            )
-        return mark in self._doubtful or not re.search(
-            rf"[{mark}](?=[0-9]{{3}} *$)(?<![-+\n ]0.)(?<!\A0.)(?<![0-9]{{4}}.)", text, re.MULTILINE
-        )
+        return mark in self._certain or (mark == self._customary and mark in self._doubtful)
 
     def finish(self) -> None:
+        if len(self._certain) > 1:
+            first, second = self._certain.values()
+            raise InputError(f"{second} has another decimal mark than {first}; keep to one")
         for mark, place in self._doubtful.items():
-            if (self._certain or {self._customary}) != {mark}:
+            if (set(self._certain) or {self._customary}) != {mark}:
                 raise InputError(
                     f"{place} is ambiguous, as {mark!r} may mark decimals or thousands; beside "
                     f'file, write decimal: "{mark}" for decimals or decimal: "{_OTHER[mark]}" for '

@@ -111,7 +111,9 @@ class Layout:
 
     def _lattice(self) -> Floats:
         spacing, grid = float(self.options["spacing"]), self.terrain.grid
-        too_many = self._error(f"a spacing of {spacing:g} m gives more than {self.most:,} points")
+        too_many = self._error(
+            f"a spacing of {spacing:g} m is too fine; the limit is {self.most:,} points"
+        )
         if grid is None:
             ranges = [self._range("x"), self._range("y")]
             steps = [min((high - low) / spacing + _SLACK, self.most) for low, high in ranges]

@@ -9,7 +9,7 @@ from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import limits
 from robust_selection.scenario.documents import Document
-from robust_selection.scenario.names import checked_name, shown, suggestion
+from robust_selection.scenario.names import checked_name, shown, unknown_key
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.tables import Record, read_records
 from robust_selection.scenario.text import named_file
@@ -115,8 +115,7 @@ def _inline(document: Document, role: Role, index: int, extras: Sequence[str]) -
     known = ["name", "x", "y", *extras]
     for key in values:
         if key not in known:
-            where = document.where(role.key, index, key)
-            raise InputError(f"{where}: unknown key{suggestion(key, known)}")
+            raise InputError(unknown_key(document.where(role.key, index, key), key, known))
     return Record(document.where(role.key, index), values)
 
 

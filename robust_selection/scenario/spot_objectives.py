@@ -59,7 +59,8 @@ class ObjectiveTest(SpotTest):
             shuffled = rng.sample(range(count), count)
             split = min(_CANDIDATES, rng.randint(1, count // 2))
             order = tuple(shuffled[split:])
-            sizes = {*range(5), *(2**power for power in range(3, 9)), len(order)}
+            # As many small sets as large ones, since most faults show among the first few picks.
+            sizes = {0, 1, 2, len(order), *(int(2 ** rng.uniform(1, 8)) for _ in range(8))}
             yield (
                 order,
                 sorted(s for s in sizes if s <= len(order)),

@@ -22,17 +22,13 @@ _MARKS = {
 }
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WESTERN = "cp1252"
-_WESTERN_ALPHABETS = [
-    set(letters)
-    for letters in (
-        "àâæçéèêëîïôœùûüÿ",  # French
-        "äöüßé",  # German
-        "áéíóúüñ",  # Spanish
-        "áàâãçéêíóôõú",  # Portuguese
-        "àèéìíïòóùúüç",  # Italian and Catalan
-        "åäöæøéü",  # Nordic
-    )
-]
+_FOREIGN_SPELLING = re.compile(
+    "[ÂÃ][\x80-\xbf\u0152-\u2122]"  # UTF-8 among other bytes
+    "|[a-z]{3}[¹¼¾¿]|[£¥³¹¯][a-zó]|œ[^dilsu]|Ÿ"  # Polish
+    "|ì[a-z]|ø[áí]|[Èè][aeiouáí]|õ(?!e)"  # Czech and Hungarian
+    "|[ðþýÐÞÝ]"  # Turkish, which cannot be told from Icelandic
+    "|[a-z][\u017d\u0160\u0152\u201a\u201e\u0192\u02c6\u2020\u2021\u2030]"  # DOS and Macintosh
+)
 _SIGNS_IN_WORDS = set("\u00a0\u00b4\u00b7\u2013\u2014\u2019\u2026°µ")
 _ACCENTED_WORD = re.compile(r"(?<![A-Za-z\x80-\uffff])[A-Za-z]*[\x80-\uffff][A-Za-z\x80-\uffff]*")
 
@@ -132,12 +128,9 @@ def _foreign_word(line: str) -> str | None:
     for word in _ACCENTED_WORD.findall(line):
         accents = {char for char in word.lower() if char.isalpha() and char > "\u00bf"}
         inner_signs = {char for char in word[1:-1] if not char.isalpha()} - _SIGNS_IN_WORDS
-        if (
-            inner_signs
-            or not any(accents <= alphabet for alphabet in _WESTERN_ALPHABETS)
-            or re.search("[À-ÿ]{3}|[ÂÃ][\x80-\xbf\u0152-\u2122]|[a-z]{3}[¹¼¾¿]|[£¥³¹¯][a-z]", word)
-            or (len(word) > 1 and accents and not re.search("[A-Za-z]", word))
-        ):
+        # Other scripts come out as nothing but accents, which only northern words are made of.
+        is_accents_only = re.search("[À-ÿ]{3}|^[^A-Za-z]{2,}$", word) and accents - set("äöüßåæø")
+        if inner_signs or is_accents_only or _FOREIGN_SPELLING.search(word):
             return str(word)
     return None
 

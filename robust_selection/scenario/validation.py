@@ -4,12 +4,14 @@ import functools
 import json
 import math
 import re
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.documents import Document
-from robust_selection.scenario.names import closest, shown, suggestion
+from robust_selection.scenario.limits import MAX_ACTIONS, MAX_AGENTS
+from robust_selection.scenario.names import closest, shown, suggestion, unknown_key
 
 SCHEMA_FILE = Path(__file__).with_name("scenario.schema.json")
 VERSION = 1
@@ -50,6 +52,10 @@ def _validator() -> Any:
 def validate(document: Document) -> None:
     """Raises for the first fault, after giving each scalar of `data` the type its place needs."""
     _check_version(document)
+    for key, most in (("actions", MAX_ACTIONS), ("agents", MAX_AGENTS)):
+        # Before the schema, which would first take its time over each item.
+        if isinstance(items := document.data.get(key), list) and len(items) > most:
+            raise InputError(f"{document.where(key)}: more {key} than the limit of {most:,}")
     while errors := list(_validator().iter_errors(document.data)):
         mistyped = {tuple(e.absolute_path): e for e in errors if e.validator == "type"}
         if not sum(_retype(document, error) for error in mistyped.values()):
@@ -65,7 +71,7 @@ def _check_version(document: Document) -> None:
         found = "empty" if document.data is None else "not a mapping of keys to values"
         raise InputError(f"{document.where()}: this is not a scenario: the file is {found}")
     version = document.data.get("version")
-    if type(version) in (int, float) and version > VERSION:
+    if isinstance(version, int | float) and version > VERSION:
         raise InputError(
             f"{document.where('version')}: this release reads version {VERSION}, but the file is "
             f"version {version:g}; upgrade robust_selection"
@@ -101,7 +107,7 @@ def _retype(document: Document, error: Any) -> bool:
         if "number" in wanted:
             parent[key] = number
         elif "integer" in wanted and number.is_integer():
-            parent[key] = int(spelling) if spelling.isdigit() else int(number)
+            parent[key] = int(Decimal(spelling))
     return parent[key] is not error.instance
 
 
@@ -114,8 +120,7 @@ def _explain(document: Document, error: Any) -> str:
     if rule == "additionalProperties":
         known = error.schema["properties"]
         key = next(key for key in error.instance if key not in known)
-        advice = "; put a space after the colon" if ":" in key else suggestion(key, known)
-        return f"{document.where(*keys, key)}: unknown key{advice}"
+        return unknown_key(document.where(*keys, key), key, known)
     if rule == "required":
         key = next(key for key in bound if key not in error.instance)
         if typo := closest(key, error.instance.keys() - error.schema["properties"].keys()):
@@ -126,6 +131,8 @@ def _explain(document: Document, error: Any) -> str:
         cause = f"must be {wanted}, not {found}"
         if re.fullmatch(r"[-+]?[0-9]+,[0-9]+", spelling or ""):
             cause += "; write a decimal point, and no mark between thousands"
+        elif keys in (["actions"], ["agents"]) and "." in (spelling or "")[1:]:
+            cause += f"; for a file, write {{file: {found[1:-1]}}}"
     elif rule == "enum":
         cause = f"cannot be {found}{suggestion(spelling or '', bound)}"
     elif rule in _BOUND_WORDS:

@@ -1,0 +1,137 @@
+import json
+
+import pytest
+from scenario_files import write_scenario
+
+from robust_selection.cli import check
+from robust_selection.cli.main import main
+
+CODE = """
+import math
+
+def objective(agent, actions, formula):
+    return lambda S: eval(formula, {"S": S, "agent": agent, "math": math})
+
+def broken(agent, actions):
+    raise OSError("no lidar")
+
+def rule(actions, formula):
+    return lambda S: eval(formula, {"S": S})
+"""
+
+
+@pytest.fixture
+def checked(tmp_path, capfd):
+    """Runs `check` on actions named 0, 1, 2 and so on."""
+
+    def run(count, *, objective="len(S)", rule="True", **keys):
+        keys = {
+            "actions": str(list(range(count))),
+            "objective": f'{{type: "spotted:objective", formula: "{objective}"}}',
+            "constraint": f'{{type: "spotted:rule", formula: "{rule}"}}',
+        } | keys
+        status = main(
+            ["check", str(write_scenario(tmp_path, {"spotted.py": CODE}, **keys)), "--json"]
+        )
+        return status, json.loads(capfd.readouterr().out)
+
+    return run
+
+
+def witness(finding, formula):
+    return [eval(formula, {"S": list(map(int, names))}) for names in finding["sets"]]
+
+
+def test_the_starter_runs_as_it_is(tmp_path, capfd, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert [main(["init"]), main(["check", "scenario.yaml"])] == [0, 0]
+    assert "6, in west (3), east (3)" in capfd.readouterr().out
+    assert main(["solve", "scenario.yaml", "--json"]) == 0
+    assert len(json.loads(capfd.readouterr().out)["selected"]) == 2
+
+
+def test_init_never_overwrites(tmp_path, capfd):
+    (tmp_path / "scenario.yaml").write_text("mine")
+    (tmp_path / "link.yaml").symlink_to(tmp_path / "elsewhere")
+    for target in (tmp_path, tmp_path / "scenario.yaml", tmp_path / "link.yaml"):
+        assert main(["init", str(target)]) == 2
+        assert "exists already" in capfd.readouterr().err
+    assert (tmp_path / "scenario.yaml").read_text() == "mine"
+    assert not (tmp_path / "elsewhere").exists()
+
+
+@pytest.mark.parametrize("count", [1, 2, 6, 40])
+@pytest.mark.parametrize(
+    "formula", ["1e9 + math.sqrt(sum(S))", "1e-9 * sum(0.1 * e for e in S)", "0"]
+)
+def test_sound_objectives_and_rules_pass(checked, count, formula):
+    status, document = checked(count, objective=formula, rule="len({e % 3 for e in S}) == len(S)")
+    assert (status, document["ok"], document["cut_short"]) == (0, True, False)
+
+
+@pytest.mark.parametrize("count", [7, 60])
+@pytest.mark.parametrize(
+    "formula", ["len(S) ** 2", "1e-9 * (len(S) + (3 in S and 5 in S))", "len(S) > 5"]
+)
+def test_a_true_witness_against_submodularity(checked, count, formula):
+    status, document = checked(count, objective=formula)
+    finding = document["findings"][0]
+    assert (status, finding["kind"], finding["agent"]) == (1, "not_submodular", "tug")
+    small, small_plus, large, large_plus = witness(finding, formula)
+    assert large_plus - large > small_plus - small
+    assert set(finding["sets"][0]) < set(finding["sets"][2])
+
+
+@pytest.mark.parametrize("count", [7, 60])
+def test_a_true_witness_against_monotonicity(checked, count):
+    formula = "200 + len(S) - 2 * (4 in S)"
+    finding = checked(count, objective=formula)[1]["findings"][0]
+    before, after = witness(finding, formula)
+    assert (finding["kind"], after - before) == ("not_monotone", -1)
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("math.nan if S == [2] else len(S)", "gave NaN for {2}"),
+        ("len(S) - 1", "a negative value (-1) for {}"),
+        ("max(S)", "raised ValueError"),
+    ],
+)
+def test_only_the_agent_with_bad_values_is_named(checked, formula, words):
+    (finding,) = checked(4, objective=f"1 if agent.name == 'tug' else {formula}")[1]["findings"]
+    assert finding["agent"] == "lift"
+    assert words in finding["message"]
+
+
+def test_a_factory_that_raises(checked):
+    status, document = checked(2, agents="[{name: a, objective: 'spotted:broken'}]")
+    assert (status, document["findings"][0]["message"]) == (
+        1,
+        "its factory raised OSError: no lidar",
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "kind", "outcomes"),
+    [
+        ("sum(S) <= 6", "no_exchange", [True, True]),
+        ("len(S) == 2", "not_hereditary", [True, False]),
+        ("len(S)", "invalid", [1]),
+    ],
+)
+def test_a_true_witness_against_a_matroid(checked, formula, kind, outcomes):
+    (finding,) = checked(9, rule=formula)[1]["findings"]
+    assert (finding["kind"], finding["agent"], witness(finding, formula)) == (kind, None, outcomes)
+
+
+def test_running_out_of_time_is_said_and_still_tests_each_agent(checked, monkeypatch):
+    monkeypatch.setattr(check, "_SECONDS", 0)
+    assert checked(30)[1]["cut_short"]
+    assert len(checked(30, objective="len(S) ** 2")[1]["findings"]) == 2
+
+
+def test_bad_input_is_one_line_and_status_2(tmp_path, capfd):
+    assert main(["check", str(write_scenario(tmp_path, objective="'nowhere:make'"))]) == 2
+    output = capfd.readouterr()
+    assert (output.out, output.err.count("\n")) == ("", 1)

@@ -1,0 +1,48 @@
+"""Writes small scenarios for tests."""
+
+import pytest
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.load import load_scenario
+
+DEFAULTS = {
+    "version": "1",
+    "actions": "[{name: dock, x: 0, y: 0, group: west}, {name: gate, x: 9, y: 0, group: east}]",
+    "agents": "[{name: tug, x: 1, y: 1}, {name: lift, x: 8, y: -1}]",
+    "objective": "{type: proximity, range: 5}",
+    "constraint": "{type: cardinality, limit: 1}",
+}
+
+
+def write_scenario(folder, files=None, **keys):
+    """One key to a line, in the order of DEFAULTS and then of `keys`. None leaves a key out."""
+    for name, content in (files or {}).items():
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    lines = [f"{key}: {text}\n" for key, text in (DEFAULTS | keys).items() if text is not None]
+    path = folder / "my.yaml"
+    path.write_text("".join(lines), encoding="utf-8")
+    return path
+
+
+def scenario_with(folder, files=None, **keys):
+    return load_scenario(write_scenario(folder, files, **keys))
+
+
+def refusal(function, *arguments, **options):
+    """The one line with which the call is refused."""
+    with pytest.raises(InputError) as caught:
+        function(*arguments, **options)
+    assert len(str(caught.value).splitlines()) == 1
+    return str(caught.value)
+
+
+def room_with_pillar():
+    """The files of `room.yaml`: 10 by 10 m from (-2, -2), with a pillar from (2, 2) to (4, 4)."""
+    shades = [
+        0 if 4 <= row < 6 and 4 <= column < 6 else 254 for row in range(10) for column in range(10)
+    ]
+    return {
+        "room.pgm": b"P5 10 10 255\n" + bytes(shades),
+        "room.yaml": "image: room.pgm\nresolution: 1\norigin: [-2, -2, 0]\nnegate: 0\n"
+        "occupied_thresh: 0.65\nfree_thresh: 0.25\n",
+    }
