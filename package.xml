@@ -27,6 +27,9 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <!-- Optional, so that a robot need not carry them: rviz2 for rviz:=true, rosbag2 for the replay
+       launch file, and the pip packages mcap and rosbags for recording and analysis. -->
+
   <test_depend>python3-pytest</test_depend>
 
   <export>

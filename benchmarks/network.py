@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -110,7 +111,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--plain", action="store_true", help="without config/fastdds_wifi.xml")
+    parser.add_argument("--plain", action="store_true", help="without the shipped Wi-Fi profile")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -124,9 +125,10 @@ def main():
         # Either way there is no shared memory, which would ignore the namespaces.
         if arguments.plain:
             environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
+        elif metadata.version("rclpy").startswith(("3.", "7.")):
+            environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(shipped_file("fastdds2_wifi.xml"))
         else:
-            profile = str(shipped_file("fastdds_wifi.xml"))
-            environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = profile
+            environment["FASTDDS_DEFAULT_PROFILES_FILE"] = str(shipped_file("fastdds3_wifi.xml"))
         for case in arguments.cases:
             print(case, flush=True)
             with make_hosts(1 + ROBOTS, folder, DELAY_MS * (case == "delay")) as hosts:

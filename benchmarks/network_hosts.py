@@ -31,7 +31,8 @@ class Hosts:
         hooks = [("prerouting", "iifname"), ("postrouting", "oifname")][: 1 + both_ways]
         chance = f"numgen random mod 100 < {percent}" if percent < 100 else ""
         chains = "".join(
-            f"chain {hook} {{ type filter hook {hook} priority -450; {side} eth0 {chance} drop; }}\n"
+            f"chain {hook} {{ type filter hook {hook} priority -450; "
+            f"{side} eth0 {chance} drop; }}\n"
             for hook, side in hooks
         )
         rules = f"table ip faults {{\n{chains}}}\n" if percent else ""

@@ -1,12 +1,12 @@
 """Plays a bag's selections to an attacker, to try another strategy on old data."""
 
+from pathlib import Path
 from typing import Any
 
 from launch.actions import ExecuteProcess, Shutdown, TimerAction
-from robust_selection.analysis.playback import played_topics
 
+from robust_selection.analysis.playback import played_topics
 from robust_selection.nodes import launching, plan
-from robust_selection.protocol import topics
 
 ARGUMENTS: launching.Arguments = {
     "bag": (None, "The recording."),
@@ -30,12 +30,11 @@ def _actions(values: launching.Values) -> list[Any]:
         **launching.names(values, "agents"),
         "enforce": False,
     }
-    # Orders stay in the bag: played, they could remove a live robot.
-    wanted = (topics.SELECTION, topics.POSES, topics.MAP, topics.MARKERS)
-    renamed = played_topics(values["bag"], values["fleet"] or None, values["namespace"], wanted)
+    bag = Path(values["bag"]).absolute()
+    renamed = played_topics(bag, values["fleet"] or None, values["namespace"])
     play = ExecuteProcess(
         cmd=[
-            *("ros2", "bag", "play", values["bag"], "--rate", values["rate"]),
+            *("ros2", "bag", "play", str(bag), "--rate", values["rate"]),
             *("--delay", str(_DISCOVERY_SECONDS), "--disable-keyboard-controls"),
             *("--topics", *renamed),
             *("--remap", *(f"{old}:={new}" for old, new in renamed.items())),

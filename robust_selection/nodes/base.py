@@ -1,6 +1,5 @@
 """What all nodes share: parameters, the protocol's topics, steady timers and diagnostics."""
 
-import functools
 import math
 import threading
 import time
@@ -11,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
-from rclpy.node import Node
+from rclpy.node import Node, PublisherEventCallbacks, SubscriptionEventCallbacks
 
 from robust_selection.nodes import wire
 from robust_selection.nodes.qos import publisher_qos, subscriber_qos
@@ -23,6 +22,7 @@ from robust_selection.protocol.topics import Topic
 Health = tuple[bytes, str, dict[str, object]]
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
+_BURST = 200
 _WARNING_PERIOD = 5.0
 _RECORDER_WAIT = 30.0
 _KINDS = {
@@ -74,13 +74,34 @@ class FleetNode(Node):
 
     def _publisher(self, topic: Topic) -> Any:
         kind = wire.message_type(topic.ros_type)
-        return self.create_publisher(kind, topic.name, publisher_qos(topic))
+        return self._plain_publisher(kind, topic.name, publisher_qos(topic))
+
+    def _plain_publisher(self, kind: Any, name: str, qos: Any) -> Any:
+        # rclpy's default QoS event handlers would double the cost of every wait.
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, name, qos, event_callbacks=events)
 
     def _connect(self, publish: Iterable[Topic], subscribe: Iterable[Topic]) -> None:
         self._outlets = {topic.record: (topic, self._publisher(topic)) for topic in publish}
         for topic in subscribe:
-            kind, deliver = wire.message_type(topic.ros_type), functools.partial(self._take, topic)
-            self.create_subscription(kind, topic.name, deliver, subscriber_qos(topic), raw=True)
+            self._subscribe(topic)
+
+    def _subscribe(self, topic: Topic) -> None:
+        def take_all(serialized: bytes) -> None:
+            # The executor would build a new wait set for each message of a fleet's burst.
+            self._take(topic, serialized)
+            for _ in range(_BURST):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(kind, True)
+                if taken is None:
+                    return
+                self._take(topic, taken[0])
+
+        kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic)
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        subscription = self.create_subscription(
+            kind, topic.name, take_all, qos, event_callbacks=events, raw=True
+        )
 
     def _send(self, message: object) -> None:
         topic, publisher = self._outlets[type(message)]
@@ -132,7 +153,7 @@ class FleetNode(Node):
         self.get_logger().info(printable(text[:2000]))
 
     def _publish_diagnostics(self, health: Callable[[], Health]) -> None:
-        publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        publisher = self._plain_publisher(DiagnosticArray, "/diagnostics", 10)
 
         def publish() -> None:
             with self._monitor:

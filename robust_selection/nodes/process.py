@@ -34,6 +34,8 @@ def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
         executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
+        for timer in [timer for node in nodes for timer in node.timers]:
+            timer.reset()  # in step, they share one wake-up
         # Every node has a timer, so each spin ends.
         parent = os.environ.get(PARENT_VARIABLE)
         while not signals and parent in (None, str(os.getppid())):

@@ -28,6 +28,14 @@ from robust_selection.solvers.team import Query
 
 _RUNS_KEPT = 3  # an attack is measured on one run while the next is under way
 _PARTS_KEPT = 16
+_CROSSING_SECONDS = 0.02  # a repeat this soon after a reply crossed it on the way
+
+
+@dataclasses.dataclass
+class _Reply:
+    values: Floats
+    sends: int = 0
+    sent: float = -math.inf
 
 
 class Responder:
@@ -62,7 +70,7 @@ class Responder:
         self._latest: RunContext | None = None
         self._queue: list[Job] = []
         self._working: Job | None = None
-        self._replies: dict[tuple[int, int], Floats] = {}
+        self._replies: dict[tuple[int, int], _Reply] = {}
         self._answered = 0
         self._sequence = 0
         self._leaving = False
@@ -147,10 +155,10 @@ class Responder:
             context.value = None if job.values is None else float(job.values[0])
             self._report(context, None)
         elif job.values is not None and not job.cancelled:
-            self._replies[job.packet.round, job.packet.part] = job.values
+            reply = self._replies[job.packet.round, job.packet.part] = _Reply(job.values)
             if len(self._replies) > _PARTS_KEPT:
                 del self._replies[next(iter(self._replies))]
-            self._reply(job.packet, job.values)
+            self._reply(job.packet, reply)
 
     def _follow_leader(self) -> bool:
         """True if it now follows another coordinator than before."""
@@ -235,11 +243,16 @@ class Responder:
             state = "removed" if self.removed else "failed"
         self._send(Value(self.agent.name, self._instance, context.run, order, state, value))
 
-    def _reply(self, packet: QueryPacket, values: Floats) -> None:
-        size = max(packet.piece, SMALL_PIECE_VALUES)
+    def _reply(self, packet: QueryPacket, reply: _Reply) -> None:
+        if self._clock() - reply.sent < _CROSSING_SECONDS:
+            return
+        # A datagram is lost with any one of its fragments, so a third try needs none.
+        size = max(packet.piece if reply.sends < 2 else 0, SMALL_PIECE_VALUES)
+        values = reply.values
         tag = (packet.run, self._instance, packet.round, packet.part, len(values))
         for offset in range(0, len(values), size):
             self._send(ReplyPacket(*tag, offset, values[offset : offset + size]))
+        reply.sends, reply.sent = reply.sends + 1, self._clock()
 
     def _jobs(self) -> list[Job]:
         return [self._working, *self._queue] if self._working else self._queue

@@ -10,7 +10,6 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.objectives.base import value_fault
 from robust_selection.protocol.packets import (
     PIECE_VALUES,
-    SMALL_PIECE_VALUES,
     Part,
     QueryPacket,
     ReplyPacket,
@@ -22,6 +21,7 @@ from robust_selection.solvers.team import Answer, Query
 _PARTS_IN_FLIGHT = 8
 _VALUES_IN_FLIGHT = 250_000
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.04, 1.0
+_WAIT_PER_AGENT = 0.003  # a repeat reaches every agent, so it costs a large fleet more
 _BACKOFF = 1.25
 
 
@@ -33,14 +33,13 @@ class BadReply(Exception):
 class LinkEstimate:
     """What earlier rounds showed of the network."""
 
-    reply_seconds: float = 0.02
-    piece: int = PIECE_VALUES
+    reply_seconds: float = 0.02  # from a query to its first reply
 
     def observe(self, seconds: float) -> None:
-        self.reply_seconds += (seconds - self.reply_seconds) / 8
+        self.reply_seconds += (seconds - self.reply_seconds) / 4
 
-    def patience(self, resends: int) -> float:
-        wait = max(_SHORTEST_WAIT, 2 * self.reply_seconds)
+    def patience(self, agents: int, resends: int) -> float:
+        wait = max(_SHORTEST_WAIT + agents * _WAIT_PER_AGENT, 2 * self.reply_seconds)
         return min(_LONGEST_WAIT, wait * _BACKOFF ** min(resends, 20))
 
 
@@ -50,7 +49,7 @@ class _Flight:
 
     sent: float
     missing: dict[int, int]
-    resent: bool = False
+    answered: bool = False
 
 
 class Round:
@@ -82,7 +81,7 @@ class Round:
 
     @property
     def resend_time(self) -> float:
-        return self._last_activity + self._link.patience(self._resends)
+        return self._last_activity + self._link.patience(len(self._row_of), self._resends)
 
     @property
     def query_slices(self) -> int:
@@ -99,7 +98,7 @@ class Round:
             values = self._parts[index].values
             self._tables.append(np.empty((len(self._row_of), values)))
             self._flights[index] = _Flight(now, dict.fromkeys(self._row_of, (1 << values) - 1))
-            packets.append(self._packet(index, self._addressees, self._link.piece))
+            packets.append(self._packet(index, self._addressees))
         if packets:
             self._last_activity = now
         return packets
@@ -121,10 +120,11 @@ class Round:
         row[reply.offset : reply.offset + count] = reply.values
         flight.missing[slot] = still_missing
         self._last_activity, self._resends = now, 0
+        if not flight.answered:
+            flight.answered = True
+            self._link.observe(now - flight.sent)
         if not still_missing:
             del flight.missing[slot]
-            if not flight.resent:
-                self._link.observe(now - flight.sent)
             if not flight.missing:
                 del self._flights[reply.part]
         return True
@@ -143,18 +143,11 @@ class Round:
 
     def _repeats(self) -> list[QueryPacket]:
         self._resends += 1
-        packets = []
-        for index, flight in self._flights.items():
-            # A datagram is lost with any one of its fragments, so a second repeat asks for
-            # pieces that need none.
-            piece = SMALL_PIECE_VALUES if flight.resent else self._link.piece
-            packets.append(self._packet(index, tuple(flight.missing), piece))
-            flight.resent = True
-        return packets
+        return [self._packet(index, tuple(each.missing)) for index, each in self._flights.items()]
 
-    def _packet(self, index: int, slots: tuple[int, ...], piece: int) -> QueryPacket:
-        body = self._parts[index].body
-        return QueryPacket(self._run, self.number, index, len(self._parts), piece, slots, body)
+    def _packet(self, index: int, slots: tuple[int, ...]) -> QueryPacket:
+        place = (self._run, self.number, index, len(self._parts))
+        return QueryPacket(*place, PIECE_VALUES, slots, self._parts[index].body)
 
 
 def join_parts(query_count: int, parts: Sequence[Part], tables: Sequence[Floats]) -> list[Answer]:

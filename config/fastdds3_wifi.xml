@@ -1,9 +1,9 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  Fast DDS on a link that loses packets. On every machine of the fleet:
-    export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds_wifi.xml
+  Fast DDS 3 (Kilted) on a link that loses packets. On every machine of the fleet:
+    export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/fastdds3_wifi.xml
 -->
-<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+<profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>
     <!-- DDS can repair its own fragments one by one; one lost IP fragment costs the datagram. -->
     <transport_descriptor>
@@ -26,10 +26,10 @@
   <data_writer profile_name="wifi_writer" is_default_profile="true">
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
     <times>
-      <heartbeatPeriod>
+      <heartbeat_period>
         <sec>0</sec>
         <nanosec>100000000</nanosec>
-      </heartbeatPeriod>
+      </heartbeat_period>
     </times>
   </data_writer>
 </profiles>

@@ -1,0 +1,95 @@
+"""The command `solve`, and what all commands have in common."""
+
+import json
+import sys
+
+import pytest
+
+from robust_selection.cli.main import main
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    (tmp_path / "values.csv").write_text("agent,dock,gate,shed\nr1,10,0,4\nr2,9,0,5\nr3,0,10,4\n")
+    path = tmp_path / "my.yaml"
+    path.write_text(
+        "version: 1\nobjective: {type: table, file: values.csv}\n"
+        "constraint: {type: cardinality, limit: 1}\n"
+    )
+    return path
+
+
+def run(capfd, *words):
+    status = main([str(word) for word in words])
+    return status, *capfd.readouterr()
+
+
+def test_json_is_the_contracts_document(capfd, scenario):
+    status, output, _ = run(capfd, "solve", scenario, "--json")
+    document = json.loads(output)
+    expected = {
+        "algorithm": "refined",
+        "selected": ["shed"],
+        "value": 4,
+        "upper_bound": 4,
+        "optimal": True,
+        "agent_values": {"r1": 4, "r2": 5, "r3": 4},
+        "excluded": {},
+        "attack": {
+            "removed": ["r2"],
+            "before": {"min": 4, "mean": 13 / 3, "sum": 13, "best": 5},
+            "after": {"min": 4, "mean": 4, "sum": 8, "best": 4},
+        },
+    }
+    assert (status, {key: document[key] for key in expected}) == (0, expected)
+    assert all(document[key] > 0 for key in ("rounds", "evaluations", "seconds"))
+
+
+def test_the_text_gives_the_set_its_quality_and_the_attack(capfd, scenario):
+    _, output, _ = run(capfd, "solve", scenario)
+    assert output.startswith("Selected: shed\nWorst-off value: 4 (proven optimal)\n")
+    assert "Attack: removed r2" in output
+
+
+def test_a_worthless_set_from_fast_is_explained(capfd, scenario):
+    _, output, _ = run(capfd, "solve", scenario, "--algorithm", "fast")
+    assert "Worst-off value: 0" in output
+    assert "Note: " in output
+
+
+def test_what_an_objective_prints_stays_off_standard_output(capfd, tmp_path):
+    (tmp_path / "noisy.py").write_text(
+        "import os\nprint('importing')\n"
+        "def make(agent, actions):\n    os.write(1, b'building')\n    return len\n"
+    )
+    (tmp_path / "my.yaml").write_text(
+        "version: 1\nactions: [a]\nagents: [r]\nobjective: {type: 'noisy:make'}\n"
+        "constraint: {type: cardinality, limit: 1}\n"
+    )
+    _, output, errors = run(capfd, "solve", tmp_path / "my.yaml", "--json")
+    assert json.loads(output)["selected"] == ["a"]
+    assert "building" in errors
+
+
+@pytest.mark.parametrize("command", ["solve", "simulate"])
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--algorithm", "fats"], "did you mean fast"),
+        (["--time-limit", "-1"], "time_limit"),
+        (["--time-limit", "nan"], "time_limit"),
+        (["--plot", "my.yaml"], "ending in .png"),
+        (["--report", "no/such/folder.html"], "no/such"),
+    ],
+)
+def test_a_bad_option_gets_one_line_and_status_2(capfd, scenario, command, words, cause):
+    status, output, errors = run(capfd, command, scenario, *words)
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert cause in errors
+
+
+def test_without_ros_simulate_says_what_to_install(capfd, scenario, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rclpy", None)
+    status, _, errors = run(capfd, "simulate", scenario)
+    assert status == 1
+    assert ".[ros]" in errors
