@@ -1,6 +1,7 @@
-"""OR-Library's pmed graphs as p-center problems, and the command line of their benchmarks."""
+"""OR-Library's pmed graphs as p-center problems, and what their benchmarks share."""
 
 import argparse
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,11 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from robust_selection.problem.entities import Floats
+from robust_selection.problem.matroids import Cardinality
+from robust_selection.problem.objectives.table import MaxTable
+from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.run import run_selection
+from robust_selection.solvers.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -33,3 +39,18 @@ def read_problems(arguments: argparse.Namespace) -> Iterator[PCenter]:
         for i, j, cost in edges:  # where an edge repeats, its last cost counts
             costs[i - 1, j - 1] = costs[j - 1, i - 1] = cost
         yield PCenter(name, shortest_path(costs), int(picks), radii[name])
+
+
+def time_exact(problem: PCenter) -> tuple[float, int]:
+    """The seconds from the distances to the proof, and the rounds. Checks the radius."""
+    started = time.perf_counter()
+    longest = problem.distances.max()
+    names = [str(vertex) for vertex in range(len(problem.distances))]
+    team = LocalTeam(names, [(names, MaxTable(longest - problem.distances))])
+    matroid = Cardinality(len(names), problem.picks)
+    result = run_selection(team, matroid, names, Settings(algorithm="exact"))
+    seconds = time.perf_counter() - started
+    assert result.optimal
+    assert len(result.indices) <= problem.picks
+    assert problem.distances[:, list(result.indices)].min(axis=1).max() == problem.radius
+    return seconds, result.rounds

@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
-from robust_selection.solvers.inquiry import Inquiry, as_set
+from robust_selection.solvers.inquiry import Inquiry, as_set, is_fairer
 
 _FIRST_BATCH = 16
 
@@ -21,13 +21,14 @@ def saturate(inquiry: Inquiry) -> tuple[int, ...]:
     """
     lower, upper = 0.0, float(inquiry.whole.min())
     epsilon = inquiry.settings.epsilon or RELATIVE_EPSILON * upper
-    best = inquiry.evaluate(())
+    best: tuple[int, ...] = ()
+    best_values = inquiry.empty
     while upper - lower > epsilon and lower < (level := (lower + upper) / 2) < upper:
         selected, values = _lazy_greedy(inquiry, level)
         lower, upper = (level, upper) if values.min() >= level else (lower, level)
-        if (found := inquiry.evaluate(selected)).beats(best):
-            best = found
-    return best.selected
+        if is_fairer(values, best_values):
+            best, best_values = selected, values
+    return best
 
 
 def ratio(inquiry: Inquiry) -> tuple[int, ...]:

@@ -21,7 +21,11 @@ _BLOCK = 1024
 _SMALLEST = 1e-8
 # The MIP counts value in this part of the target, so that its absolute gap is a relative one.
 _UNIT = 1e-3
-_MIP_OPTIONS: dict[str, object] = {"mip_rel_gap": 0.0}
+# The swaps have already looked for a solution, so most MIPs have none to find.
+_NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Relaxed:
 class Searched:
     """Given the `support` rows, no set that reaches the target exceeds `bound`.
 
-    `selected` meets all rows. It is None if no feasible set does.
+    `selected` meets those rows. It is None if no feasible set does.
     """
 
     selected: tuple[int, ...] | None
@@ -71,7 +75,7 @@ class Programs:
             if spare < 0:
                 return Relaxed(True, support, np.zeros_like(self._usable))
             used = np.flatnonzero(x)
-            if _take_in(hard, x[used] @ demands.shares[used]):
+            if take_in(hard, x[used] @ demands.shares[used]):
                 continue
             rank_passes += 1
             if rank_passes > _RANK_PASSES or not self._add_rank_rows(
@@ -80,17 +84,20 @@ class Programs:
                 return Relaxed(False, support, self._usable & (profits >= -spare))
 
     def search(self, demands: Demands, hard: Mask, possible: Mask) -> Searched:
-        """Settle the rows by the MIP. With cuts, it seeks the set that they rate highest."""
+        """Settle the hard rows by the MIP. With cuts, it seeks the set that they rate highest."""
         hard[len(demands.presumed) :] = True
         while True:
             actions, rows = self._reduced(demands, possible, hard)
             x, bound = self._mip(demands, actions, rows)
             if x is None:
                 return Searched(None, demands.target, rows)
-            selected = np.flatnonzero(x)
-            dependent = self._add_rank_rows(self._matroid.violated_rows(x))
-            if not _take_in(hard, demands.shares[selected].sum(axis=0)) and not dependent:
-                return Searched(as_set(selected), bound, rows)
+            if not self._add_rank_rows(self._matroid.violated_rows(x)):
+                return Searched(as_set(np.flatnonzero(x)), bound, rows)
+
+    def undominated(self, demands: Demands, allowed: Mask) -> Mask:
+        """The actions that no other can stand in for, as far as the rows so far tell."""
+        actions, _ = self._reduced(demands, allowed, np.ones(demands.shares.shape[1], np.bool_))
+        return np.isin(np.arange(len(allowed)), actions)
 
     def _add_rank_rows(self, rows: list[RankRow]) -> bool:
         if rows:
@@ -153,10 +160,10 @@ class Programs:
     def _mip(
         self, demands: Demands, actions: Indices, rows: Indices
     ) -> tuple[Floats | None, float]:
-        """A solution and a bound. The last variable is the least excess of a cut over the target."""
+        """A solution and a bound. The last variable is the cuts' least excess over the target."""
         unit = _UNIT * demands.target
         shares = demands.shares[actions][:, rows].T.astype(np.float64)
-        # No set exceeds twice the target here, which keeps the coefficients within bounds.
+        # Values count only up to twice the target, which keeps the coefficients in range.
         gains = np.minimum(demands.gains[actions].T, 2 * demands.target) / unit
         matrix = sparse.bmat(
             [
@@ -167,15 +174,18 @@ class Programs:
             format="csc",
         )
         floors = np.ones(len(rows)), (demands.target - demands.bases) / unit, -self._limits
-        most = 1 / _UNIT if len(gains) else 0
+        has_cuts = len(gains) > 0
+        most = has_cuts / _UNIT
+        # Without cuts any solution will do, but asking for few actions guides the branching.
+        costs = np.append(np.full(len(actions), float(not has_cuts)), -1)
         result = self._highs.solve(
             "milp",
             matrix.nnz,
-            c=np.append(np.zeros(len(actions)), -1),
+            c=costs,
             integrality=np.append(np.ones(len(actions)), 0),
             bounds=optimize.Bounds(0, np.append(np.ones(len(actions)), most)),
             constraints=optimize.LinearConstraint(matrix, np.concatenate(floors), np.inf),
-            options=dict(_MIP_OPTIONS),
+            options={"mip_rel_gap": 0.0 if has_cuts else 1.0, **_NO_HEURISTICS},
         )
         if result.status == INFEASIBLE:
             return None, demands.target
@@ -184,13 +194,14 @@ class Programs:
         x = np.zeros(self._matroid.size)
         x[actions] = result.x[:-1] > 0.5
         excess = -result.fun
-        return x, demands.target + excess * unit if excess < most / 2 else np.inf
+        return x, demands.target + excess * unit if has_cuts and excess < most / 2 else np.inf
 
 
-def _take_in(hard: Mask, cover: Floats) -> bool:
+def take_in(hard: Mask, cover: Floats) -> bool:
     """Mark as hard the least covered of the other unmet rows, if there are any."""
     unmet = np.flatnonzero(~hard & (cover < 1 - _LP_NOISE))
-    hard[unmet[np.argsort(cover[unmet], kind="stable")[:_NEW_ROWS]]] = True
+    count = max(_NEW_ROWS, int(hard.sum()))
+    hard[unmet[np.argsort(cover[unmet], kind="stable")[:count]]] = True
     return len(unmet) > 0
 
 

@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.inquiry import Inquiry, as_set
+from robust_selection.solvers.audit import NOISE
+from robust_selection.solvers.inquiry import TIE, Inquiry, as_set
 from robust_selection.solvers.team import Query
 
 _VALUES_PER_ROUND = 4_000_000
 _CUTS_PER_SET = 8
+_LEAST_TARGET = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,8 @@ class Demands:
     """A set that reaches the target has `shares[set].sum(axis=0) >= 1` in every row.
 
     `shares` is indexed by action and row. Its first rows are those of the `presumed` agents, and
-    the others come from the cuts `h(T) <= bases + gains[T].sum(axis=0)`. With no cuts it is boolean.
+    the others come from the cuts `h(T) <= bases + gains[T].sum(axis=0)`. Without cuts it holds
+    booleans.
     """
 
     target: float
@@ -49,17 +52,24 @@ class Evidence:
         for agent in np.flatnonzero(~self.presumed):
             self._add_cut(inquiry.empty[agent], inquiry.singles[agent])
 
+    @property
+    def has_overlaps(self) -> bool:
+        """Whether some agent is neither of max type nor additive, so that its cuts are loose."""
+        inquiry, others = self._inquiry, ~self.presumed
+        gains = (inquiry.singles[others] - inquiry.empty[others, None]).sum(axis=1)
+        return bool((inquiry.empty[others] + gains > inquiry.whole[others] * (1 + NOISE)).any())
+
     def demands(self, target: float) -> Demands:
         inquiry = self._inquiry
         presumed = np.flatnonzero(self.presumed & (inquiry.empty < target))
-        shares = inquiry.singles.T >= target
+        shares = (inquiry.singles >= target).T
         if len(presumed) < len(inquiry.agents):
             shares = shares.take(presumed, axis=1)
         bases = np.array(self._bases)
         gains = np.array(self._gains).reshape(len(bases), inquiry.matroid.size).T
         if (short := bases < target).any():
             bases, gains = bases[short], gains[:, short]
-            shares = np.hstack([shares, np.minimum(gains / (target - bases), 1)])
+            shares = np.hstack([shares, np.minimum(gains, target - bases) / (target - bases)])
             return Demands(target, shares, presumed, bases, gains)
         return Demands(target, shares, presumed, bases[:0], gains[:, :0])
 
@@ -114,9 +124,16 @@ class Evidence:
         everything = np.arange(inquiry.matroid.size)
         step = max(1, _VALUES_PER_ROUND // inquiry.singles.size)
         for start in range(0, len(bases), step):
-            queries = [Query(b, np.delete(everything, list(b))) for b in bases[start:][:step]]
+            queries = [
+                Query(b, np.delete(everything, list(b))) for b in bases[start : start + step]
+            ]
             for query, answer in zip(queries, inquiry.ask(queries), strict=True):
                 extended = np.empty_like(inquiry.singles)
                 extended[:, query.candidates] = answer.extended
                 extended[:, list(query.base)] = answer.base[:, None]
                 yield answer.base, extended
+
+
+def next_target(inquiry: Inquiry) -> float:
+    """The least value that counts as better than the best so far."""
+    return max(inquiry.best.value * (1 + TIE), _LEAST_TARGET)

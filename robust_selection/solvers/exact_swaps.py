@@ -9,16 +9,13 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.inquiry import Inquiry, as_set
 
 _MET = 1 - 1e-12
-_ENTRANTS = 12
+_ENTRANTS_IF_BOOLEAN, _ENTRANTS = 64, 16
 _LONGEST_REST = 3
 _STEPS_PER_CHECK = 32
 
 
 class RowSearch:
-    """Swaps that each serve one unmet row. A row weighs more for every step that it stays unmet.
-
-    `weights` therefore shows which rows are hard to meet together.
-    """
+    """Swaps that each serve one unmet row. A row weighs more for every step that it stays unmet."""
 
     def __init__(self, inquiry: Inquiry) -> None:
         self._matroid = matroid = inquiry.matroid
@@ -28,7 +25,7 @@ class RowSearch:
         self._usable = matroid.addable(())
         self._moved_at = np.zeros(matroid.size, np.intp)
         self._step = _LONGEST_REST
-        self.weights = np.zeros(0)
+        self._weights = np.zeros(0)
         rows = matroid.rank_rows()
         self._limits = np.array([limit for _, limit in rows], np.intp)
         self._budgets = np.zeros((matroid.size, len(rows)), np.bool_)
@@ -52,14 +49,21 @@ class RowSearch:
         self._chosen = np.array(chosen, np.intp)
         return as_set(chosen)
 
-    def run(self, shares: NDArray[Any], steps: int, allowed: Mask) -> tuple[int, ...] | None:
+    def hard_rows(self) -> Mask:
+        """Those that were unmet at some step."""
+        return self._weights > 1
+
+    def run(
+        self, shares: NDArray[Any], steps: int, allowed: Mask | None = None
+    ) -> tuple[int, ...] | None:
         """Go on from where the search stands, bringing in only `allowed` actions."""
-        if len(self.weights) != shares.shape[1]:
-            self.weights = np.ones(shares.shape[1])
-        chosen, weights = self._chosen, self.weights
+        if len(self._weights) != shares.shape[1]:
+            self._weights = np.ones(shares.shape[1])
+        chosen, weights = self._chosen, self._weights
         held = shares[chosen].astype(np.float64)
         cover = held.sum(axis=0)
-        outside = self._usable & allowed
+        allowed = self._usable if allowed is None else allowed
+        outside = allowed.copy()
         outside[chosen] = False
         for step in range(steps):
             unmet = (cover < _MET).nonzero()[0]
@@ -70,10 +74,12 @@ class RowSearch:
             self._step += 1
             weights[unmet] += 1
             entrants, gains = self._entrants(shares, outside, unmet, cover)
-            offered = shares[entrants].astype(np.float64)
+            offered = shares[entrants]
             if shares.dtype == np.bool_:
                 # A row that one member meets is lost with it, unless the entrant meets it too.
-                costs = ((1 - offered) * (weights * (cover == 1))) @ held.T - gains[:, None]
+                lone = (cover == 1).nonzero()[0]
+                at_stake = held.take(lone, axis=1) * weights[lone]
+                costs = (~offered.take(lone, axis=1)).astype(float) @ at_stake.T - gains[:, None]
             else:
                 lacking = 1 - cover + held
                 costs = np.array([np.maximum(lacking - row, 0) @ weights for row in offered])
@@ -94,10 +100,11 @@ class RowSearch:
         rested = self._moved_at < self._step - 1 - int(self._random.random() * _LONGEST_REST)
         helpers = (outside & rested & (shares[:, row] > 0)).nonzero()[0]
         useful = np.minimum(shares[helpers[:, None], unmet], 1 - cover[unmet])
-        gains = useful @ self.weights[unmet]
-        if len(helpers) <= _ENTRANTS:
+        gains = useful @ self._weights[unmet]
+        count = _ENTRANTS_IF_BOOLEAN if shares.dtype == np.bool_ else _ENTRANTS
+        if len(helpers) <= count:
             return helpers, gains
-        best = np.lexsort((self._moved_at[helpers], -gains))[:_ENTRANTS]
+        best = np.lexsort((self._moved_at[helpers], -gains))[:count]
         return helpers[best], gains[best]
 
     def _best_swap(self, entrants: Indices, costs: Floats) -> tuple[int, int] | None:

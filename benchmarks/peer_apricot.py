@@ -1,0 +1,71 @@
+"""`greedy` against apricot's lazy greedy on facility location, from a similarity matrix."""
+
+import functools
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from apricot import FacilityLocationSelection
+from apricot.functions import facilityLocation
+from scipy.spatial.distance import cdist
+
+from robust_selection.problem.entities import Floats
+from robust_selection.problem.matroids import Cardinality
+from robust_selection.problem.objectives.table import MaxTable
+from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.run import run_selection
+from robust_selection.solvers.settings import Settings
+
+SIZES = ((500, 20), (2000, 50), (2000, 200), (5000, 100))
+REPEATS = 3
+
+
+def ours(similarity: Floats, picks: int) -> Sequence[int]:
+    names = [str(point) for point in range(len(similarity))]
+    team = LocalTeam(names, [(names, MaxTable(similarity))])
+    matroid = Cardinality(len(names), picks)
+    return run_selection(team, matroid, names, Settings(algorithm="greedy")).indices
+
+
+def apricot(similarity: Floats, picks: int) -> Sequence[int]:
+    selector = FacilityLocationSelection(picks, metric="precomputed", optimizer="lazy")
+    return selector.fit(similarity).ranking
+
+
+def keep_apricots_kernels() -> None:
+    """apricot compiles its kernels anew in every `fit`, so by itself it never gets warm."""
+    for name in dir(facilityLocation):
+        if name.startswith("calculate_gains"):
+            setattr(facilityLocation, name, functools.cache(getattr(facilityLocation, name)))
+
+
+def best_time(
+    select: Callable[[Floats, int], Sequence[int]], similarity: Floats, picks: int
+) -> tuple[float, float]:
+    """The least processor time of a few runs after one to warm up, and the value reached."""
+    times = []
+    for _ in range(1 + REPEATS):
+        started = time.process_time()
+        selected = select(similarity, picks)
+        times.append(time.process_time() - started)
+    return min(times[1:]), similarity[list(selected)].max(axis=0).sum()
+
+
+def main() -> None:
+    keep_apricots_kernels()
+    print("| points | picks | greedy, s | apricot, s | apricot / greedy |")
+    print("|---" * 5 + "|")
+    for count, picks in SIZES:
+        points = np.random.default_rng(0).normal(size=(count, 10))
+        distances = cdist(points, points, "sqeuclidean")
+        similarity = distances.max() - distances
+        (seconds, value), (peer_seconds, peer_value) = (
+            best_time(select, similarity, picks) for select in (ours, apricot)
+        )
+        assert np.isclose(value, peer_value, rtol=1e-6)
+        figures = f"{seconds:.3f} | {peer_seconds:.3f} | {peer_seconds / seconds:.2f}"
+        print(f"| {count} | {picks} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
