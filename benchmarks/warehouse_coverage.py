@@ -83,13 +83,18 @@ def compare_visibility(path: Path) -> None:
     print(f"  {theirs / ours:.0f} times quicker (the target is 20)")
 
 
+def children_cpu() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def solve(path: Path, algorithm: str) -> tuple[dict, float]:
     command = [sys.executable, "-m", "robust_selection", "solve", str(path), "--json"]
-    start = time.perf_counter()
+    start = children_cpu()
     done = subprocess.run([*command, "--algorithm", algorithm], capture_output=True, timeout=1800)
     if done.returncode:
         sys.exit(done.stderr.decode())
-    return json.loads(done.stdout), time.perf_counter() - start
+    return json.loads(done.stdout), children_cpu() - start
 
 
 def main() -> None:
@@ -102,7 +107,7 @@ def main() -> None:
         parser.error(f"there is no warehouse.yaml in {arguments.folder}")
     with tempfile.TemporaryDirectory() as scratch:
         paths = [Path(scratch, f"seed{seed}.yaml") for seed in range(arguments.seeds)]
-        print("seed  seconds  rounds  value  bound  value/bound  greedy's value")
+        print("seed  CPU (s)  rounds  value  bound  value/bound  greedy's value")
         for seed, path in enumerate(paths):
             path.write_text(SCENARIO.format(seed=seed, map=json.dumps(str(map_file))))
             result, seconds = solve(path, "refined")
