@@ -191,6 +191,7 @@ class Responder:
         context = self._latest
         if context is None or context.run != packet.run or context.failure or self.removed:
             return
+        self._coordinators.touch(context.run.partition("-")[0], self._clock())
         if packet.slots and context.slot not in packet.slots:
             return
         key = (packet.round, packet.part)
