@@ -17,7 +17,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.protocol import topics
 from robust_selection.protocol.agent import Responder
-from robust_selection.protocol.records import Selection, new_instance
+from robust_selection.protocol.records import Selection, Status, new_instance
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
@@ -69,7 +69,6 @@ class AgentNode(FleetNode):
             publish=(topics.HEARTBEAT, topics.REPLY, topics.VALUE),
             subscribe=(topics.STATUS, topics.RUN, topics.QUERY, topics.SELECTION, topics.ORDER),
         )
-        self._hold_for_recorder()
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._publish_diagnostics(self._health)
         self._closing = False
@@ -111,10 +110,13 @@ class AgentNode(FleetNode):
             self._on_selection(selection.actions)
 
     def _receive(self, message: object) -> None:
-        if not self._closing:
-            self._responder.receive(message)
-            if self._responder.has_job:
-                self._monitor.notify()
+        if self._closing:
+            return
+        if isinstance(message, Status) and message.recording and not self._responder.coordinator:
+            self._hold_for_recorder()
+        self._responder.receive(message)
+        if self._responder.has_job:
+            self._monitor.notify()
 
     def _work(self) -> None:
         responder = self._responder

@@ -42,7 +42,7 @@ class AttackerNode(FleetNode):
                 *(topics.OUTCOME, topics.VALUE),
             ),
         )
-        self._hold_for_recorder()
+        self._hold_for_recorder_if_asked()
         self.create_service(Trigger, topics.ATTACK_SERVICE, self._on_request)
         self._every(_TICK, self._attacker.tick)
         self._publish_diagnostics(self._health)

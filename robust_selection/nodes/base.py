@@ -108,10 +108,15 @@ class FleetNode(Node):
         if self.context.ok() and self._recorder_listens():
             publisher.publish(wire.to_message(topic, message))
 
+    def _hold_for_recorder_if_asked(self) -> bool:
+        asked = self._parameter("wait_for_recorder", False, "Say nothing until a recorder listens.")
+        if asked:
+            self._hold_for_recorder()
+        return asked
+
     def _hold_for_recorder(self) -> None:
-        if self._parameter("wait_for_recorder", False, "Say nothing until a recorder listens."):
-            self._awaiting_recorder = [publisher for _, publisher in self._outlets.values()]
-            self._recorder_deadline = time.monotonic() + _RECORDER_WAIT
+        self._awaiting_recorder = [publisher for _, publisher in self._outlets.values()]
+        self._recorder_deadline = time.monotonic() + _RECORDER_WAIT
 
     def _recorder_listens(self) -> bool:
         while self._awaiting_recorder and time.monotonic() < self._recorder_deadline:

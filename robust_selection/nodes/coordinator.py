@@ -52,7 +52,8 @@ class CoordinatorNode(FleetNode):
             publish=(topics.STATUS, topics.RUN, topics.QUERY, topics.SELECTION, topics.OUTCOME),
             subscribe=(topics.HEARTBEAT, topics.STATUS, topics.REPLY),
         )
-        self._hold_for_recorder()
+        if self._hold_for_recorder_if_asked():
+            self._coordinator.status = dataclasses.replace(self._coordinator.status, recording=True)
         self._display = Display(self, scenario.frame, scenario.grid)
         candidates = topics.CANDIDATES
         follower = Follower(self, candidates.name, [candidates.ros_type], self._take_candidates)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import yaml
+from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
@@ -86,6 +87,9 @@ def node(command: NodeCommand, values: Values) -> Any:
 def rviz(values: Values, frame: str) -> list[Any]:
     if not switch(values, "rviz"):
         return []
+    # Asked now: an error once nodes have started would leave them running.
+    if "rviz2" not in get_packages_with_prefixes():
+        raise InputError("rviz: the package rviz2 is not installed")
     arguments = ["-d", str(shipped_file("selection.rviz")), "-f", frame]
     namespace = values["namespace"] or None
     return [Node(package="rviz2", executable="rviz2", namespace=namespace, arguments=arguments)]

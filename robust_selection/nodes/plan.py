@@ -79,7 +79,6 @@ def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[N
         raise InputError(f"{scenario.path}: agents: a simulation needs at least one")
     common = {
         "scenario": str(scenario.path.absolute()),
-        "wait_for_recorder": bag is not None,
         # A whole fleet shares this machine's cores, above all while it starts.
         "silence_timeout": 8.0 + len(names) / 10,
     }
@@ -91,7 +90,8 @@ def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[N
         "settle_time": 0.5,
     }
     commands = [recorder_command(bag)] if bag else []
-    commands += [NodeCommand("coordinator", common | coordinator), NodeCommand("attacker", common)]
+    base = common | {"wait_for_recorder": bag is not None}
+    commands += [NodeCommand("coordinator", base | coordinator), NodeCommand("attacker", base)]
     agent = common | {"allow_attacks": True}
     for group in (names[start::AGENT_PROCESSES] for start in range(AGENT_PROCESSES)):
         if len(group) == 1:

@@ -83,6 +83,7 @@ class Status(_FromNode):
     selection: str | None = None  # the run whose selection is in force
     agents: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
+    recording: bool = False  # agents are to join only once a recorder listens to them
 
 
 @dataclass(frozen=True)
