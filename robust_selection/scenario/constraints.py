@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from robust_selection.problem import matroids
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.scenario.documents import Document
+from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference
 from robust_selection.scenario.rosters import Entry
@@ -125,6 +126,7 @@ class _Laminar(Constraint):
             in_group.setdefault(action.group, []).append(index)
         total = [{"limit": self.options["limit"]}] if "limit" in self.options else []
         budgets: list[tuple[Sequence[int], int]] = []
+        covered = 0
         for budget in [*self.options["budgets"], *total]:
             members = [e for name in budget.get("groups", ()) for e in in_group.get(tidy(name), ())]
             for name in map(tidy, budget.get("actions", ())):
@@ -132,6 +134,11 @@ class _Laminar(Constraint):
                 members.append(index_of[name])
             is_total = budget.keys() == {"limit"}
             budgets.append((range(len(actions)) if is_total else members, budget["limit"]))
+            covered += len(budgets[-1][0])
+            if covered > MAX_BUDGET_MEMBERS:
+                raise InputError(
+                    f"{self.where}: the budgets cover more than {MAX_BUDGET_MEMBERS:,} actions"
+                )
         try:
             return matroids.Laminar(len(actions), budgets)
         except InputError as error:

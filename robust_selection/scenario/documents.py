@@ -55,9 +55,12 @@ class Document:
 
     def where(self, *keys: str | int) -> str:
         """`my.yaml:4: solver.delta`. A missing key gets the line of its parent."""
-        place = f"{self.source}:{self._find(keys).line}"
+        place = f"{self.source}:{self.line(*keys)}"
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{key[:60]}" for key in keys)
         return f"{place}: {' '.join(path.removeprefix('.').split())}" if keys else place
+
+    def line(self, *keys: str | int) -> int:
+        return self._find(keys).line
 
     def spelling(self, *keys: str | int) -> str | None:
         """A scalar as it was typed, such as `1.10`. None for a list or a mapping."""

@@ -4,6 +4,7 @@ MAX_ACTIONS = 100_000
 MAX_AGENTS = 10_000
 MAX_NAME_LENGTH = 200
 MAX_COORDINATE = 1e15
+MAX_BUDGET_MEMBERS = 5_000_000  # over all the budgets of a laminar constraint
 
 MAX_YAML_BYTES = 16 * 2**20
 MAX_YAML_VALUES = 1_000_000  # with aliases written out

@@ -40,7 +40,7 @@ def check_file(path: Path, max_bytes: int) -> None:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file{_similar_file(path)}") from None
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{str(path)[:300]}: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{shown(str(path))} cannot be the name of a file") from None
     if not stat.S_ISREG(status.st_mode):

@@ -30,6 +30,9 @@ _BOUND_WORDS = {
     "exclusiveMinimum": "above",
     "exclusiveMaximum": "below",
 }
+# A misspelt key also leaves a required one missing, and is the better thing to say.
+_PRECEDENCE = {"additionalProperties": 0, "type": 1, "required": 3}
+_MOST_FAULTS = 100
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMERAL = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -56,14 +59,27 @@ def validate(document: Document) -> None:
         # Before the schema, which would first take its time over each item.
         if isinstance(items := document.data.get(key), list) and len(items) > most:
             raise InputError(f"{document.where(key)}: more {key} than the limit of {most:,}")
-    while errors := list(_validator().iter_errors(document.data)):
-        mistyped = {tuple(e.absolute_path): e for e in errors if e.validator == "type"}
-        if not sum(_retype(document, error) for error in mistyped.values()):
-            # A misspelt key also leaves a required one missing, and is the better thing to say.
-            order = {"additionalProperties": 0, "type": 1, "required": 3}
-            raise InputError(
-                _explain(document, min(errors, key=lambda e: order.get(e.validator, 2)))
-            )
+    faults, changed = _one_pass(document)
+    while changed:
+        faults, changed = _one_pass(document)
+    if faults:
+        first = min(
+            faults, key=lambda e: (_PRECEDENCE.get(e.validator, 2), document.line(*e.absolute_path))
+        )
+        raise InputError(_explain(document, first))
+
+
+def _one_pass(document: Document) -> tuple[list[Any], bool]:
+    """The first faults, and whether any scalar was retyped, in which case they may not stand."""
+    faults, changed = [], False
+    for error in _validator().iter_errors(document.data):
+        if error.validator == "type" and _retype(document, error):
+            changed = True
+        else:
+            faults.append(error)
+            if len(faults) == _MOST_FAULTS:
+                break
+    return faults, changed
 
 
 def _check_version(document: Document) -> None:

@@ -7,10 +7,11 @@ from robust_selection.cli import check
 from robust_selection.cli.main import main
 
 CODE = """
-import math
+import itertools, math
 
 def objective(agent, actions, formula):
-    return lambda S: eval(formula, {"S": S, "agent": agent, "math": math})
+    calls = itertools.count()
+    return lambda S: eval(formula, {"S": S, "agent": agent, "math": math, "calls": calls})
 
 def broken(agent, actions):
     raise OSError("no lidar")
@@ -135,3 +136,8 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capfd):
     assert main(["check", str(write_scenario(tmp_path, objective="'nowhere:make'"))]) == 2
     output = capfd.readouterr()
     assert (output.out, output.err.count("\n")) == ("", 1)
+
+
+def test_an_objective_that_drifts(checked):
+    status, document = checked(1, objective="len(S) + next(calls) / 1000")
+    assert (status, document["findings"][0]["kind"]) == (1, "not_repeatable")

@@ -120,3 +120,9 @@ def test_a_partition_needs_groups_spelt_alike(tmp_path):
 def test_a_factory_that_fails(tmp_path):
     scenario = constrained(tmp_path, "{type: 'rules:without'}")
     assert "constraint: rules:without raised TypeError" in refusal(scenario.matroid)
+
+
+def test_budgets_are_bounded(tmp_path):
+    constraint = f"{{type: laminar, budgets: [{'{limit: 1}, ' * 600}]}}"
+    actions = "{grid: {spacing: 1, x: [1, 100], y: [1, 100]}}"
+    assert "cover more than 5,000,000" in refusal(constrained, tmp_path, constraint, actions)
