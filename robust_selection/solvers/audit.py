@@ -8,10 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Mask
-from robust_selection.solvers.cache import Known
+from robust_selection.solvers.cache import Known, column_blocks
 
 # Relative to the values compared. Wide enough for an objective that computes in single precision.
 NOISE = 1e-6
+_MOST_ADDED = 256
 
 
 class Audit:
@@ -37,25 +38,25 @@ class Audit:
     def _check_against(self, known: Known, smaller: Known) -> None:
         added = np.array(sorted(set(known.base).difference(smaller.base)), np.intp)
         self._blame(_exceeds(smaller.values, known.values), "monotone")
-        if len(added) and smaller.holds(added).all():
+        # Besides `V`, large bases are passed over: each would cost as much as a whole sweep.
+        affordable = len(added) <= _MOST_ADDED or len(added) == len(smaller.candidates)
+        if len(added) and affordable and smaller.holds(added).all():
             steps = smaller.columns(added)
             self._blame(_exceeds(steps.max(axis=1), known.values), "monotone")
-            gains = np.maximum(steps - smaller.values[:, None], 0).sum(axis=1)
+            gains = np.maximum(steps.sum(axis=1) - len(added) * smaller.values, 0)
+            gains += NOISE * smaller.values * (len(added) - 1)
             self._blame(_exceeds(known.values, smaller.values + gains), "submodular")
         shared = known.candidates[smaller.holds(known.candidates)]
-        if not len(shared):
-            return
-        after = known.columns(shared)
-        rise = after - smaller.columns(shared)
         allowed = known.values - smaller.values
-        # Whole rows are cleared first, because nearly all of them are sound.
         slack = NOISE * known.values
-        for row in np.flatnonzero(rise.max(axis=1) > allowed + slack).tolist():
-            if (rise[row] > allowed[row] + NOISE * after[row]).any():
-                self.faults.setdefault(row, "submodular")
-        for row in np.flatnonzero(rise.min(axis=1) < -slack).tolist():
-            if (rise[row] < -NOISE * after[row]).any():
-                self.faults.setdefault(row, "monotone")
+        for block in column_blocks(len(allowed), len(shared)):
+            after = known.columns(shared[block])
+            rise = after - smaller.columns(shared[block])
+            # Whole rows are cleared first, because nearly all of them are sound.
+            if (rise.max(axis=1) > allowed + slack).any():
+                self._blame((rise - NOISE * after).max(axis=1) > allowed, "submodular")
+            if (rise.min(axis=1) < -slack).any():
+                self._blame((rise + NOISE * after).min(axis=1) < 0, "monotone")
 
     def _blame(self, rows: Mask, lacking: str) -> None:
         if rows.any():

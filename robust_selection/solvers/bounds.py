@@ -3,7 +3,6 @@
 Every answer is a cut: `h_i(T) <= h_i(S) + sum of gain_i(e | S) over e in T`, for any `T`.
 """
 
-import math
 import random
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.cache import Known
 from robust_selection.solvers.duals import GRAINS, in_grains, weigh
-from robust_selection.solvers.inquiry import NO_CANDIDATES, TIE, Inquiry, as_set, in_rounds
+from robust_selection.solvers.inquiry import TIE, Inquiry, as_set
 from robust_selection.solvers.team import Query
 
 _QUICK_VALUES, _QUICK_WORK = 500_000, 20_000_000
@@ -19,7 +18,6 @@ _THOROUGH_VALUES, _THOROUGH_WORK = 4_000_000, 400_000_000
 _CUT_ROUNDS = 5
 _CUTS_PER_ROUND = 8
 _VALUES_PER_ROUND = 400_000
-_LEVEL_BISECTIONS = 7
 
 
 def bound_from_memory(inquiry: Inquiry) -> None:
@@ -107,42 +105,3 @@ def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
         gains[part, known.candidates] = known.extended[rows] - offsets[part, None]
         gains[part, list(known.base)] = 0
     return offsets, gains
-
-
-def bound_by_covering(inquiry: Inquiry, *, proof_only: bool) -> bool:
-    """For agents that seem to value only their best action. False if the team shows otherwise.
-
-    To pass a level, each agent needs an action that passes it alone. The lowest level at which no
-    feasible set has one for each is sought with no question. The agents that show it are then
-    asked about all their lesser actions together: every feasible set leaves one of them with no
-    more than that, so the bound rests on their replies and not on the guess.
-    """
-    singles = inquiry.singles
-    complete = inquiry.completions.of((), np.arange(inquiry.matroid.size))
-    low, high = inquiry.best.value, inquiry.bound
-    level, weights, witnesses = low, np.ones(len(singles)), None
-    for attempt in range(1 if proof_only else 1 + _LEVEL_BISECTIONS):
-        inquiry.stopper.check()
-        passes = singles > level * (1 + TIE / 2)
-        short = np.flatnonzero(inquiry.empty <= level * (1 + TIE / 2))
-        rows = (passes if len(short) == len(passes) else passes[short]).astype(np.float32)
-        steps, enough = (150 if attempt else 300), 1 - 1e-9
-        found = weigh(np.zeros(len(short)), rows, complete, steps, enough, weights[short])
-        weights[short] = found.weights
-        if found.bound <= enough:
-            witnesses = ~passes[short[found.weights > 0]], short[found.weights > 0]
-            high = max(singles.max(where=~passes, initial=0), inquiry.empty[short].max())
-        else:
-            low = singles.min(where=passes, initial=high)
-        if low >= high * (1 - TIE):
-            break
-        level = math.sqrt(low) * math.sqrt(high)
-    if witnesses is None:
-        return True
-    lesser, agents = witnesses
-    queries = (Query(tuple(np.flatnonzero(row).tolist()), NO_CANDIDATES) for row in lesser)
-    answers = in_rounds(inquiry, queries)
-    reached = max(answer.base[agent] for answer, agent in zip(answers, agents, strict=True))
-    inquiry.declare_bound(reached)
-    inquiry.report()
-    return bool(reached <= high * (1 + TIE))

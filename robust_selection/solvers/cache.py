@@ -9,8 +9,9 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.team import Answer, Query
 
-CACHE_BYTES = 128 * 2**20
+CACHE_BYTES = 100 * 2**20
 _ENTRY_OVERHEAD = 800
+_BLOCK_VALUES = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,11 @@ class Known:
         return take_columns(self.extended, self.candidates.searchsorted(candidates))
 
     def joined(self, other: "Known") -> "Known":
-        candidates, first = np.unique(
-            np.concatenate([self.candidates, other.candidates]), return_index=True
-        )
-        extended = np.concatenate([self.extended.T, other.extended.T]).take(first, axis=0).T
-        return Known(self.base, self.values, candidates, extended)
+        candidates = np.union1d(self.candidates, other.candidates)
+        extended = np.empty((len(candidates), len(self.values)))
+        for part in (self, other):
+            extended[candidates.searchsorted(part.candidates)] = part.extended.T
+        return Known(self.base, self.values, candidates, extended.T)
 
     @classmethod
     def of(cls, query: Query, answer: Answer) -> "Known":
@@ -54,6 +55,12 @@ class Known:
 def take_columns(values: Floats, places: Indices) -> Floats:
     """Answers are kept with each candidate's values together, and this keeps them so."""
     return values.T.take(places, axis=0).T
+
+
+def column_blocks(rows: int, columns: int) -> list[slice]:
+    """Runs of columns small enough to stay in the processor's cache between two passes."""
+    width = max(_BLOCK_VALUES // rows, 1)
+    return [slice(start, start + width) for start in range(0, columns, width)]
 
 
 class AnswerCache:

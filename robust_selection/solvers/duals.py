@@ -9,6 +9,7 @@ used, because the questions that follow from its choice of vertex could not be r
 version of it.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -38,7 +39,7 @@ class Weighing:
 
 def weigh(
     offsets: Floats,
-    gains: Floats,
+    gains: Floats,  # or a sparse matrix
     complete: Completion,
     steps: int,
     enough: float,
@@ -53,15 +54,15 @@ def weigh(
         weights = weights / weights.sum()
         whole = np.rint(weights * _WEIGHT_GRAINS)
         total = whole.sum()
-        scores = np.divide(whole.astype(gains.dtype) @ gains, total, dtype=float)
+        scores = (whole @ gains) / total
         heaviest = complete(scores)
         usage[heaviest] += step + 1
-        rows = offsets + gains.take(heaviest, axis=1).sum(axis=1)
+        rows = offsets + np.asarray(gains[:, heaviest].sum(axis=1)).ravel()
         bound = float((whole * rows).sum() / total)
         if best is None or bound < best[0]:
             best = bound, whole, scores, heaviest
         surplus = rows - bound
-        spread = float((weights * surplus * surplus).sum()) ** 0.5
+        spread = math.sqrt((weights * surplus * surplus).sum())
         if bound <= enough or spread <= bound * 1e-12:
             break
         drift += (surplus / spread - drift) * (1 - _MEMORY if step else 1)
@@ -74,7 +75,7 @@ def weigh(
 
 def in_grains(values: Floats, top: float) -> Floats:
     """Values cut off at `top`, as whole numbers. Each may be up to half a grain too low."""
-    grains = np.minimum(np.maximum(values, 0), top, order="C")
+    grains = np.minimum(np.maximum(values, 0), top, order="F")
     grains /= top / GRAINS
     return np.rint(grains, out=grains)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robust_selection.problem.entities import Floats
+from robust_selection.solvers.cache import column_blocks
 from robust_selection.solvers.inquiry import NO_CANDIDATES, Inquiry, as_set, in_rounds
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import Query
@@ -14,63 +15,83 @@ from robust_selection.solvers.verdict import named
 RELATIVE_EPSILON = 1e-3
 # A gain this far below a threshold, relative to the first, still passes it.
 _ROUNDING = 1e-12
+# Each pick starts with this part of the batch that the pick before it grew to.
+_RESTART = 4
 
 
 def fast(inquiry: Inquiry) -> tuple[int, ...]:
-    chosen: tuple[int, ...] = ()
-    for step, selected in bisection(inquiry, 1 if inquiry.settings.lazy else inquiry.matroid.size):
-        if step.accepted:
-            chosen = selected
+    *_, chosen = (), *bisection(inquiry, 1 if inquiry.settings.lazy else inquiry.matroid.size)
     _explain_if_worthless(inquiry, chosen)
     return chosen
 
 
-def bisection(inquiry: Inquiry, batch: int) -> Iterator[tuple[BisectionStep, tuple[int, ...]]]:
-    """Each step of Algorithm 1 with its set. See `threshold_greedy` for `batch`."""
+def bisection(inquiry: Inquiry, batch: int) -> Iterator[tuple[int, ...]]:
+    """The set that Algorithm 1 holds after each step. See `threshold_greedy` for `batch`.
+
+    A set only gains by growing, so a lazy step ends as soon as it passes the acceptance test.
+    The last accepted set, which is the algorithm's answer, is then completed and comes last.
+    """
     settings = inquiry.settings
     lower, upper = 0.0, float(inquiry.whole.min())
     epsilon = settings.epsilon or RELATIVE_EPSILON * upper
     curvature = _Curvature(inquiry)
-    while upper - lower > epsilon:
-        gamma = (upper + lower) / 2
-        if not lower < gamma < upper:  # epsilon is finer than floating point
-            return
+    lazy = batch < inquiry.matroid.size
+    chosen: tuple[int, ...] = ()
+    # The second test ends it where epsilon is finer than floating point.
+    while upper - lower > epsilon and lower < (gamma := (upper + lower) / 2) < upper:
         inquiry.stopper.check()
-        selected, values = threshold_greedy(inquiry, gamma, batch)
-        reached = float(np.minimum(values, gamma).mean())
-        needed = gamma / (1 + curvature.at(gamma) + settings.delta)
-        accepted = reached >= needed * (1 - _ROUNDING)
-        step = BisectionStep(lower, upper, gamma, reached, float(values.min()), accepted)
-        inquiry.steps.append(step)
-        yield step, selected
-        lower, upper = (gamma, upper) if accepted else (lower, gamma)
+        needed = gamma / (1 + curvature.at(gamma) + settings.delta) * (1 - _ROUNDING)
+        selected, values = threshold_greedy(inquiry, gamma, batch, needed if lazy else np.inf)
+        reached = float(surrogate(values[:, None], gamma)[0])
+        accepted = bool(reached >= needed)
+        inquiry.steps.append(
+            BisectionStep(lower, upper, gamma, reached, float(values.min()), accepted)
+        )
+        if accepted:
+            lower, chosen = gamma, selected
+        else:
+            upper = gamma
+        yield chosen
+    if lazy and lower > 0:
+        yield threshold_greedy(inquiry, lower, batch)[0]
 
 
-def threshold_greedy(inquiry: Inquiry, gamma: float, batch: int) -> tuple[tuple[int, ...], Floats]:
+def threshold_greedy(
+    inquiry: Inquiry, gamma: float, batch: int, enough: float = np.inf
+) -> tuple[tuple[int, ...], Floats]:
     """The set that the sweeps build for this gamma, and the agents' values for it.
 
     Sweeps that admit nothing are skipped: the next action is the one whose sweep comes first. With
     a `batch` below the number of actions it is lazy. Old gains then stand in as upper bounds, and
-    only the first in line are asked about again, `batch` of them and then twice as many each time.
+    only the first in line are asked about again: at least `batch`, and twice as many each time.
     """
     selected: tuple[int, ...] = ()
     values = inquiry.empty
+    lazy = batch < inquiry.matroid.size
+    old_gains = inquiry.singles - values[:, None] if lazy else None
     alone = surrogate(inquiry.singles, gamma)
     first = alone.max(initial=0)
     gains = alone - surrogate(values[:, None], gamma)
     step = math.log1p(inquiry.settings.delta)
     last_sweep = -math.log(inquiry.settings.delta) / step
-    sweep, position = 0.0, -1
+    sweep, position, wanted = 0.0, -1, batch
     while first > 0 and values.min() < gamma:
+        reached = surrogate(values[:, None], gamma)[0]
         candidates = np.flatnonzero(inquiry.matroid.addable(selected))
-        reached = surrogate(values[:, None], gamma)
+        if reached >= enough or not len(candidates):
+            break
+        if selected and old_gains is not None:
+            gains = surrogate(old_gains, np.maximum(gamma - values, 0)[:, None])
         stale = np.full(len(candidates), bool(selected))
-        asked, wanted = np.flatnonzero(stale & (batch >= inquiry.matroid.size)), batch
+        asked = np.flatnonzero(stale & (not lazy))
+        wanted = max(batch, wanted // _RESTART)
         while True:
             if len(asked):
                 extended = inquiry.extend(selected, candidates[asked]).extended
                 gains[candidates[asked]] = surrogate(extended, gamma) - reached
                 stale[asked] = False
+                if old_gains is not None:
+                    old_gains[:, candidates[asked]] = extended - values[:, None]
             share = np.maximum(gains[candidates] / first, 0) + _ROUNDING
             sweeps = np.maximum(np.ceil(-np.log(share) / step), sweep + (candidates < position))
             line = np.argsort(sweeps, kind="stable")[: np.count_nonzero(sweeps <= last_sweep)]
@@ -78,17 +99,20 @@ def threshold_greedy(inquiry: Inquiry, gamma: float, batch: int) -> tuple[tuple[
                 return selected, values
             if not stale[line[0]]:
                 break
-            ahead = line[: stale[line].argmin() or None]
-            asked, wanted = np.sort(ahead[:wanted]), 2 * wanted
+            asked = np.sort(line[: stale[line].argmin() or None][:wanted])
+            wanted = max(2 * len(asked), wanted)
         sweep, position = sweeps[line[0]], int(candidates[line[0]])
-        values = inquiry.extend(selected, candidates[line[:1]]).extended[:, 0]
+        values = inquiry.extend(selected, candidates[line[:1]]).extended[:, 0].copy()
         selected = as_set((*selected, position))
     return selected, values
 
 
-def surrogate(values: Floats, gamma: float) -> Floats:
+def surrogate(values: Floats, gamma: float | Floats) -> Floats:
     """The paper's `f` for each column, to the same bit however many columns there are."""
-    return np.minimum(values, gamma, order="F").sum(axis=0) / len(values)
+    totals = np.empty(values.shape[1])
+    for block in column_blocks(*values.shape):
+        np.minimum(values[:, block], gamma, order="F").sum(axis=0, out=totals[block])
+    return totals / len(values)
 
 
 class _Curvature:

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.audit import Audit
 from robust_selection.solvers.cache import AnswerCache, Known, take_columns
@@ -48,7 +48,6 @@ class Inquiry:
 
     The first round is already answered:
     `empty[i]` is `h_i({})`, `singles[i, e]` is `h_i({e})` and `whole[i]` is `h_i(V)`.
-    `ceilings[i]` is a value above which no feasible set takes agent `i`.
     `bound` is the lowest declared so far; `upper_bound` says whether it can be trusted.
     `previous` is the set to start from, if there is one and it is still feasible.
     `best` is the best feasible set that any answer has shown.
@@ -76,12 +75,12 @@ class Inquiry:
         self.empty = self._scaled(singles.values)
         self.singles = self._scaled(singles.extended)
         self.whole = self._scaled(whole)
-        self.ceilings = self.whole
+        self._ceilings = self.whole
         usable = matroid.addable(())
         if not usable.all() and len(singles.candidates) == matroid.size:
             helped = (self.singles > self.empty[:, None])[:, usable].any(axis=1)
-            self.ceilings = np.where(helped, self.whole, self.empty)
-        self.bound = float(self.ceilings.min())
+            self._ceilings = np.where(helped, self.whole, self.empty)
+        self.bound = float(self._ceilings.min())
         self.best = self.evaluated((), singles.values)
         self._offer(singles)
         self._learn(
@@ -157,6 +156,18 @@ class Inquiry:
         """Whether all gains add up to `h(V)`. For a submodular `h` they then do so in any set."""
         gains = self.singles.sum(axis=1) - self.matroid.size * self.empty
         return bool((np.abs(self.empty + gains - self.whole) <= TIE * self.whole).all())
+
+    @property
+    def ceilings(self) -> Floats:
+        """For each agent, a value that no feasible set exceeds."""
+        ceilings = self._ceilings.copy()
+        ceilings[list(self._audit.faults)] = np.inf
+        return ceilings
+
+    @property
+    def helpless(self) -> Mask:
+        """The agents that no feasible action helps."""
+        return self.ceilings <= self.empty * (1 + TIE)
 
     @property
     def faults(self) -> dict[str, str]:

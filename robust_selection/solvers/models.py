@@ -67,6 +67,8 @@ class Model(ABC):
 class MaxModel(Model):
     """Each agent gets the value of its best action. No monotone objective gives less."""
 
+    _floors: Floats | None = None
+
     def point(self, selected: tuple[int, ...]) -> Point:
         best = self._rows.take(selected, axis=0).max(axis=0) if selected else self._empty
         return Point(selected, np.maximum(best, self._empty))
@@ -78,10 +80,26 @@ class MaxModel(Model):
         return serving[goal.pick(range(stride)) :: stride]
 
     def _costs(self, point: Point, goal: Goal, entrants: Indices) -> Floats:
-        serves = self._rows[list(point.selected)] >= goal.floors
+        serves = self._serving(np.array(point.selected, np.intp), goal)
         servers = serves.sum(axis=0) + (self._empty >= goal.floors)
-        unserved = np.vstack([serves == servers, servers == 0]) * goal.weights
-        return unserved @ (self._rows.take(entrants, axis=0) < goal.floors).T.astype(float)
+        at_risk = np.flatnonzero(servers <= 1)
+        unserved = np.vstack([serves, np.zeros_like(servers, bool)]) == servers
+        losses = unserved[:, at_risk] * goal.weights[at_risk]
+        rescues = self._serving(entrants, goal)[:, at_risk]
+        reached = np.flatnonzero(rescues.any(axis=0))
+        return losses.sum(axis=1)[:, None] - losses[:, reached] @ rescues[:, reached].T
+
+    def _serving(self, actions: Indices, goal: Goal) -> Mask:
+        """Which agents each action lifts to their floors. It is kept until the floors change."""
+        if self._floors is not goal.floors:
+            self._floors = goal.floors
+            self._known = np.zeros(len(self._rows), bool)
+            self._serves = np.empty(self._rows.shape, bool)
+        new = actions[~self._known[actions]]
+        if len(new):
+            self._serves[new] = self._rows[new] >= goal.floors
+            self._known[new] = True
+        return self._serves[actions]
 
 
 class SumModel(Model):
@@ -97,7 +115,9 @@ class SumModel(Model):
 
     def _costs(self, point: Point, goal: Goal, entrants: Indices) -> Floats:
         without = point.values - np.vstack([self._rows[list(point.selected)], self._empty])
-        return goal.shortfall(without[:, None, :] + self._rows.take(entrants, axis=0))
+        at_risk = np.flatnonzero(without.min(axis=0) < goal.targets)
+        gained = self._rows.take(entrants, axis=0).take(at_risk, axis=1)
+        return goal.shortfall(without.take(at_risk, axis=1)[:, None, :] + gained, at_risk)
 
 
 def fitting_model(inquiry: Inquiry) -> Model | None:

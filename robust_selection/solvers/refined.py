@@ -3,9 +3,10 @@
 import numpy as np
 
 from robust_selection.solvers.asked_moves import AskedMoves
-from robust_selection.solvers.bounds import bound_by_asking, bound_by_covering, bound_from_memory
+from robust_selection.solvers.bounds import bound_by_asking, bound_from_memory
 from robust_selection.solvers.branching import Branching
 from robust_selection.solvers.cache import take_columns
+from robust_selection.solvers.cover_bound import bound_by_covering
 from robust_selection.solvers.fast import bisection
 from robust_selection.solvers.inquiry import NO_CANDIDATES, TIE, Inquiry
 from robust_selection.solvers.models import MaxModel, Model, SumModel, fitting_model
@@ -33,7 +34,7 @@ def refined(inquiry: Inquiry) -> tuple[int, ...]:
     # A model needs so few rounds that its proof may spare the rest of the bisection.
     if model and not search_on_model(inquiry, model):
         model = None
-    while not inquiry.proven and next(steps, None):
+    while not inquiry.proven and next(steps, None) is not None:
         pass
     if not model or not model.predicts(inquiry.best):
         model = None
@@ -85,7 +86,7 @@ def serve_next_worst(inquiry: Inquiry, model: Model | None) -> None:
     """Hold the worst-off agents where they are and lift the next, level by level."""
     moves = model or AskedMoves(inquiry)
     point = _best(inquiry)
-    caps = inquiry.ceilings.copy()
+    caps = inquiry.ceilings
     held = np.zeros(len(caps), bool)
     for level in range(_LEFTOVER_LEVELS[not model]):
         if held.all():
@@ -94,9 +95,10 @@ def serve_next_worst(inquiry: Inquiry, model: Model | None) -> None:
         caps[worst] = point.values[worst]
         held |= worst | (point.values >= caps * (1 - TIE))
         patience = _LEFTOVER_PATIENCE[not model]
-        # Behind an agent that nothing helps, the next worst deserves the whole search.
-        if level == 0 and (inquiry.ceilings <= inquiry.empty * (1 + TIE))[worst].all():
-            patience = (_MODEL_PATIENCE if model else _TEAM_PATIENCE)[-1]
+        # A minimum that is pinned by an agent's ceiling ended the search before the others' turn.
+        if level == 0 and (caps >= inquiry.ceilings * (1 - TIE))[worst].all():
+            whole = (_MODEL_PATIENCE if model else _TEAM_PATIENCE)[-1]
+            patience = whole if inquiry.helpless[worst].all() else 4 * patience
         point = climb(inquiry, moves, point, caps, patience)
     inquiry.consider(inquiry.evaluate(point.selected))
     _fill(inquiry)

@@ -10,8 +10,8 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.inquiry import TIE, Inquiry, is_fairer
 
-# Shortfalls are whole numbers of this part of the target. Their weighted sums are then exact in
-# any order, so neither the units nor the BLAS in use can change which move wins.
+# Shortfalls are whole numbers of this part of what an agent needs. Their weighted sums are then
+# exact in any order, so neither the units nor the BLAS can change which move wins.
 _GRAINS = 2.0**20
 _ABOVE_ZERO = 1e-300
 _AIM = 0.005
@@ -37,8 +37,8 @@ class Goal:
         self._inquiry = inquiry
         self._caps = caps
         self._content = caps * (1 - TIE)
-        self._targets = caps  # a little above the floors, which gives the search a slope
-        self._grain = 1.0
+        self.targets = caps  # a little above the floors, which gives the search a slope
+        self._grains = np.ones(len(caps))
         self._rng = rng
         self._held_until = np.zeros(inquiry.matroid.size, np.intp)
 
@@ -50,15 +50,15 @@ class Goal:
         floor = max(level * (1 + TIE), _ABOVE_ZERO)
         self.floors = np.minimum(self._content, floor)
         slope = _AIM * np.maximum(level - self._inquiry.empty, 0)
-        self._targets = np.minimum(self._caps, floor + slope)
-        self._grain = max(self._targets.max(), _ABOVE_ZERO) / _GRAINS
+        self.targets = np.minimum(self._caps, floor + slope)
+        self._grains = np.maximum(self.targets - self._inquiry.empty, _ABOVE_ZERO) / _GRAINS
 
     def shortfall(self, values: Floats, agents: Indices | slice = _EVERYONE) -> Floats:
         """The weighted shortfall of each row of `values`, whose columns are these agents."""
-        targets = self._targets[agents]
+        targets = self.targets[agents]
         short = np.minimum(values, targets)
         np.subtract(targets, short, out=short)
-        short /= self._grain
+        short /= self._grains[agents]
         return np.rint(short, out=short) @ self.weights[agents]
 
     def promising(self, point: Point, candidates: Indices, count: int) -> Indices:
@@ -66,7 +66,7 @@ class Goal:
         if len(candidates) <= count:
             return candidates
         inquiry = self._inquiry
-        short = np.flatnonzero(point.values < self._targets)
+        short = np.flatnonzero(point.values < self.targets)
         short = short[np.argsort(-self.weights[short], kind="stable")[:64]]
         hoped = inquiry.singles.T[:, short] + (point.values - inquiry.empty)[short]
         order = np.argsort(self.shortfall(hoped, short)[candidates], kind="stable")

@@ -46,12 +46,10 @@ def explain(inquiry: Inquiry) -> None:
             "A set beat the bound, so some objective is not monotone and submodular, "
             "and no bound can be given."
         )
-    helpless = inquiry.ceilings <= inquiry.empty * (1 + TIE)
-    helpless &= np.array([name not in faults for name in inquiry.agents])
-    if not inquiry.matroid.addable(()).any():
+    if not inquiry.rank:
         inquiry.note("The constraint allows no action at all.")
-    elif helpless.any():
-        inquiry.note(f"No feasible action helps {named(inquiry, helpless)}.")
+    elif inquiry.helpless.any():
+        inquiry.note(f"No feasible action helps {named(inquiry, inquiry.helpless)}.")
 
 
 def named(inquiry: Inquiry, rows: Mask) -> str:

@@ -1,0 +1,51 @@
+"""The value and the bound of `fast` and `refined`, as shares of the optimum that a MIP finds."""
+
+import argparse
+import time
+
+import numpy as np
+from families import additive, coverage, mip_optimum, paper, proximity
+
+FAMILIES = {"paper": paper, "proximity": proximity, "additive": additive, "coverage": coverage}
+COUNTS = {"paper": 200, "proximity": 100, "additive": 60, "coverage": 40}
+
+
+def measure(family: str, seeds: range) -> None:
+    rows: dict[str, list[tuple[float, ...]]] = {"fast": [], "refined": []}
+    for problem in map(FAMILIES[family], seeds):
+        optimum = mip_optimum(problem)
+        for algorithm, found in rows.items():
+            started = time.process_time()
+            result = problem.solve(algorithm=algorithm)
+            seconds = time.process_time() - started
+            assert result.upper_bound >= optimum * (1 - 1e-9)
+            shares = np.array([result.value, result.upper_bound]) / optimum if optimum else (1, 1)
+            found.append((*shares, result.optimal, result.rounds, result.evaluations, seconds))
+        assert rows["refined"][-1][0] >= rows["fast"][-1][0] * (1 - 1e-9)
+    for algorithm, found in rows.items():
+        value, bound, proven, rounds, sets, seconds = np.transpose(found)
+        print(
+            f"| {family} | {len(seeds)} | `{algorithm}` | {value.mean():.4f} | {value.min():.3f} "
+            f"| {bound.mean():.3f} | {bound.max():.3f} | {proven.mean():.0%} | {rounds.mean():.1f} "
+            f"| {sets.mean():,.0f} | {seconds.mean():.3f} |",
+            flush=True,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--count", type=int, help="problems in each family")
+    arguments = parser.parse_args()
+    print(
+        "| family | problems | algorithm | mean value | worst value | mean bound | worst bound "
+        "| proven | rounds | sets | CPU s |\n" + "|---" * 11 + "|"
+    )
+    for family in arguments.families:
+        count = arguments.count or COUNTS[family]
+        measure(family, range(arguments.first_seed, arguments.first_seed + count))
+
+
+if __name__ == "__main__":
+    main()
