@@ -19,6 +19,7 @@
           <topics subscribe="ALLOW">
             <topic>robust_selection/status</topic>
             <topic>robust_selection/run</topic>
+            <topic>robust_selection/run_page</topic>
             <topic>robust_selection/query</topic>
             <topic>robust_selection/selection</topic>
             <topic>robust_selection/order</topic>
@@ -36,6 +37,7 @@
           <topics publish="ALLOW">
             <topic>robust_selection/status</topic>
             <topic>robust_selection/run</topic>
+            <topic>robust_selection/run_page</topic>
             <topic>robust_selection/query</topic>
             <topic>robust_selection/selection</topic>
             <topic>robust_selection/outcome</topic>

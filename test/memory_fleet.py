@@ -22,11 +22,11 @@ from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
 
-TOPIC_OF = {topic.record: topic for topic in topics.PROTOCOL_TOPICS}
+TOPIC_OF = {topic.record: topic for topic in (*topics.PROTOCOL_TOPICS, topics.RUN_PAGE)}
 SUBSCRIPTIONS = {
-    Responder: (topics.STATUS, topics.RUN, topics.QUERY, topics.SELECTION, topics.ORDER),
-    Coordinator: (topics.HEARTBEAT, topics.STATUS, topics.REPLY),
-    Attacker: (topics.HEARTBEAT, topics.STATUS, topics.SELECTION, topics.OUTCOME, topics.VALUE),
+    Responder: topics.TO_AGENT,
+    Coordinator: topics.TO_COORDINATOR,
+    Attacker: topics.TO_ATTACKER,
 }
 
 
@@ -177,7 +177,8 @@ class MemoryFleet:
         if message is None or sender.dead:
             return
         topic = TOPIC_OF[type(message)]
-        self.log.append(Sent(self.now, topic, message))
+        if topic in topics.RECORDED_TOPICS:
+            self.log.append(Sent(self.now, topic, message))
         if isinstance(message, Outcome):
             self._outcomes.append(message)
         wire = codec.encode(message) if topic.ros_type == topics.TEXT else message.to_wire()

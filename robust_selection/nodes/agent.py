@@ -65,10 +65,7 @@ class AgentNode(FleetNode):
             ),
         )
         self._poses = Follower(self, pose_topic, _POSE_TYPES, self._move) if pose_topic else None
-        self._connect(
-            publish=(topics.HEARTBEAT, topics.REPLY, topics.VALUE),
-            subscribe=(topics.STATUS, topics.RUN, topics.QUERY, topics.SELECTION, topics.ORDER),
-        )
+        self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT)
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._publish_diagnostics(self._health)
         self._closing = False

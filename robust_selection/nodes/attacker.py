@@ -35,13 +35,7 @@ class AttackerNode(FleetNode):
             enforce=read("enforce", True, "False: give no orders, and work from the broadcast."),
             automatic=read("automatic", True, "Attack the first selection without being asked."),
         )
-        self._connect(
-            publish=(topics.ORDER, topics.ATTACK),
-            subscribe=(
-                *(topics.HEARTBEAT, topics.STATUS, topics.SELECTION),
-                *(topics.OUTCOME, topics.VALUE),
-            ),
-        )
+        self._connect(publish=topics.FROM_ATTACKER, subscribe=topics.TO_ATTACKER)
         self._hold_for_recorder_if_asked()
         self.create_service(Trigger, topics.ATTACK_SERVICE, self._on_request)
         self._every(_TICK, self._attacker.tick)

@@ -17,7 +17,7 @@ from robust_selection.nodes.qos import publisher_qos, subscriber_qos
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 from robust_selection.protocol.codec import Malformed, OtherVersion
-from robust_selection.protocol.topics import Topic
+from robust_selection.protocol.topics import RECORDED_TOPICS, Topic
 
 Health = tuple[bytes, str, dict[str, object]]
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -115,7 +115,9 @@ class FleetNode(Node):
         return asked
 
     def _hold_for_recorder(self) -> None:
-        self._awaiting_recorder = [publisher for _, publisher in self._outlets.values()]
+        self._awaiting_recorder = [
+            publisher for topic, publisher in self._outlets.values() if topic in RECORDED_TOPICS
+        ]
         self._recorder_deadline = time.monotonic() + _RECORDER_WAIT
 
     def _recorder_listens(self) -> bool:

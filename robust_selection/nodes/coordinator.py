@@ -48,10 +48,7 @@ class CoordinatorNode(FleetNode):
             self._monitor,
             time.monotonic,
         )
-        self._connect(
-            publish=(topics.STATUS, topics.RUN, topics.QUERY, topics.SELECTION, topics.OUTCOME),
-            subscribe=(topics.HEARTBEAT, topics.STATUS, topics.REPLY),
-        )
+        self._connect(publish=topics.FROM_COORDINATOR, subscribe=topics.TO_COORDINATOR)
         if self._hold_for_recorder_if_asked():
             self._coordinator.status = dataclasses.replace(self._coordinator.status, recording=True)
         self._display = Display(self, scenario.frame, scenario.grid)

@@ -11,11 +11,13 @@ from robust_selection.problem.entities import Agent, Floats
 from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.evaluation import Job, RunContext
 from robust_selection.protocol.packets import SMALL_PIECE_VALUES, QueryPacket, ReplyPacket
+from robust_selection.protocol.pages import PageCollector
 from robust_selection.protocol.peers import Peers, leader
 from robust_selection.protocol.records import (
     Heartbeat,
     Order,
     Run,
+    RunPage,
     Selection,
     Status,
     Value,
@@ -68,6 +70,8 @@ class Responder:
         self._unheeded: Selection | None = None
         self._contexts: dict[str, RunContext] = {}
         self._latest: RunContext | None = None
+        self._last_announced: str | None = None
+        self._lacking: PageCollector | None = None
         self._queue: list[Job] = []
         self._working: Job | None = None
         self._replies: dict[tuple[int, int], _Reply] = {}
@@ -90,6 +94,10 @@ class Responder:
                 self.beat()
         elif isinstance(message, Run):
             self._hear_run(message)
+        elif isinstance(message, RunPage):
+            wanted = self._lacking
+            if wanted and wanted.run == message.run and (run := wanted.add(message)):
+                self._hear_run(run)
         elif isinstance(message, Selection):
             self._hear_selection(message)
         elif isinstance(message, Order):
@@ -127,6 +135,7 @@ class Responder:
                 answered=self._answered + (self._working.answered if self._working else 0),
                 failed_run=self._latest.run if self._latest and self.failure else None,
                 held=self.selection.selected if self.selection and lacking else None,
+                lacks_run=self._lacking.run if self._lacking else None,
             )
         )
 
@@ -171,6 +180,7 @@ class Responder:
         return True
 
     def _hear_run(self, run: Run) -> None:
+        self._last_announced, self._lacking = run.run, None
         instances = [member.instance for member in run.agents]
         last = self._latest
         if self._instance not in instances or (last and not supersedes(run.run, last.run)):
@@ -189,7 +199,10 @@ class Responder:
 
     def _hear_query(self, packet: QueryPacket) -> None:
         context = self._latest
-        if context is None or context.run != packet.run or context.failure or self.removed:
+        if context is None or context.run != packet.run:
+            self._note_unknown_run(packet.run)
+            return
+        if context.failure or self.removed:
             return
         self._coordinators.touch(context.run.partition("-")[0], self._clock())
         if packet.slots and context.slot not in packet.slots:
@@ -205,6 +218,12 @@ class Responder:
         self._cancel(lambda asked: asked.round < packet.round)
         if len(self._queue) < _PARTS_KEPT:
             self._queue.append(Job(context, queries, packet))
+
+    def _note_unknown_run(self, run: str) -> None:
+        known = self._lacking.run if self._lacking else self._last_announced
+        followed = self.coordinator and split_run(run)[0] == self.coordinator.instance
+        if followed and (known is None or supersedes(run, known)):
+            self._lacking = PageCollector(run)
 
     def _hear_selection(self, selection: Selection) -> None:
         if self.coordinator is None or split_run(selection.run)[0] != self.coordinator.instance:

@@ -12,6 +12,7 @@ from robust_selection.protocol.codec import OtherVersion
 from robust_selection.protocol.fleet_run import FleetRun, library_versions
 from robust_selection.protocol.fleet_team import FleetTeam, Monitor, quorum_failure
 from robust_selection.protocol.packets import ReplyPacket
+from robust_selection.protocol.pages import paginate
 from robust_selection.protocol.peers import Peers, leader
 from robust_selection.protocol.records import Heartbeat, Member, Outcome, Run, Selection, Status
 from robust_selection.protocol.roster import REMOVED, Census, Roster
@@ -68,7 +69,7 @@ class Coordinator:
         self._in_force: str | None = None
         self._failure: str | None = None
         self._below_quorum = False
-        self._next_status = clock()
+        self._next_status = self._next_pages = clock()
 
     def receive(self, message: object) -> bool:
         """True if the solver's thread should wake."""
@@ -78,6 +79,10 @@ class Coordinator:
             return self.run is not None and self.run.team.accept(message, now)
         if isinstance(message, Heartbeat):
             self._roster.hear(message, now)
+            if self.run and message.lacks_run == self._run_id and now >= self._next_pages:
+                self._next_pages = now + HEARTBEAT_PERIOD / 2
+                for page in paginate(self.run.record):
+                    self._send(page)
             return message.failed_run is not None or message.state != "ready"
         if isinstance(message, Status) and message.instance != self.status.instance:
             self._rivals.hear(message, now)

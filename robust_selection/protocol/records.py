@@ -71,6 +71,7 @@ class Heartbeat(_FromNode):
     answered: int = 0  # queries evaluated so far, which shows progress within a long round
     failed_run: str | None = None  # the run it cannot serve; `detail` says why
     held: tuple[str, ...] | None = None  # the selection in force, for a coordinator with none
+    lacks_run: str | None = None  # a run whose queries have come, but not its record
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,16 @@ class Run(_OfRun):
     previous: tuple[int, ...] | None
     solver_revision: int
     libraries: dict[str, str]
+
+
+@dataclass(frozen=True)
+class RunPage(_OfRun):
+    """A piece of a `Run`, compressed and in base64."""
+
+    MAX_LENGTH: ClassVar[int] = 4096
+    page: int
+    pages: int
+    text: str
 
 
 @dataclass(frozen=True)

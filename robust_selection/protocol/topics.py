@@ -34,6 +34,7 @@ class Topic:
 HEARTBEAT = Topic("heartbeat", TEXT, records.Heartbeat, repeated=True)
 STATUS = Topic("status", TEXT, records.Status, repeated=True)
 RUN = Topic("run", TEXT, records.Run, latched=True)
+RUN_PAGE = Topic("run_page", TEXT, records.RunPage, repeated=True)
 QUERY = Topic("query", NUMBERS, QueryPacket, repeated=True)
 REPLY = Topic("reply", NUMBERS, ReplyPacket, repeated=True)
 SELECTION = Topic("selection", TEXT, records.Selection, latched=True)
@@ -46,8 +47,16 @@ POSES = Topic("selected_poses", "geometry_msgs/msg/PoseArray", latched=True)
 MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", latched=True)
 MARKERS = Topic("markers", "visualization_msgs/msg/MarkerArray", latched=True)
 
+# Pages are left out: they only repeat a record.
 PROTOCOL_TOPICS = (HEARTBEAT, STATUS, RUN, QUERY, REPLY, SELECTION, OUTCOME, ORDER, VALUE, ATTACK)
 RECORDED_TOPICS = (*PROTOCOL_TOPICS, POSES, MAP, MARKERS)
+
+FROM_AGENT = (HEARTBEAT, REPLY, VALUE)
+TO_AGENT = (STATUS, RUN, RUN_PAGE, QUERY, SELECTION, ORDER)
+FROM_COORDINATOR = (STATUS, RUN, RUN_PAGE, QUERY, SELECTION, OUTCOME)
+TO_COORDINATOR = (HEARTBEAT, STATUS, REPLY)
+FROM_ATTACKER = (ORDER, ATTACK)
+TO_ATTACKER = (HEARTBEAT, STATUS, SELECTION, OUTCOME, VALUE)
 
 SELECT_SERVICE = f"{PREFIX}/select"
 ATTACK_SERVICE = f"{PREFIX}/start_attack"

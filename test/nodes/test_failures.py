@@ -93,7 +93,8 @@ def test_malformed_and_oversized_messages_are_dropped_with_few_warnings(fleet, c
     processes.append(fleet.start("attacker", automatic=False))
     first = fleet.selection_for(*EVERYONE)
     started = time.monotonic()
-    outlets = {each: fleet.publisher(each) for each in (*topics.PROTOCOL_TOPICS, topics.CANDIDATES)}
+    ours = (*topics.PROTOCOL_TOPICS, topics.RUN_PAGE, topics.CANDIDATES)
+    outlets = {each: fleet.publisher(each) for each in ours}
 
     def pester():
         for topic, publisher in outlets.items():

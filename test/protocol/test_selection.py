@@ -203,6 +203,16 @@ def test_large_replies_travel_in_bounded_pieces_even_under_loss():
     assert max(len(reply.values) for reply in fleet.messages(ReplyPacket)) == PIECE_VALUES
 
 
+def test_a_run_record_that_dds_never_delivers_comes_in_pages():
+    fleet = MemoryFleet(random_table(9, 3, 2000), limit=2, loss=0.2)
+    fleet.settings = Settings(algorithm="fast")
+    fleet.tamper = lambda message: None if isinstance(message, Run) else message
+    fleet.add_agents()
+    fleet.add_coordinator()
+    assert fleet.next_outcome().result.agent_values == fleet.in_process().agent_values
+    assert fleet.now < 15
+
+
 def test_a_users_independence_test_is_recorded():
     fleet = MemoryFleet(random_table(8))
     fleet.matroid = IndependenceTest(12, lambda chosen: len(chosen) <= 2)

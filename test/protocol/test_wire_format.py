@@ -1,5 +1,6 @@
 """Records and packets: round trips, the documented bytes, and damaged messages."""
 
+import dataclasses
 import json
 import random
 
@@ -16,7 +17,8 @@ from robust_selection.protocol.packets import (
     ReplyPacket,
     cut_into_parts,
 )
-from robust_selection.protocol.records import Heartbeat
+from robust_selection.protocol.pages import PageCollector, paginate
+from robust_selection.protocol.records import Heartbeat, Run
 from robust_selection.solvers.attacks import AttackPlan
 from robust_selection.solvers.team import Query
 
@@ -117,6 +119,19 @@ def test_unknown_keys_pass_but_another_version_does_not():
         codec.decode(Heartbeat, json.dumps(BEAT | {"version": 2}))
     with pytest.raises(OtherVersion):
         ReplyPacket.from_wire("robust_selection/2 reply c-1 a", np.zeros(5))
+
+
+def test_pages_in_any_order_make_the_record_and_damaged_ones_are_refused():
+    run = busy_fleet().messages(Run)[0]
+    run = dataclasses.replace(run, reason=random.Random(0).randbytes(3000).hex())
+    first, *others = paginate(run)
+    assert max(len(codec.encode(page)) for page in (first, *others)) < 1300
+    collector = PageCollector(run.run)
+    assert not any(map(collector.add, others * 2))
+    assert collector.add(first) == run
+    assert not any(map(collector.add, others))
+    with pytest.raises(Malformed):
+        collector.add(dataclasses.replace(first, text="A" + first.text))
 
 
 ODD = [None, True, -1, 0, 10**400, 1e308, "", "\ud800", "x-1", [], [None], [[1]], {}, {"a": -1}]
