@@ -41,8 +41,9 @@ print(json.dumps([seconds, peak, sum(topic.messages for topic in analysis.topics
 
 
 def among_other_topics(scale: int) -> Iterator[samples.Raw]:
-    """One run amid 200 MB of large and small messages for each unit of `scale`."""
-    ours = samples.raw_messages(samples.plain_run().log)
+    """For each unit of `scale`, one run amid 200 MB of large and small messages."""
+    log = samples.plain_run().log
+    ours = [each for unit in range(scale) for each in samples.raw_messages(log, f"/fleet{unit}")]
     image = samples.text_bytes(np.random.default_rng(0).bytes(250_000).hex())
     reading = samples.text_bytes("x" * 300)
     frames = 390 * scale
@@ -64,7 +65,7 @@ def many_runs(scale: int) -> Iterator[samples.Raw]:
 
 
 def one_long_run(scale: int) -> Iterator[samples.Raw]:
-    fleet = samples.fleet_of(20, 4000, algorithm="greedy", limit=40 * scale)
+    fleet = samples.fleet_of(20, 4000, algorithm="ratio", limit=30 * scale)
     fleet.add_agents()
     fleet.add_coordinator()
     fleet.next_outcome(600)

@@ -113,5 +113,5 @@ def place_labels(axes: Axes, labels: Sequence[Label], markers: Sequence[Any]) ->
             weight=weight,
             color=label.colour,
             bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
-            zorder=8,
+            zorder=2.5,  # over the candidates, but never over a robot or a chosen action
         )

@@ -57,8 +57,8 @@ def site_svg(site: Site, result: Result, width: float) -> bytes | None:
         return drawing.rendered(figure, "svg")
 
 
-def convergence_svg(progress: Sequence[Progress], width: float) -> bytes:
-    """The best value and the bound against the round."""
+def convergence_svg(progress: Sequence[Progress], void: Sequence[int], width: float) -> bytes:
+    """The best value and the bound against the round. The search began anew after a `void` one."""
     with drawing.style():
         figure = drawing.new_figure(width, 2.8)
         axes = _axes(figure, 0.65, 0.45, width - 0.8, 2.0)
@@ -66,18 +66,29 @@ def convergence_svg(progress: Sequence[Progress], width: float) -> bytes:
         values = np.array([point.value for point in progress])
         limits = np.array([point.upper_bound for point in progress], np.float64)
         for series, label, colour, line in (
-            (values, "value of the best set", BLUE, "-"),
+            (values, "best value", BLUE, "-"),
             (limits, "upper bound", MUTED, "--"),
         ):
             if not np.isnan(series).all():
                 axes.step(rounds, series, line, where="post", color=colour, label=label)
                 axes.plot(rounds[-1], series[-1], "o", color=colour, markersize=4)
         axes.fill_between(rounds, values, limits, step="post", color=BLUE, alpha=0.08, linewidth=0)
+        if void:
+            edge = axes.get_xaxis_transform()
+            axes.vlines(void, 0, 1, RED, ":", label="agent lost", linewidth=1, transform=edge)
         axes.set(xlabel="round", ylim=(0, None), xlim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.grid(axis="y", color=RULE, linewidth=0.5)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=2, borderaxespad=0.2)
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncol=3,
+            borderaxespad=0,
+            handlelength=1.4,
+            columnspacing=1,
+            handletextpad=0.5,
+        )
         return drawing.rendered(figure, "svg")
 
 
@@ -102,7 +113,8 @@ def _site_picture(site: Site, result: Result) -> Figure:
     figure = drawing.new_figure(width, below + height + above)
     inches = figure.dpi_scale_trans
     top = below + height
-    title = f"The worst-off robot gets {number(result.value)}"
+    unit = "" if worst_agent(result) else " of what all actions would give it"
+    title = f"The worst-off robot gets {number(result.value)}{unit}"
     figure.text(0.55, top + above - 0.38, title, size=14, weight="bold", transform=inches)
     for row, line in enumerate(heading):
         y = top + above - 0.62 - 0.19 * row
@@ -136,7 +148,7 @@ def _draw_values(axes: Axes, result: Result, named: bool) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(length=0, labelsize=7.5)
     axes.spines[["top", "right"]].set_visible(False)
-    _caption(axes, "Value to each robot" if named else "Value to each robot, worst first")
+    _caption(axes, "Value to each robot" if named else "Value to each robot, lowest first")
     if named:
         labels = [literal(shortened(name, 18)) for name in names]
         axes.set_yticklabels(labels, size=8.5, color=INK)

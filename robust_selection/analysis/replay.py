@@ -58,7 +58,7 @@ class RecordedTeam:
         if number == transcript.length and not self._ended:
             # Left alone, an exact search could now go on for as long as the lost run would have.
             self._stopper.interrupt()
-        if lost and number < transcript.length:
+        if lost and (self._ended or number < transcript.length):
             self.excluded.update(lost)
             self.agents = tuple(name for name in self.agents if name not in lost)
             raise AgentsLost
@@ -114,7 +114,7 @@ def replay(run: Run, records: RunRecords, transcript: Transcript) -> Replay:
     elif not outcome:
         finding = Finding("gap", difference[0], f"the outcome is not recorded, and {difference[1]}")
     else:
-        cause = "a record was altered, or the run was made on another kind of processor"
+        cause = "a record was altered, or the solver computes differently here"
         if not outcome.digests:
             cause = "a reply up to that round was altered"
         finding = Finding("differs", difference[0], f"{difference[1]}: {cause}")

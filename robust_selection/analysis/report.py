@@ -46,20 +46,21 @@ def _section(site: Site, result: Result | None, run: RunAnalysis | None) -> dict
     after = {name: value for name, value in values.items() if name not in removed}
     if run and run.attack:
         after = run.attack.values_after
+    lost_in = {loss.agent: loss.round for loss in run.losses} if run else {}
     return {
         "run": run,
         "result": result,
         "site": site,
         "excluded": source.excluded,
         "steps": source.steps,
-        "lost_in": {loss.agent: loss.round for loss in run.losses} if run else {},
+        "lost_in": lost_in,
         "values": sorted(values.items(), key=lambda item: item[1]),
         "after": after,
         "removed": removed,
         "top": max([*values.values(), *after.values()], default=0.0) or 1.0,
         "costs": sorted(removal_costs(values).items(), key=lambda cost: cost[1].sum),
         "site_figure": _site_figure(site, result),
-        "convergence": _convergence_figure(source.progress),
+        "convergence": _convergence_figure(source.progress, sorted(set(lost_in.values()))),
         "timeline": timeline.timeline(run.traffic) if run else None,
     }
 
@@ -69,9 +70,9 @@ def _site_figure(site: Site, result: Result | None) -> list[str]:
     return [_data_address(svg) for svg in drawn if svg]
 
 
-def _convergence_figure(progress: tuple[Progress, ...]) -> list[str]:
+def _convergence_figure(progress: tuple[Progress, ...], void: list[int]) -> list[str]:
     widths = (_WIDE, _NARROW) if progress else ()
-    return [_data_address(plots.convergence_svg(progress, width)) for width in widths]
+    return [_data_address(plots.convergence_svg(progress, void, width)) for width in widths]
 
 
 def _data_address(svg: bytes) -> str:

@@ -34,7 +34,9 @@ def removed_agents(result: Result) -> tuple[str, ...]:
 
 
 def worst_agent(result: Result) -> str | None:
-    return min(result.agent_values, key=result.agent_values.__getitem__, default=None)
+    """None under `normalize`, where the value is a share and the agents keep their own units."""
+    lowest = min(result.agent_values, key=result.agent_values.__getitem__, default=None)
+    return lowest if lowest and math.isclose(result.agent_values[lowest], result.value) else None
 
 
 def bounds(site: Site) -> tuple[Floats, Floats] | None:

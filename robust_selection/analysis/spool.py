@@ -79,7 +79,7 @@ class Spool:
             try:
                 self._add(message)
             except OtherVersion as error:
-                self._drop(f"from a node where {error.reason}")
+                self._drop(f"from a node, as {error.reason}")
             except Malformed as error:
                 self._drop(f"on {message.channel.topic}: {error}")
 
@@ -97,7 +97,8 @@ class Spool:
         return sorted(self._opened, key=order)
 
     def warnings(self) -> list[str]:
-        found = [f"dropped {counted(n, 'message')} {why}" for why, n in self._dropped.items()]
+        found = list(self.scan.warnings)
+        found += (f"dropped {counted(n, 'message')} {why}" for why, n in self._dropped.items())
         if orphans := len(self._numbers) - len(self._opened):
             found.append(
                 f"left out messages of {counted(orphans, 'run')} with no record in the bag"

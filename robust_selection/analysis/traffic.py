@@ -65,10 +65,10 @@ class Traffic:
     resends: int = 0
     ignored: int = 0
 
-    def slowest(self) -> tuple[str, float] | None:
-        """The agent with the highest mean latency, and that mean."""
-        means = [(name, f["mean"]) for name, each in self.agents.items() if (f := each.latency())]
-        return max(means, key=lambda pair: pair[1], default=None)
+    def slowest_first(self) -> list[tuple[str, AgentTraffic, dict[str, float]]]:
+        """Each agent with its latency, by the mean. Those that fell silent come before all."""
+        rows = [(name, agent, agent.latency() or {}) for name, agent in self.agents.items()]
+        return sorted(rows, key=lambda row: (not row[1].silence, -row[2].get("mean", 0)))
 
     def to_dict(self) -> dict[str, int]:
         return {

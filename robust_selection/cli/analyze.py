@@ -112,20 +112,18 @@ def _run_lines(run: RunAnalysis) -> Iterator[str]:
         [(name, *map(number, vars(left).values())) for name, left in costs],
     )
     traffic, lost_in = run.traffic, {loss.agent: loss.round for loss in run.losses}
-    timed = [(name, each, each.latency() or {}) for name, each in traffic.agents.items()]
-    timed.sort(key=lambda row: (row[0] not in lost_in, -row[2].get("mean", 0)))
     yield from _section(
         f"Traffic, slowest first ({counted(traffic.queries, 'query message')}, "
         f"{traffic.resends:,} of them resent)",
-        ("agent", "median ms", "max ms", "replies", "kB", "resends", "lost in round"),
+        ("agent", "mean ms", "max ms", "replies", "kB", "resends", "lost in round"),
         [
             (
                 name,
-                *(milliseconds(latency.get(key)) for key in ("median", "max")),
+                *(milliseconds(latency.get(key)) for key in ("mean", "max")),
                 *(str(each.replies), f"{each.bytes / 1000:.1f}", str(each.resends)),
                 str(lost_in.get(name, "")),
             )
-            for name, each, latency in (timed if traffic.queries else ())
+            for name, each, latency in (traffic.slowest_first() if traffic.queries else ())
         ],
     )
     yield from _section(

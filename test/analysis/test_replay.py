@@ -20,7 +20,12 @@ from memory_fleet import Sent
 from robust_selection.analysis.analyze import analyze_bag
 from robust_selection.problem.matroids import IndependenceTest, Partition
 from robust_selection.protocol import topics
-from robust_selection.protocol.packets import QueryPacket, ReplyPacket
+from robust_selection.protocol.packets import (
+    PIECE_VALUES,
+    SMALL_PIECE_VALUES,
+    QueryPacket,
+    ReplyPacket,
+)
 from robust_selection.protocol.records import Attack, Outcome, Run, Selection
 from robust_selection.solvers.attacks import AttackPlan
 from robust_selection.solvers.run import ALGORITHMS
@@ -74,9 +79,10 @@ def test_replies_in_many_parts_and_pieces_replay_in_any_order(runs_of):
     fleet.add_agents()
     fleet.add_coordinator()
     fleet.next_outcome()
-    queries = fleet.messages(QueryPacket)
-    assert max(q.parts for q in queries) > 1
-    assert len({q.piece for q in queries}) > 1
+    assert max(query.parts for query in fleet.messages(QueryPacket)) > 1
+    assert {PIECE_VALUES, SMALL_PIECE_VALUES} <= {
+        len(r.values) for r in fleet.messages(ReplyPacket)
+    }
     shuffled = random.Random(0).sample(fleet.log, len(fleet.log))
     retimed = [Sent(i / 1000, sent.topic, sent.message) for i, sent in enumerate(shuffled)]
     assert runs_of(retimed)[0].replay_matches
@@ -92,6 +98,17 @@ def test_a_dropout_replays_and_is_placed_in_its_round(runs_of, algorithm):
     assert lost["excluded"] == outcome.losses[0].reason
     assert lost["resends"] > 0 == run.agents()["r0"]["resends"]
     assert run.traffic.agents["r1"].silence
+
+
+@pytest.mark.parametrize("most_rounds", [2, 3, 4])
+def test_a_dropout_next_to_a_round_limit_replays(runs_of, most_rounds):
+    fleet = fleet_of()
+    fleet.settings = Settings(algorithm="saturate", max_rounds=most_rounds)
+    hosts = fleet.add_agents()
+    fleet.when(in_round(2), lambda: setattr(hosts[1], "dead", True))
+    fleet.add_coordinator()
+    assert fleet.next_outcome().losses
+    assert runs_of(fleet.log)[0].replay_matches
 
 
 def test_a_dropout_is_worked_out_where_the_outcome_is_missing(runs_of):
@@ -286,7 +303,7 @@ def test_latency_and_traffic_single_out_the_slow_agent(runs_of):
     for name in fleet.names:
         fleet.add_agent(name, seconds=0.3 if name == "r2" else 0.0)
     (run,) = runs_of(select_and_attack(fleet).log)
-    assert run.traffic.slowest()[0] == "r2"
+    assert run.traffic.slowest_first()[0][0] == "r2"
     agents = run.agents()
     assert agents["r2"]["latency"]["median"] == pytest.approx(0.3, abs=0.01)
     assert agents["r0"]["latency"]["max"] < 0.01

@@ -86,6 +86,14 @@ def test_a_crowd_has_labels_only_for_the_worst_off_and_the_removed(tmp_path):
     assert {text.split()[0] for text in texts if re.match(r"r\d+ ", text)} == {"r0", "r99"}
 
 
+def test_nobody_is_marked_worst_off_where_the_units_differ(tmp_path):
+    site, result = example(("a", "b"))
+    save_site_picture(tmp_path / "a.svg", site, dataclasses.replace(result, value=0.4))
+    texts = svg_texts((tmp_path / "a.svg").read_bytes())
+    assert "worst off" not in texts
+    assert "The worst-off robot gets 0.4 of what all actions would give it" in texts
+
+
 def test_an_empty_and_worthless_selection_is_drawn(tmp_path):
     site, result = example(("a", "b"))
     empty = dataclasses.replace(

@@ -97,7 +97,9 @@ def test_mcap_layouts_with_no_definitions(tmp_path, options, typed):
 def test_useless_metadata_is_passed_over(tmp_path, text):
     bag = record(tmp_path / "bag", mixed())
     (bag / "metadata.yaml").write_bytes(text)
-    assert_whole(bag, mixed())
+    analysis = analyze_bag(bag)
+    assert analysis.runs[0].replay_matches
+    assert analysis.warnings[0].startswith("metadata.yaml is unreadable")
 
 
 def test_a_split_bag_reads_whole_and_a_lost_file_is_named(tmp_path):

@@ -32,7 +32,7 @@ def read_bag(path: Path, scan: Scan) -> Iterator[Message]:
         if not path.is_dir():
             yield from _read_file(path, scan)
             return
-        named, stated_count = _read_metadata(path / _METADATA)
+        named, stated_count = _read_metadata(path / _METADATA, scan)
         files = _storage_files(path, named, scan)
         for file in files:
             try:
@@ -48,15 +48,18 @@ def read_bag(path: Path, scan: Scan) -> Iterator[Message]:
         scan.note(f"{_METADATA} counts {stated_count:,} messages, and {found:,} are there")
 
 
-def _read_metadata(path: Path) -> tuple[list[str], int]:
+def _read_metadata(path: Path, scan: Scan) -> tuple[list[str], int]:
     """The files and the message count that it claims. It only serves to notice what is missing."""
+    if not path.is_file():
+        return [], 0
     try:
-        if not path.is_file() or path.stat().st_size > _LONGEST_METADATA:
-            return [], 0
-        document = yaml.load(path.read_bytes(), yaml.BaseLoader)["rosbag2_bagfile_information"]
+        with path.open("rb") as file:
+            text = file.read(_LONGEST_METADATA)
+        document = yaml.load(text, yaml.BaseLoader)["rosbag2_bagfile_information"]
         names = [re.split(r"[/\\]", name)[-1] for name in document["relative_file_paths"]]
         return names, int(document["message_count"])
     except (OSError, yaml.YAMLError, RecursionError, LookupError, TypeError, ValueError):
+        scan.warnings.append(f"{_METADATA} is unreadable, so a missing file may go unnoticed")
         return [], 0
 
 

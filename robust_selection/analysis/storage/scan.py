@@ -24,6 +24,7 @@ class Scan:
     wanted: Callable[[Channel], bool]
     counts: Counter[Channel] = field(default_factory=Counter)
     damage: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:
         if sentence not in self.damage:
