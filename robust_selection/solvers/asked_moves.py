@@ -8,7 +8,7 @@ from robust_selection.solvers.swaps import Goal, Point
 from robust_selection.solvers.team import Query
 
 _PROBED = 200
-_SWAPS = 100
+_SWAPS = 150
 _LEAST_ENTRANTS = 4
 
 

@@ -15,6 +15,7 @@ from robust_selection.solvers.team import Query
 
 _QUICK_VALUES, _QUICK_WORK = 500_000, 20_000_000
 _THOROUGH_VALUES, _THOROUGH_WORK = 4_000_000, 400_000_000
+_MOST_CUTS = 4000
 _CUT_ROUNDS = 5
 _CUTS_PER_ROUND = 8
 _VALUES_PER_ROUND = 400_000
@@ -68,7 +69,7 @@ def _bound_by_cuts(
     inquiry.declare_bound(bound)
     # To beat the best set, each cut must make up its whole shortfall, and no more than that counts.
     shortfalls = value * (1 + TIE / 2) - offsets
-    short = shortfalls >= 0
+    short = (shortfalls > 0) | (offsets == 0)
     if inquiry.has_gap and short.any():
         needed = shortfalls[short, None]
         shares = np.minimum(gains[short], needed) / needed if value else gains[short] > 0
@@ -93,7 +94,7 @@ def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
             if len(answers) * agents * size >= 4 * most_values:
                 break
     ranked = np.concatenate(heights)
-    lowest = np.argsort(ranked, kind="stable")[: max(most_values // size, 10)]
+    lowest = np.argsort(ranked, kind="stable")[: min(max(most_values // size, 10), _MOST_CUTS)]
     lowest = np.sort(lowest[ranked[lowest] < np.inf])
     offsets, gains = np.empty(len(lowest)), np.empty((len(lowest), size))
     for number, known in enumerate(answers):

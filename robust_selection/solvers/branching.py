@@ -100,15 +100,15 @@ class Branching:
     def _split(self, branch: _Branch, values: Floats, extended: Floats) -> None:
         inquiry = self._inquiry
         top = min(branch.bound, 2 * inquiry.bound)
-        grain, slack = top / GRAINS, inquiry.rank + 1
+        slack = inquiry.rank + 1  # grains, for the rounding of a row
         gains = in_grains(np.minimum(extended, top) - values[:, None], top)
         complete = inquiry.completions.of(branch.fixed, branch.allowed)
-        enough = self._to_beat() / grain - slack
+        enough = self._to_beat() / top * GRAINS - slack
         steps = _STEPS if branch.weights is not None else 5 * _STEPS
         found = weigh(in_grains(values, top), gains, complete, steps, enough, branch.weights)
         if found.bound <= enough:
             return
-        bound = min((found.bound + slack) * grain, top)
+        bound = min((found.bound + slack) / GRAINS * top, top)
         # An action whose score is far below the weakest of the best cannot be in a better set.
         kept = found.bound + found.scores - found.scores[found.heaviest].min() > enough
         action = int(branch.allowed[found.heaviest[0]])

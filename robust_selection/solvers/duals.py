@@ -21,7 +21,7 @@ from robust_selection.problem.matroids import Laminar, Matroid
 GRAINS = 2.0**36  # the largest entry of a row
 _WEIGHT_GRAINS = 2.0**16
 _PACE = 0.7
-_MEMORY = 0.7
+_MOMENTUM = 0.7
 
 Completion = Callable[[Floats], Indices]
 
@@ -52,7 +52,7 @@ def weigh(
     best = None
     for step in range(steps):
         weights = weights / weights.sum()
-        whole = np.rint(weights * _WEIGHT_GRAINS)
+        whole = np.rint(weights * max(_WEIGHT_GRAINS, 1 / weights.max()))
         total = whole.sum()
         scores = (whole @ gains) / total
         heaviest = complete(scores)
@@ -65,7 +65,7 @@ def weigh(
         spread = math.sqrt((weights * surplus * surplus).sum())
         if bound <= enough or spread <= bound * 1e-12:
             break
-        drift += (surplus / spread - drift) * (1 - _MEMORY if step else 1)
+        drift += (surplus / spread - drift) * (1 - _MOMENTUM if step else 1)
         left = 1 - 0.9 * step / steps
         change = np.minimum(np.maximum(drift * (_PACE * left * left), -1), 1)
         weights = np.maximum(weights * (2 - change) / (2 + change), 1e-6)
@@ -76,7 +76,8 @@ def weigh(
 def in_grains(values: Floats, top: float) -> Floats:
     """Values cut off at `top`, as whole numbers. Each may be up to half a grain too low."""
     grains = np.minimum(np.maximum(values, 0), top, order="F")
-    grains /= top / GRAINS
+    grains /= top
+    grains *= GRAINS
     return np.rint(grains, out=grains)
 
 

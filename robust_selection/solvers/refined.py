@@ -16,7 +16,10 @@ from robust_selection.solvers.team import Query
 # How many steps without progress end a search. A model's step asks nothing; a team's, two rounds.
 _GUESS_PATIENCE = 10
 _MODEL_PATIENCE = 300, 1500
-_TEAM_PATIENCE = 25, 40
+_TEAM_PATIENCE = 25, 30
+_SMALL_PATIENCE = 100  # for the second search, where a step costs little
+_SMALL = 5000  # agents times actions
+_NEAR_ENOUGH = 0.98  # of the bound, to spare that search
 _LEFTOVER_PATIENCE = 30, 2  # on a model, and with the team
 _LEFTOVER_LEVELS = 10, 3
 _VALUES_PER_SWEEP = 10_000
@@ -78,8 +81,9 @@ def search_with_team(inquiry: Inquiry) -> None:
     _raise_minimum(inquiry, moves, _best(inquiry), _TEAM_PATIENCE[0])
     bound_by_asking(inquiry)
     Branching(inquiry).run()
-    if inquiry.best.value < 0.97 * inquiry.bound:
-        _raise_minimum(inquiry, moves, _best(inquiry), _TEAM_PATIENCE[1])
+    if inquiry.upper_bound is None or inquiry.best.value < _NEAR_ENOUGH * inquiry.bound:
+        patience = _SMALL_PATIENCE if inquiry.singles.size <= _SMALL else _TEAM_PATIENCE[1]
+        _raise_minimum(inquiry, moves, _best(inquiry), patience)
 
 
 def serve_next_worst(inquiry: Inquiry, model: Model | None) -> None:

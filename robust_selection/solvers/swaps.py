@@ -14,8 +14,8 @@ from robust_selection.solvers.inquiry import TIE, Inquiry, is_fairer
 # exact in any order, so neither the units nor the BLAS can change which move wins.
 _GRAINS = 2.0**20
 _ABOVE_ZERO = 1e-300
-_AIM = 0.005
-_STEPS_OUT = range(1, 4)
+_AIM = 0.03  # how far above the best so far the targets lie
+_STEPS_OUT = range(2, 9)  # for how long an action that left, or entered, is held there
 _STEPS_IN = range(1, 3)
 _STEPS_PER_CHECK = 16
 _EVERYONE = slice(None)
@@ -51,7 +51,8 @@ class Goal:
         self.floors = np.minimum(self._content, floor)
         slope = _AIM * np.maximum(level - self._inquiry.empty, 0)
         self.targets = np.minimum(self._caps, floor + slope)
-        self._grains = np.maximum(self.targets - self._inquiry.empty, _ABOVE_ZERO) / _GRAINS
+        needs = np.maximum(self.targets - self._inquiry.empty, self.targets / _GRAINS)
+        self._grains = np.maximum(needs, _ABOVE_ZERO) / _GRAINS
 
     def shortfall(self, values: Floats, agents: Indices | slice = _EVERYONE) -> Floats:
         """The weighted shortfall of each row of `values`, whose columns are these agents."""

@@ -60,7 +60,7 @@ def test_opaque_coverage_gets_a_tight_bound(seed):
     assert optimum * (1 - 1e-9) <= result.upper_bound <= 1.05 * optimum
 
 
-def test_it_is_never_worse_than_fast_where_its_bisection_is_hurried():
+def test_it_is_never_worse_than_fast_where_its_bisection_is_lazy():
     for seed in range(3):
         problem = coverage(seed, agents=3, actions=30, picks=4, targets=40)
         fast = problem.solve(algorithm="fast")
@@ -186,6 +186,15 @@ def test_an_unsound_objective_is_named_and_the_bound_withdrawn(function, lacking
     assert all(point.upper_bound is None for point in result.progress)
     assert result.value == min(problem.values(result.indices))
     assert algorithm == "fast" or result.value == problem.brute_force()
+
+
+def test_values_at_the_end_of_floating_point_raise_no_warning():
+    for seed in range(4):
+        problem = small_problem(seed)
+        for unit in (1e-310, 1e290):
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                result = opaque(problem, unit.__mul__).solve()
+            assert result.upper_bound / unit >= problem.brute_force() * (1 - 1e-9)
 
 
 def test_single_precision_is_not_taken_for_a_fault():

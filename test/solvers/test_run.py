@@ -1,5 +1,7 @@
 import json
 import math
+import random
+import zlib
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -7,10 +9,10 @@ import pytest
 from problem_families import Problem, additive, max_problem, proximity, small_problem, sum_problem
 
 from robust_selection.problem.errors import InputError, SelectionFailed
-from robust_selection.problem.matroids import Cardinality
+from robust_selection.problem.matroids import Cardinality, Partition
 from robust_selection.solvers import cache, ledger
 from robust_selection.solvers.run import check_settings
-from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 from robust_selection.solvers.stopping import Stopped, Stopper
 from robust_selection.solvers.team import AgentsLost, Answer
 
@@ -162,6 +164,20 @@ def test_a_void_first_round_is_repeated_whatever_the_limits():
     result = problem.solve(Watched(problem, lose={1: ["r0"]}), max_rounds=1, time_limit=1e-9)
     assert result.rounds == 2
     assert result.value > 0
+
+
+def test_the_questions_are_those_of_this_solver_revision():
+    """If this fails, old recordings no longer replay: raise SOLVER_REVISION and renew the sum."""
+    rng = random.Random(0)
+    table = np.array([[int(100 * rng.random() ** 3) for _ in range(24)] for _ in range(8)])
+    matroid = Partition([e % 2 for e in range(24)], 2)
+    rooted = Problem([lambda s, r=r: math.sqrt(r[list(s)].sum()) for r in table], matroid)
+    asked = []
+    for problem in (max_problem(table, matroid), sum_problem(table, matroid), rooted):
+        for settings in ({}, {"algorithm": "fast"}, {"algorithm": "fast", "lazy": True}):
+            team = Watched(problem)
+            asked += [problem.solve(team, **settings).indices, team.rounds]
+    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (1, 3209335741)
 
 
 def test_with_nobody_left_the_reasons_are_given():
