@@ -6,6 +6,7 @@ from setuptools import find_packages, setup
 PACKAGE = "robust_selection"
 SHARE = f"share/{PACKAGE}"
 MESSAGES = ["diagnostic", "geometry", "nav", "std", "visualization"]
+BAGS = ["lz4", "mcap>=1.6", "rosbags>=0.11", "zstandard"]
 NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder"]
 
 shared_files = sorted(
@@ -37,13 +38,12 @@ setup(
         "scipy>=1.8",
     ],
     extras_require={
-        "bags": ["mcap>=1.2", "rosbags>=0.10"],
+        "bags": BAGS,
         "ros": [
             "ros-rclpy[fastrtps]",
             "ros-std-srvs",
             *(f"ros-{name}-msgs" for name in MESSAGES),
-            "mcap>=1.2",
-            "rosbags>=0.10",
+            *BAGS,
         ],
         "dev": [
             "colcon-core",

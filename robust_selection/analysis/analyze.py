@@ -22,6 +22,11 @@ class NoRun(InputError):
         self.analysis = analysis
 
 
+def require_bag_libraries() -> None:
+    if missing := [name for name in _LIBRARIES if importlib.util.find_spec(name) is None]:
+        raise InputError(f"bags need more libraries: pip install {' '.join(missing)}")
+
+
 def analyze_bag(
     path: str | os.PathLike[str],
     *,
@@ -33,8 +38,7 @@ def analyze_bag(
     `on_run` is told each run's number and the count of runs, just before its replay.
     Raises `InputError` for what is not a bag or holds no run.
     """
-    if missing := [name for name in _LIBRARIES if importlib.util.find_spec(name) is None]:
-        raise InputError(f"reading a bag needs more libraries: pip install {' '.join(missing)}")
+    require_bag_libraries()
     from robust_selection.analysis.run_analysis import analyze_run
     from robust_selection.analysis.spool import spooled
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from robust_selection.analysis.storage.bag import read_bag
+from robust_selection.analysis.analyze import require_bag_libraries
 from robust_selection.analysis.storage.scan import Scan
 from robust_selection.analysis.wording import listed
 from robust_selection.problem.errors import InputError
@@ -15,6 +15,9 @@ _PLAYED = (topics.SELECTION, topics.POSES, topics.MAP, topics.MARKERS)
 
 def played_topics(bag: Path, fleet: str | None, namespace: str) -> dict[str, str]:
     """One recorded fleet's topics, each with its name in `namespace`."""
+    require_bag_libraries()
+    from robust_selection.analysis.storage.bag import read_bag
+
     suffix = f"/{topics.SELECTION.name}"
     scan = Scan(lambda channel: channel.topic.endswith(suffix))
     fleets = {message.channel.topic.removesuffix(suffix) for message in read_bag(bag, scan)}

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,9 +9,9 @@ from robust_selection.analysis import tables
 from robust_selection.analysis.analyze import NoRun, analyze_bag
 from robust_selection.analysis.findings import Analysis, RunAnalysis, removal_costs
 from robust_selection.analysis.wording import counted, milliseconds, number
+from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.cli.result_text import result_lines
-from robust_selection.problem.errors import InputError
 
 _MOST_ROWS = 12
 _MOST_RUNS_IN_FULL = 5
@@ -31,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Output:
-    _check_destinations(arguments.report, arguments.csv)
+    check_destination("report", arguments.report)
+    check_destination("csv", arguments.csv)
     exports = tables.csv_files(arguments.csv) if arguments.csv else {}
     with contextlib.closing(ProgressLine()) as line:
         try:
@@ -58,16 +58,6 @@ def run(arguments: argparse.Namespace) -> Output:
         lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
     document = analysis.to_dict() if arguments.json else {}
     return Output(document | ({"written": written} if written else {}), lines)
-
-
-def _check_destinations(report: Path | None, csv: Path | None) -> None:
-    if report and (report.suffix.lower() not in (".html", ".htm") or report.is_dir()):
-        raise InputError(f"--report {report}: expected a file ending in .html")
-    for path in filter(None, (report, csv)):
-        if not (
-            path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)
-        ):
-            raise InputError(f"{path}: not a place that can be written")
 
 
 def _bag_lines(analysis: Analysis) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """What `solve` and `simulate` share: their options, and how they hand over a result."""
 
 import argparse
-import os
 from pathlib import Path
 
 from robust_selection.api import open_scenario
+from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import Output
 from robust_selection.cli.result_text import result_lines
 from robust_selection.problem.errors import InputError
@@ -12,7 +12,7 @@ from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.run import ALGORITHMS
 
-_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
+_WRITTEN = ("plot", "report")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,19 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def scenario_from(arguments: argparse.Namespace) -> Scenario:
-    """Also checks where the results are to go, so that a long run is not wasted."""
-    for option, suffixes in _SUFFIXES.items():
-        path = getattr(arguments, option)
-        if path is None:
-            continue
-        if path.suffix.lower() not in suffixes or path.is_dir():
-            raise InputError(
-                f"--{option} {path}: expected a file ending in {' or '.join(suffixes)}"
-            )
-        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-            raise InputError(
-                f"--{option} {path}: {path.parent} is not a folder that can be written"
-            )
+    for option in _WRITTEN:
+        check_destination(option, getattr(arguments, option))
     return open_scenario(arguments.scenario, arguments.algorithm, arguments.time_limit)
 
 
@@ -49,7 +38,7 @@ def deliver(
         written["bag"] = str(bag)
     error = None
     try:
-        for kind in _SUFFIXES:
+        for kind in _WRITTEN:
             if path := getattr(arguments, kind):
                 _write(kind, path, scenario, result, bag)
                 written[kind] = str(path)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from robust_selection.analysis.analyze import require_bag_libraries
 from robust_selection.analysis.wording import counted
 from robust_selection.cli import selecting
 from robust_selection.cli.local_fleet import LocalFleet, private_domain
@@ -43,11 +44,11 @@ def run(arguments: argparse.Namespace) -> Output:
         if not (arguments.plot or arguments.report) and os.access(".", os.W_OK):
             arguments.plot = _unused_picture_name()
     scenario = selecting.scenario_from(arguments)
-    _require(["rclpy", "std_srvs", "diagnostic_msgs", "nav_msgs", "visualization_msgs"], "ros")
+    _require_ros()
     with contextlib.ExitStack() as stack:
         bag = arguments.record
         if bag or arguments.report:
-            _require(["mcap", "rosbags"], "bags")
+            require_bag_libraries()
             bag = bag or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "simulation"
         result = _simulate(scenario, bag)
         return selecting.deliver(arguments, scenario, result, bag)
@@ -60,14 +61,13 @@ def _unused_picture_name() -> Path:
     return path
 
 
-def _require(modules: list[str], extra: str) -> None:
-    missing = [name for name in modules if importlib.util.find_spec(name) is None]
-    if missing:
-        source = "source a ROS 2 distribution, or " if extra == "ros" else ""
-        raise SelectionFailed(
-            f"simulate needs {missing[0]}: {source}install this package with its '{extra}' extra "
-            f'(pip install ".[{extra}]" in its folder). `solve` works without.'
-        )
+def _require_ros() -> None:
+    for name in ("rclpy", "std_srvs", "diagnostic_msgs", "nav_msgs", "visualization_msgs"):
+        if importlib.util.find_spec(name) is None:
+            raise SelectionFailed(
+                f"simulate needs {name}: source a ROS 2 distribution, or install this package with "
+                'its ROS extra (pip install ".[ros]" in its folder). `solve` works without.'
+            )
 
 
 def _simulate(scenario: Scenario, bag: Path | None) -> Result:
