@@ -27,6 +27,7 @@ from robust_selection.solvers.result import Result
 _COORDINATOR_SILENCE = 120.0
 _ATTACK_WAIT = 300.0
 _WAIT_AFTER_INTERRUPT = 10.0
+_LAST_WORDS_WAIT = 0.3
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -106,7 +107,6 @@ class _Watch:
         self._later = later
         self._progress = progress
         self._interrupts = interrupts
-        self._status: Status | None = None
         self._results: dict[str, Result] = {}
         self._attack: Attack | None = None
         self._winding_down = False
@@ -118,6 +118,8 @@ class _Watch:
                 self._hear(message)
             if self._interrupts and not self._winding_down:
                 self._interrupt()
+            if self._winding_down and not (self._results or self._fleet.running(["coordinator"])):
+                self._deadline = min(self._deadline, time.monotonic() + _LAST_WORDS_WAIT)
             if len(self._interrupts) > 1 or time.monotonic() > self._deadline:
                 break
             if lost := self._lost_node():
@@ -136,7 +138,6 @@ class _Watch:
 
     def _hear(self, message: object) -> None:
         if isinstance(message, Status):
-            self._status = message
             if not self._winding_down and (not self._results or message.state == "selecting"):
                 wait = _ATTACK_WAIT if self._results else _COORDINATOR_SILENCE
                 self._deadline = time.monotonic() + wait
@@ -157,12 +158,10 @@ class _Watch:
 
     def _interrupt(self) -> None:
         """A coordinator told to stop broadcasts its best set so far."""
-        if not self._results and (self._status is None or self._status.state == "waiting"):
-            raise KeyboardInterrupt
         self._winding_down = True
         self._deadline = time.monotonic() + _WAIT_AFTER_INTERRUPT
         for coordinator in self._fleet.running(["coordinator"]):
-            coordinator.send_signal(signal.SIGINT)
+            coordinator.terminate()
 
     def _lost_node(self) -> str | None:
         for command, process in self._fleet.processes:

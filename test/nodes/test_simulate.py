@@ -132,6 +132,7 @@ def test_ctrl_c_gives_the_best_set_so_far_and_leaves_no_process(tmp_path):
     scenario = own_scenario(tmp_path, "stalls")
     with simulating(scenario, "--json", folder=tmp_path) as process:
         wait_for((tmp_path / "stalled").exists)
+        assert any(line.startswith("selecting") for line in process.stderr)
         process.send_signal(signal.SIGINT)
         output, errors = process.communicate(timeout=60)
     assert "Traceback" not in errors
