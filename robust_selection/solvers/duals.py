@@ -4,7 +4,7 @@ For any weights, no feasible set has a lowest row above the weighted mean of its
 matroid's greedy algorithm maximises that mean exactly. The bound therefore holds however well the
 weights were found, with no tolerance to trust; the best weights give the bound of the LP.
 
-Rows and weights are whole numbers, so their products are exact whatever the BLAS. No LP solver is
+Rows and weights are whole numbers, so their products are exact in any order. No LP solver is
 used, because the questions that follow from its choice of vertex could not be replayed on another
 version of it.
 """
@@ -54,7 +54,7 @@ def weigh(
         weights = weights / weights.sum()
         whole = np.rint(weights * max(_WEIGHT_GRAINS, 1 / weights.max()))
         total = whole.sum()
-        scores = (whole @ gains) / total
+        scores = weighted_sums(whole, gains) / total
         heaviest = complete(scores)
         usage[heaviest] += step + 1
         rows = offsets + np.asarray(gains[:, heaviest].sum(axis=1)).ravel()
@@ -71,6 +71,11 @@ def weigh(
         weights = np.maximum(weights * (2 - change) / (2 + change), 1e-6)
     assert best
     return Weighing(*best, usage)
+
+
+def weighted_sums(weights: Floats, rows: Floats) -> Floats:
+    """`weights @ rows` without the BLAS, whose threads make small products slow under load."""
+    return np.einsum("i,i...", weights, rows) if isinstance(rows, np.ndarray) else weights @ rows
 
 
 def in_grains(values: Floats, top: float) -> Floats:
@@ -118,7 +123,8 @@ class Completions:
             return np.array(places, np.intp)
 
         def by_tests(scores: Floats) -> Indices:
-            chosen, places = list(base), []
+            chosen = list(base)
+            places: list[int] = []
             for place in np.argsort(-scores, kind="stable").tolist():
                 if len(places) == count:
                     break

@@ -8,10 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.duals import weighted_sums
 from robust_selection.solvers.inquiry import TIE, Inquiry, is_fairer
 
 # Shortfalls are whole numbers of this part of what an agent needs. Their weighted sums are then
-# exact in any order, so neither the units nor the BLAS can change which move wins.
+# exact in any order, so neither the units nor the machine can change which move wins.
 _GRAINS = 2.0**20
 _ABOVE_ZERO = 1e-300
 _AIM = 0.03  # how far above the best so far the targets lie
@@ -60,7 +61,7 @@ class Goal:
         short = np.minimum(values, targets)
         np.subtract(targets, short, out=short)
         short /= self._grains[agents]
-        return np.rint(short, out=short) @ self.weights[agents]
+        return weighted_sums(self.weights[agents], np.rint(short, out=short).T).T
 
     def promising(self, point: Point, candidates: Indices, count: int) -> Indices:
         """The candidates that would help most, if each added all that it gives alone."""
