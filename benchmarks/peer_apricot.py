@@ -3,6 +3,8 @@
 import functools
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from unittest import mock
 
 import numpy as np
 from apricot import FacilityLocationSelection
@@ -17,7 +19,7 @@ from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
 
 SIZES = ((500, 20), (2000, 50), (2000, 200), (5000, 100))
-REPEATS = 3
+REPEATS = 2
 
 
 def ours(similarity: Floats, picks: int) -> Sequence[int]:
@@ -32,11 +34,12 @@ def apricot(similarity: Floats, picks: int) -> Sequence[int]:
     return selector.fit(similarity).ranking
 
 
-def keep_apricots_kernels() -> None:
-    """apricot compiles its kernels anew in every `fit`, so by itself it never gets warm."""
-    for name in dir(facilityLocation):
-        if name.startswith("calculate_gains"):
-            setattr(facilityLocation, name, functools.cache(getattr(facilityLocation, name)))
+def kept_kernels() -> AbstractContextManager[object]:
+    """apricot compiles its kernels anew in every `fit`. Within this, it does so only once."""
+    makers = {name: maker for name, maker in vars(facilityLocation).items() if "_gains" in name}
+    return mock.patch.multiple(
+        facilityLocation, **{name: functools.cache(maker) for name, maker in makers.items()}
+    )
 
 
 def best_time(
@@ -52,19 +55,19 @@ def best_time(
 
 
 def main() -> None:
-    keep_apricots_kernels()
-    print("| points | picks | greedy, s | apricot, s | apricot / greedy |")
-    print("|---" * 5 + "|")
+    print("| points | picks | greedy, s | apricot, s | ratio | kernels kept, s | ratio |")
+    print("|---" * 7 + "|")
     for count, picks in SIZES:
         points = np.random.default_rng(0).normal(size=(count, 10))
         distances = cdist(points, points, "sqeuclidean")
         similarity = distances.max() - distances
-        (seconds, value), (peer_seconds, peer_value) = (
-            best_time(select, similarity, picks) for select in (ours, apricot)
-        )
+        seconds, value = best_time(ours, similarity, picks)
+        shipped, peer_value = best_time(apricot, similarity, picks)
+        with kept_kernels():
+            kept, _ = best_time(apricot, similarity, picks)
         assert np.isclose(value, peer_value, rtol=1e-6)
-        figures = f"{seconds:.3f} | {peer_seconds:.3f} | {peer_seconds / seconds:.2f}"
-        print(f"| {count} | {picks} | {figures} |", flush=True)
+        peers = " | ".join(f"{peer:.3f} | {peer / seconds:.2f}" for peer in (shipped, kept))
+        print(f"| {count} | {picks} | {seconds:.3f} | {peers} |", flush=True)
 
 
 if __name__ == "__main__":

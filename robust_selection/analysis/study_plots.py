@@ -55,6 +55,7 @@ def _panels(study: Study, subject: str) -> tuple[Figure, list[Axes]]:
     for axes in panels:
         axes.set_xlabel("limit z" if limits else "the scenario's constraint")
         axes.grid(axis="y", color=drawing.RULE, linewidth=0.5)
+        axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
         if len(limits) <= _MOST_TICKS:
             axes.set_xticks(limits)
@@ -80,7 +81,8 @@ def _curve(axes: Axes, study: Study, algorithm: str, measure: str) -> None:
         limits += 0.08 * (number - len(study.plan.algorithms) / 2)
         axes.vlines(limits, means - margins, means + margins, colour, alpha=0.25, linewidth=8)
     else:
-        axes.fill_between(limits, means - margins, means + margins, color=colour, alpha=0.12, lw=0)
+        axes.fill_between(limits, means - margins, means + margins, color=colour, alpha=0.06, lw=0)
+        axes.plot(limits, np.transpose([means - margins, means + margins]), c=colour, lw=0.3)
     axes.plot(limits, means, line, color=colour, marker=marker, mfc="none", lw=1.3, label=label)
 
 

@@ -6,7 +6,7 @@ from robust_selection.problem.entities import Floats
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
 from robust_selection.solvers.inquiry import Inquiry, as_set, is_fairer
 
-_FIRST_BATCH = 16
+_FIRST_BATCH = 32
 
 
 def greedy(inquiry: Inquiry) -> tuple[int, ...]:
@@ -73,7 +73,7 @@ def _lazy_greedy(inquiry: Inquiry, cap: float) -> tuple[tuple[int, ...], Floats]
             batch *= 4
         if gains.max(initial=0) <= 0:
             break
-        action = gains.argmax()
+        action = int(gains.argmax())
         values = inquiry.extend(selected, np.array([action])).extended[:, 0]
         selected = as_set((*selected, action))
     return selected, values

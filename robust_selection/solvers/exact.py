@@ -16,12 +16,12 @@ from robust_selection.solvers.inquiry import Inquiry
 from robust_selection.solvers.models import fitting_model
 from robust_selection.solvers.refined import refined, serve_next_worst
 
-MIP_TOLERANCE = 1e-6
+_MIP_TOLERANCE = 1e-6
 _QUICK_STEPS = 120
+_SHARES_PER_STEP = 2000  # the dearer the LP, the longer the swaps go on before it
 _STEPS_PER_HARD_ROW = 8
 _MOST_PATIENCE = 16
-# The largest search trees that are preferred to a MIP, with loose cuts and with tight ones.
-_TREE_IF_OVERLAPS, _TREE_IF_ADDITIVE = 3_000_000, 20_000
+_LARGEST_TREE = 3_000_000  # nodes
 _PARTS_OF_GAP = (0.02, 0.06, 0.2, 0.5)
 
 
@@ -64,9 +64,7 @@ class _Proof:
 
     def _prove_by_tree(self) -> bool:
         tree = SearchTree(self._inquiry)
-        if not tree.is_smaller_than(
-            _TREE_IF_OVERLAPS if self._evidence.has_overlaps else _TREE_IF_ADDITIVE
-        ):
+        if not (self._evidence.has_overlaps and tree.is_smaller_than(_LARGEST_TREE)):
             return False
         tree.exhaust()
         self._inquiry.declare_bound(self._inquiry.best.value)
@@ -76,7 +74,8 @@ class _Proof:
         """One step: a better set, a proof that there is none, or more evidence."""
         inquiry = self._inquiry
         demands = self._evidence.demands(next_target(inquiry))
-        found = self._search.run(demands.shares, _QUICK_STEPS) or self._settle(demands)
+        steps = max(_QUICK_STEPS, demands.shares.size // _SHARES_PER_STEP)
+        found = self._search.run(demands.shares, steps) or self._settle(demands)
         if found and inquiry.evaluate(found).value < demands.target and inquiry.has_gap:
             self._evidence.rule_out(found, demands.target)
 
@@ -88,12 +87,12 @@ class _Proof:
         if relaxed.refuted:
             self._declare(inquiry.best.value, demands, relaxed.support)
             return None
+        if not self._bounded:
+            self._bounded = True
+            self._tighten_bound()
         worthwhile = programs.undominated(demands, relaxed.possible)
         steps = _STEPS_PER_HARD_ROW * int(hard.sum())
         while not (found := search.run(demands.shares, steps * self._patience, worthwhile)):
-            if not self._bounded:
-                self._bounded = True
-                self._tighten_bound()
             hard |= search.hard_rows()
             searched = programs.search(demands, hard, relaxed.possible)
             if searched.selected is not None:
@@ -102,7 +101,7 @@ class _Proof:
                 inquiry.evaluate(searched.selected)
                 search.start_from(searched.selected)
             value = inquiry.best.value
-            if searched.selected is None or searched.bound <= value * (1 + MIP_TOLERANCE):
+            if searched.selected is None or searched.bound <= value * (1 + _MIP_TOLERANCE):
                 self._declare(value, demands, np.union1d(relaxed.support, searched.support))
                 return None
             if not take_in(hard, demands.shares[list(searched.selected)].sum(axis=0)):
@@ -110,7 +109,7 @@ class _Proof:
         return found
 
     def _tighten_bound(self) -> None:
-        """Refute a higher target by LP, for the user who will not wait for the MIP to end."""
+        """Refute a higher target by LP, for the user who will not wait for the proof."""
         inquiry = self._inquiry
         value = inquiry.best.value
         for part in _PARTS_OF_GAP:

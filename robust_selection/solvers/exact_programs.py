@@ -17,12 +17,13 @@ _LP_NOISE = 1e-6
 _NEW_ROWS = 60
 _RANK_PASSES = 20
 _BLOCK = 1024
-# HiGHS drops smaller coefficients, which would make a row stricter than the answers warrant.
-_SMALLEST = 1e-8
+# Smaller coefficients are raised to this: HiGHS may take them for 0, and so refute too much.
+_SMALLEST = 1e-5
 # The MIP counts value in this part of the target, so that its absolute gap is a relative one.
 _UNIT = 1e-3
-# The swaps have already looked for a solution, so most MIPs have none to find.
-_NO_HEURISTICS = {
+# The swaps have already looked for a solution, so HiGHS's heuristics are wasted. Its presolve in
+# SciPy 1.11 calls some feasible programs infeasible.
+_MIP_OPTIONS = {"presolve": False} | {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
 }
@@ -185,7 +186,7 @@ class Programs:
             integrality=np.append(np.ones(len(actions)), 0),
             bounds=optimize.Bounds(0, np.append(np.ones(len(actions)), most)),
             constraints=optimize.LinearConstraint(matrix, np.concatenate(floors), np.inf),
-            options={"mip_rel_gap": 0.0 if has_cuts else 1.0, **_NO_HEURISTICS},
+            options={"mip_rel_gap": 0.0 if has_cuts else 1.0, **_MIP_OPTIONS},
         )
         if result.status == INFEASIBLE:
             return None, demands.target

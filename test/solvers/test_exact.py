@@ -34,8 +34,7 @@ def route(request, monkeypatch):
     """Small problems fall to the first means tried, so the earlier ones are taken away."""
     without_head_start(monkeypatch)
     if request.param != "tree":
-        monkeypatch.setattr(exact, "_TREE_IF_OVERLAPS", 0)
-        monkeypatch.setattr(exact, "_TREE_IF_ADDITIVE", 0)
+        monkeypatch.setattr(exact, "_LARGEST_TREE", 0)
     monkeypatch.setattr(exact, "_QUICK_STEPS", 1 if request.param == "programs" else 15)
     monkeypatch.setattr(exact, "_STEPS_PER_HARD_ROW", 0 if request.param == "programs" else 1)
 
