@@ -79,7 +79,8 @@ def _curve(axes: Axes, study: Study, algorithm: str, measure: str) -> None:
         number = len(study.plan.algorithms)
     if len(points) == 1:  # side by side, since one limit gives no curve
         limits += 0.08 * (number - len(study.plan.algorithms) / 2)
-        axes.vlines(limits, means - margins, means + margins, colour, alpha=0.25, linewidth=8)
+        if study.trials > 1:
+            axes.vlines(limits, means - margins, means + margins, colour, alpha=0.25, linewidth=8)
     else:
         axes.fill_between(limits, means - margins, means + margins, color=colour, alpha=0.06, lw=0)
         axes.plot(limits, np.transpose([means - margins, means + margins]), c=colour, lw=0.3)
