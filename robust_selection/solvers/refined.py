@@ -19,7 +19,8 @@ _MODEL_PATIENCE = 300, 1500
 _TEAM_PATIENCE = 25, 30
 _SMALL_PATIENCE = 100  # for the second search, where a step costs little
 _SMALL = 5000  # agents times actions
-_NEAR_ENOUGH = 0.98  # of the bound, to spare that search
+_HEAVY_STEP = 20_000  # agents times picks, beyond which a sum model gets no second search
+_NEAR_ENOUGH = 0.98  # of the bound, to spare the second search with the team
 _LEFTOVER_PATIENCE = 30, 2  # on a model, and with the team
 _LEFTOVER_LEVELS = 10, 3
 _VALUES_PER_SWEEP = 10_000
@@ -71,6 +72,8 @@ def search_on_model(inquiry: Inquiry, model: Model) -> bool:
         elif not last:
             bound_by_asking(inquiry)
             Branching(inquiry).run()
+            if len(inquiry.agents) * inquiry.rank > _HEAVY_STEP:
+                break
     return True
 
 
