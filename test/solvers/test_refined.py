@@ -15,6 +15,7 @@ from problem_families import (
 )
 
 from robust_selection.problem.matroids import Cardinality, Partition
+from robust_selection.solvers import cover_bound
 
 needs_mip = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="needs SciPy 1.9")
 
@@ -71,6 +72,14 @@ def test_it_stops_once_the_answer_is_proven():
     results = [paper(seed).solve() for seed in range(50)]
     assert all(result.optimal for result in results)
     assert np.mean([result.rounds for result in results]) <= 5
+
+
+def test_the_sparse_rows_of_large_problems_give_the_same_bound(monkeypatch):
+    problems = [proximity(seed, 40, 80, 8) for seed in range(3)]
+    dense = [problem.solve().progress for problem in problems]
+    monkeypatch.setattr(cover_bound, "_LARGEST_DENSE", 0)
+    assert [problem.solve().progress for problem in problems] == dense
+    assert all(progress[-1].upper_bound < progress[0].upper_bound for progress in dense)
 
 
 def test_an_objective_that_only_looks_like_a_maximum_is_not_mistaken_for_one():
