@@ -75,7 +75,7 @@ def test_it_stops_once_the_answer_is_proven():
 
 
 def test_the_sparse_rows_of_large_problems_give_the_same_bound(monkeypatch):
-    problems = [proximity(seed, 40, 80, 8) for seed in range(3)]
+    problems = [proximity(seed, 40, 80, 4) for seed in range(3)]
     dense = [problem.solve().progress for problem in problems]
     monkeypatch.setattr(cover_bound, "_LARGEST_DENSE", 0)
     assert [problem.solve().progress for problem in problems] == dense
