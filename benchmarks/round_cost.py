@@ -49,12 +49,21 @@ def spin_until(executor, condition):
         executor.spin_once(1.0)
 
 
+def stop(process):
+    """A bare `rclpy.spin` now and then misses its signal."""
+    process.terminate()
+    try:
+        process.wait(3)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
 def echo_rounds(folder, agents, values):
     with dds_fleets(folder) as (fleet,), contextlib.ExitStack() as stack:
         for number in range(agents):
             command = [sys.executable, "-c", ECHO, str(number), str(values)]
-            echo = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            stack.callback(echo.terminate)
+            stack.callback(stop, subprocess.Popen(command, stderr=subprocess.DEVNULL))
         node = rclpy.create_node("caller", context=fleet.probe.context)
         executor = SingleThreadedExecutor(context=node.context)
         executor.add_node(node)

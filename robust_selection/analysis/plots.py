@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -190,7 +191,7 @@ def _caption(axes: Axes, text: str) -> None:
     axes.set_title(text, loc="left", size=8.5, color=MUTED, pad=5)
 
 
-def _legend(figure: Figure, axes: Axes, at: tuple[float, float], corner: str, columns: int) -> None:
+def _legend(figure: Figure, axes: Axes, at: tuple[float, float], corner: Any, columns: int) -> None:
     figure.legend(
         *axes.get_legend_handles_labels(),
         loc=corner,

@@ -177,7 +177,8 @@ def _difference(
                 return point.round, f"the value or the bound differs in round {point.round}"
         if reached < recorded.rounds - bool(recorded.stopped):
             return reached + 1, f"the solver ends without asking round {reached + 1}"
-    for claimed in filter(None, (records.selection, recorded)):
+    claims: list[Selection | Result] = [each for each in (records.selection, recorded) if each]
+    for claimed in claims:
         if (claimed.indices, claimed.selected) != (result.indices, result.selected):
             return reached, f"the solver ends in round {reached} with {listed(result.selected)}"
         if not _same_values(claimed, result) or (strict and not _same_bound(claimed, result)):

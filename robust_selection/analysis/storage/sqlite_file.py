@@ -19,6 +19,7 @@ def sqlite_messages(path: Path, name: str, scan: Scan) -> Iterator[Message]:
         pages = Pages(file)
         channels: dict[int, Channel] = {}
         wanted: set[int] = set()
+        last_row = -1
 
         def messages(rows: Iterator[Any]) -> Iterator[Message]:
             nonlocal last_row
@@ -29,7 +30,6 @@ def sqlite_messages(path: Path, name: str, scan: Scan) -> Iterator[Message]:
                     if isinstance(data, bytes) and isinstance(time, int):
                         yield Message(channel, time, data)
 
-        last_row = -1
         # Even a read-only connection makes -wal and -shm files, unless it is told `immutable`.
         address = f"{readable.resolve().as_uri()}?mode=ro&immutable=1"
         try:
