@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Mask
-from robust_selection.solvers.cache import Known, column_blocks
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.cache import Known, among, column_blocks, take_columns
 
 # Relative to the values compared. Wide enough for an objective that computes in single precision.
 NOISE = 1e-6
@@ -31,8 +31,10 @@ class Audit:
             self._check_against(known, smaller)
 
     def _check_monotone(self, known: Known) -> None:
-        lowest = known.extended.min(axis=1, initial=np.inf)
-        highest = np.maximum(known.extended.max(axis=1, initial=0), known.values)
+        lowest = highest = known.values
+        for block in column_blocks(*known.extended.shape):
+            lowest = np.minimum(lowest, known.extended[:, block].min(axis=1))
+            highest = np.maximum(highest, known.extended[:, block].max(axis=1))
         self._blame(_exceeds(known.values, lowest) | _exceeds(highest, self._whole), "monotone")
 
     def _check_against(self, known: Known, smaller: Known) -> None:
@@ -46,16 +48,28 @@ class Audit:
             gains = np.maximum(steps.sum(axis=1) - len(added) * smaller.values, 0)
             gains += NOISE * smaller.values * (len(added) - 1)
             self._blame(_exceeds(known.values, smaller.values + gains), "submodular")
-        shared = known.candidates[smaller.holds(known.candidates)]
-        allowed = known.values - smaller.values
+        for held, before in smaller.parts():
+            self._check_gains(known, smaller.values, held, before)
+
+    def _check_gains(self, known: Known, values: Floats, held: Indices, before: Floats) -> None:
+        """A candidate is worth no less, and gains no more, than with a smaller base."""
+        shared = np.flatnonzero(among(held, known.candidates))
+        if not len(shared):
+            return
+        places = held.searchsorted(known.candidates[shared])
+        allowed = known.values - values
         slack = NOISE * known.values
         for block in column_blocks(len(allowed), len(shared)):
-            after = known.columns(shared[block])
-            rise = after - smaller.columns(shared[block])
+            if len(shared) == len(known.candidates):
+                after = known.extended[:, block]
+            else:
+                after = take_columns(known.extended, shared[block])
+            rise = take_columns(before, places[block])
+            np.subtract(after, rise, out=rise)
             # Whole rows are cleared first, because nearly all of them are sound.
             if (rise.max(axis=1) > allowed + slack).any():
                 self._blame((rise - NOISE * after).max(axis=1) > allowed, "submodular")
-            if (rise.min(axis=1) < -slack).any():
+            if rise.min() < 0 and (rise.min(axis=1) < -slack).any():
                 self._blame((rise + NOISE * after).min(axis=1) < 0, "monotone")
 
     def _blame(self, rows: Mask, lacking: str) -> None:

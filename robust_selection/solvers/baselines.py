@@ -3,6 +3,7 @@
 import numpy as np
 
 from robust_selection.problem.entities import Floats
+from robust_selection.solvers.duals import highest
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
 from robust_selection.solvers.inquiry import Inquiry, as_set, is_fairer
 
@@ -67,7 +68,7 @@ def _lazy_greedy(inquiry: Inquiry, cap: float) -> tuple[tuple[int, ...], Floats]
         batch = _FIRST_BATCH
         while gains.max(initial=0) > 0 and not fresh[gains.argmax()]:
             rivals = np.flatnonzero(~fresh & (gains > 0) & (gains >= gains[fresh].max(initial=0)))
-            stale = np.sort(rivals[np.argsort(-gains[rivals], kind="stable")[:batch]])
+            stale = np.sort(rivals[highest(gains[rivals], batch)])
             gains[stale] = surrogate(inquiry.extend(selected, stale).extended, cap) - reached
             fresh[stale] = True
             batch *= 4

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
 
 import numpy as np
 
@@ -11,45 +11,81 @@ from robust_selection.solvers.team import Answer, Query
 
 CACHE_BYTES = 100 * 2**20
 _ENTRY_OVERHEAD = 800
-_BLOCK_VALUES = 2**16
+_BLOCK_VALUES = 2**17
+_MOST_PARTS = 8
 
 
-@dataclass(frozen=True, eq=False)
 class Known:
-    """Everything that was answered about one base set."""
+    """Everything that was answered about one base set.
 
-    base: tuple[int, ...]
-    values: Floats
-    candidates: Indices
-    extended: Floats
+    Answers that came in several rounds stay apart until all their columns are wanted at once,
+    because a lazy solver seldom wants that, and joining them copies every value.
+    """
+
+    def __init__(
+        self, base: tuple[int, ...], values: Floats, candidates: Indices, extended: Floats
+    ) -> None:
+        self.base = base
+        self.values = values
+        self.candidates = candidates
+        self._parts = [(candidates, extended)]
+
+    @classmethod
+    def of(cls, query: Query, answer: Answer) -> "Known":
+        return cls(query.base, answer.base, query.candidates, answer.extended)
+
+    @property
+    def extended(self) -> Floats:
+        if len(self._parts) > 1:
+            self._parts = [(self.candidates, self._gathered(self.candidates))]
+        return self._parts[0][1]
 
     @property
     def nbytes(self) -> int:
         indices = len(self.base) * 40 + self.candidates.nbytes
-        return _ENTRY_OVERHEAD + indices + self.values.nbytes + self.extended.nbytes
+        return _ENTRY_OVERHEAD + indices + self.values.nbytes * (1 + len(self.candidates))
 
     def holds(self, candidates: Indices) -> Mask:
-        if not len(self.candidates):
-            return np.zeros(len(candidates), bool)
-        places = self.candidates.searchsorted(candidates)
-        return self.candidates.take(places, mode="clip") == candidates
+        return among(self.candidates, candidates)
 
     def columns(self, candidates: Indices) -> Floats:
         """The values for sorted candidates, all of which it holds."""
         if len(candidates) == len(self.candidates):
             return self.extended
-        return take_columns(self.extended, self.candidates.searchsorted(candidates))
+        for held, extended in reversed(self._parts):
+            if len(self._parts) == 1 or among(held, candidates).all():
+                if len(held) == len(candidates):
+                    return extended
+                return take_columns(extended, held.searchsorted(candidates))
+        return self._gathered(candidates)
+
+    def parts(self) -> Iterator[tuple[Indices, Floats]]:
+        """Sorted candidates with their values, in parts that do not overlap."""
+        return iter(self._parts)
 
     def joined(self, other: "Known") -> "Known":
-        candidates = np.union1d(self.candidates, other.candidates)
-        extended = np.empty((len(candidates), len(self.values)))
-        for part in (self, other):
-            extended[candidates.searchsorted(part.candidates)] = part.extended.T
-        return Known(self.base, self.values, candidates, extended.T)
+        """With the answers about other candidates."""
+        if len(self._parts) >= _MOST_PARTS:
+            self._parts = [(self.candidates, self.extended)]
+        both = copy(self)
+        both.candidates = np.sort(np.concatenate([self.candidates, other.candidates]))
+        both._parts = self._parts + other._parts
+        return both
 
-    @classmethod
-    def of(cls, query: Query, answer: Answer) -> "Known":
-        return cls(query.base, answer.base, query.candidates, answer.extended)
+    def _gathered(self, candidates: Indices) -> Floats:
+        rows = np.empty((len(candidates), len(self.values)))
+        for held, extended in self._parts:
+            wanted = among(candidates, held)
+            part = extended.T if wanted.all() else extended.T[wanted]
+            rows[candidates.searchsorted(held[wanted])] = part
+        return rows.T
+
+
+def among(held: Indices, candidates: Indices) -> Mask:
+    """Which candidates are in `held`, which is sorted."""
+    if not len(held):
+        return np.zeros(len(candidates), bool)
+    return held.take(held.searchsorted(candidates), mode="clip") == candidates
 
 
 def take_columns(values: Floats, places: Indices) -> Floats:

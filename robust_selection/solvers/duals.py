@@ -16,12 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.matroids import Laminar, Matroid
+from robust_selection.problem.matroids import Cardinality, Laminar, Matroid
 
 GRAINS = 2.0**36  # the largest entry of a row
 _WEIGHT_GRAINS = 2.0**16
 _PACE = 0.7
 _MOMENTUM = 0.7
+_SHORT_SORT = 200  # so few scores are sorted sooner than sifted
 
 Completion = Callable[[Floats], Indices]
 
@@ -76,6 +77,14 @@ def weigh(
 def weighted_sums(weights: Floats, rows: Floats) -> Floats:
     """`weights @ rows` without the BLAS, whose threads make small products slow under load."""
     return np.einsum("i,i...", weights, rows) if isinstance(rows, np.ndarray) else weights @ rows
+
+
+def highest(scores: Floats, count: int) -> Indices:
+    """The places of the highest scores, from the top down. The earlier place wins a tie."""
+    if not 0 < 4 * count < len(scores) - _SHORT_SORT:
+        return np.argsort(-scores, kind="stable")[:count]
+    places = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+    return places[np.argsort(-scores[places], kind="stable")[:count]]
 
 
 def in_grains(values: Floats, top: float) -> Floats:
@@ -133,4 +142,9 @@ class Completions:
                     places.append(place)
             return np.array(places, np.intp)
 
+        def by_count(scores: Floats) -> Indices:
+            return highest(scores, count)
+
+        if isinstance(self._matroid, Cardinality):
+            return by_count
         return by_budgets if self._budgets_of else by_tests

@@ -109,6 +109,8 @@ def threshold_greedy(
 
 def surrogate(values: Floats, gamma: float | Floats) -> Floats:
     """The paper's `f` for each column, to the same bit however many columns there are."""
+    if np.ndim(gamma) == 0 and gamma == np.inf:
+        return np.asfortranarray(values).sum(axis=0) / len(values)
     totals = np.empty(values.shape[1])
     for block in column_blocks(*values.shape):
         np.minimum(values[:, block], gamma, order="F").sum(axis=0, out=totals[block])

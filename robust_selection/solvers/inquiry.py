@@ -10,7 +10,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.audit import Audit
-from robust_selection.solvers.cache import AnswerCache, Known, take_columns
+from robust_selection.solvers.cache import AnswerCache, Known, column_blocks, take_columns
 from robust_selection.solvers.duals import Completions
 from robust_selection.solvers.ledger import Ledger
 from robust_selection.solvers.result import BisectionStep
@@ -24,6 +24,7 @@ NO_CANDIDATES: Indices = np.zeros(0, np.intp)
 # Looking for a set among the extensions of its subsets takes time quadratic in its size.
 _LARGEST_LOOKUP = 64
 _INDICES_PER_ROUND = 250_000
+_WATCHED_AGENTS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,19 +238,38 @@ class Inquiry:
         """Keep the base, or its best feasible extension, if it beats `best`."""
         floor = self.best.value * (1 - TIE)
         extended = self._scaled(known.extended)
-        minima = extended.min(axis=0)
-        contenders = minima >= floor
-        base_contends = self._scaled(known.values).min() >= floor
-        if not (base_contends or contenders.any()) or not self.matroid.is_independent(known.base):
+        values = self._scaled(known.values)
+        minima = _leading_minima(extended, values, np.ones(extended.shape[1], bool))
+        contends = max(values.min(), minima.max(initial=-np.inf)) >= floor
+        if not contends or not self.matroid.is_independent(known.base):
             return
         self.consider(self.evaluated(known.base, known.values))
-        if contenders.any():
-            contenders &= self.matroid.addable(known.base)[known.candidates]
-        if contenders.any():
-            tied = np.flatnonzero(contenders & (minima >= minima[contenders].max()))
-            column = tied[take_columns(extended, tied).sum(axis=0).argmax()]
+        if minima.max(initial=-np.inf) < floor:
+            return
+        feasible = self.matroid.addable(known.base)[known.candidates]
+        if not feasible.all():
+            minima = _leading_minima(extended, values, feasible)
+        if minima.max() >= floor:
+            tied = np.flatnonzero(minima == minima.max())
+            sums = (extended if len(tied) == len(minima) else take_columns(extended, tied)).sum(0)
+            column = tied[sums.argmax()]
             selected = as_set((*known.base, known.candidates[column]))
             self.consider(self.evaluated(selected, known.extended[:, column]))
+
+
+def _leading_minima(extended: Floats, values: Floats, among: Mask) -> Floats:
+    """The minimum of each column, of which only the highest `among` these are sure to be exact.
+
+    The agents with the lowest `values` nearly always settle it, so most others are never read.
+    """
+    if len(values) <= 8 * _WATCHED_AGENTS or not among.any():
+        return np.where(among, extended.min(axis=0), -np.inf)
+    watched = np.argpartition(values, _WATCHED_AGENTS)[:_WATCHED_AGENTS]
+    minima = np.where(among, extended.T[:, watched].min(axis=1), -np.inf)
+    rivals = np.flatnonzero(minima >= extended[:, minima.argmax()].min())
+    for block in column_blocks(len(values), len(rivals)):
+        minima[rivals[block]] = take_columns(extended, rivals[block]).min(axis=0)
+    return minima
 
 
 def in_rounds(inquiry: Inquiry, queries: Iterable[Query]) -> Iterator[Answer]:
@@ -267,6 +287,8 @@ def as_set(actions: Iterable[int]) -> tuple[int, ...]:
 
 def is_fairer(values: Floats, others: Floats) -> bool:
     """Better for the worst-off agent or, where that is a tie, for the next worst, and so on."""
+    if np.array_equal(values, others):
+        return False
     ours, theirs = np.sort(values), np.sort(others)
     differing = np.flatnonzero(np.abs(ours - theirs) > _ROUNDING * theirs)
     return bool(len(differing) and ours[differing[0]] > theirs[differing[0]])

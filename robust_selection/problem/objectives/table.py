@@ -35,6 +35,7 @@ def _by_action(values: ArrayLike) -> Floats:
         stripe = slice(start, start + _STRIPE_AGENTS)
         # Adding zero turns -0.0 into 0.0, whose maximum would otherwise depend on their order.
         np.add(table[stripe].T, 0.0, out=rows[:, stripe])
+    rows.flags.writeable = False
     return rows
 
 
@@ -44,6 +45,9 @@ def _blocks(count: int, width: int) -> Iterator[slice]:
 
 
 def _extended(combine: np.ufunc, rows: Floats, base: Floats, candidates: Indices) -> Floats:
+    everything = len(candidates) == len(rows) and (candidates == np.arange(len(rows))).all()
+    if everything and not base.any():
+        return rows.T  # a solver keeps this answer, and a copy would double its memory
     if len(candidates) * len(base) <= _BLOCK_VALUES:
         extended = rows.take(candidates, axis=0)
         return combine(extended, base, out=extended).T
