@@ -1,5 +1,6 @@
 """The agent node: one robot's objective, answering the coordinator's queries."""
 
+import atexit
 import dataclasses
 import functools
 import sys
@@ -21,6 +22,7 @@ from robust_selection.protocol.records import Selection, Status, new_instance
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
+_LONGEST_WAIT = 10.0
 _POSE_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",
     "geometry_msgs/msg/PoseStamped",
@@ -65,10 +67,11 @@ class AgentNode(FleetNode):
             ),
         )
         self._poses = Follower(self, pose_topic, _POSE_TYPES, self._move) if pose_topic else None
-        self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT)
+        self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT, busiest=topics.QUERY)
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._publish_diagnostics(self._health)
         self._closing = False
+        atexit.register(self._wind_down)
         threading.Thread(target=self._work, daemon=True).start()
 
     def destroy_node(self) -> Any:
@@ -119,8 +122,9 @@ class AgentNode(FleetNode):
         responder = self._responder
         while True:
             with self._monitor:
-                self._monitor.wait_for(lambda: responder.has_job or self._closing)
-                if self._closing:
+                while self.context.ok() and not (responder.has_job or self._closing):
+                    self._monitor.wait(_LONGEST_WAIT)
+                if self._closing or not self.context.ok():
                     return
                 job = responder.take_job()
             job.run(self._make_objective)
@@ -164,7 +168,8 @@ class AgentNode(FleetNode):
             if not self._closing:
                 self._closing = True
                 self._responder.leave()
-                self._monitor.notify()
+                self._monitor.wake_for_good()
+                atexit.unregister(self._wind_down)
         return True
 
 

@@ -1,7 +1,7 @@
 """What all nodes share: parameters, the protocol's topics, steady timers and diagnostics."""
 
+import functools
 import math
-import threading
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -13,10 +13,12 @@ from rclpy.duration import Duration
 from rclpy.node import Node, PublisherEventCallbacks, SubscriptionEventCallbacks
 
 from robust_selection.nodes import wire
+from robust_selection.nodes.inbox import Monitor, arrivals, unserved_subscription
 from robust_selection.nodes.qos import publisher_qos, subscriber_qos
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 from robust_selection.protocol.codec import Malformed, OtherVersion
+from robust_selection.protocol.rules import HEARTBEAT_PERIOD
 from robust_selection.protocol.topics import RECORDED_TOPICS, Topic
 
 Health = tuple[bytes, str, dict[str, object]]
@@ -39,7 +41,7 @@ class FleetNode(Node):
 
     def __init__(self, node_name: str, **node_options: Any) -> None:
         super().__init__(node_name, **node_options)
-        self._monitor = threading.Condition()
+        self._monitor = Monitor(self.context)
         self._outlets: dict[type | None, tuple[Topic, Any]] = {}
         self._awaiting_recorder: list[Any] = []
         self._recorder_deadline = 0.0
@@ -81,21 +83,28 @@ class FleetNode(Node):
         events = PublisherEventCallbacks(use_default_callbacks=False)
         return self.create_publisher(kind, name, qos, event_callbacks=events)
 
-    def _connect(self, publish: Iterable[Topic], subscribe: Iterable[Topic]) -> None:
+    def _connect(
+        self, publish: Iterable[Topic], subscribe: Iterable[Topic], *, busiest: Topic | None = None
+    ) -> None:
+        """The `busiest` topic is read by whichever thread waits on the monitor."""
         self._outlets = {topic.record: (topic, self._publisher(topic)) for topic in publish}
         for topic in subscribe:
-            self._subscribe(topic)
+            if topic is busiest:
+                subscription = unserved_subscription(self, topic, subscriber_qos(topic))
+                read = functools.partial(self._take_waiting, topic, subscription)
+                self._monitor.listen(subscription, read)
+                self._every(HEARTBEAT_PERIOD, read)  # for when that thread is at work, or absent
+            else:
+                self._subscribe(topic)
+
+    def _take_waiting(self, topic: Topic, subscription: Any) -> None:
+        for serialized, _ in arrivals(subscription, _BURST):
+            self._take(topic, serialized)
 
     def _subscribe(self, topic: Topic) -> None:
         def take_all(serialized: bytes) -> None:
-            # The executor would build a new wait set for each message of a fleet's burst.
             self._take(topic, serialized)
-            for _ in range(_BURST):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(kind, True)
-                if taken is None:
-                    return
-                self._take(topic, taken[0])
+            self._take_waiting(topic, subscription)
 
         kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic)
         events = SubscriptionEventCallbacks(use_default_callbacks=False)

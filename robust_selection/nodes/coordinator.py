@@ -48,7 +48,9 @@ class CoordinatorNode(FleetNode):
             self._monitor,
             time.monotonic,
         )
-        self._connect(publish=topics.FROM_COORDINATOR, subscribe=topics.TO_COORDINATOR)
+        self._connect(
+            publish=topics.FROM_COORDINATOR, subscribe=topics.TO_COORDINATOR, busiest=topics.REPLY
+        )
         if self._hold_for_recorder_if_asked():
             self._coordinator.status = dataclasses.replace(self._coordinator.status, recording=True)
         self._display = Display(self, scenario.frame, scenario.grid)

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
-
-from robust_selection.nodes import wire
 from robust_selection.nodes.base import OK, FleetNode, Health
+from robust_selection.nodes.inbox import arrivals, unserved_subscription
 from robust_selection.nodes.process import run_nodes
 from robust_selection.nodes.qos import subscriber_qos
 from robust_selection.problem.errors import InputError
@@ -19,13 +17,6 @@ _POLL_PERIOD = 0.025
 _FLUSH_PERIOD = 0.5
 _LONGEST_BATCH = 4000  # of one topic, so that a flood cannot hold up the others or a flush
 _LONGEST_DRAIN = 2.0
-
-
-class _Polled(ReentrantCallbackGroup):
-    """Keeps subscriptions from the executor, which would build a wait set for every message."""
-
-    def can_execute(self, entity: object) -> bool:
-        return False
 
 
 class RecorderNode(FleetNode):
@@ -41,16 +32,8 @@ class RecorderNode(FleetNode):
         self._folder = Path(bag).expanduser().absolute()
         self._writer = BagWriter(self._folder)
         self._inlets: list[tuple[int, Any]] = []
-        polled = _Polled()
         for topic in RECORDED_TOPICS:
-            inlet = self.create_subscription(
-                wire.message_type(topic.ros_type),
-                topic.name,
-                lambda _: None,
-                subscriber_qos(topic, lossless=True),
-                callback_group=polled,
-                raw=True,
-            )
+            inlet = unserved_subscription(self, topic, subscriber_qos(topic, lossless=True))
             channel = self._writer.add_topic(
                 inlet.topic_name, topic.ros_type, latched=topic.latched
             )
@@ -79,15 +62,10 @@ class RecorderNode(FleetNode):
         """With the middleware's own times, which do not include a message's wait for us."""
         for channel, inlet in self._inlets:
             received = 0
-            with inlet.handle:
-                for _ in range(_LONGEST_BATCH):
-                    taken = inlet.handle.take_message(inlet.msg_type, True)
-                    if taken is None:
-                        break
-                    data, about = taken
-                    # A message that DDS repaired arrived after its successors, but goes first.
-                    received = max(received, about.get("received_timestamp") or time.time_ns())
-                    yield received, max(0, about.get("source_timestamp") or 0), channel, data
+            for data, about in arrivals(inlet, _LONGEST_BATCH):
+                # A message that DDS repaired arrived after its successors, but goes first.
+                received = max(received, about.get("received_timestamp") or time.time_ns())
+                yield received, max(0, about.get("source_timestamp") or 0), channel, data
 
     def _wind_down(self) -> bool:
         """Done once a poll finds nothing, or in a while if the fleet goes on talking."""

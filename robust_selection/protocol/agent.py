@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -72,6 +73,7 @@ class Responder:
         self._latest: RunContext | None = None
         self._last_announced: str | None = None
         self._lacking: PageCollector | None = None
+        self._early: deque[QueryPacket] = deque(maxlen=_PARTS_KEPT)  # came before their run
         self._queue: list[Job] = []
         self._working: Job | None = None
         self._replies: dict[tuple[int, int], _Reply] = {}
@@ -196,10 +198,15 @@ class Responder:
         if run.frame != self._frame:
             context.failure = f"it works in the frame {self._frame!r}, not {run.frame!r:.100}"
             self.beat()
+        early = [packet for packet in self._early if packet.run == run.run]
+        self._early.clear()
+        for packet in early:
+            self._hear_query(packet)
 
     def _hear_query(self, packet: QueryPacket) -> None:
         context = self._latest
         if context is None or context.run != packet.run:
+            self._early.append(packet)
             self._note_unknown_run(packet.run)
             return
         if context.failure or self.removed:
