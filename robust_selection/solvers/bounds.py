@@ -72,8 +72,9 @@ def _bound_by_cuts(
     short = (shortfalls > 0) | (offsets == 0)
     if inquiry.has_gap and short.any():
         needed = shortfalls[short, None]
-        shares = np.minimum(gains[short], needed) / needed if value else gains[short] > 0
-        rows = in_grains(shares.astype(float), 1)
+        shares = gains.T.compress(short, axis=1).T
+        shares = np.minimum(shares, needed, out=shares) / needed if value else shares > 0
+        rows = in_grains(shares.astype(float, copy=False), 1)
         enough = GRAINS - slack
         if weigh(np.zeros(len(rows)), rows, complete, steps // 2, enough).bound <= enough:
             inquiry.declare_bound(value)
@@ -86,8 +87,8 @@ def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
     size, agents = inquiry.matroid.size, len(inquiry.agents)
     answers: list[Known] = []
     heights = []
-    for known in inquiry.remembered():
-        if 4 * len(known.candidates) >= size and (not known.base or not inquiry.is_additive):
+    for known in inquiry.remembered(size / 4):
+        if not known.base or not inquiry.is_additive:
             height = known.values + inquiry.rank * (known.extended.mean(axis=1) - known.values)
             heights.append(np.where(known.values < inquiry.bound, height, np.inf))
             answers.append(known)
@@ -96,13 +97,16 @@ def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
     ranked = np.concatenate(heights)
     lowest = np.argsort(ranked, kind="stable")[: min(max(most_values // size, 10), _MOST_CUTS)]
     lowest = np.sort(lowest[ranked[lowest] < np.inf])
-    offsets, gains = np.empty(len(lowest)), np.empty((len(lowest), size))
+    offsets, by_action = np.empty(len(lowest)), np.empty((size, len(lowest)))
     for number, known in enumerate(answers):
         part = slice(*lowest.searchsorted([number * agents, (number + 1) * agents]))
         rows = lowest[part] % agents
         offsets[part] = known.values[rows]
+        gains = known.extended.T.take(rows, axis=1)
+        gains -= offsets[part]
+        by_action[known.candidates, part] = gains
         # An action that was not asked about gains at most what it gains alone.
-        gains[part] = inquiry.singles[rows] - inquiry.empty[rows, None]
-        gains[part, known.candidates] = known.extended[rows] - offsets[part, None]
-        gains[part, list(known.base)] = 0
-    return offsets, gains
+        unasked = np.flatnonzero(~known.holds(np.arange(size)))
+        by_action[unasked, part] = inquiry.singles.T[unasked[:, None], rows] - inquiry.empty[rows]
+        by_action[list(known.base), part] = 0
+    return offsets, by_action.T

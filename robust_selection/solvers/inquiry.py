@@ -130,11 +130,12 @@ class Inquiry:
             self.report()
         return self.evaluated(selected, known.values)
 
-    def remembered(self) -> Iterator[Known]:
-        """The answers still in memory: the empty set's, and then from the most recently used."""
+    def remembered(self, least: float) -> Iterator[Known]:
+        """Answers about at least so many candidates: the empty set's, then the latest used."""
         for known in list(self._cache):
-            extended = self._scaled(known.extended) if known.base else self.singles
-            yield Known(known.base, self._scaled(known.values), known.candidates, extended)
+            if len(known.candidates) >= least:
+                extended = self._scaled(known.extended) if known.base else self.singles
+                yield Known(known.base, self._scaled(known.values), known.candidates, extended)
 
     def declare_bound(self, bound: float) -> None:
         """No feasible set has a higher minimum, provided that all objectives are sound."""
