@@ -5,6 +5,24 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
-from problem_families import Problem, additive, coverage, distances, mip_optimum, paper, proximity
+from problem_families import (
+    Problem,
+    additive,
+    coverage,
+    distances,
+    mip_optimum,
+    mixed,
+    paper,
+    proximity,
+)
 
-__all__ = ["Problem", "additive", "coverage", "distances", "mip_optimum", "paper", "proximity"]
+__all__ = [
+    "Problem",
+    "additive",
+    "coverage",
+    "distances",
+    "mip_optimum",
+    "mixed",
+    "paper",
+    "proximity",
+]

@@ -1,19 +1,34 @@
 """The value and the bound of `fast` and `refined`, as shares of the optimum that a MIP finds."""
 
 import argparse
+import ctypes
+import os
 import time
 
 import numpy as np
-from families import additive, coverage, mip_optimum, paper, proximity
+from families import Problem, additive, coverage, mip_optimum, mixed, paper, proximity
 
-FAMILIES = {"paper": paper, "proximity": proximity, "additive": additive, "coverage": coverage}
-COUNTS = {"paper": 200, "proximity": 100, "additive": 60, "coverage": 40}
+FAMILIES = {family.__name__: family for family in (paper, proximity, additive, coverage, mixed)}
+COUNTS = {"paper": 200, "proximity": 100, "additive": 60, "coverage": 40, "mixed": 20}
+
+
+def quiet_optimum(problem: Problem) -> float:
+    """HiGHS prints stray lines from C, whatever its options, and they would land in the table."""
+    saved = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        return mip_optimum(problem)
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def measure(family: str, seeds: range) -> None:
     rows: dict[str, list[tuple[float, ...]]] = {"fast": [], "refined": []}
     for problem in map(FAMILIES[family], seeds):
-        optimum = mip_optimum(problem)
+        optimum = quiet_optimum(problem)
         for algorithm, found in rows.items():
             started = time.process_time()
             result = problem.solve(algorithm=algorithm)
@@ -40,7 +55,8 @@ def main() -> None:
     arguments = parser.parse_args()
     print(
         "| family | problems | algorithm | mean value | worst value | mean bound | worst bound "
-        "| proven | rounds | sets | CPU s |\n" + "|---" * 11 + "|"
+        "| proven | rounds | sets | CPU s |\n" + "|---" * 11 + "|",
+        flush=True,
     )
     for family in arguments.families:
         count = arguments.count or COUNTS[family]

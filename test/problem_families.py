@@ -5,23 +5,14 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from random_matroids import seeded_matroid
 
-from robust_selection.problem.matroids import (
-    Cardinality,
-    Graphic,
-    IndependenceTest,
-    Laminar,
-    Matroid,
-    Partition,
-    Transversal,
-)
+from robust_selection.problem.matroids import Cardinality, Matroid, Partition
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.problem.objectives.table import MaxTable, SumTable
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
-
-MATROID_KINDS = ("cardinality", "partition", "laminar", "graphic", "transversal", "test")
 
 
 @dataclass
@@ -143,32 +134,39 @@ def coverage(seed, agents=10, actions=100, picks=5, targets=120):
     return coverage_problem(weights, covers, Cardinality(actions, picks))
 
 
-def small_matroid(kind, size, rng):
-    if kind == "cardinality":
-        return Cardinality(size, int(rng.integers(1, 5)))
-    if kind == "partition":
-        return Partition(rng.integers(0, 3, size).tolist(), {0: 1, 1: 2, 2: int(rng.integers(2))})
-    if kind == "laminar":
-        return Laminar(size, [(range(size), 4), (range(size // 2), 2), (range(size // 4), 1)])
-    if kind == "graphic":
-        return Graphic(rng.integers(0, 5, (size, 2)).tolist())
-    if kind == "transversal":
-        return Transversal([np.flatnonzero(rng.random(4) < 0.4).tolist() for _ in range(size)])
-    vectors = rng.integers(0, 8, size).tolist()
-    return IndependenceTest(size, lambda selected: _independent_bits(vectors, selected))
-
-
-def _independent_bits(vectors, selected):
-    span = {0}
-    for e in selected:
-        span |= {vectors[e] ^ member for member in span}
-    return len(span) == 2 ** len(selected)
+def mixed(seed):
+    """Agents of max type, additive ones and ones of coverage, in turn and on a like scale."""
+    rng = np.random.default_rng(seed)
+    agents, actions, picks = rng.choice([6, 9, 12]), int(rng.choice([40, 70])), 4 + seed % 3
+    matroid = Cardinality(actions, picks)
+    if seed % 2:
+        matroid = Partition([e % picks for e in range(actions)], 1)
+    sites = rng.uniform(0, 100, (actions, 2))
+    functions, weights, covers = [], [], []
+    for agent in range(agents):
+        # For the MIP each is coverage: of its own actions, or of the steps between its values.
+        if agent % 3 == 0:
+            row = np.exp(-distances(rng.uniform(0, 100, (1, 2)), sites) / 30)
+            levels = np.sort(row[0])
+            own, weight = levels <= row.T, np.diff(levels, prepend=0)
+            part = max_problem(row, matroid)
+        elif agent % 3 == 1:
+            own, weight = np.eye(actions, dtype=bool), rng.random(actions) / picks
+            part = sum_problem([weight], matroid)
+        else:
+            own, weight = rng.random((actions, 40)) < 0.15, rng.random(40) / 20
+            part = coverage_problem(weight[None], own, matroid)
+        functions += part.functions
+        weights.append(weight)
+        covers.append(own)
+    table = np.repeat(np.eye(agents), [len(w) for w in weights], axis=1) * np.concatenate(weights)
+    return Problem(functions, matroid, None, "coverage", table, np.hstack(covers))
 
 
 def small_problem(seed, kind="cardinality", size=10):
     """Small enough for brute force. By the seed: max, sum, coverage, or a fleet of all three."""
     rng = np.random.default_rng(seed)
-    matroid = small_matroid(kind, size, rng)
+    matroid = seeded_matroid(kind, rng, size)
     agents = int(rng.integers(1, 7))
     table = rng.random((agents, size)) if seed % 3 else rng.integers(0, 4, (agents, size))
     weights = rng.random((agents, 12)) * (rng.random((agents, 12)) < 0.7)
@@ -177,8 +175,8 @@ def small_problem(seed, kind="cardinality", size=10):
         sum_problem(table, matroid),
         coverage_problem(weights, rng.random((size, 12)) < 0.25, matroid),
     ]
-    mixed = Problem([pure[i % 3].functions[i] for i in range(agents)], matroid)
-    return [*pure, mixed][seed % 4]
+    fleet = Problem([pure[i % 3].functions[i] for i in range(agents)], matroid)
+    return [*pure, fleet][seed % 4]
 
 
 def mip_optimum(problem):

@@ -1,9 +1,9 @@
 """Seeded matroids of every kind, each with an independence test written from its definition."""
 
 from collections import Counter
+from functools import reduce
 from itertools import combinations
-
-import numpy as np
+from operator import xor
 
 from robust_selection.problem.matroids import (
     Cardinality,
@@ -20,7 +20,7 @@ def subsets(items):
 
 
 def _cardinality(rng, size):
-    limit = int(rng.integers(0, 5))
+    limit = int(rng.integers(1, 5))
     return Cardinality(size, limit), lambda s: len(s) <= limit
 
 
@@ -56,14 +56,17 @@ def _transversal(rng, size):
 
 
 def _linear(rng, size):
-    vectors = rng.integers(0, 2, (size, 3))
-    known = {
-        subset
-        for count in (1, 2, 3)
-        for subset in combinations(range(size), count)
-        if np.linalg.matrix_rank(vectors[list(subset)]) == count
-    }
-    return IndependenceTest(size, lambda s: tuple(s) in known), lambda s: not s or s in known
+    vectors = rng.integers(0, 8, size).tolist()
+
+    def spans_fully(selected):
+        span = {0}
+        for e in selected:
+            span |= {vectors[e] ^ member for member in span}
+        return len(span) == 2 ** len(selected)
+
+    return IndependenceTest(size, spans_fully), lambda s: all(
+        reduce(xor, (vectors[e] for e in part)) for part in subsets(s) if part
+    )
 
 
 MATROID_KINDS = {
@@ -74,6 +77,10 @@ MATROID_KINDS = {
     "transversal": _transversal,
     "test": _linear,
 }
+
+
+def seeded_matroid(kind, rng, size):
+    return MATROID_KINDS[kind](rng, size)[0]
 
 
 def random_matroid(kind, rng, size):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from problem_families import MATROID_KINDS, Problem, max_problem, small_matroid, sum_problem
+from problem_families import Problem, max_problem, sum_problem
+from random_matroids import MATROID_KINDS, seeded_matroid
 
 from robust_selection.problem.matroids import Cardinality
 
@@ -13,7 +14,7 @@ def problems(kind):
     for seed in range(6):
         rng = np.random.default_rng(seed)
         build = (max_problem, sum_problem)[seed % 2]
-        yield build(rng.integers(0, 30, (4, 40)), small_matroid(kind, 40, rng))
+        yield build(rng.integers(0, 30, (4, 40)), seeded_matroid(kind, rng, 40))
 
 
 def gains_of_feasible_actions(problem, selected, cap=np.inf):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from literal_algorithm import literal_algorithm
 from problem_families import (
-    MATROID_KINDS,
     Problem,
     coverage,
     max_problem,
@@ -10,6 +9,7 @@ from problem_families import (
     small_problem,
     sum_problem,
 )
+from random_matroids import MATROID_KINDS
 
 from robust_selection.problem.matroids import Cardinality, Partition
 

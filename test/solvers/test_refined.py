@@ -2,17 +2,18 @@ import numpy as np
 import pytest
 import scipy.optimize
 from problem_families import (
-    MATROID_KINDS,
     Problem,
     additive,
     coverage,
     max_problem,
     mip_optimum,
+    mixed,
     paper,
     proximity,
     small_problem,
     sum_problem,
 )
+from random_matroids import MATROID_KINDS
 
 from robust_selection.problem.matroids import Cardinality, Partition
 from robust_selection.solvers import cover_bound
@@ -44,7 +45,8 @@ def test_small_problems_are_solved_and_bounded(kind):
 
 @needs_mip
 @pytest.mark.parametrize(
-    ("family", "seeds"), [(paper, range(0, 60, 10)), (proximity, range(6)), (additive, (2, 3, 4))]
+    ("family", "seeds"),
+    [(paper, range(0, 60, 10)), (proximity, range(6)), (additive, (2, 3, 4)), (mixed, (2, 3, 8))],
 )
 def test_it_is_near_the_mip_optimum(family, seeds):
     for problem in map(family, seeds):
