@@ -111,7 +111,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--plain", action="store_true", help="without the shipped Wi-Fi profile")
+    parser.add_argument("--profile", action="store_true", help="with the shipped Wi-Fi profile")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -123,7 +123,7 @@ def main():
         environment = {k: v for k, v in os.environ.items() if k not in plan.OUTWARD_SETTINGS}
         environment |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOG_DIR": name}
         # Either way there is no shared memory, which would ignore the namespaces.
-        if arguments.plain:
+        if not arguments.profile:
             environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
         elif metadata.version("rclpy").startswith(("3.", "7.")):
             environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(shipped_file("fastdds2_wifi.xml"))

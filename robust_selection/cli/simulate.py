@@ -148,7 +148,8 @@ class _Watch:
                 self._deadline = time.monotonic() + (
                     _WAIT_AFTER_INTERRUPT if self._winding_down else _ATTACK_WAIT
                 )
-                self._progress.show("selected; attacking", milestone=True)
+                if len(self._results) == 1:
+                    self._progress.show("selected; attacking", milestone=True)
                 while self._later:
                     self._fleet.start(self._later.pop())
             elif not self._results:
