@@ -115,7 +115,9 @@ def open_scenario(path: str | Path, algorithm: str | None, time_limit: float | N
     settings = dataclasses.replace(scenario.settings, **changes)
     check_settings(settings)
     if not scenario.agents:
-        raise InputError(f"{path}: agents: at least one is needed, except for an open fleet")
+        raise InputError(
+            f"{path}: the key 'agents' is missing; only a coordinator can do without it"
+        )
     scenario.check_objectives()
     return dataclasses.replace(scenario, settings=settings)
 
@@ -123,7 +125,7 @@ def open_scenario(path: str | Path, algorithm: str | None, time_limit: float | N
 def solve_scenario(scenario: "Scenario", on_progress: OnProgress | None = None) -> Result:
     names = [action.name for action in scenario.actions]
     problem = (scenario.team(), scenario.matroid(), names, scenario.settings)
-    return _select_and_attack(*problem, scenario.attack, on_progress)
+    return _select_and_attack(*problem, scenario.attack, on_progress).located(scenario.actions)
 
 
 def _select_and_attack(
@@ -136,6 +138,7 @@ def _select_and_attack(
 ) -> Result:
     def run(previous: Sequence[int] | None) -> Result:
         stopper = Stopper(settings.time_limit)
+        team.heed(stopper)
 
         def wrap_up() -> None:
             if stopper.interrupted:
@@ -191,6 +194,8 @@ def _table(values: ArrayLike, combine: str) -> tuple[Objective, tuple[int, ...]]
 def _names(what: str, given: Any, count: int | None) -> list[str]:
     if given is None and count is None:
         raise InputError(f"{what}: give their names or their count")
+    if isinstance(given, str):
+        raise InputError(f"{what}: expected a list of names, not {given!r}")
     given = count if given is None else given
     names = [str(name) for name in (range(given) if isinstance(given, Integral) else given)]
     if not names or count not in (None, len(names)):

@@ -160,7 +160,8 @@ class MemoryFleet:
         names = list(names or self.names)
         rows = SumTable(self.table[[self.names.index(name) for name in names]])
         team, actions = LocalTeam(names, [(names, rows)]), [action.name for action in self.actions]
-        return run_selection(team, self.matroid, actions, self.settings, previous=previous)
+        result = run_selection(team, self.matroid, actions, self.settings, previous=previous)
+        return result.located(self.actions)
 
     def advance(self, seconds, until):
         end = self.now + seconds

@@ -57,11 +57,13 @@ def test_ctrl_c_gives_the_best_set_so_far():
     def interrupting(chosen):
         if len(chosen) == 2 and not sent:
             sent.append(signal.raise_signal(signal.SIGINT))
+        else:
+            assert not sent, "the round went on"
         return sum(chosen)
 
     sent = []
     result = select([interrupting], 5, actions=30, algorithm="fast")
-    assert result.stopped == "interrupted"
+    assert (result.stopped, result.excluded) == ("interrupted", {})
     assert 0 < result.value < sum(range(25, 30)) <= result.upper_bound
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
@@ -77,6 +79,7 @@ def test_ctrl_c_gives_the_best_set_so_far():
         ((TABLE, -1), {}, "limit"),
         ((TABLE, Partition(["a", "b"], 1)), {}, "2 actions"),
         ((TABLE, 1), {"actions": ["a", "b", "a"]}, "'a' is given twice"),
+        ((TABLE, 1), {"actions": "abc"}, "a list of names"),
         ((TABLE, 1), {"agents": ["a"]}, "agents: expected 3, not 1"),
         ((TABLE, 1), {"combine": "mean"}, "max or sum"),
         ((TABLE, 1), {"delta": 1}, "delta"),

@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
+from robust_selection.analysis.wording import PICTURE_MARK
 from robust_selection.problem.text import printable
 
 INK, MUTED, RULE = "#1f2933", "#5f6c7b", "#d5dbe1"
@@ -48,9 +49,9 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    undated = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
+    undated: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=160, metadata=undated)
+    figure.savefig(buffer, format=kind, dpi=160, metadata=undated[kind] | {"Creator": PICTURE_MARK})
     return buffer.getvalue()
 
 

@@ -168,11 +168,13 @@ def _draw_values(axes: Axes, result: Result, named: bool) -> None:
     if result.attack and removed:
         before, after = result.attack.before, result.attack.after
         who = shortened(removed[0], 14) if len(removed) == 1 else counted(len(removed), "robot")
-        lines = (
+        lines = [
             f"Without {literal(who)}:",
             f"minimum {number(before.min, 3)} → {number(after.min, 3)}",
             f"mean {number(before.mean, 3)} → {number(after.mean, 3)}",
-        )
+        ]
+        if replanned := result.attack.replanned:
+            lines[1] += f", replanned {number(replanned.after.min, 3)}"
         axes.set_xlabel("\n".join(lines), loc="left", size=8, ma="left", linespacing=1.3)
 
 

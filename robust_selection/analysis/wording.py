@@ -2,6 +2,8 @@
 
 from robust_selection.solvers.result import Result
 
+PICTURE_MARK = "Drawn by robust_selection"  # in the metadata of every picture
+
 
 def number(value: float | None, digits: int = 4) -> str:
     if value is None:

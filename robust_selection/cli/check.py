@@ -51,7 +51,7 @@ def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Finding], int
     """The faults, the number of sets tried, and whether time sufficed."""
     findings, sets, finished = [], 0, True
     own_test = isinstance(matroid, IndependenceTest)
-    share = _SECONDS / (len(scenario.batches()) + own_test)
+    share = _SECONDS / max(len(scenario.batches()) + own_test, 1)
     progress = ProgressLine()
     try:
         for test in _tests(scenario, matroid):
@@ -99,9 +99,9 @@ def _summary(scenario: Scenario, matroid: Matroid) -> list[str]:
     types = Counter(scenario.objective_spec(a.name).options["type"] for a in scenario.agents)
     kind = matroid.describe()["type"]
     rows = {
-        "agents": f"{len(scenario.agents):,}",
+        "agents": f"{len(scenario.agents):,}" if scenario.agents else "none, as for an open fleet",
         "actions": f"{len(scenario.actions):,}" + (f", in {_counted(groups)}" if groups else ""),
-        "objectives": _counted(types),
+        "objectives": _counted(types) or "the robots' own",
         "constraint": "your own test" if kind == "test" else kind,
         "algorithm": scenario.settings.algorithm,
     }

@@ -34,5 +34,5 @@ def run(arguments: argparse.Namespace) -> Output:
         raise InputError(f"{path} exists already and was left as it is; name a new file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    lines = [f"Wrote {path}. Try it with:", f"  robust-selection solve {shlex.quote(str(path))}"]
+    lines = [f"Wrote {path}. It runs as it is, with: solve {shlex.quote(str(path))}"]
     return Output({"version": 1, "scenario": str(path)}, lines)

@@ -5,7 +5,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from robust_selection.cli.output import reserved_stdout
+from robust_selection.cli.output import Output, reserved_stdout
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.text import printable
 
@@ -46,14 +46,15 @@ def _fail(message: object, status: int) -> int:
 def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
-        with reserved_stdout():
-            output = arguments.run(arguments)
+        try:
+            with reserved_stdout():
+                output = arguments.run(arguments)
+        except SelectionFailed as error:
+            output = Output({"version": 1, "error": str(error)}, [], FAILED, str(error))
         output.write(as_json=arguments.json)
         return _fail(output.error, output.status) if output.error else output.status
     except InputError as error:
         return _fail(error, BAD_INPUT)
-    except SelectionFailed as error:
-        return _fail(error, FAILED)
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, FAILED)
     except MemoryError:

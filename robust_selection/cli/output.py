@@ -33,7 +33,7 @@ class Output:
     def write(self, *, as_json: bool) -> None:
         if as_json:
             print(json.dumps(self.document, allow_nan=False), flush=True)
-        else:
+        elif self.lines:
             encoding = sys.stdout.encoding or "utf-8"
             text = "\n".join(map(printable, self.lines))
             print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -19,6 +19,9 @@ def result_lines(result: Result) -> list[str]:
         lines.append(f"Stopped early ({result.stopped}): this is the best set so far.")
     lines += [f"Excluded {name}: {reason}" for name, reason in result.excluded.items()]
     lines += [f"Note: {note}" for note in result.notes]
+    if result.positions:
+        rows = [(name, *(f"{v:.2f}" for v in at)) for name, at in result.positions.items()]
+        lines += ["", *table([("action", "x", "y"), *rows])]
     lines += ["", *_agent_lines(result.agent_values)]
     if result.attack:
         lines += ["", *_attack_lines(result.attack)]

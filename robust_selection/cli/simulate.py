@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> Output:
         if bag or arguments.report:
             require_bag_libraries()
             bag = bag or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "simulation"
-        result = _simulate(scenario, bag)
+        result = _simulate(scenario, bag).located(scenario.actions)
         return selecting.deliver(arguments, scenario, result, bag)
 
 
@@ -141,7 +141,8 @@ class _Watch:
             if not self._winding_down and (not self._results or message.state == "selecting"):
                 wait = _ATTACK_WAIT if self._results else _COORDINATOR_SILENCE
                 self._deadline = time.monotonic() + wait
-                self._progress.show(f"{message.state}: {message.detail}".rstrip(": "))
+                if message.detail:
+                    self._progress.show(f"{message.state}: {message.detail}")
         elif isinstance(message, Outcome):
             if message.result:
                 self._results[message.run] = message.result

@@ -15,10 +15,10 @@ from robust_selection.analysis.study_plots import evaluations_picture, value_pic
 from robust_selection.analysis.study_trial import Plan, Run
 from robust_selection.analysis.study_workers import available_cores, run_trials
 from robust_selection.analysis.wording import counted, number
+from robust_selection.api import open_scenario
 from robust_selection.cli.main import INTERRUPTED
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.solvers.run import check_settings
@@ -83,7 +83,7 @@ def run(arguments: argparse.Namespace) -> Output:
 
 
 def _plan(arguments: argparse.Namespace, notes: list[str]) -> Plan:
-    scenario = load_scenario(arguments.scenario or shipped_file("paper.yaml"))
+    scenario = open_scenario(arguments.scenario or shipped_file("paper.yaml"), None, None)
     if not scenario.is_random:
         raise InputError(
             f"{scenario.path}: every trial would be the same; "

@@ -75,8 +75,6 @@ def recorder_command(bag: Path) -> NodeCommand:
 
 def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[NodeCommand]:
     names = [agent.name for agent in scenario.agents]
-    if not names:
-        raise InputError(f"{scenario.path}: agents: a simulation needs at least one")
     common = {
         "scenario": str(scenario.path.absolute()),
         # A whole fleet shares this machine's cores, above all while it starts.

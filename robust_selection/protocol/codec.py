@@ -81,7 +81,11 @@ def _record_reader(kind: Any) -> _Reader:
         for name, hint in typing.get_type_hints(kind).items()
         if typing.get_origin(hint) is not typing.ClassVar
     }
-    required = [f.name for f in dataclasses.fields(kind) if f.default is dataclasses.MISSING]
+    required = [
+        field.name
+        for field in dataclasses.fields(kind)
+        if field.default is field.default_factory is dataclasses.MISSING
+    ]
 
     def read(value: Any) -> Any:
         given = _expect(dict, value)

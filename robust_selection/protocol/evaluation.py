@@ -10,6 +10,7 @@ from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.objectives.base import Objective, value_fault
 from robust_selection.protocol.packets import QueryPacket
 from robust_selection.protocol.records import Selection
+from robust_selection.solvers.stopping import Stopped
 from robust_selection.solvers.team import Query
 
 ObjectiveMaker = Callable[[Agent, Sequence[Action]], Objective]
@@ -48,16 +49,22 @@ class Job:
             if context.objective is None:
                 context.objective = make_objective(context.agent, context.actions)
             self._evaluate(context.objective)
+        except Stopped:
+            return
         except InputError as error:
             self.failure = str(error)
         except (Exception, SystemExit) as error:
             self.failure = f"its objective raised {describe_exception(error)}"
 
+    def _checkpoint(self) -> None:
+        if self.cancelled:
+            raise Stopped("the query is no longer wanted")
+
     def _evaluate(self, objective: Objective) -> None:
         pieces = []
+        objective.checkpoint = self._checkpoint
         for query in self.queries:
-            if self.cancelled:
-                return
+            self._checkpoint()
             base, extended = objective.evaluate(query.base, query.candidates)
             if base.shape != (1,) or extended.shape != (1, len(query.candidates)):
                 self.failure = "its objective gave misshapen values"

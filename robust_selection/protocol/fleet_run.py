@@ -46,7 +46,7 @@ class FleetRun:
                 previous=self.record.previous,
                 stopper=self.stopper,
                 on_progress=self._note_progress,
-            )
+            ).located(self.record.actions)
         except (InputError, SelectionFailed) as error:
             failure = str(error)
         except Exception as error:

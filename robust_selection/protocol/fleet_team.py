@@ -139,7 +139,6 @@ class FleetTeam:
                 lost = True
         if lost:
             self.agents = tuple(name for name in self.agents if name not in self.excluded)
-            self._answered_before = False
             if len(self.agents) < self._quorum:
                 raise SelectionFailed(quorum_failure(len(self.agents), self._quorum, self.excluded))
             raise AgentsLost

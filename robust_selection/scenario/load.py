@@ -17,6 +17,7 @@ from robust_selection.scenario.names import checked_name, shown, suggestion, tid
 from robust_selection.scenario.objectives import ObjectiveSpec, check_objective, table_names
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
+from robust_selection.scenario.tables import is_position_heading
 from robust_selection.scenario.text import named_file
 from robust_selection.scenario.validation import validate
 from robust_selection.solvers.attacks import AttackPlan
@@ -111,11 +112,19 @@ def _terrain(document: Document, folder: Path) -> Terrain:
 def _named_by_table(document: Document, role: Role, spec: ObjectiveSpec | None) -> list[Entry]:
     names = table_names(spec) if spec else None
     if spec is None or names is None:
+        if role is AGENTS:
+            return []  # an open fleet
         raise InputError(
             f"{document.where()}: the key {role.key!r} is missing; only an objective of type "
             "table can stand in for it"
         )
-    return [Entry(name, spec.where) for name in names[0 if role is AGENTS else 1]]
+    listed = names[0 if role is AGENTS else 1]
+    roster = document.data.get(AGENTS.key)
+    if role is ACTIONS and isinstance(roster, dict) and roster.get("file") == spec.options["file"]:
+        listed = tuple(name for name in listed if not is_position_heading(name))
+        if not listed:
+            raise InputError(f"{spec.where}: {roster['file']} has no column of values")
+    return [Entry(name, spec.where) for name in listed]
 
 
 def _settings(document: Document, seed: int) -> Settings:
@@ -143,11 +152,11 @@ def _attack(document: Document, agents: Sequence[str], seed: int) -> AttackPlan:
         raise error("strategy", "named needs the key agents, as in agents: [r1]")
     if strategy != "named" and targets:
         raise error("agents", f"this key goes with strategy named, not {strategy}")
-    for name in targets:
+    for name in targets if agents else ():
         if name not in agents:
             raise error("agents", f"there is no agent {shown(name)}{suggestion(name, agents)}")
     if targets and count != len(targets):
         raise error("count", f"is {count:g}, but agents names {len(targets)}; leave count out")
-    if count > len(agents):
+    if 0 < len(agents) < count:
         raise error("count", f"is {count:g}, but the fleet has only {len(agents)}")
     return AttackPlan(strategy, count, targets, options.get("replan", False), seed)

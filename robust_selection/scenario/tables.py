@@ -23,6 +23,7 @@ _WITH_UNIT = re.compile(r"(.+?) ?(?:[(\[](.*)[)\]]|[ _](m|mm|cm|km|ft|px))")
 _METRES = ("m", "metre", "metres", "meter", "meters")
 _MOST_COLUMNS = 1000
 _TOTALS = ("total", "totals", "sum", "grand total")
+_MEANS = ("average", "avg", "mean")
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,10 @@ def read_records(
     return records
 
 
-def _columns(row: Row, known: Sequence[str]) -> list[tuple[str, int, str | None]]:
-    """Each known column that this row would head, with its index and its unit."""
+def _columns_named(cells: Sequence[str], known: Sequence[str]) -> list[tuple[str, int, str | None]]:
+    """Each known column that these cells would head, with its index and its unit."""
     found: list[tuple[str, int, str | None]] = []
-    headings = [heading(cell) for cell in row.cells[:_MOST_COLUMNS]]
+    headings = [heading(cell) for cell in cells[:_MOST_COLUMNS]]
     absent = set(known) - set(headings)
     for index, text in enumerate(headings):
         if text in known:
@@ -90,6 +91,10 @@ def _columns(row: Row, known: Sequence[str]) -> list[tuple[str, int, str | None]
     return found
 
 
+def is_position_heading(cell: str) -> bool:
+    return bool(_columns_named([cell], ("x", "y")))
+
+
 def _list_header(
     file: DelimitedFile, known: Sequence[str], required: Sequence[str]
 ) -> tuple[str, Row, dict[str, int]]:
@@ -97,7 +102,7 @@ def _list_header(
 
     def merit(choice: tuple[str, Row]) -> tuple[int, bool, bool, int, int]:
         separator, row = choice
-        names = {name for name, _, _ in _columns(row, known)}
+        names = {name for name, _, _ in _columns_named(row.cells, known)}
         # Any sentence splits at its spaces, so one known word in it shows nothing.
         count = 0 if separator == SPACES and len(names) < 2 else len(names)
         spelt_out = set(required) <= set(map(heading, row.cells[:_MOST_COLUMNS]))
@@ -109,7 +114,7 @@ def _list_header(
     if separator == SPACES and header.cells[:1] == ["#"]:
         header = header._replace(cells=header.cells[1:])
     columns: dict[str, int] = {}
-    for name, index, unit in _columns(header, known):
+    for name, index, unit in _columns_named(header.cells, known):
         if name in columns:
             raise InputError(f"{where}: two columns are headed {name!r}")
         if name in ("x", "y") and unit not in (None, *_METRES):
@@ -146,11 +151,15 @@ def _under_header(row: Row, header: Row, separator: str, usual: int, where: str)
 
 
 def _refuse_total(name: str, rows: Floats, where: str) -> None:
-    """A spreadsheet's line of sums would pass for one more robot, or for the best site of all."""
-    if name.casefold().rstrip(":") in _TOTALS and len(rows) > 1:
+    """A spreadsheet's sums or means would pass for one more robot, or for the best site of all."""
+    title = name.casefold().rstrip(":.")
+    if title in _TOTALS + _MEANS and len(rows) > 1:
+        combine, what = (np.mean, "means") if title in _MEANS else (np.sum, "sums")
         with np.errstate(all="ignore"):
-            if np.allclose(rows[:-1].sum(axis=0), rows[-1], rtol=0.01, atol=0):
-                raise InputError(f"{where}: {shown(name)} holds the sums of the others; delete it")
+            if np.allclose(combine(rows[:-1], axis=0), rows[-1], rtol=0.01, atol=0):
+                raise InputError(
+                    f"{where}: {shown(name)} holds the {what} of the others; delete it"
+                )
 
 
 def read_matrix(

@@ -7,6 +7,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.objectives.base import Objective, value_fault
+from robust_selection.solvers.stopping import Stopped, Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
 
 _INFINITY_BITS = np.float64(np.inf).view(np.uint64)
@@ -24,7 +25,19 @@ class LocalTeam:
         self.agents = tuple(agents)
         self.excluded: dict[str, str] = {}
         self._groups = [(tuple(names), objective) for names, objective in groups]
+        self._stopper: Stopper | None = None
+        self._answered = False
         self.exclude(excluded or {})
+
+    def heed(self, stopper: Stopper) -> None:
+        """Let a slow round of the coming run be cut short, unless it is the first."""
+        self._stopper, self._answered = stopper, False
+        for _, objective in self._groups:
+            objective.checkpoint = self._checkpoint
+
+    def _checkpoint(self) -> None:
+        if self._stopper and self._answered:
+            self._stopper.raise_if_due()
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         faults: dict[str, str] = {}
@@ -35,6 +48,7 @@ class LocalTeam:
                 self.exclude(faults)
                 raise AgentsLost
             answers.append(self._join([part for part in parts if part]))
+        self._answered = True
         return answers
 
     def exclude(self, reasons: Mapping[str, str]) -> None:
@@ -49,8 +63,11 @@ class LocalTeam:
     def _evaluate(
         self, names: tuple[str, ...], objective: Objective, query: Query, faults: dict[str, str]
     ) -> Answer | None:
+        self._checkpoint()
         try:
             base, extended = objective.evaluate(query.base, query.candidates)
+        except Stopped:
+            raise
         except (Exception, SystemExit) as error:
             found = dict.fromkeys(names, f"its objective raised {describe_exception(error)}")
         else:

@@ -1,8 +1,10 @@
 """The answer of a run."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from robust_selection.problem.entities import Action
 from robust_selection.solvers.attacks import AttackReport
 
 RESULT_VERSION = 1
@@ -48,6 +50,18 @@ class Result:
     steps: tuple[BisectionStep, ...] = ()
     progress: tuple[Progress, ...] = ()
     attack: AttackReport | None = None
+    positions: dict[str, tuple[float, ...]] = field(default_factory=dict)
+
+    def located(self, actions: Sequence[Action]) -> "Result":
+        """With the `x` and `y` of each action that it names, where there are any."""
+        replanned = self.attack.replanned if self.attack else None
+        named = {*self.selected, *(replanned.selected if replanned else ())}
+        positions: dict[str, tuple[float, ...]] = {
+            action.name: (action.x, action.y)
+            for action in actions
+            if action.name in named and action.x is not None and action.y is not None
+        }
+        return replace(self, positions=positions)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -55,6 +69,7 @@ class Result:
             "version": RESULT_VERSION,
             "algorithm": self.algorithm,
             "selected": list(self.selected),
+            "positions": {name: list(point) for name, point in self.positions.items()},
             "value": self.value,
             "upper_bound": self.upper_bound,
             "optimal": self.optimal,

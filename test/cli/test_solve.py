@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from robust_selection.api import open_scenario
 from robust_selection.cli.main import main
 
 
@@ -93,3 +94,48 @@ def test_without_ros_simulate_says_what_to_install(capfd, scenario, monkeypatch)
     status, _, errors = run(capfd, "simulate", scenario)
     assert status == 1
     assert ".[ros]" in errors
+
+
+def test_the_chosen_sites_come_with_their_positions(capfd):
+    document = json.loads(run(capfd, "solve", "yard", "--json")[1])
+    sites = {
+        action.name: [action.x, action.y] for action in open_scenario("yard", None, None).actions
+    }
+    named = {*document["selected"], *document["attack"]["replanned"]["selected"]}
+    assert document["positions"] == {name: sites[name] for name in named}
+    assert "{:.2f}".format(sites[document["selected"][0]][0]) in run(capfd, "solve", "yard")[1]
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+def test_a_plot_replaces_only_an_earlier_plot(capfd, scenario, suffix):
+    picture = scenario.with_suffix(f".{suffix}")
+    assert [run(capfd, "solve", scenario, "--plot", picture)[0] for _ in range(2)] == [0, 0]
+    picture.write_bytes(b"a map")
+    assert run(capfd, "solve", scenario, "--plot", picture)[0] == 2
+    assert picture.read_bytes() == b"a map"
+
+
+def test_positions_and_means_in_a_table_are_no_actions(capfd, scenario):
+    table = scenario.with_name("values.csv")
+    table.write_text("name,a,b,Average\nr1,10,0,5\nr2,0,10,5\n")
+    assert "holds the means" in run(capfd, "solve", scenario)[2]
+    table.write_text("name,X (m),Y (m),a,b\nr1,30,40,1,2\nr2,20,10,3,2\n")
+    scenario.write_text(scenario.read_text() + "agents: {file: values.csv}\n")
+    assert run(capfd, "solve", scenario)[1].startswith("Selected: b\n")
+
+
+def test_a_scenario_without_agents_is_valid_but_cannot_be_solved(capfd, scenario):
+    scenario.write_text("version: 1\nactions: [a]\nconstraint: {type: cardinality, limit: 1}\n")
+    assert "open fleet" in run(capfd, "check", scenario)[1]
+    status, _, errors = run(capfd, "solve", scenario)
+    assert (status, "the key 'agents' is missing" in errors) == (2, True)
+
+
+def test_a_failed_run_is_a_json_document_too(capfd, scenario):
+    scenario.with_name("broken.py").write_text("def make(agent, actions):\n    raise OSError\n")
+    scenario.write_text(
+        "version: 1\nactions: [a]\nagents: [r]\nobjective: {type: 'broken:make'}\n"
+        "constraint: {type: cardinality, limit: 1}\n"
+    )
+    status, output, _ = run(capfd, "solve", scenario, "--json")
+    assert (status, "OSError" in json.loads(output)["error"]) == (1, True)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -104,6 +105,9 @@ def test_the_documented_robot_node_provides_an_objective_and_acts(fleet, tmp_pat
     try:
         assert fleet.selection_for("r1", "courier").selected == ("dock", "mast")
         assert fleet.until(lambda: goals)[0].pose.position.x == 30
+        robot.send_signal(signal.SIGINT)
+        assert robot.wait(30) == 0
+        assert fleet.selection_for("r1").excluded == {"courier": "it is no longer heard"}
     finally:
         robot.terminate()
         robot.wait(30)

@@ -17,6 +17,9 @@ class Objective(ABC):
     same set as a single process.
     """
 
+    # Called between the calls of a user's plain function. It raises to abandon the query.
+    checkpoint: Callable[[], None] | None = None
+
     @abstractmethod
     def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
         """`h_i(base)` for each agent, and `h_i(base + e)` for each agent and candidate.
@@ -35,7 +38,11 @@ class _PlainFunction(Objective):
         # A lazy solver asks about one base many times, and a call may be slow.
         if self._last_base is None or self._last_base[0] != base:
             self._last_base = (base, self._function(list(base)))
-        extended = [self._function(sorted((*base, e))) for e in candidates.tolist()]
+        extended = []
+        for candidate in candidates.tolist():
+            if self.checkpoint:
+                self.checkpoint()
+            extended.append(self._function(sorted((*base, candidate))))
         return _as_row(self._last_base[1], extended)
 
 
