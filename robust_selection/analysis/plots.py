@@ -174,7 +174,7 @@ def _draw_values(axes: Axes, result: Result, named: bool) -> None:
             f"mean {number(before.mean, 3)} → {number(after.mean, 3)}",
         ]
         if replanned := result.attack.replanned:
-            lines[1] += f", replanned {number(replanned.after.min, 3)}"
+            lines[2] = f"replanned: minimum {number(replanned.after.min, 3)}"
         axes.set_xlabel("\n".join(lines), loc="left", size=8, ma="left", linespacing=1.3)
 
 

@@ -20,7 +20,10 @@ def result_lines(result: Result) -> list[str]:
     lines += [f"Excluded {name}: {reason}" for name, reason in result.excluded.items()]
     lines += [f"Note: {note}" for note in result.notes]
     if result.positions:
-        rows = [(name, *(f"{v:.2f}" for v in at)) for name, at in result.positions.items()]
+        rows = [
+            (name if name in result.selected else f"{name} (replanned)", f"{x:.2f}", f"{y:.2f}")
+            for name, (x, y) in result.positions.items()
+        ]
         lines += ["", *table([("action", "x", "y"), *rows])]
     lines += ["", *_agent_lines(result.agent_values)]
     if result.attack:

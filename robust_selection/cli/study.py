@@ -89,7 +89,6 @@ def _plan(arguments: argparse.Namespace, notes: list[str]) -> Plan:
             f"{scenario.path}: every trial would be the same; "
             "place the agents or the actions with {random: ...}"
         )
-    scenario.check_objectives()
     limits = _limits(arguments.limits, scenario)
     algorithms = _algorithms(arguments.algorithms, notes)
     most = _MOST_RUNS // (len(limits) * len(algorithms))
