@@ -11,6 +11,7 @@ from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.protocol.packets import PIECE_VALUES, QueryPacket, ReplyPacket
 from robust_selection.protocol.records import Run, Selection
 from robust_selection.protocol.rules import Timeouts
+from robust_selection.solvers.run import ALGORITHMS
 from robust_selection.solvers.settings import Settings
 
 
@@ -33,6 +34,18 @@ def test_a_bad_network_gives_the_lossless_answer(seed):
     fleet.run(10)
     assert {agent.logic.selection.selected for agent in agents} == {expected.selected}
     assert len(fleet.messages(Run)) == 1
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_every_algorithm_gives_its_in_process_answer(algorithm):
+    if algorithm == "exact":
+        pytest.importorskip("scipy", minversion="1.9")
+    fleet = MemoryFleet(random_table(11), loss=0.1)
+    fleet.settings = Settings(algorithm=algorithm)
+    fleet.add_agents()
+    fleet.add_coordinator()
+    result, expected = fleet.next_outcome().result, fleet.in_process()
+    assert dataclasses.replace(result, seconds=0) == dataclasses.replace(expected, seconds=0)
 
 
 @pytest.mark.parametrize("seed", range(25))
