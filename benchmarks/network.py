@@ -1,6 +1,7 @@
 """Five robots and a base station over UDP, with packet loss, a cut link and delay. Needs root."""
 
 import argparse
+import collections
 import contextlib
 import os
 import statistics
@@ -24,6 +25,7 @@ from robust_selection.scenario.shipped import shipped_file
 
 ROBOTS, ACTIONS, PICKS = 5, 200, 3
 LOSS_PERCENT, DELAY_MS = 20, 20
+CALM_SECONDS = 5.0
 
 
 @contextlib.contextmanager
@@ -53,36 +55,61 @@ def fresh_fleet(hosts, folder, seed, **rules):
         yield fleet, expected
 
 
-def first_selections(hosts, folder, runs):
-    same, seconds, totals, rounds, traffic = 0, [], [], [], []
+def first_selections(hosts, folder, runs, watch, **rules):
+    """`watch(fleet, started)` waits for the run, and returns a named figure of its own."""
+    same, figures = 0, collections.defaultdict(list)
     for seed in range(runs):
         started = time.monotonic()
-        with fresh_fleet(hosts, folder, seed, quorum=ROBOTS) as (fleet, expected):
-            fleet.latest(topics.RUN, lambda run: len(run.agents) == ROBOTS)
-            before = hosts.bytes_at_base()
-            result = fleet.latest(topics.OUTCOME, lambda outcome: outcome.result).result
-            traffic.append((hosts.bytes_at_base() - before) / 1000)
-            totals.append(time.monotonic() - started)
-            ended = [each for each in fleet.heard(topics.OUTCOME) if each.digests]
-        same += len(ended) == 1 and (result.selected, result.agent_values, result.rounds) == (
-            (expected.selected, expected.agent_values, expected.rounds)
+        with fresh_fleet(hosts, folder, seed, quorum=ROBOTS, **rules) as (fleet, expected):
+            name, figure = watch(fleet, started)
+            result = selected(fleet)
+            tries = sum(bool(outcome.digests) for outcome in fleet.heard(topics.OUTCOME))
+        same += (tries, result.selected, result.agent_values, result.rounds) == (
+            (1, expected.selected, expected.agent_values, expected.rounds)
         )
-        seconds.append(result.seconds)
-        rounds.append(result.rounds)
+        figures["rounds"].append(result.rounds)
+        figures["seconds for the selection"].append(result.seconds)
+        figures[name].append(figure)
     print(f"  {same} of {runs} gave the in-process answer at the first try")
-    for name, figures in (
-        ("rounds", rounds),
-        ("seconds for the selection", seconds),
-        ("seconds from starting the nodes", totals),
-        ("kB at the base station", traffic),
-    ):
-        print(f"  {name}: median {statistics.median(figures):.4g}, most {max(figures):.4g}")
+    for name, values in figures.items():
+        print(f"  {name}: median {statistics.median(values):.4g}, most {max(values):.4g}")
+
+
+def selected(fleet):
+    return fleet.latest(topics.OUTCOME, lambda outcome: outcome.result).result
 
 
 def loss(hosts, folder, runs):
+    def watch(fleet, started):
+        selected(fleet)
+        return "seconds from starting the nodes", time.monotonic() - started
+
     for host in range(1 + ROBOTS):
         hosts.lose(host, LOSS_PERCENT)
-    first_selections(hosts, folder, runs)
+    first_selections(hosts, folder, runs, watch)
+
+
+def bytes_at_base():
+    counters = Path("/sys/class/net/eth0/statistics")
+    return sum(int((counters / name).read_text()) for name in ("rx_bytes", "tx_bytes"))
+
+
+def delay(hosts, folder, runs):
+    def watch(fleet, started):
+        counts = []
+
+        def run_began():
+            counts.append((time.monotonic(), bytes_at_base()))
+            return fleet.heard(topics.RUN)
+
+        fleet.until(run_began)
+        # We hear of the run a moment after its first bytes have left.
+        before = max(count for at, count in counts if at < counts[-1][0] - 0.1)
+        selected(fleet)
+        return "kB to and from the base station", (bytes_at_base() - before) / 1000
+
+    # The run waits for a calm spell, so that the count leaves out discovery.
+    first_selections(hosts, folder, runs, watch, open_fleet=True, settle_time=CALM_SECONDS)
 
 
 def cut(hosts, folder, runs):
@@ -104,7 +131,7 @@ def cut(hosts, folder, runs):
             )
 
 
-CASES = {"loss": loss, "cut": cut, "delay": first_selections}
+CASES = {"loss": loss, "cut": cut, "delay": delay}
 
 
 def main():

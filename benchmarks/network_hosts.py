@@ -5,7 +5,6 @@ delay needs vde-switch and vde-wirefilter, which work where the kernel has no ne
 """
 
 import contextlib
-import json
 import os
 import subprocess
 import time
@@ -37,10 +36,6 @@ class Hosts:
         )
         rules = f"table ip faults {{\n{chains}}}\n" if percent else ""
         self.run(host, "nft -f -", input=f"flush ruleset\n{rules}")
-
-    def bytes_at_base(self):
-        (link,) = json.loads(self.run(0, "ip -j -s link show eth0", capture_output=True).stdout)
-        return link["stats64"]["rx"]["bytes"] + link["stats64"]["tx"]["bytes"]
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Clocks, namespaces, parameters and the security policy, on real DDS."""
 
+import contextlib
 import fnmatch
 import subprocess
 import sys
@@ -83,6 +84,8 @@ def test_the_policy_is_the_graph_and_every_node_describes_itself(fleet, tmp_path
         assert ours
         assert all(descriptor.description for descriptor in described.descriptors)
         fleet.until(lambda node=node: node in fleet.probe.get_node_names())
+        with contextlib.suppress(AssertionError):  # the graph reaches us piece by piece
+            fleet.until(lambda role=role, node=node: not mismatches(fleet, role, node), 20)
         assert mismatches(fleet, role, node) == []
 
 
