@@ -155,12 +155,12 @@ class MemoryFleet:
     def messages(self, kind):
         return [sent.message for sent in self.log if isinstance(sent.message, kind)]
 
-    def in_process(self, names=None, previous=None):
+    def in_process(self, names=None):
         """What these agents get with no network between them."""
         names = list(names or self.names)
         rows = SumTable(self.table[[self.names.index(name) for name in names]])
         team, actions = LocalTeam(names, [(names, rows)]), [action.name for action in self.actions]
-        result = run_selection(team, self.matroid, actions, self.settings, previous=previous)
+        result = run_selection(team, self.matroid, actions, self.settings)
         return result.located(self.actions)
 
     def advance(self, seconds, until):

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from robust_selection.analysis.findings import Analysis, RunAnalysis, TopicCount
-from robust_selection.analysis.wording import counted, listed
+from robust_selection.analysis.wording import counted
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 
 _LIBRARIES = ("mcap", "rosbags")
 

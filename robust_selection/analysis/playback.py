@@ -5,8 +5,8 @@ from pathlib import Path
 
 from robust_selection.analysis.analyze import require_bag_libraries
 from robust_selection.analysis.storage.scan import Scan
-from robust_selection.analysis.wording import listed
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 from robust_selection.protocol import topics
 
 # Orders stay in the bag: played, they could remove a live robot.

@@ -20,8 +20,9 @@ from robust_selection.analysis.site_map import (
     value_colours,
     worst_agent,
 )
-from robust_selection.analysis.wording import counted, listed, number, quality
+from robust_selection.analysis.wording import counted, number, quality
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 from robust_selection.solvers.result import Progress, Result
 
 _KINDS = ("png", "svg", "pdf")

@@ -8,9 +8,9 @@ import numpy as np
 
 from robust_selection.analysis.spool import Received
 from robust_selection.analysis.traffic import Traffic
-from robust_selection.analysis.wording import listed
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.objectives.base import value_fault
+from robust_selection.problem.text import listed
 from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.packets import Part, QueryPacket, ReplyPacket
 from robust_selection.protocol.records import Run

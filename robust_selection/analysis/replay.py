@@ -10,9 +10,9 @@ import numpy as np
 from robust_selection.analysis.findings import Finding
 from robust_selection.analysis.spool import RunRecords
 from robust_selection.analysis.transcript import Transcript
-from robust_selection.analysis.wording import listed
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.matroids import Matroid, matroid_from_description
+from robust_selection.problem.text import listed
 from robust_selection.protocol.fleet_run import library_versions
 from robust_selection.protocol.records import Run, Selection
 from robust_selection.solvers.result import Progress, Result

@@ -16,11 +16,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: tuple[str, ...] | list[str], most: int = 5) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
 def milliseconds(seconds: float | None) -> str:
     return number(None if seconds is None else 1000 * seconds, 3)
 

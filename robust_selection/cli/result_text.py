@@ -1,7 +1,8 @@
 """A result as lines for a terminal."""
 
-from robust_selection.analysis.wording import counted, listed, number, quality
+from robust_selection.analysis.wording import counted, number, quality
 from robust_selection.cli.output import table
+from robust_selection.problem.text import listed
 from robust_selection.solvers.attacks import AttackReport, Summary
 from robust_selection.solvers.result import Result
 

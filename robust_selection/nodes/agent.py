@@ -19,7 +19,7 @@ from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.protocol import topics
 from robust_selection.protocol.agent import Responder
 from robust_selection.protocol.records import Selection, Status, new_instance
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
+from robust_selection.protocol.rules import HEARTBEAT_PERIOD
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
 _LONGEST_WAIT = 10.0
@@ -33,8 +33,9 @@ _POSE_TYPES = (
 class AgentNode(FleetNode):
     """A robot's member of the fleet. Spin it like any node.
 
-    `objective(agent, actions)` returns the robot's function of a set. It is called for each run,
-    off the executor's thread, as is the function. Without it, the parameters name the objective.
+    `objective(agent, actions)` returns the robot's function of a set. It is called again when the
+    robot has moved or the actions have changed, off the executor's thread, as is the function.
+    Without it, the parameters name the objective.
     `on_selection(actions)` is called on the executor's thread whenever the chosen set changes.
     """
 
@@ -62,9 +63,7 @@ class AgentNode(FleetNode):
             frame=self._parameter("frame", setup.frame, "The frame of poses and actions."),
             awaits_pose=bool(pose_topic),
             allow_attacks=self._parameter("allow_attacks", False, "Stop when an attacker says so."),
-            silence=self._parameter(
-                "silence_timeout", Timeouts.silence, "Seconds until a peer counts as dead.", least=1
-            ),
+            silence=self._silence_timeout(),
         )
         self._poses = Follower(self, pose_topic, _POSE_TYPES, self._move) if pose_topic else None
         self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT, busiest=topics.QUERY)

@@ -23,7 +23,7 @@ class AttackerNode(FleetNode):
         super().__init__("attacker", **node_options)
         read, usual = self._parameter, Timeouts()
         timeouts = Timeouts(
-            read("silence_timeout", usual.silence, "Seconds until a peer counts as dead.", least=1),
+            self._silence_timeout(),
             read("query_timeout", usual.query, "Seconds for a live agent's report.", least=1),
         )
         self._attacker = Attacker(

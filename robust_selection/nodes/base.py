@@ -18,7 +18,7 @@ from robust_selection.nodes.qos import publisher_qos, subscriber_qos
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 from robust_selection.protocol.codec import Malformed, OtherVersion
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 from robust_selection.protocol.topics import RECORDED_TOPICS, Topic
 
 Health = tuple[bytes, str, dict[str, object]]
@@ -70,6 +70,10 @@ class FleetNode(Node):
             raise InputError(f"parameter {name}: expected at least {least:g}, not {value:g}")
         return value
 
+    def _silence_timeout(self) -> float:
+        description = "Seconds until a peer counts as dead."
+        return self._parameter("silence_timeout", Timeouts.silence, description, least=1)
+
     def _every(self, seconds: float, callback: Callable[[], None]) -> None:
         """On the steady clock, so that a paused simulation stalls nothing."""
         self.create_timer(seconds, callback, clock=self._steady_clock)
@@ -79,7 +83,7 @@ class FleetNode(Node):
         return self._plain_publisher(kind, topic.name, publisher_qos(topic))
 
     def _plain_publisher(self, kind: Any, name: str, qos: Any) -> Any:
-        # rclpy's default QoS event handlers would double the cost of every wait.
+        # rclpy's default QoS event handlers would add to the cost of every wait.
         events = PublisherEventCallbacks(use_default_callbacks=False)
         return self.create_publisher(kind, name, qos, event_callbacks=events)
 

@@ -102,7 +102,7 @@ class CoordinatorNode(FleetNode):
     def _read_timeouts(self) -> Timeouts:
         read, usual = self._parameter, Timeouts()
         return Timeouts(
-            read("silence_timeout", usual.silence, "Seconds until a peer counts as dead.", least=1),
+            self._silence_timeout(),
             read("query_timeout", usual.query, "Seconds for a live agent's query.", least=1),
             read("join_timeout", usual.join, "Seconds for the fleet to gather at first.", least=0),
             read("settle_time", usual.settle, "Seconds of calm after a change of fleet.", least=0),

@@ -1,6 +1,7 @@
 """Users' text on its way to a terminal or a log."""
 
 import unicodedata
+from collections.abc import Sequence
 
 _UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
 
@@ -11,3 +12,8 @@ def printable(text: str) -> str:
         ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE_CATEGORIES else char
         for char in text
     )
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

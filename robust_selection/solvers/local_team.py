@@ -4,13 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.objectives.base import Objective, value_fault
 from robust_selection.solvers.stopping import Stopped, Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
-
-_INFINITY_BITS = np.float64(np.inf).view(np.uint64)
 
 
 class LocalTeam:
@@ -73,7 +70,7 @@ class LocalTeam:
         else:
             if base.shape != (len(names),) or extended.shape != (len(names), len(query.candidates)):
                 found = dict.fromkeys(names, "its objective gave misshapen values")
-            elif _has_fault(base) or _has_fault(extended):
+            elif value_fault(base) or value_fault(extended):
                 reasons = (value_fault(np.append(*row)) for row in zip(base, extended, strict=True))
                 found = {name: why for name, why in zip(names, reasons, strict=True) if why}
             else:
@@ -93,10 +90,3 @@ class LocalTeam:
         if self._rows is None:
             return whole
         return Answer(whole.base[self._rows], whole.extended[self._rows])
-
-
-def _has_fault(values: Floats) -> bool:
-    # One pass clears sound values: as integers, NaN and all with a minus sign lie above infinity.
-    if values.dtype == np.float64 and values.view(np.uint64).max(initial=0) < _INFINITY_BITS:
-        return False
-    return value_fault(values) is not None

@@ -1,13 +1,10 @@
 """The end of a run: whether to change the plan, and what the user should know about the result."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from robust_selection.problem.entities import Mask
+from robust_selection.problem.text import listed
 from robust_selection.solvers.inquiry import TIE, Evaluated, Inquiry
-
-_MOST_NAMES = 5
 
 
 def keep_previous(inquiry: Inquiry, new: Evaluated) -> Evaluated:
@@ -39,7 +36,7 @@ def explain(inquiry: Inquiry) -> None:
         names = [name for name in faults if faults[name] == lacking]
         if names:
             inquiry.note(
-                f"The replies of {_listed(names)} are not {lacking}, so no bound can be given."
+                f"The replies of {listed(names)} are not {lacking}, so no bound can be given."
             )
     if inquiry.upper_bound is None and not faults:
         inquiry.note(
@@ -53,9 +50,4 @@ def explain(inquiry: Inquiry) -> None:
 
 
 def named(inquiry: Inquiry, rows: Mask) -> str:
-    return _listed([inquiry.agents[row] for row in np.flatnonzero(rows)])
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+    return listed([inquiry.agents[row] for row in np.flatnonzero(rows)])

@@ -14,8 +14,8 @@ import zstandard
 
 from robust_selection.analysis.storage import mcap_file, sqlite_file
 from robust_selection.analysis.storage.scan import Message, Scan
-from robust_selection.analysis.wording import listed
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 
+_INFINITY_BITS = np.float64(np.inf).view(np.uint64)
+
 
 class Objective(ABC):
     """The set functions of one or more agents, evaluated together.
@@ -76,6 +78,9 @@ def as_objective(own: Any) -> Objective:
 def value_fault(values: Floats) -> str | None:
     """Why these cannot be values of an objective, or None if they can."""
     if values.size == 0:
+        return None
+    # One pass clears sound values: as integers, NaN and all with a minus sign lie above infinity.
+    if values.dtype == np.float64 and values.view(np.uint64).max() < _INFINITY_BITS:
         return None
     lowest = values.min()
     if np.isnan(lowest):
