@@ -22,14 +22,14 @@ sys.path[:0] = [str(ROOT), str(ROOT / "test")]
 
 import bag_samples as samples  # noqa: E402
 
-from robust_selection.analysis.analyze import NoRun, analyze_bag  # noqa: E402
+from robust_selection.analysis.bags.analyze import NoRun, analyze_bag  # noqa: E402
 from robust_selection.protocol import topics  # noqa: E402
 
 # The high-water mark is read from /proc, since getrusage would include that of this parent.
 MEASURE = """
 import json, re, sys, time
-import robust_selection.analysis.run_analysis
-from robust_selection.analysis.analyze import analyze_bag
+import robust_selection.analysis.bags.run_analysis
+from robust_selection.analysis.bags.analyze import analyze_bag
 analyze_bag(sys.argv[1])
 start = time.process_time()
 analysis = analyze_bag(sys.argv[2])

@@ -5,7 +5,7 @@ from typing import Any
 
 from launch.actions import ExecuteProcess, Shutdown, TimerAction
 
-from robust_selection.analysis.playback import played_topics
+from robust_selection.analysis.bags.playback import played_topics
 from robust_selection.nodes import launching, plan
 
 ARGUMENTS: launching.Arguments = {

@@ -26,7 +26,7 @@ from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
 
 if TYPE_CHECKING:
-    from robust_selection.analysis.analyze import Analysis
+    from robust_selection.analysis.bags.analyze import Analysis
     from robust_selection.scenario.model import Scenario
 
 SetFunction = Callable[[Sequence[int]], float]
@@ -97,7 +97,7 @@ def solve(
 
 def analyze(bag: str | Path) -> "Analysis":
     """Read and replay a recording, as the command `analyze` does."""
-    from robust_selection.analysis.analyze import analyze_bag
+    from robust_selection.analysis.bags.analyze import analyze_bag
 
     return analyze_bag(Path(bag))
 

@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 import robust_selection
-from robust_selection.scenario import constraints, objectives
+from robust_selection.scenario import constraints
+from robust_selection.scenario.objectives import types as objectives
 from robust_selection.solvers import run
 
 

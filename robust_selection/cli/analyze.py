@@ -5,9 +5,9 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from robust_selection.analysis import tables
-from robust_selection.analysis.analyze import NoRun, analyze_bag
-from robust_selection.analysis.findings import Analysis, RunAnalysis, removal_costs
+from robust_selection.analysis.bags import tables
+from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
+from robust_selection.analysis.bags.findings import Analysis, RunAnalysis, removal_costs
 from robust_selection.analysis.wording import counted, milliseconds, number
 from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import Output, ProgressLine, table
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> Output:
         tables.write_csv(path, analysis.runs, name)
         written["csv"] = str(arguments.csv)
     if arguments.report:
-        from robust_selection.analysis.report import write_analysis_report
+        from robust_selection.analysis.report.page import write_analysis_report
 
         write_analysis_report(arguments.report, analysis)
         written["report"] = str(arguments.report)

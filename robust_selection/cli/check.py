@@ -11,12 +11,12 @@ from typing import Any
 from robust_selection.cli.output import Output, ProgressLine
 from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.matroids import IndependenceTest, Matroid
-from robust_selection.scenario.findings import Finding, SpotTest
+from robust_selection.scenario.checks.constraint import MatroidTest
+from robust_selection.scenario.checks.objective import ObjectiveTest
+from robust_selection.scenario.checks.spot_test import Finding, SpotTest
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.model import Scenario
-from robust_selection.scenario.objectives import build_objective, is_users_own
-from robust_selection.scenario.spot_matroid import MatroidTest
-from robust_selection.scenario.spot_objectives import ObjectiveTest
+from robust_selection.scenario.objectives.types import build_objective, is_users_own
 
 _SECONDS = 10.0
 _MOST_PRINTED = 10

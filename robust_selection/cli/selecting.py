@@ -56,11 +56,11 @@ def _write(kind: str, path: Path, scenario: Scenario, result: Result, bag: Path 
 
     site = Site(scenario.actions, scenario.agents, scenario.grid, scenario.frame)
     if kind == "plot":
-        from robust_selection.analysis.plots import save_site_picture
+        from robust_selection.analysis.report.plots import save_site_picture
 
         save_site_picture(path, site, result)
         return
-    from robust_selection.analysis.report import write_bag_report, write_result_report
+    from robust_selection.analysis.report.page import write_bag_report, write_result_report
 
     if bag:
         write_bag_report(path, bag)

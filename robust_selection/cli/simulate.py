@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from robust_selection.analysis.analyze import require_bag_libraries
+from robust_selection.analysis.bags.analyze import require_bag_libraries
 from robust_selection.analysis.wording import counted
 from robust_selection.cli import selecting
 from robust_selection.cli.local_fleet import LocalFleet, private_domain

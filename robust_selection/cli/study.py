@@ -10,10 +10,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from robust_selection.analysis.study import Study
-from robust_selection.analysis.study_plots import evaluations_picture, value_picture
-from robust_selection.analysis.study_trial import Plan, Run
-from robust_selection.analysis.study_workers import available_cores, run_trials
+from robust_selection.analysis.study.plots import evaluations_picture, value_picture
+from robust_selection.analysis.study.summary import Study
+from robust_selection.analysis.study.trial import Plan, Run
+from robust_selection.analysis.study.workers import available_cores, run_trials
 from robust_selection.analysis.wording import counted, number
 from robust_selection.api import open_scenario
 from robust_selection.cli.main import INTERRUPTED

@@ -13,7 +13,7 @@ from robust_selection.protocol.evaluation import ObjectiveMaker
 
 if TYPE_CHECKING:
     from robust_selection.scenario.model import Scenario
-    from robust_selection.scenario.objectives import ObjectiveSpec
+    from robust_selection.scenario.objectives.types import ObjectiveSpec
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class AgentSetup:
 
 def configured_agent(name: str, scenario_file: str, objective: str, map_file: str) -> AgentSetup:
     # The imports are local so that a robot needs only the libraries of its own configuration.
-    from robust_selection.scenario.objectives import is_users_own, load_factory
+    from robust_selection.scenario.objectives.types import is_users_own, load_factory
 
     if bool(scenario_file) == bool(objective):
         raise InputError("set either the parameter scenario or the parameter objective")
@@ -49,8 +49,8 @@ def _shared_scenario(path: str) -> "Scenario":
 
 
 def _inline_spec(text: str, map_file: str) -> "ObjectiveSpec":
-    from robust_selection.scenario.documents import parse_yaml
-    from robust_selection.scenario.objectives import ObjectiveSpec
+    from robust_selection.scenario.files.documents import parse_yaml
+    from robust_selection.scenario.objectives.types import ObjectiveSpec
 
     where = "parameter objective"
     options = parse_yaml(text, where).data
@@ -58,13 +58,13 @@ def _inline_spec(text: str, map_file: str) -> "ObjectiveSpec":
         raise InputError(f"{where}: expected a mapping such as {{type: proximity, range: 20}}")
     grid = None
     if map_file:
-        from robust_selection.scenario.maps import read_map
+        from robust_selection.scenario.files.maps import read_map
 
         grid = read_map(Path(map_file))
     return ObjectiveSpec(options, Path.cwd(), where, grid)
 
 
 def _build(spec: "ObjectiveSpec", agent: Agent, actions: Sequence[Action]) -> Objective:
-    from robust_selection.scenario.objectives import build_objective
+    from robust_selection.scenario.objectives.types import build_objective
 
     return build_objective(spec, [agent], actions)

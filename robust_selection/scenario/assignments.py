@@ -6,9 +6,9 @@ from typing import Any
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
-from robust_selection.scenario.documents import Document
+from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.names import closest, shown, suggestion, tidy
-from robust_selection.scenario.objectives import ObjectiveSpec
+from robust_selection.scenario.objectives.types import ObjectiveSpec
 from robust_selection.scenario.rosters import Entry
 
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from robust_selection.problem import matroids
 from robust_selection.problem.errors import InputError, describe_exception
-from robust_selection.scenario.documents import Document
+from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference

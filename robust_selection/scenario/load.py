@@ -11,14 +11,14 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario import limits, rosters
 from robust_selection.scenario.assignments import Assignments
 from robust_selection.scenario.constraints import CONSTRAINTS, read_constraint
-from robust_selection.scenario.documents import Document, read_yaml
+from robust_selection.scenario.files.documents import Document, read_yaml
+from robust_selection.scenario.files.tables import is_position_heading
+from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
-from robust_selection.scenario.objectives import ObjectiveSpec, check_objective, table_names
+from robust_selection.scenario.objectives.types import ObjectiveSpec, check_objective, table_names
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
-from robust_selection.scenario.tables import is_position_heading
-from robust_selection.scenario.text import named_file
 from robust_selection.scenario.validation import validate
 from robust_selection.solvers.attacks import AttackPlan
 from robust_selection.solvers.run import check_settings
@@ -104,7 +104,7 @@ def _terrain(document: Document, folder: Path) -> Terrain:
             raise InputError(f"{document.where('zones', name)}: the corners lie on one line")
     if document.data.get("map") is None:
         return Terrain(None, zones)
-    from robust_selection.scenario.maps import read_map
+    from robust_selection.scenario.files.maps import read_map
 
     return Terrain(read_map(named_file(folder, document.data["map"], document.where("map"))), zones)
 

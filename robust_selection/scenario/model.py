@@ -14,7 +14,7 @@ from robust_selection.problem.objectives.base import Objective
 from robust_selection.scenario import limits, rosters
 from robust_selection.scenario.constraints import Constraint
 from robust_selection.scenario.names import shown
-from robust_selection.scenario.objectives import (
+from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
     build_objective,
     is_users_own,

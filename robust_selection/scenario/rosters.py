@@ -8,11 +8,11 @@ from typing import Any
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import limits
-from robust_selection.scenario.documents import Document
+from robust_selection.scenario.files.documents import Document
+from robust_selection.scenario.files.tables import Record, read_records
+from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.names import checked_name, shown, unknown_key
 from robust_selection.scenario.placement import Layout, Terrain
-from robust_selection.scenario.tables import Record, read_records
-from robust_selection.scenario.text import named_file
 
 _FORMS = ("file", "random", "grid")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.documents import Document
+from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.limits import MAX_ACTIONS, MAX_AGENTS
 from robust_selection.scenario.names import closest, shown, suggestion, unknown_key
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.duals import highest
+from robust_selection.solvers.bounds.lagrangian import highest
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
-from robust_selection.solvers.inquiry import Inquiry, as_set, is_fairer
+from robust_selection.solvers.state import Inquiry, as_set, is_fairer
 
 _FIRST_BATCH = 32
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.cache import column_blocks
-from robust_selection.solvers.inquiry import NO_CANDIDATES, Inquiry, as_set, in_rounds
+from robust_selection.solvers.conclusion import named
+from robust_selection.solvers.oracle.cache import column_blocks
 from robust_selection.solvers.result import BisectionStep
+from robust_selection.solvers.state import NO_CANDIDATES, Inquiry, as_set, in_rounds
 from robust_selection.solvers.team import Query
-from robust_selection.solvers.verdict import named
 
 RELATIVE_EPSILON = 1e-3
 # A gain this far below a threshold, relative to the first, still passes it.

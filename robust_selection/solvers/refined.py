@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from robust_selection.solvers.asked_moves import AskedMoves
-from robust_selection.solvers.bounds import bound_by_asking, bound_from_memory
-from robust_selection.solvers.branching import Branching
-from robust_selection.solvers.cache import take_columns
-from robust_selection.solvers.cover_bound import bound_by_covering
+from robust_selection.solvers.bounds.branching import Branching
+from robust_selection.solvers.bounds.covering import bound_by_covering
+from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.fast import bisection
-from robust_selection.solvers.inquiry import NO_CANDIDATES, TIE, Inquiry
-from robust_selection.solvers.models import MaxModel, Model, SumModel, fitting_model
-from robust_selection.solvers.swaps import Moves, Point, climb
+from robust_selection.solvers.oracle.cache import take_columns
+from robust_selection.solvers.search.predicted_moves import MaxModel, Model, SumModel, fitting_model
+from robust_selection.solvers.search.queried_moves import AskedMoves
+from robust_selection.solvers.search.tabu import Moves, Point, climb
+from robust_selection.solvers.state import NO_CANDIDATES, TIE, Inquiry
 from robust_selection.solvers.team import Query
 
 # How many steps without progress end a search. A model's step asks nothing; a team's, two rounds.

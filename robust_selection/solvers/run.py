@@ -10,17 +10,17 @@ import numpy as np
 
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.matroids import Matroid
-from robust_selection.solvers.bounds import bound_from_memory
+from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
+from robust_selection.solvers.conclusion import explain, keep_previous
 from robust_selection.solvers.fast import fast
-from robust_selection.solvers.inquiry import Evaluated, Inquiry
-from robust_selection.solvers.ledger import Ledger
-from robust_selection.solvers.opening import Opening
+from robust_selection.solvers.oracle.first_round import Opening
+from robust_selection.solvers.oracle.limits import Ledger
 from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.state import Evaluated, Inquiry
 from robust_selection.solvers.stopping import Stopped, Stopper
 from robust_selection.solvers.team import AgentsLost, Team
-from robust_selection.solvers.verdict import explain, keep_previous
 
 Solver = Callable[[Inquiry], Sequence[int]]
 
@@ -37,7 +37,7 @@ def _on_demand(module: str, name: str) -> Solver:
 ALGORITHMS: dict[str, Solver] = {
     "refined": refined,
     "fast": fast,
-    "exact": _on_demand("exact", "exact"),
+    "exact": _on_demand("exact.proof", "exact"),
     "ratio": _on_demand("baselines", "ratio"),
     "saturate": _on_demand("baselines", "saturate"),
     "greedy": _on_demand("baselines", "greedy"),

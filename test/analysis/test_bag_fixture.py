@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from robust_selection.analysis import replay
-from robust_selection.analysis.analyze import analyze_bag
+from robust_selection.analysis.bags import replay
+from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.solvers.attacks import Summary
 
 BAG = Path(__file__).parents[1] / "fixtures" / "bag_v1"

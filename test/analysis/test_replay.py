@@ -17,7 +17,7 @@ from bag_samples import (
 )
 from memory_fleet import Sent
 
-from robust_selection.analysis.analyze import analyze_bag
+from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.problem.matroids import IndependenceTest, Partition
 from robust_selection.protocol import topics
 from robust_selection.protocol.packets import (

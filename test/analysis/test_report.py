@@ -10,13 +10,13 @@ import pytest
 from bag_samples import edited, fleet_of, plain_run, raw_messages, record, select_and_attack
 from PIL import Image
 
-from robust_selection.analysis import drawing
-from robust_selection.analysis.plots import save_site_picture
-from robust_selection.analysis.report import write_bag_report, write_result_report
+from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
+from robust_selection.analysis.report import drawing
+from robust_selection.analysis.report.page import write_bag_report, write_result_report
+from robust_selection.analysis.report.plots import save_site_picture
+from robust_selection.analysis.report.site_map import bounds, draw_site
+from robust_selection.analysis.report.waits import timeline
 from robust_selection.analysis.site import Site
-from robust_selection.analysis.site_map import bounds, draw_site
-from robust_selection.analysis.timeline import timeline
-from robust_selection.analysis.traffic import AgentTraffic, Traffic
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid

@@ -21,9 +21,9 @@ from bag_samples import (
     text_bytes,
 )
 
-from robust_selection.analysis.analyze import NoRun, analyze_bag
-from robust_selection.analysis.storage.bag import read_bag
-from robust_selection.analysis.storage.scan import Scan
+from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
+from robust_selection.analysis.bags.storage.bag import read_bag
+from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol import topics
 

@@ -14,7 +14,7 @@ import scipy.stats
 from PIL import Image
 from problem_families import small_problem
 
-from robust_selection.analysis.study_literal import literal_evaluations
+from robust_selection.analysis.study.literal_counts import literal_evaluations
 from robust_selection.cli.main import main
 from robust_selection.solvers.settings import Settings
 

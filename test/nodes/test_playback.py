@@ -8,9 +8,9 @@ pytest.importorskip("rclpy")
 pytest.importorskip("rosbags")
 
 from robust_selection import InputError
-from robust_selection.analysis.playback import played_topics
-from robust_selection.analysis.storage.bag import read_bag
-from robust_selection.analysis.storage.scan import Scan
+from robust_selection.analysis.bags.playback import played_topics
+from robust_selection.analysis.bags.storage.bag import read_bag
+from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.nodes import wire
 from robust_selection.nodes.qos import publisher_qos
 from robust_selection.protocol import topics

@@ -12,9 +12,9 @@ from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 
 import robust_selection
-from robust_selection.analysis.storage.bag import read_bag
-from robust_selection.analysis.storage.decoding import read_text
-from robust_selection.analysis.storage.scan import Scan
+from robust_selection.analysis.bags.storage.bag import read_bag
+from robust_selection.analysis.bags.storage.decoding import read_text
+from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.cli.local_fleet import LocalFleet, private_domain
 from robust_selection.nodes.plan import NodeCommand
 from robust_selection.protocol.topics import RECORDED_TOPICS

@@ -3,8 +3,9 @@ import os
 import pytest
 from scenario_files import refusal
 
-from robust_selection.scenario import documents, limits
-from robust_selection.scenario.documents import parse_yaml, read_yaml
+from robust_selection.scenario import limits
+from robust_selection.scenario.files import documents
+from robust_selection.scenario.files.documents import parse_yaml, read_yaml
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.maps import read_map
+from robust_selection.scenario.files.maps import read_map
 
 SHADES = np.array([[0, 89, 90], [205, 206, 255]], np.uint8)
 CELLS = [[-1, 0, 0], [100, 100, -1]]

@@ -12,7 +12,7 @@ from site_samples import cluttered_grid, sees
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.objectives import coverage, information
 from robust_selection.problem.travel import travel_distances
-from robust_selection.scenario.objectives import ObjectiveSpec, build_objective
+from robust_selection.scenario.objectives.types import ObjectiveSpec, build_objective
 
 RNG = np.random.default_rng(7)
 GRID = cluttered_grid(RNG)

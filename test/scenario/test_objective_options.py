@@ -9,9 +9,9 @@ from site_samples import drawn_grid
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario import objectives
-from robust_selection.scenario.documents import parse_yaml
-from robust_selection.scenario.objectives import (
+from robust_selection.scenario.files.documents import parse_yaml
+from robust_selection.scenario.objectives import types as objectives
+from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
     build_objective,
     check_objective,
@@ -216,7 +216,7 @@ def test_an_open_fleet_is_checked_before_it_has_any_robot(spec, options, grid):
 
 def test_the_registry_and_the_map_reader_load_no_heavy_library():
     code = (
-        "import sys, robust_selection.scenario.objectives, robust_selection.scenario.maps;"
+        "import sys, robust_selection.scenario.objectives.types, robust_selection.scenario.files.maps;"
         "print(sorted({'scipy', 'PIL', 'jsonschema'} & sys.modules.keys()))"
     )
     root = Path(objectives.__file__).parents[2]

@@ -7,7 +7,7 @@ import pytest
 from scenario_files import refusal
 
 from robust_selection.scenario import limits
-from robust_selection.scenario.tables import read_matrix, read_records
+from robust_selection.scenario.files.tables import read_matrix, read_records
 
 LIST = [["name", "x", "y"], ["Café 2", 1.5, -2.0], ["007", 1200.0, 0.25], ["no", 3.0, 1.125]]
 TABLE = [

@@ -18,15 +18,15 @@ from random_matroids import MATROID_KINDS
 
 from robust_selection.problem.errors import SelectionFailed
 from robust_selection.problem.matroids import Cardinality
-from robust_selection.solvers import exact, exact_highs
+from robust_selection.solvers.exact import highs, proof
 from robust_selection.solvers.stopping import Stopper
 
 pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="needs SciPy 1.9")
 
 
 def without_head_start(monkeypatch):
-    monkeypatch.setattr(exact, "refined", lambda inquiry: inquiry.best.selected)
-    monkeypatch.setattr(exact, "serve_next_worst", lambda *_: None)
+    monkeypatch.setattr(proof, "refined", lambda inquiry: inquiry.best.selected)
+    monkeypatch.setattr(proof, "serve_next_worst", lambda *_: None)
 
 
 @pytest.fixture(params=["tree", "rows", "programs"])
@@ -34,21 +34,21 @@ def route(request, monkeypatch):
     """Small problems fall to the first means tried, so the earlier ones are taken away."""
     without_head_start(monkeypatch)
     if request.param != "tree":
-        monkeypatch.setattr(exact, "_LARGEST_TREE", 0)
-    monkeypatch.setattr(exact, "_QUICK_STEPS", 1 if request.param == "programs" else 15)
-    monkeypatch.setattr(exact, "_STEPS_PER_HARD_ROW", 0 if request.param == "programs" else 1)
+        monkeypatch.setattr(proof, "_LARGEST_TREE", 0)
+    monkeypatch.setattr(proof, "_QUICK_STEPS", 1 if request.param == "programs" else 15)
+    monkeypatch.setattr(proof, "_STEPS_PER_HARD_ROW", 0 if request.param == "programs" else 1)
 
 
 @pytest.fixture
 def children(monkeypatch):
     started = []
-    popen = exact_highs.subprocess.Popen
+    popen = highs.subprocess.Popen
 
     def recording(*arguments, **options):
         started.append(popen(*arguments, **options))
         return started[-1]
 
-    monkeypatch.setattr(exact_highs.subprocess, "Popen", recording)
+    monkeypatch.setattr(highs.subprocess, "Popen", recording)
     return started
 
 
@@ -178,7 +178,7 @@ def test_the_child_gives_the_same_run_and_is_ended(monkeypatch, children):
     problem = odd_rings([5, 7], 6)
     here = problem.solve(algorithm="exact")
     children.clear()
-    monkeypatch.setattr(exact_highs, "_LARGEST_HERE", {"linprog": 0, "milp": 0})
+    monkeypatch.setattr(highs, "_LARGEST_HERE", {"linprog": 0, "milp": 0})
     there = problem.solve(algorithm="exact")
     assert (there.indices, there.progress) == (here.indices, here.progress)
     assert [child.poll() is not None for child in children] == [True]
@@ -207,7 +207,7 @@ def test_another_thread_can_interrupt_a_long_mip_and_a_replay_stops_alike(childr
 
 
 def test_a_killed_child_fails_the_run_in_one_line(monkeypatch, children):
-    monkeypatch.setattr(exact_highs, "_LARGEST_HERE", {"linprog": 0, "milp": 0})
+    monkeypatch.setattr(highs, "_LARGEST_HERE", {"linprog": 0, "milp": 0})
     during_the_mip(children, lambda: children[0].kill())
     with pytest.raises(SelectionFailed, match="HiGHS died"):
         hard_problem().solve(algorithm="exact", time_limit=90)

@@ -5,10 +5,10 @@ import pytest
 from problem_families import Problem, max_problem
 
 from robust_selection.problem.matroids import Cardinality, Partition
-from robust_selection.solvers import cache
-from robust_selection.solvers.audit import Audit
-from robust_selection.solvers.cache import Known
-from robust_selection.solvers.duals import highest
+from robust_selection.solvers.bounds.lagrangian import highest
+from robust_selection.solvers.oracle import cache
+from robust_selection.solvers.oracle.audit import Audit
+from robust_selection.solvers.oracle.cache import Known
 
 
 def in_parts(base, values, extended, parts):

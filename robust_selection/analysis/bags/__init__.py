@@ -1,0 +1,1 @@
+"""Reading a recording and replaying it."""

@@ -1,0 +1,77 @@
+"""From a bag to what happened in it. Needs no ROS, no scenario and no objective."""
+
+import importlib.util
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from robust_selection.analysis.bags.findings import Analysis, RunAnalysis, TopicCount
+from robust_selection.analysis.wording import counted
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
+
+_LIBRARIES = ("mcap", "rosbags")
+
+
+class NoRun(InputError):
+    """The bag holds no run. `analysis` has its topics, and `cause` is the line without them."""
+
+    def __init__(self, cause: str, analysis: Analysis) -> None:
+        counts = [f"{topic.name} ({topic.messages})" for topic in analysis.topics]
+        super().__init__(f"{cause}; its topics: {listed(counts, 30) or 'none'}")
+        self.cause = cause
+        self.analysis = analysis
+
+
+def require_bag_libraries() -> None:
+    if missing := [name for name in _LIBRARIES if importlib.util.find_spec(name) is None]:
+        raise InputError(f"bags need more libraries: pip install {' '.join(missing)}")
+
+
+def analyze_bag(
+    path: str | os.PathLike[str],
+    *,
+    run: int | None = None,
+    on_run: Callable[[int, int], None] | None = None,
+) -> Analysis:
+    """Read a rosbag2 folder or storage file, and replay each run in it, or only number `run`.
+
+    `on_run` is told each run's number and the count of runs, just before its replay.
+    Raises `InputError` for what is not a bag or holds no run.
+    """
+    require_bag_libraries()
+    from robust_selection.analysis.bags.run_analysis import analyze_run
+    from robust_selection.analysis.bags.spool import spooled
+
+    bag = Path(path)
+    with spooled(bag) as spool:
+        keys = spool.runs()
+        if keys and run is not None and not 1 <= run <= len(keys):
+            raise InputError(
+                f"{bag}: there is no run {run}, as it holds {counted(len(keys), 'run')}"
+            )
+        runs: list[RunAnalysis] = []
+        for number, key in enumerate(keys, 1):
+            if run in (None, number):
+                if on_run:
+                    on_run(number, len(keys))
+                runs.append(analyze_run(spool, key, number, runs[-1].site if runs else None))
+    topics = (TopicCount(*channel, count) for channel, count in sorted(spool.scan.counts.items()))
+    analysis = Analysis(
+        bag, tuple(runs), tuple(topics), tuple(spool.scan.damage), tuple(spool.warnings())
+    )
+    if runs:
+        return analysis
+    clues = [
+        *(f"it is partial: {damage}" for damage in analysis.damage[:1]),
+        *analysis.warnings[:1],
+        *(
+            f"the coordinator of {fleet} was last {status.state}"
+            + (f" ({status.detail:.200})" if status.detail else "")
+            for fleet, status in list(spool.last_status.items())[:3]
+        ),
+    ]
+    held = counted(spool.scan.counts.total(), "message")
+    raise NoRun(
+        "; ".join([f"{bag}: no run of robust_selection among its {held}", *clues]), analysis
+    )

@@ -1,0 +1,169 @@
+"""What the analysis of a bag gives: plain data, with the forms that `--json` and `--csv` write."""
+
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from robust_selection.analysis.bags import tables
+from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
+from robust_selection.analysis.site import Site
+from robust_selection.protocol.records import Attack, Loss
+from robust_selection.solvers.attacks import Summary, removal_report
+from robust_selection.solvers.result import BisectionStep, Progress, Result
+
+ANALYSIS_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What the replay came to, the round where that shows, and one line that says it."""
+
+    verdict: Literal["matches", "altered", "gap", "other_solver", "differs", "no_selection"]
+    round: int | None
+    detail: str
+
+    @property
+    def sentence(self) -> str:
+        if self.verdict == "no_selection":
+            return f"Replay: {self.detail}."
+        return (
+            f"Replay {'matches' if self.verdict == 'matches' else 'does not match'}: {self.detail}."
+        )
+
+
+def removal_costs(values: dict[str, float]) -> dict[str, Summary]:
+    """For each agent, what the others are left with once it alone is removed."""
+    return {name: removal_report(values, (name,)).after for name in values}
+
+
+@dataclass(frozen=True)
+class RunAnalysis:
+    """`result` is what was broadcast, and None for a run that failed or has no recorded end."""
+
+    number: int  # its place in the bag, from 1
+    fleet: str
+    run: str
+    started: float  # seconds on the recorder's clock
+    duration: float
+    reason: str | None
+    algorithm: str | None
+    site: Site
+    result: Result | None
+    failure: str | None
+    excluded: dict[str, str]
+    losses: tuple[Loss, ...]
+    steps: tuple[BisectionStep, ...]
+    progress: tuple[Progress, ...]
+    attack: Attack | None
+    traffic: Traffic
+    replay: Finding
+    replayed: tuple[str, ...] | None  # the solver's set where the replay ended
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def replay_matches(self) -> bool:
+        return self.replay.verdict == "matches"
+
+    @property
+    def status(self) -> str:
+        return "selected" if self.result else "unfinished" if self.failure is None else "failed"
+
+    @property
+    def title(self) -> str:
+        when = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(self.started))
+        why = f" ({self.reason})" if self.reason else ""
+        return f"Run {self.number} in {self.fleet}, {when} UTC{why}"
+
+    @property
+    def ending(self) -> str:
+        """Why there is no result."""
+        if self.failure is None:
+            return "The run has no end in the recording."
+        return f"The run failed: {self.failure}"
+
+    def agents(self) -> dict[str, dict[str, Any]]:
+        """All that is known of each agent, also of those that took no part."""
+        values = self.result.agent_values if self.result else {}
+        costs = removal_costs(values)
+        lost_in = {loss.agent: loss.round for loss in self.losses}
+        removed = self.attack.report.removed if self.attack else ()
+        after = self.attack.values_after if self.attack else {}
+        return {
+            name: {
+                "value": values.get(name),
+                "value_after": after.get(name),
+                "removed": name in removed,
+                "excluded": self.excluded.get(name),
+                "lost_in_round": lost_in.get(name),
+                **(self.traffic.agents.get(name) or AgentTraffic()).to_dict(),
+                "without": asdict(costs[name]) if name in costs else None,
+            }
+            for name in dict.fromkeys([*self.traffic.agents, *values, *self.excluded])
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        if self.result:
+            document = self.result.to_dict()
+        else:
+            last = self.progress[-1] if self.progress else Progress(0, 0, 0.0, None)
+            blank = Result("", (), (), 0.0, None, False, {}, self.excluded, last.round, 0, 0.0)
+            document = blank.to_dict() | {
+                "algorithm": self.algorithm,
+                "value": None,
+                "evaluations": last.evaluations,
+                "seconds": self.duration,
+            }
+        replayed = None if self.replayed is None else list(self.replayed)
+        return document | {
+            "replay_matches": self.replay_matches,
+            "replay": {**asdict(self.replay), "selected": replayed},
+            "number": self.number,
+            "fleet": self.fleet,
+            "run": self.run,
+            "started": self.started,
+            "reason": self.reason,
+            "status": self.status,
+            "failure": self.failure,
+            "steps": [dict(vars(step)) for step in self.steps],
+            "progress": [dict(vars(point)) for point in self.progress],
+            "agents": self.agents(),
+            "traffic": self.traffic.to_dict(),
+            "warnings": list(self.warnings),
+        }
+
+
+@dataclass(frozen=True)
+class TopicCount:
+    name: str
+    type: str
+    messages: int
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`damage` says why the bag is partial, and is empty for a whole one."""
+
+    path: Path
+    runs: tuple[RunAnalysis, ...] = field(repr=False)
+    topics: tuple[TopicCount, ...] = field(repr=False)
+    damage: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def partial(self) -> bool:
+        return bool(self.damage)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "version": ANALYSIS_VERSION,
+            "runs": [run.to_dict() for run in self.runs],
+            "partial": self.partial,
+            "damage": list(self.damage),
+            "warnings": list(self.warnings),
+            "topics": [asdict(topic) for topic in self.topics],
+        }
+
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """Flat rows for a data frame: `runs`, `agents`, `rounds`, `steps` or `replies`."""
+        return list(tables.rows(self.runs, name))

@@ -1,0 +1,110 @@
+"""One run's records, rounds and replay, brought together."""
+
+import dataclasses
+
+from robust_selection.analysis.bags.findings import Finding, RunAnalysis
+from robust_selection.analysis.bags.replay import Replay, replay
+from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
+from robust_selection.analysis.bags.traffic import Traffic
+from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
+from robust_selection.analysis.site import Site
+from robust_selection.problem.entities import Action, Agent
+from robust_selection.protocol import topics
+from robust_selection.solvers.result import Progress, Result
+
+_UNANNOUNCED = "the recording began late: it has this run's end, but not its start and round 1"
+
+
+def analyze_run(spool: Spool, key: RunKey, number: int, last_site: Site | None) -> RunAnalysis:
+    records = spool.records(key)
+    run, selection, outcome = records.run, records.selection, records.outcome
+    losses = outcome.losses if outcome else ()
+    replayed, traffic = Replay(Finding("gap", 1, _UNANNOUNCED)), Traffic()
+    if run:
+        if not outcome:
+            queries = spool.packets(key, topics.QUERY.leaf)
+            losses = inferred_losses(run, queries, selection.excluded if selection else {})
+        transcript = Transcript(run, records, losses, spool.packets(key))
+        replayed, traffic = replay(run, records, transcript), transcript.traffic
+
+    result = _broadcast(records, replayed)
+    own_account = outcome.result if outcome else None
+    steps = own_account or replayed.result
+    excluded = {**(run.absent if run else {}), **{loss.agent: loss.reason for loss in losses}}
+    algorithm = run.settings.get("algorithm") if run else None
+    return RunAnalysis(
+        number=number,
+        fleet=key.fleet,
+        run=key.run,
+        started=records.first_time / 1e9,
+        duration=_duration(records),
+        reason=run.reason if run else None,
+        algorithm=result.algorithm if result else str(algorithm) if algorithm else None,
+        site=_site(spool, key, records, result, last_site),
+        result=result,
+        failure=outcome.failure if outcome else None,
+        excluded=result.excluded if result else excluded,
+        losses=losses,
+        steps=steps.steps if steps else (),
+        progress=_progress(own_account, replayed),
+        attack=records.attack,
+        traffic=traffic,
+        replay=replayed.finding,
+        replayed=replayed.result.selected if replayed.result else None,
+        warnings=_warnings(records),
+    )
+
+
+def _progress(own_account: Result | None, replayed: Replay) -> tuple[Progress, ...]:
+    """The coordinator thins out the rounds of a long run, and a sound replay fills them in."""
+    if own_account is None:
+        return replayed.progress
+    filling = replayed.progress if replayed.finding.verdict == "matches" else ()
+    by_round = {point.round: point for point in (*filling, *own_account.progress)}
+    return tuple(point for _, point in sorted(by_round.items()))
+
+
+def _duration(records: RunRecords) -> float:
+    return max(0, records.last_time - records.first_time) / 1e9
+
+
+def _broadcast(records: RunRecords, replayed: Replay) -> Result | None:
+    """What the fleet was told, with the further figures of the outcome or else of the replay."""
+    result = records.outcome.result if records.outcome else None
+    if records.selection:
+        shared = vars(records.selection).keys() & {each.name for each in dataclasses.fields(Result)}
+        told = {name: getattr(records.selection, name) for name in shared}
+        if result:
+            result = dataclasses.replace(result, **told)
+        else:
+            sets = replayed.result.evaluations if replayed.result else 0
+            seconds = _duration(records)
+            result = Result(**told, rounds=records.last_round, evaluations=sets, seconds=seconds)
+    attack = records.attack.report if records.attack else None
+    return result and dataclasses.replace(result, attack=attack)
+
+
+def _site(
+    spool: Spool, key: RunKey, records: RunRecords, result: Result | None, last: Site | None
+) -> Site:
+    grid, run = spool.grid(key.fleet, records.last_time), records.run
+    if run is None:
+        chosen, names = (result.selected, result.agent_values) if result else ((), {})
+        placed = records.selection.actions if records.selection else ()
+        return Site(placed or tuple(map(Action, chosen)), tuple(map(Agent, names)), grid, "unknown")
+    # Most runs of a fleet have the same actions, and can share one copy.
+    actions = last.actions if last and last.actions == run.actions else run.actions
+    return Site(actions, tuple(Agent(m.name, m.x, m.y) for m in run.agents), grid, run.frame)
+
+
+def _warnings(records: RunRecords) -> tuple[str, ...]:
+    found = []
+    if records.selection and not records.outcome:
+        found.append("the outcome is not recorded, so rounds, evaluations and time are worked out")
+    if records.outcome and records.outcome.result and not records.selection:
+        found.append("the broadcast is not recorded, so the coordinator's outcome stands in for it")
+    if records.attack and not records.attack.final:
+        found.append("the recording ends before the attack's final report")
+    if records.attack and not records.attack.enforced:
+        found.append("the attack was worked out from the broadcast, and no agent was stopped")
+    return tuple(found)

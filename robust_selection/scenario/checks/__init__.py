@@ -1,0 +1,1 @@
+"""The spot tests that the command `check` runs on objectives and constraints."""

@@ -1,0 +1,133 @@
+"""From a delimited file to rows of cells."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.files.text import read_lines
+from robust_selection.scenario.names import shown, tidy
+
+SPACES = " "
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_COMMENT = re.compile(r"\s*#[\s#]")
+_SAMPLE_LINES = 50
+_SAMPLE_CHARACTERS = 2**19
+_ENCODING_FIX = "save it as UTF-8, or write its encoding beside file, as in encoding: cp1250"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str  # its first line, as typed
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is filled."""
+        width = len(self.cells)
+        while width and not self.cells[width - 1].strip():
+            width -= 1
+        return width
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.text))
+
+
+class DelimitedFile:
+    """Offers its first lines under each separator, and then its rows under the chosen one."""
+
+    def __init__(self, path: Path, max_bytes: int, encoding: str | None) -> None:
+        self.path = path
+        self._lines = enumerate(
+            read_lines(path, max_bytes, encoding=encoding, fix=_ENCODING_FIX), 1
+        )
+        self._sample: list[tuple[int, str]] = []
+        self.separators: tuple[str, ...] = _SEPARATORS
+        characters = 0
+        for number, line in self._lines:
+            if not self._sample and (hint := re.match(r'"?sep=([^"\n])', line, re.IGNORECASE)):
+                self.separators = (hint[1],)
+            elif line.strip("\n\t ;,"):
+                self._sample.append((number, line))
+                characters += len(line)
+            enough = characters > _SAMPLE_CHARACTERS and len(self._sample) > 3
+            if enough or len(self._sample) == _SAMPLE_LINES:
+                break
+        if not self._sample:
+            raise InputError(f"{path}: the file is empty")
+
+    def sample(self, separator: str) -> list[Row]:
+        rows = []
+        for number, line in self._sample:
+            try:
+                cells = next(_reader([_unpadded(line, separator)], separator, strict=False))
+            except csv.Error:
+                cells = []
+            rows.append(Row(number, cells, line))
+        return rows
+
+    def rows(self, separator: str, header: Row) -> Iterator[Row]:
+        """The rows below the header, without the empty ones and the comments."""
+        pending: list[tuple[int, str]] = []
+
+        def lines() -> Iterator[str]:
+            for number, line in itertools.chain(self._sample, self._lines):
+                if number > header.line and (pending or not _COMMENT.match(line)):
+                    pending.append((number, line))
+                    yield _unpadded(line, separator)
+
+        try:
+            for cells in _reader(lines(), separator, strict=True):
+                row = Row(pending[0][0], cells, pending[0][1])
+                pending.clear()
+                if row.width and not self._is_remark(row, header):
+                    yield row
+        except csv.Error as error:
+            cause = "a cell is too long" if "limit" in str(error) else "its quotes do not pair up"
+            number, line = pending[0]
+            raise InputError(f"{self.path}:{number}: {shown(line.strip())}: {cause}") from None
+
+    def _is_remark(self, row: Row, header: Row) -> bool:
+        if not re.match(r"\s*#[^0-9]", row.text):
+            return False
+        if len(row.cells) == 1 < header.width:
+            return True
+        raise InputError(
+            f"{self.path}:{row.line}: {shown(row.cells[0])} may be a name or a comment; put a name "
+            "in double quotes, or a space after the # of a comment"
+        )
+
+
+def _unpadded(line: str, separator: str) -> str:
+    """Drop the padding that would keep the csv module from seeing a cell's quotes."""
+    if separator == SPACES:
+        return line.replace("\t", " ").strip() + "\n"
+    if '"' not in line:
+        return line
+    padding = "[ \u00a0]" if separator == "\t" else "[ \t\u00a0]"
+    return re.sub(rf'"{padding}+(?={re.escape(separator)}|$)', '"', line)
+
+
+def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def heading(cell: str) -> str:
+    return tidy(cell[:80]).casefold().strip("#: ")
+
+
+def misfit(row: Row, header: Row, separator: str, where: str) -> InputError:
+    count = row.width if row.width > header.width else len(row.cells)
+    advice = {
+        ",": "; put quotes around a name with a comma, and around a decimal comma",
+        SPACES: "; put quotes around a name with a space",
+    }
+    return InputError(
+        f"{where}: {shown(row.text.strip())} has {count} cell{'s' * (count != 1)}, but the header "
+        f"on line {header.line} has {header.width}"
+        + (advice.get(separator, "") if count > header.width else "")
+    )

@@ -1,0 +1,191 @@
+"""Occupancy maps, read by the rules of Nav2's map server."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_selection.problem.entities import Mask
+from robust_selection.problem.errors import InputError, describe_exception
+from robust_selection.problem.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from robust_selection.scenario.files.documents import Document, read_yaml
+from robust_selection.scenario.files.text import check_file, named_file
+from robust_selection.scenario.names import closest, shown, suggestion
+from robust_selection.scenario.objectives.options import Options, number, numbers
+
+MAX_CELLS = 100_000_000
+MAX_IMAGE_BYTES = 2**29
+
+Shades = NDArray[np.uint8]
+
+_REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
+_MODES = ("trinary", "scale", "raw")
+_FORMATS = ("PNG", "BMP", "PPM", "JPEG", "TIFF", "GIF")
+_YES, _NO = ("true", "yes", "y", "on"), ("false", "no", "n", "off")
+_GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
+_PGM_HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d{1,12})") * 3 + rb"(?:#[^\r\n]*)?\s")
+
+
+def read_map(path: str | Path) -> OccupancyGrid:
+    path = Path(path)
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: this is a map's image; name the YAML file that describes it")
+    document = read_yaml(path)
+    fields = _fields(document)
+    resolution = number(fields["resolution"], document.where("resolution"))
+    if not 1e-6 <= resolution <= 1e6:
+        raise InputError(
+            f"{document.where('resolution')}: must be from 1e-6 to 1e6 metres, not {resolution:g}"
+        )
+    x, y, yaw = numbers(fields["origin"], ("x", "y", "yaw"), document.where("origin")).tolist()
+    occupancy = _occupancy_by_shade(document)
+    if not (image := document.spelling("image")):
+        raise InputError(f"{document.where('image')}: expected the name of a file")
+    shades, transparent = _read_image(named_file(path.parent, image, document.where("image")))
+    cells = occupancy[shades[::-1]]
+    if transparent is not None and _mode(document) != "raw":
+        cells[transparent[::-1]] = UNKNOWN
+    return OccupancyGrid(cells, resolution, (x, y, yaw))
+
+
+def _fields(document: Document) -> Options:
+    fields = Options(document.data, document.where())
+    # Other keys are passed over, as other tools add their own; but a misspelt `mode` would
+    # silently give another map.
+    lacking = [key for key in (*_REQUIRED, "mode") if key not in fields]
+    for key in fields.values:
+        meant = None if key in (*_REQUIRED, "mode") else closest(key, lacking)
+        if meant and (meant != "mode" or str(fields[key]).lower() in _MODES):
+            raise InputError(f"{document.where(key)}: unknown key; did you mean {meant!r}?")
+    for key in _REQUIRED:
+        if key in lacking:
+            raise InputError(f"{document.source}: a map needs {key!r}")
+    return fields
+
+
+def _mode(document: Document) -> str:
+    mode = (document.spelling("mode") or "").lower() if "mode" in document.data else "trinary"
+    if mode not in _MODES:
+        raise InputError(
+            f"{document.where('mode')}: unknown {shown(mode)}{suggestion(mode, _MODES)}"
+        )
+    return mode
+
+
+def _negate(document: Document) -> bool:
+    value, word = document.data["negate"], str(document.data["negate"]).lower()
+    if isinstance(value, int) or word in ("0", "1"):
+        return word not in ("0", "false")
+    if word not in _YES + _NO:
+        raise InputError(f"{document.where('negate')}: expected 0 or 1, not {shown(word)}")
+    return word in _YES
+
+
+def _threshold(document: Document, key: str) -> np.float32:
+    value = number(document.data[key], document.where(key))
+    if not 0 <= value <= 1:
+        raise InputError(f"{document.where(key)}: must be from 0 to 1, not {value:g}")
+    return np.float32(value)
+
+
+def _occupancy_by_shade(document: Document) -> NDArray[np.int8]:
+    """The cell for each of the 256 shades, in single precision, as the map server works it out."""
+    mode, negate = _mode(document), _negate(document)
+    free, occupied = _threshold(document, "free_thresh"), _threshold(document, "occupied_thresh")
+    shades = np.arange(256, dtype=np.float32)
+    if mode == "raw":
+        return np.where(shades <= OCCUPIED, shades, UNKNOWN).astype(np.int8)
+    if free > occupied:
+        raise InputError(
+            f"{document.where('free_thresh')}: {free:g} is above occupied_thresh, {occupied:g}"
+        )
+    darkness = shades / 255 if negate else 1 - shades / 255
+    cells = np.full(256, UNKNOWN, np.int8)
+    if mode == "scale":
+        between = (darkness > free) & (darkness < occupied)
+        cells[between] = np.floor((darkness[between] - free) / (occupied - free) * 100 + 0.5)
+    cells[darkness >= occupied] = OCCUPIED
+    cells[darkness <= free] = FREE
+    return cells
+
+
+def _check_size(width: int, height: int, path: Path) -> None:
+    if not 0 < width * height <= MAX_CELLS:
+        raise InputError(
+            f"{path}: the image is {width:,} by {height:,}; a map has 1 to {MAX_CELLS:,} cells"
+        )
+
+
+def _to_eight_bits(samples: NDArray[np.integer], white: int) -> Shades:
+    return ((np.arange(white + 1) * 255 + white // 2) // white).astype(np.uint8)[samples]
+
+
+def _read_image(path: Path) -> tuple[Shades, Mask | None]:
+    """Each pixel's shade from the top row down, and which pixels are not fully opaque."""
+    check_file(path, MAX_IMAGE_BYTES)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    # Pillow before 9.2 reads neither plain PGM nor any depth but 255 and 65535 correctly.
+    if content.startswith((b"P2", b"P5")):
+        return _read_pgm(content, path), None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _read_with_pillow(content, path)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Pillow's decoders raise many kinds
+        raise InputError(f"{path}: the image is damaged ({describe_exception(error)})") from None
+
+
+def _read_pgm(content: bytes, path: Path) -> Shades:
+    header = _PGM_HEADER.match(content[: 2**16])
+    if not header or not 0 < int(header[4]) < 2**16:
+        raise InputError(f"{path}: the PGM header must give a width, a height and a depth")
+    kind, width, height, white = map(int, header.groups())
+    _check_size(width, height, path)
+    body = content[header.end() :]
+    if kind == 5:
+        sample = np.dtype("u1" if white < 256 else ">u2")
+        if header[0].endswith(b"\r") and len(body) == width * height * sample.itemsize + 1:
+            body = body.removeprefix(b"\n")
+        count = min(width * height, len(body) // sample.itemsize)
+        samples = np.frombuffer(body, sample, count)
+    else:
+        body = re.sub(rb"#[^\r\n]*", b"", body).strip()
+        if re.search(rb"[^\d\s]|\d{10}", body):
+            raise InputError(f"{path}: a plain PGM holds only whole numbers from 0 to {white}")
+        samples = np.fromstring(body, np.uint32, sep=" ")
+    if len(samples) != width * height:
+        raise InputError(
+            f"{path}: there are {len(samples):,} pixels, but the header says {width} by {height}"
+        )
+    if samples.max() > white:
+        raise InputError(f"{path}: a pixel is {samples.max()}, but the header's most is {white}")
+    return _to_eight_bits(samples, white).reshape(height, width)
+
+
+def _read_with_pillow(content: bytes, path: Path) -> tuple[Shades, Mask | None]:
+    from PIL import Image
+
+    try:
+        image = Image.open(io.BytesIO(content), formats=_FORMATS)
+    except Image.UnidentifiedImageError:
+        raise InputError(f"{path}: this is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
+    except Image.DecompressionBombError:
+        raise InputError(f"{path}: the image has more than {MAX_CELLS:,} pixels") from None
+    _check_size(*image.size, path)
+    if image.mode.startswith("I;16") or (image.mode, image.format) == ("I", "PNG"):
+        samples = np.asarray(image)
+        return _to_eight_bits(samples, 65535), samples == image.info.get("transparency", -1)
+    if image.mode in ("I", "F"):
+        raise InputError(f"{path}: the image has 32 bits a pixel; save it with 8 or 16")
+    if "transparency" in image.info or image.mode in ("LA", "PA", "RGBA"):
+        coloured = image.convert("RGBA")
+        return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) < 255
+    return np.asarray(image.convert("L")), None

@@ -1,0 +1,1 @@
+"""The objectives that a scenario can name, and their options."""

@@ -1,0 +1,135 @@
+"""A short best-first branch and bound, to tighten the bound beyond what any LP can give.
+
+A branch fixes some actions and allows some others. The team's answer about the fixed ones bounds
+all that the branch holds, and the highest bound of an open branch bounds the optimum.
+"""
+
+import heapq
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Indices
+from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, weigh
+from robust_selection.solvers.state import TIE, Inquiry, as_set
+from robust_selection.solvers.team import Query
+
+_ROUNDS = 24
+_TRIAL_ROUNDS = 6  # by then the branches must bound better than what was known
+_BASES_PER_ROUND = 12
+_SETS = 12_000
+_VALUES = 1_000_000
+_STEPS = 12
+
+
+@dataclass(order=True)
+class _Branch:
+    priority: tuple[float, int]
+    fixed: tuple[int, ...] = field(compare=False)
+    allowed: Indices = field(compare=False)
+    weights: Floats | None = field(compare=False)
+    answer: tuple[Floats, Floats] | None = field(compare=False)  # a column for each of `allowed`
+
+    @property
+    def bound(self) -> float:
+        return -self.priority[0]
+
+
+class Branching:
+    def __init__(self, inquiry: Inquiry) -> None:
+        self._inquiry = inquiry
+        self._open: list[_Branch] = []
+        self._serial = count()
+        self._sets = 0
+
+    def run(self) -> None:
+        inquiry = self._inquiry
+        affordable = min(_SETS, _VALUES // len(inquiry.agents))
+        if not inquiry.has_gap or inquiry.matroid.size * _BASES_PER_ROUND > affordable:
+            return
+        known = inquiry.bound
+        # The root is left above the known bound, which would hide the order of its branches.
+        self._push(2 * known, (), np.flatnonzero(inquiry.matroid.addable(())), None, None)
+        for rounds in range(_ROUNDS):
+            inquiry.stopper.check()
+            waiting = self._split_until_waiting()
+            bound = max((branch.bound for branch in waiting + self._open[:1]), default=0.0)
+            inquiry.declare_bound(max(bound, inquiry.best.value))
+            in_vain = rounds >= _TRIAL_ROUNDS and bound > known
+            if in_vain or self._sets > affordable or not inquiry.has_gap:
+                break
+            self._answer(waiting)
+        inquiry.report()
+
+    def _split_until_waiting(self) -> list[_Branch]:
+        """Split the highest branches until enough of them need an answer to fill a round."""
+        waiting: list[_Branch] = []
+        for _ in range(4 * _BASES_PER_ROUND):
+            if not self._open or len(waiting) == _BASES_PER_ROUND:
+                break
+            branch = heapq.heappop(self._open)
+            if branch.bound <= self._to_beat():
+                self._open.clear()
+            elif branch.answer:
+                self._split(branch, *branch.answer)
+            else:
+                waiting.append(branch)
+        return waiting
+
+    def _answer(self, waiting: list[_Branch]) -> None:
+        inquiry = self._inquiry
+        asked = []
+        for branch in waiting:
+            if inquiry.is_additive:
+                gained = (inquiry.singles.T[list(branch.fixed)] - inquiry.empty).sum(axis=0)
+                extended = inquiry.singles[:, branch.allowed] + gained[:, None]
+                branch.answer = inquiry.empty + gained, extended
+                if extended.min(axis=0).max() <= self._to_beat():
+                    continue
+            asked.append(branch)
+            self._sets += len(branch.allowed)
+        answers = inquiry.ask([Query(branch.fixed, branch.allowed) for branch in asked])
+        for branch, answer in zip(asked, answers, strict=True):
+            branch.answer = answer.base, answer.extended
+        for branch in waiting:
+            # With room for one more action, the answer has shown every set of the branch.
+            if len(branch.fixed) + 1 < inquiry.rank:
+                heapq.heappush(self._open, branch)
+
+    def _split(self, branch: _Branch, values: Floats, extended: Floats) -> None:
+        inquiry = self._inquiry
+        top = min(branch.bound, 2 * inquiry.bound)
+        slack = inquiry.rank + 1  # grains, for the rounding of a row
+        gains = in_grains(np.minimum(extended, top) - values[:, None], top)
+        complete = inquiry.completions.of(branch.fixed, branch.allowed)
+        enough = self._to_beat() / top * GRAINS - slack
+        steps = _STEPS if branch.weights is not None else 5 * _STEPS
+        found = weigh(in_grains(values, top), gains, complete, steps, enough, branch.weights)
+        if found.bound <= enough:
+            return
+        bound = min((found.bound + slack) / GRAINS * top, top)
+        # An action whose score is far below the weakest of the best cannot be in a better set.
+        kept = found.bound + found.scores - found.scores[found.heaviest].min() > enough
+        action = int(branch.allowed[found.heaviest[0]])
+        kept[found.heaviest[0]] = False
+        others = branch.allowed[kept]
+        fixed = as_set((*branch.fixed, action))
+        fitting = others[inquiry.matroid.addable(fixed)[others]]
+        self._push(bound, fixed, fitting, found.weights, None)
+        self._push(bound, branch.fixed, others, found.weights, (values, extended[:, kept]))
+
+    def _push(
+        self,
+        bound: float,
+        fixed: tuple[int, ...],
+        allowed: Indices,
+        weights: Floats | None,
+        answer: tuple[Floats, Floats] | None,
+    ) -> None:
+        if len(allowed):
+            priority = -bound, next(self._serial)
+            heapq.heappush(self._open, _Branch(priority, fixed, allowed, weights, answer))
+
+    def _to_beat(self) -> float:
+        return self._inquiry.best.value * (1 + TIE / 2)

@@ -1,0 +1,75 @@
+"""An upper bound for agents that value only their best action, for whom cuts are weak."""
+
+import math
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.bounds.lagrangian import Completion, weigh
+from robust_selection.solvers.state import NO_CANDIDATES, TIE, Inquiry, in_rounds
+from robust_selection.solvers.team import Query
+
+_LEVEL_BISECTIONS = 7
+_BELOW_ONE = 1 - 1e-9
+_LARGEST_DENSE = 300_000
+
+
+def bound_by_covering(inquiry: Inquiry, *, proof_only: bool) -> bool:
+    """For agents that seem to value only their best action. False if the team shows otherwise.
+
+    To pass a level, each agent needs an action that passes it alone. The lowest level at which no
+    feasible set has one for each is sought with no question. The agents that show it are then
+    asked about all their lesser actions together: every feasible set leaves one of them with no
+    more than that, so the bound rests on their replies and not on the guess.
+    """
+    singles = inquiry.singles
+    complete = inquiry.completions.of((), np.arange(inquiry.matroid.size))
+    low, high = inquiry.best.value, inquiry.bound
+    level, weights, refuted = low, np.ones(len(singles)), None
+    for attempt in range(1 if proof_only else 1 + _LEVEL_BISECTIONS):
+        inquiry.stopper.check()
+        passes = singles > level * (1 + TIE / 2)
+        short = np.flatnonzero(inquiry.empty <= level * (1 + TIE / 2))
+        rows = _as_rows(passes if len(short) == len(passes) else passes[short])
+        steps = 150 if attempt else 300
+        found = weigh(np.zeros(len(short)), rows, complete, steps, _BELOW_ONE, weights[short])
+        weights[short] = found.weights
+        if found.bound <= _BELOW_ONE:
+            refuted = passes, short, rows, found.weights
+            high = max(singles.T[~passes.T].max(initial=0), inquiry.empty[short].max())
+        else:
+            low = singles.T[passes.T].min(initial=high)
+        if low >= high * (1 - TIE):
+            break
+        level = math.sqrt(low) * math.sqrt(high)
+    if refuted is None:
+        return True
+    passes, short, rows, weights = refuted
+    agents = short[_witnesses(rows, weights, complete)]
+    queries = (Query(tuple(np.flatnonzero(~passes[i]).tolist()), NO_CANDIDATES) for i in agents)
+    answers = in_rounds(inquiry, queries)
+    reached = max(answer.base[agent] for answer, agent in zip(answers, agents, strict=True))
+    inquiry.declare_bound(reached)
+    inquiry.report()
+    return bool(reached <= high * (1 + TIE))
+
+
+def _witnesses(rows: Floats, weights: Floats, complete: Completion) -> Indices:
+    """Few rows that no feasible set covers, given weights that show it for all. Each is a query."""
+    heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    count = max(len(heaviest) // 16, 2)
+    while count < len(heaviest):
+        few = np.sort(heaviest[:count])
+        found = weigh(np.zeros(count), rows[few], complete, 40, _BELOW_ONE, weights[few])
+        if found.bound <= _BELOW_ONE:
+            return few[found.weights > 0]
+        count *= 2
+    return np.sort(heaviest)
+
+
+def _as_rows(passes: Mask) -> Floats:
+    if passes.size <= _LARGEST_DENSE or passes.mean() > 0.2:
+        return passes.astype(float)
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix(passes.T, dtype=float).T

@@ -1,0 +1,60 @@
+"""The first round, which is the same for every algorithm."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robust_selection.problem.matroids import Matroid
+from robust_selection.solvers.oracle.cache import Known
+from robust_selection.solvers.oracle.limits import Ledger
+from robust_selection.solvers.state import NO_CANDIDATES, Inquiry, as_set
+from robust_selection.solvers.team import Answer, Query
+
+
+class Opening:
+    """Asks once about the empty set, each single action, all actions and the previous set."""
+
+    def __init__(self, ledger: Ledger, matroid: Matroid, previous: Sequence[int] | None) -> None:
+        self._ledger = ledger
+        self._matroid = matroid
+        self._had_previous = previous is not None
+        self._previous = None if previous is None else _if_feasible(previous, matroid)
+        bases = [tuple(range(matroid.size))] + ([self._previous] if self._previous else [])
+        affordable = matroid.size
+        if ledger.settings.max_evaluations is not None:
+            others = 1 + len({base for base in bases if len(base) > 1})
+            affordable = min(affordable, max(ledger.settings.max_evaluations - others, 0))
+        self.is_whole = affordable == matroid.size  # no solver can start otherwise
+        self._queries = [Query((), np.arange(affordable, dtype=np.intp))]
+        self._queries += [Query(base, NO_CANDIDATES) for base in bases]
+        self._agents: tuple[str, ...] = ()
+        self._answers: list[Answer] = []
+
+    def inquiry(self) -> Inquiry:
+        """A fresh start for the agents that the team has now."""
+        agents = tuple(self._ledger.team.agents)
+        if not self._answers:
+            self._answers = self._ledger.ask(self._queries)
+        else:
+            row_of = {name: row for row, name in enumerate(self._agents)}
+            rows = [row_of[name] for name in agents]
+            self._answers = [
+                Answer(a.base[rows], np.asfortranarray(a.extended[rows])) for a in self._answers
+            ]
+        self._agents = agents
+        singles = Known.of(self._queries[0], self._answers[0])
+        inquiry = Inquiry(self._ledger, self._matroid, agents, singles, self._answers[1].base)
+        if self._previous is not None:
+            values = self._answers[2 if self._previous else 0].base
+            inquiry.previous = inquiry.evaluated(self._previous, values)
+            inquiry.consider(inquiry.previous)
+        elif self._had_previous:
+            inquiry.note("The previous set is no longer feasible, so it was not considered.")
+        inquiry.report()
+        return inquiry
+
+
+def _if_feasible(actions: Sequence[int], matroid: Matroid) -> tuple[int, ...] | None:
+    selected = as_set(set(actions))
+    exist = all(0 <= action < matroid.size for action in selected)
+    return selected if exist and matroid.is_independent(selected) else None
