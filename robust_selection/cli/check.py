@@ -13,7 +13,7 @@ from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.matroids import IndependenceTest, Matroid
 from robust_selection.scenario.checks.constraint import MatroidTest
 from robust_selection.scenario.checks.objective import ObjectiveTest
-from robust_selection.scenario.checks.spot_test import Finding, SpotTest
+from robust_selection.scenario.checks.spot_test import SpotTest, Violation
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.objectives.types import build_objective, is_users_own
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> Output:
     return Output(document, lines, status=1, error=f"{arguments.scenario}: a spot test failed")
 
 
-def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Finding], int, bool]:
+def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Violation], int, bool]:
     """The faults, the number of sets tried, and whether time sufficed."""
     findings, sets, finished = [], 0, True
     own_test = isinstance(matroid, IndependenceTest)
@@ -55,13 +55,13 @@ def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Finding], int
     progress = ProgressLine()
     try:
         for test in _tests(scenario, matroid):
-            if isinstance(test, Finding):
+            if isinstance(test, Violation):
                 findings.append(test)
                 continue
             try:
                 test.run(random.Random(scenario.seed + sets), time.monotonic() + share)
                 finished &= test.finished
-            except Finding as finding:
+            except Violation as finding:
                 findings.append(finding)
             sets += test.sets
             progress.show(f"spot tests: {sets:,} sets")
@@ -70,7 +70,7 @@ def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Finding], int
     return findings, sets, finished
 
 
-def _tests(scenario: Scenario, matroid: Matroid) -> Iterator[SpotTest | Finding]:
+def _tests(scenario: Scenario, matroid: Matroid) -> Iterator[SpotTest | Violation]:
     actions = [action.name for action in scenario.actions]
     for spec, agents in scenario.batches():
         names = [agent.name for agent in agents]
@@ -79,7 +79,7 @@ def _tests(scenario: Scenario, matroid: Matroid) -> Iterator[SpotTest | Finding]
         except (Exception, SystemExit) as error:
             if not is_users_own(spec):
                 raise
-            yield Finding(
+            yield Violation(
                 "invalid", f"its factory raised {describe_exception(error)}", [], names[0]
             )
         else:
@@ -113,7 +113,7 @@ def _summary(scenario: Scenario, matroid: Matroid) -> list[str]:
     return [f"  {label:<12}{text}" for label, text in rows.items()]
 
 
-def _verdict(findings: list[Finding], sets: int, finished: bool) -> list[str]:
+def _verdict(findings: list[Violation], sets: int, finished: bool) -> list[str]:
     tried = f"Spot tests on {sets:,} sets{'' if finished else ', cut short by time,'}"
     if not findings:
         return [f"{tried} found no fault."]

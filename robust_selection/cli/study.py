@@ -12,7 +12,7 @@ from pathlib import Path
 
 from robust_selection.analysis.study.plots import evaluations_picture, value_picture
 from robust_selection.analysis.study.summary import Study
-from robust_selection.analysis.study.trial import Plan, Run
+from robust_selection.analysis.study.trial import Plan, TrialRow
 from robust_selection.analysis.study.workers import available_cores, run_trials
 from robust_selection.analysis.wording import counted, number
 from robust_selection.api import open_scenario
@@ -156,9 +156,9 @@ def _claimed(given: Path | None) -> Iterator[Path]:
             folder.rmdir()
 
 
-def _collect(plan: Plan, workers: int) -> list[Run]:
+def _collect(plan: Plan, workers: int) -> list[TrialRow]:
     """The runs of all trials or, after Ctrl-C, of those that were finished."""
-    runs: list[Run] = []
+    runs: list[TrialRow] = []
     try:
         with (
             contextlib.closing(ProgressLine()) as progress,

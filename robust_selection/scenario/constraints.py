@@ -17,7 +17,7 @@ from robust_selection.scenario.rosters import Entry
 
 
 @dataclass(frozen=True, eq=False)
-class Constraint(ABC):
+class ConstraintSpec(ABC):
     """The schema has checked `options` if it lists the type; otherwise `check` must."""
 
     options: Mapping[str, Any]
@@ -38,7 +38,7 @@ class Constraint(ABC):
         """Hold the options to the scenario's own actions, running none of the user's code."""
         self.matroid(actions)
 
-    def with_limit(self, limit: int) -> "Constraint":
+    def with_limit(self, limit: int) -> "ConstraintSpec":
         if not self.has_limit:
             raise InputError(f"{self.where}: type {self.options['type']} has no limit to vary")
         options = {key: value for key, value in self.options.items() if key != "limits"}
@@ -71,14 +71,14 @@ def _require(name: str, known: Collection[str], what: str, where: str) -> None:
         raise InputError(f"{where}: there is no {what} {shown(name)}{suggestion(name, known)}")
 
 
-class _Cardinality(Constraint):
+class _Cardinality(ConstraintSpec):
     has_limit = True
 
     def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
         return matroids.Cardinality(len(actions), self.options["limit"])
 
 
-class _Partition(Constraint):
+class _Partition(ConstraintSpec):
     needs_groups = has_limit = True
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
@@ -107,7 +107,7 @@ class _Partition(Constraint):
         return matroids.Partition([action.group for action in actions], limits)
 
 
-class _Laminar(Constraint):
+class _Laminar(ConstraintSpec):
     has_limit = True
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
@@ -145,7 +145,7 @@ class _Laminar(Constraint):
             raise InputError(f"{self.where}: {error}") from None
 
 
-class _Graphic(Constraint):
+class _Graphic(ConstraintSpec):
     columns = ("from", "to")
 
     def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
@@ -155,7 +155,7 @@ class _Graphic(Constraint):
         return matroids.Graphic([(end(action, "from"), end(action, "to")) for action in actions])
 
 
-class _Transversal(Constraint):
+class _Transversal(ConstraintSpec):
     columns = ("carriers",)
 
     def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
@@ -179,7 +179,7 @@ class _Transversal(Constraint):
         return names
 
 
-class _UsersOwn(Constraint):
+class _UsersOwn(ConstraintSpec):
     """`factory(actions, **options)` returns the test of a list of action indices."""
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
@@ -200,7 +200,7 @@ class _UsersOwn(Constraint):
         return matroids.IndependenceTest(len(actions), test)
 
 
-CONSTRAINTS: dict[str, type[Constraint]] = {
+CONSTRAINTS: dict[str, type[ConstraintSpec]] = {
     "cardinality": _Cardinality,
     "partition": _Partition,
     "laminar": _Laminar,
@@ -209,7 +209,7 @@ CONSTRAINTS: dict[str, type[Constraint]] = {
 }
 
 
-def read_constraint(document: Document, folder: Path, zones: Collection[str]) -> Constraint:
+def read_constraint(document: Document, folder: Path, zones: Collection[str]) -> ConstraintSpec:
     options = document.data["constraint"]
     name = options["type"]
     if ":" not in name and name not in CONSTRAINTS:

@@ -12,7 +12,7 @@ from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.matroids import Matroid
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.scenario import limits, rosters
-from robust_selection.scenario.constraints import Constraint
+from robust_selection.scenario.constraints import ConstraintSpec
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
@@ -41,7 +41,7 @@ class Scenario:
     settings: Settings
     attack: AttackPlan
     _terrain: Terrain
-    _constraint: Constraint
+    _constraint: ConstraintSpec
     _entries: Sequence[Entry]  # the actions, with what the constraint needs of them
     _random_layouts: Mapping[Role, Layout]
     _fleet_objective: ObjectiveSpec | None

@@ -5,42 +5,42 @@ import numpy as np
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.bounds.lagrangian import highest
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
-from robust_selection.solvers.state import Inquiry, as_set, is_fairer
+from robust_selection.solvers.state import SearchState, as_set, is_fairer
 
 _FIRST_BATCH = 32
 
 
-def greedy(inquiry: Inquiry) -> tuple[int, ...]:
+def greedy(state: SearchState) -> tuple[int, ...]:
     """The best team mean: what a fleet would choose with no thought for its worst-off robot."""
-    return _lazy_greedy(inquiry, np.inf)[0]
+    return _lazy_greedy(state, np.inf)[0]
 
 
-def saturate(inquiry: Inquiry) -> tuple[int, ...]:
+def saturate(state: SearchState) -> tuple[int, ...]:
     """Krause et al.'s SATURATE, kept within the constraint that the original may exceed.
 
     It bisects on the level to which a greedy set lifts every agent, and returns the best set met.
     """
-    lower, upper = 0.0, float(inquiry.whole.min())
-    epsilon = inquiry.settings.epsilon or RELATIVE_EPSILON * upper
+    lower, upper = 0.0, float(state.whole.min())
+    epsilon = state.settings.epsilon or RELATIVE_EPSILON * upper
     best: tuple[int, ...] = ()
-    best_values = inquiry.empty
+    best_values = state.empty
     while upper - lower > epsilon and lower < (level := (lower + upper) / 2) < upper:
-        selected, values = _lazy_greedy(inquiry, level)
+        selected, values = _lazy_greedy(state, level)
         lower, upper = (level, upper) if values.min() >= level else (lower, level)
         if is_fairer(values, best_values):
             best, best_values = selected, values
     return best
 
 
-def ratio(inquiry: Inquiry) -> tuple[int, ...]:
+def ratio(state: SearchState) -> tuple[int, ...]:
     """Hou and Clark's method, reconstructed from the one sentence that the paper gives it.
 
     Each agent's gains count as shares of its best feasible gain. The action whose smallest share
     is largest is added; a tie goes to the larger sum of shares, and then to the first action.
     """
     selected: tuple[int, ...] = ()
-    while len(candidates := np.flatnonzero(inquiry.matroid.addable(selected))):
-        answer = inquiry.extend(selected, candidates)
+    while len(candidates := np.flatnonzero(state.matroid.addable(selected))):
+        answer = state.extend(selected, candidates)
         gains = answer.extended - answer.base[:, None]
         most = gains.max(axis=1)
         hopeful = most > 0
@@ -53,28 +53,28 @@ def ratio(inquiry: Inquiry) -> tuple[int, ...]:
     return selected
 
 
-def _lazy_greedy(inquiry: Inquiry, cap: float) -> tuple[tuple[int, ...], Floats]:
+def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Floats]:
     """The greedy set for the mean of the values up to `cap`, and the agents' values for it.
 
     Gains only shrink, so an action is asked about again only while its old gain could still win.
     """
     selected: tuple[int, ...] = ()
-    values = inquiry.empty
-    gains = surrogate(inquiry.singles, cap) - surrogate(values[:, None], cap)
+    values = state.empty
+    gains = surrogate(state.singles, cap) - surrogate(values[:, None], cap)
     while values.min() < cap:
         reached = surrogate(values[:, None], cap)
-        gains[~inquiry.matroid.addable(selected)] = 0
+        gains[~state.matroid.addable(selected)] = 0
         fresh = np.full(len(gains), not selected)
         batch = _FIRST_BATCH
         while gains.max(initial=0) > 0 and not fresh[gains.argmax()]:
             rivals = np.flatnonzero(~fresh & (gains > 0) & (gains >= gains[fresh].max(initial=0)))
             stale = np.sort(rivals[highest(gains[rivals], batch)])
-            gains[stale] = surrogate(inquiry.extend(selected, stale).extended, cap) - reached
+            gains[stale] = surrogate(state.extend(selected, stale).extended, cap) - reached
             fresh[stale] = True
             batch *= 4
         if gains.max(initial=0) <= 0:
             break
         action = int(gains.argmax())
-        values = inquiry.extend(selected, np.array([action])).extended[:, 0]
+        values = state.extend(selected, np.array([action])).extended[:, 0]
         selected = as_set((*selected, action))
     return selected, values

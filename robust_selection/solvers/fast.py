@@ -9,7 +9,7 @@ from robust_selection.problem.entities import Floats
 from robust_selection.solvers.conclusion import named
 from robust_selection.solvers.oracle.cache import column_blocks
 from robust_selection.solvers.result import BisectionStep
-from robust_selection.solvers.state import NO_CANDIDATES, Inquiry, as_set, in_rounds
+from robust_selection.solvers.state import NO_CANDIDATES, SearchState, as_set, in_rounds
 from robust_selection.solvers.team import Query
 
 RELATIVE_EPSILON = 1e-3
@@ -19,32 +19,32 @@ _ROUNDING = 1e-12
 _RESTART = 4
 
 
-def fast(inquiry: Inquiry) -> tuple[int, ...]:
-    *_, chosen = (), *bisection(inquiry, 1 if inquiry.settings.lazy else inquiry.matroid.size)
-    _explain_if_worthless(inquiry, chosen)
+def fast(state: SearchState) -> tuple[int, ...]:
+    *_, chosen = (), *bisection(state, 1 if state.settings.lazy else state.matroid.size)
+    _explain_if_worthless(state, chosen)
     return chosen
 
 
-def bisection(inquiry: Inquiry, batch: int) -> Iterator[tuple[int, ...]]:
+def bisection(state: SearchState, batch: int) -> Iterator[tuple[int, ...]]:
     """The set that Algorithm 1 holds after each step. See `threshold_greedy` for `batch`.
 
     A set only gains by growing, so a lazy step ends as soon as it passes the acceptance test.
     The last accepted set, which is the algorithm's answer, is then completed and comes last.
     """
-    settings = inquiry.settings
-    lower, upper = 0.0, float(inquiry.whole.min())
+    settings = state.settings
+    lower, upper = 0.0, float(state.whole.min())
     epsilon = settings.epsilon or RELATIVE_EPSILON * upper
-    curvature = _Curvature(inquiry)
-    lazy = batch < inquiry.matroid.size
+    curvature = _Curvature(state)
+    lazy = batch < state.matroid.size
     chosen: tuple[int, ...] = ()
     # The second test ends it where epsilon is finer than floating point.
     while upper - lower > epsilon and lower < (gamma := (upper + lower) / 2) < upper:
-        inquiry.stopper.check()
+        state.stopper.check()
         needed = gamma / (1 + curvature.at(gamma) + settings.delta) * (1 - _ROUNDING)
-        selected, values = threshold_greedy(inquiry, gamma, batch, needed if lazy else np.inf)
+        selected, values = threshold_greedy(state, gamma, batch, needed if lazy else np.inf)
         reached = float(surrogate(values[:, None], gamma)[0])
         accepted = bool(reached >= needed)
-        inquiry.steps.append(
+        state.steps.append(
             BisectionStep(lower, upper, gamma, reached, float(values.min()), accepted)
         )
         if accepted:
@@ -53,11 +53,11 @@ def bisection(inquiry: Inquiry, batch: int) -> Iterator[tuple[int, ...]]:
             upper = gamma
         yield chosen
     if lazy and lower > 0:
-        yield threshold_greedy(inquiry, lower, batch)[0]
+        yield threshold_greedy(state, lower, batch)[0]
 
 
 def threshold_greedy(
-    inquiry: Inquiry, gamma: float, batch: int, enough: float = np.inf
+    state: SearchState, gamma: float, batch: int, enough: float = np.inf
 ) -> tuple[tuple[int, ...], Floats]:
     """The set that the sweeps build for this gamma, and the agents' values for it.
 
@@ -66,18 +66,18 @@ def threshold_greedy(
     only the first in line are asked about again: at least `batch`, and twice as many each time.
     """
     selected: tuple[int, ...] = ()
-    values = inquiry.empty
-    lazy = batch < inquiry.matroid.size
-    old_gains = inquiry.singles - values[:, None] if lazy else None
-    alone = surrogate(inquiry.singles, gamma)
+    values = state.empty
+    lazy = batch < state.matroid.size
+    old_gains = state.singles - values[:, None] if lazy else None
+    alone = surrogate(state.singles, gamma)
     first = alone.max(initial=0)
     gains = alone - surrogate(values[:, None], gamma)
-    step = math.log1p(inquiry.settings.delta)
-    last_sweep = -math.log(inquiry.settings.delta) / step
+    step = math.log1p(state.settings.delta)
+    last_sweep = -math.log(state.settings.delta) / step
     sweep, position, wanted = 0.0, -1, batch
     while first > 0 and values.min() < gamma:
         reached = surrogate(values[:, None], gamma)[0]
-        candidates = np.flatnonzero(inquiry.matroid.addable(selected))
+        candidates = np.flatnonzero(state.matroid.addable(selected))
         if reached >= enough or not len(candidates):
             break
         if selected and old_gains is not None:
@@ -87,7 +87,7 @@ def threshold_greedy(
         wanted = max(batch, wanted // _RESTART)
         while True:
             if len(asked):
-                extended = inquiry.extend(selected, candidates[asked]).extended
+                extended = state.extend(selected, candidates[asked]).extended
                 gains[candidates[asked]] = surrogate(extended, gamma) - reached
                 stale[asked] = False
                 if old_gains is not None:
@@ -102,7 +102,7 @@ def threshold_greedy(
             asked = np.sort(line[: stale[line].argmin() or None][:wanted])
             wanted = max(2 * len(asked), wanted)
         sweep, position = sweeps[line[0]], int(candidates[line[0]])
-        values = inquiry.extend(selected, candidates[line[:1]]).extended[:, 0].copy()
+        values = state.extend(selected, candidates[line[:1]]).extended[:, 0].copy()
         selected = as_set((*selected, position))
     return selected, values
 
@@ -120,23 +120,23 @@ def surrogate(values: Floats, gamma: float | Floats) -> Floats:
 class _Curvature:
     """The setting, or the curvature of the surrogate as the paper defines it."""
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
-        everything = tuple(range(inquiry.matroid.size))
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        everything = tuple(range(state.matroid.size))
         self._answers = in_rounds(
-            inquiry,
+            state,
             (Query(everything[:a] + everything[a + 1 :], NO_CANDIDATES) for a in everything),
         )
         self._without: list[Floats] = []  # h_i(V - a) for the first few actions
 
     def at(self, gamma: float) -> float:
-        inquiry = self._inquiry
-        if not isinstance(inquiry.settings.curvature, str):
-            return inquiry.settings.curvature
-        alone = surrogate(inquiry.singles, gamma)
-        whole = surrogate(inquiry.whole[:, None], gamma)[0]
+        state = self._state
+        if not isinstance(state.settings.curvature, str):
+            return state.settings.curvature
+        alone = surrogate(state.singles, gamma)
+        whole = surrogate(state.whole[:, None], gamma)[0]
         least = 1.0
-        for action in range(inquiry.matroid.size):
+        for action in range(state.matroid.size):
             if action == len(self._without):
                 self._without.append(next(self._answers).base)
             if alone[action] > 0:
@@ -147,27 +147,27 @@ class _Curvature:
         return 1 - least
 
 
-def _explain_if_worthless(inquiry: Inquiry, chosen: tuple[int, ...]) -> None:
-    if not inquiry.rank:
+def _explain_if_worthless(state: SearchState, chosen: tuple[int, ...]) -> None:
+    if not state.rank:
         return
-    values, upper = inquiry.evaluate(chosen).values, inquiry.whole.min()
+    values, upper = state.evaluate(chosen).values, state.whole.min()
     if upper == 0:
-        why = f"even all actions together are worth 0 to {named(inquiry, inquiry.whole == 0)}"
-    elif not inquiry.steps:
+        why = f"even all actions together are worth 0 to {named(state, state.whole == 0)}"
+    elif not state.steps:
         why = f"epsilon is not below the whole range of its bisection, 0 to {upper:g}"
-    elif not any(step.accepted for step in inquiry.steps):
+    elif not any(step.accepted for step in state.steps):
         why = "no step of its bisection passed the acceptance test; try a smaller epsilon"
-    elif not chosen and values.min() >= max(s.gamma for s in inquiry.steps if s.accepted):
+    elif not chosen and values.min() >= max(s.gamma for s in state.steps if s.accepted):
         why = "every agent reaches its highest gamma with no action"
     elif not chosen:
         why = "no feasible action gains as much as its last threshold, delta times the best action"
     elif values.min() == 0:
-        inquiry.note(
-            f"Algorithm 1 left {named(inquiry, values == 0)} with nothing, because its acceptance "
+        state.note(
+            f"Algorithm 1 left {named(state, values == 0)} with nothing, because its acceptance "
             "test judges the agents' mean and not their minimum. The algorithm refined goes on "
             "from there."
         )
         return
     else:
         return
-    inquiry.note(f"Algorithm 1 chose nothing, because {why}.")
+    state.note(f"Algorithm 1 chose nothing, because {why}.")

@@ -13,23 +13,23 @@ from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
 from robust_selection.solvers.conclusion import explain, keep_previous
 from robust_selection.solvers.fast import fast
-from robust_selection.solvers.oracle.first_round import Opening
-from robust_selection.solvers.oracle.limits import Ledger
+from robust_selection.solvers.oracle.first_round import FirstRound
+from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.state import Evaluated, Inquiry
+from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.stopping import Stopped, Stopper
 from robust_selection.solvers.team import AgentsLost, Team
 
-Solver = Callable[[Inquiry], Sequence[int]]
+Solver = Callable[[SearchState], Sequence[int]]
 
 
 def _on_demand(module: str, name: str) -> Solver:
     """A solver whose module, and with it perhaps SciPy, is imported only when it runs."""
 
-    def solver(inquiry: Inquiry) -> Sequence[int]:
-        return getattr(importlib.import_module(f"{__package__}.{module}"), name)(inquiry)
+    def solver(state: SearchState) -> Sequence[int]:
+        return getattr(importlib.import_module(f"{__package__}.{module}"), name)(state)
 
     return solver
 
@@ -83,63 +83,63 @@ def run_selection(
         )
     started = time.perf_counter()
     stopper = stopper or Stopper(settings.time_limit)
-    ledger = Ledger(team, matroid.size, settings, stopper, on_progress)
-    opening = Opening(ledger, matroid, previous)
-    inquiry, chosen, stopped = _search(ledger, opening)
+    limits = Limits(team, matroid.size, settings, stopper, on_progress)
+    first_round = FirstRound(limits, matroid, previous)
+    state, chosen, stopped = _search(limits, first_round)
     if not stopped:
         # A last check that changes nothing, so that a replay told to stop at it runs to the end.
         with suppress(Stopped):
             stopper.check()
-    if opening.is_whole:
-        bound_from_memory(inquiry)
-    chosen = keep_previous(inquiry, chosen)
-    explain(inquiry)
-    bound = inquiry.upper_bound
+    if first_round.is_whole:
+        bound_from_memory(state)
+    chosen = keep_previous(state, chosen)
+    explain(state)
+    bound = state.upper_bound
     if bound is None:
-        ledger.withdraw_bounds()
-    inquiry.report()
+        limits.withdraw_bounds()
+    state.report()
     return Result(
         algorithm=settings.algorithm,
         selected=tuple(action_names[action] for action in chosen.selected),
         indices=chosen.selected,
         value=chosen.value,
         upper_bound=None if bound is None else max(bound, chosen.value),
-        optimal=inquiry.proves(chosen),
-        agent_values=dict(zip(inquiry.agents, chosen.raw.tolist(), strict=True)),
+        optimal=state.proves(chosen),
+        agent_values=dict(zip(state.agents, chosen.raw.tolist(), strict=True)),
         excluded=dict(team.excluded),
-        rounds=ledger.rounds,
-        evaluations=ledger.evaluations,
+        rounds=limits.rounds,
+        evaluations=limits.evaluations,
         seconds=time.perf_counter() - started,
         stopped=stopped,
-        notes=tuple(inquiry.notes),
-        steps=tuple(inquiry.steps),
-        progress=tuple(ledger.progress),
+        notes=tuple(state.notes),
+        steps=tuple(state.steps),
+        progress=tuple(limits.progress),
     )
 
 
-def _search(ledger: Ledger, opening: Opening) -> tuple[Inquiry, Evaluated, str | None]:
+def _search(limits: Limits, first_round: FirstRound) -> tuple[SearchState, Evaluated, str | None]:
     """Run the solver, from the start again whenever agents are lost."""
-    solver = ALGORITHMS[ledger.settings.algorithm]
+    solver = ALGORITHMS[limits.settings.algorithm]
     # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
     # get just what they would have got alone.
     salvaged: list[tuple[tuple[int, ...], dict[str, float]]] = []
     while True:
-        if not ledger.team.agents:
-            reasons = "; ".join(f"{name}: {why}" for name, why in ledger.team.excluded.items())
+        if not limits.team.agents:
+            reasons = "; ".join(f"{name}: {why}" for name, why in limits.team.excluded.items())
             raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
         try:
-            inquiry = opening.inquiry()
+            state = first_round.state()
         except AgentsLost:
             continue
         try:
-            if not opening.is_whole:
+            if not first_round.is_whole:
                 raise Stopped("evaluation limit")
-            return inquiry, inquiry.evaluate(solver(inquiry)), None
+            return state, state.evaluate(solver(state)), None
         except AgentsLost:
-            best = inquiry.best
-            salvaged.append((best.selected, dict(zip(inquiry.agents, best.raw, strict=True))))
+            best = state.best
+            salvaged.append((best.selected, dict(zip(state.agents, best.raw, strict=True))))
         except Stopped as stop:
             for selected, raw in salvaged:
-                values = np.array([raw[name] for name in inquiry.agents])
-                inquiry.consider(inquiry.evaluated(selected, values))
-            return inquiry, inquiry.best, str(stop)
+                values = np.array([raw[name] for name in state.agents])
+                state.consider(state.evaluated(selected, values))
+            return state, state.best, str(stop)

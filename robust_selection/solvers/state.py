@@ -11,8 +11,13 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.bounds.lagrangian import Completions
 from robust_selection.solvers.oracle.audit import Audit
-from robust_selection.solvers.oracle.cache import AnswerCache, Known, column_blocks, take_columns
-from robust_selection.solvers.oracle.limits import Ledger
+from robust_selection.solvers.oracle.cache import (
+    AnswerCache,
+    CachedAnswer,
+    column_blocks,
+    take_columns,
+)
+from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import Answer, Query
 
@@ -40,10 +45,10 @@ class Evaluated:
         return float(self.values.min())
 
 
-class Inquiry:
+class SearchState:
     """One attempt at a selection, for a fixed list of agents.
 
-    A solver is a function that takes an inquiry and returns a feasible set. It lets `Stopped` and
+    A solver is a function that takes an state and returns a feasible set. It lets `Stopped` and
     `AgentsLost` pass: the run then ends with `best`, or starts again for the survivors. All values
     are in the run's units, which `normalize` scales, and no array may be written to.
 
@@ -56,20 +61,20 @@ class Inquiry:
 
     def __init__(
         self,
-        ledger: Ledger,
+        limits: Limits,
         matroid: Matroid,
         agents: tuple[str, ...],
-        singles: Known,
+        singles: CachedAnswer,
         whole: Floats,
     ) -> None:
         self.matroid = matroid
         self.agents = agents
-        self.settings = ledger.settings
-        self.stopper = ledger.stopper
+        self.settings = limits.settings
+        self.stopper = limits.stopper
         self.notes: list[str] = []
         self.steps: list[BisectionStep] = []
         self.previous: Evaluated | None = None
-        self._ledger = ledger
+        self._limits = limits
         self._cache = AnswerCache(singles)
         self._audit = Audit(singles, whole)
         self._scales = np.where(whole > 0, whole, 1.0) if self.settings.normalize else None
@@ -85,7 +90,7 @@ class Inquiry:
         self.best = self.evaluated((), singles.values)
         self._offer(singles)
         self._learn(
-            Known(tuple(range(matroid.size)), whole, NO_CANDIDATES, singles.extended[:, :0])
+            CachedAnswer(tuple(range(matroid.size)), whole, NO_CANDIDATES, singles.extended[:, :0])
         )
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
@@ -105,8 +110,8 @@ class Inquiry:
                 missing[query.base] = wanted
         if missing:
             asked = [Query(base, wanted) for base, wanted in missing.items()]
-            for query, answer in zip(asked, self._ledger.ask(asked), strict=True):
-                known[query.base] = self._learn(Known.of(query, answer), known[query.base])
+            for query, answer in zip(asked, self._limits.ask(asked), strict=True):
+                known[query.base] = self._learn(CachedAnswer.of(query, answer), known[query.base])
             self.report()
         return [self._answer(known[query.base], query.candidates) for query in queries]
 
@@ -126,16 +131,18 @@ class Inquiry:
         known = self._cache.get(selected)
         if not known:
             query = Query(selected, NO_CANDIDATES)
-            known = self._learn(Known.of(query, self._ledger.ask([query])[0]))
+            known = self._learn(CachedAnswer.of(query, self._limits.ask([query])[0]))
             self.report()
         return self.evaluated(selected, known.values)
 
-    def remembered(self, least: float) -> Iterator[Known]:
+    def remembered(self, least: float) -> Iterator[CachedAnswer]:
         """Answers about at least so many candidates: the empty set's, then the latest used."""
         for known in list(self._cache):
             if len(known.candidates) >= least:
                 extended = self._scaled(known.extended) if known.base else self.singles
-                yield Known(known.base, self._scaled(known.values), known.candidates, extended)
+                yield CachedAnswer(
+                    known.base, self._scaled(known.values), known.candidates, extended
+                )
 
     def declare_bound(self, bound: float) -> None:
         """No feasible set has a higher minimum, provided that all objectives are sound."""
@@ -204,7 +211,7 @@ class Inquiry:
             self.notes.append(text)
 
     def report(self) -> None:
-        self._ledger.report(self.best.value, self.upper_bound)
+        self._limits.report(self.best.value, self.upper_bound)
 
     def evaluated(self, selected: tuple[int, ...], raw: Floats) -> Evaluated:
         raw = raw.copy()  # a column would keep its whole answer alive
@@ -219,14 +226,14 @@ class Inquiry:
             return raw
         return raw / (self._scales if raw.ndim == 1 else self._scales[:, None])
 
-    def _answer(self, known: Known | None, candidates: Indices) -> Answer:
+    def _answer(self, known: CachedAnswer | None, candidates: Indices) -> Answer:
         assert known
         return Answer(self._scaled(known.values), self._scaled(known.columns(candidates)))
 
-    def _parents(self, selected: tuple[int, ...]) -> Iterator[tuple[Known, int]]:
+    def _parents(self, selected: tuple[int, ...]) -> Iterator[tuple[CachedAnswer, int]]:
         return self._cache.parents(selected if len(selected) <= _LARGEST_LOOKUP else ())
 
-    def _learn(self, new: Known, earlier: Known | None = None) -> Known:
+    def _learn(self, new: CachedAnswer, earlier: CachedAnswer | None = None) -> CachedAnswer:
         parent, _ = next(self._parents(new.base), (None, None))
         self._audit.inspect(new, [parent] if parent and parent.base else [])
         self._offer(new)
@@ -235,7 +242,7 @@ class Inquiry:
             self._cache.put(known)
         return known
 
-    def _offer(self, known: Known) -> None:
+    def _offer(self, known: CachedAnswer) -> None:
         """Keep the base, or its best feasible extension, if it beats `best`."""
         floor = self.best.value * (1 - TIE)
         extended = self._scaled(known.extended)
@@ -273,12 +280,12 @@ def _leading_minima(extended: Floats, values: Floats, among: Mask) -> Floats:
     return minima
 
 
-def in_rounds(inquiry: Inquiry, queries: Iterable[Query]) -> Iterator[Answer]:
+def in_rounds(state: SearchState, queries: Iterable[Query]) -> Iterator[Answer]:
     """Answers to many queries with large bases, asked as needed in rounds of bounded size."""
-    count = max(_INDICES_PER_ROUND // inquiry.matroid.size, 1)
+    count = max(_INDICES_PER_ROUND // state.matroid.size, 1)
     remaining = iter(queries)
     while batch := list(islice(remaining, count)):
-        yield from inquiry.ask(batch)
+        yield from state.ask(batch)
 
 
 def as_set(actions: Iterable[int]) -> tuple[int, ...]:

@@ -216,7 +216,8 @@ def test_an_open_fleet_is_checked_before_it_has_any_robot(spec, options, grid):
 
 def test_the_registry_and_the_map_reader_load_no_heavy_library():
     code = (
-        "import sys, robust_selection.scenario.objectives.types, robust_selection.scenario.files.maps;"
+        "import sys, robust_selection.scenario.objectives.types;"
+        "import robust_selection.scenario.files.maps;"
         "print(sorted({'scipy', 'PIL', 'jsonschema'} & sys.modules.keys()))"
     )
     root = Path(objectives.__file__).parents[2]

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="nee
 
 
 def without_head_start(monkeypatch):
-    monkeypatch.setattr(proof, "refined", lambda inquiry: inquiry.best.selected)
+    monkeypatch.setattr(proof, "refined", lambda state: state.best.selected)
     monkeypatch.setattr(proof, "serve_next_worst", lambda *_: None)
 
 

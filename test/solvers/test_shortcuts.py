@@ -8,11 +8,13 @@ from robust_selection.problem.matroids import Cardinality, Partition
 from robust_selection.solvers.bounds.lagrangian import highest
 from robust_selection.solvers.oracle import cache
 from robust_selection.solvers.oracle.audit import Audit
-from robust_selection.solvers.oracle.cache import Known
+from robust_selection.solvers.oracle.cache import CachedAnswer
 
 
 def in_parts(base, values, extended, parts):
-    known, *others = (Known(base, values, part, extended[:, part]) for part in map(np.sort, parts))
+    known, *others = (
+        CachedAnswer(base, values, part, extended[:, part]) for part in map(np.sort, parts)
+    )
     for other in others:
         known = known.joined(other)
     return known
@@ -34,13 +36,13 @@ def test_an_answer_in_parts_gives_any_of_its_columns(count):
 def test_a_fault_is_seen_in_any_part_and_block(monkeypatch, action, value, lacking):
     monkeypatch.setattr(cache, "_BLOCK_VALUES", 4)
     actions, ones = np.arange(12), np.ones(2)
-    audit = Audit(Known((), 0 * ones, actions, np.full((2, 12), 2.0)), 9 * ones)
+    audit = Audit(CachedAnswer((), 0 * ones, actions, np.full((2, 12), 2.0)), 9 * ones)
     parent = in_parts((0,), 2 * ones, np.full((2, 12), 3.0), np.array_split(actions[2:], 3))
     extended = np.full((2, 10), 3.2)
-    audit.inspect(Known((0, 1), 2.4 * ones, actions[2:], extended), [parent])
+    audit.inspect(CachedAnswer((0, 1), 2.4 * ones, actions[2:], extended), [parent])
     assert not audit.faults
     extended[1, action - 2] = value
-    audit.inspect(Known((0, 1), 2.4 * ones, actions[2:], extended), [parent])
+    audit.inspect(CachedAnswer((0, 1), 2.4 * ones, actions[2:], extended), [parent])
     assert audit.faults == {1: lacking}
 
 

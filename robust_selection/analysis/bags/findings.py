@@ -16,7 +16,7 @@ ANALYSIS_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Finding:
+class ReplayCheck:
     """What the replay came to, the round where that shows, and one line that says it."""
 
     verdict: Literal["matches", "altered", "gap", "other_solver", "differs", "no_selection"]
@@ -57,7 +57,7 @@ class RunAnalysis:
     progress: tuple[Progress, ...]
     attack: Attack | None
     traffic: Traffic
-    replay: Finding
+    replay: ReplayCheck
     replayed: tuple[str, ...] | None  # the solver's set where the replay ended
     warnings: tuple[str, ...] = ()
 

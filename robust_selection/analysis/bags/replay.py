@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.analysis.bags.findings import Finding
+from robust_selection.analysis.bags.findings import ReplayCheck
 from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.analysis.bags.transcript import Transcript
 from robust_selection.problem.errors import InputError, describe_exception
@@ -29,7 +29,7 @@ _TOLERANCE = 1e-6
 class Replay:
     """`result` is where the solver stood when the replay ended, also if that was early."""
 
-    finding: Finding
+    finding: ReplayCheck
     result: Result | None = None
     progress: tuple[Progress, ...] = ()
 
@@ -105,19 +105,25 @@ def replay(run: Run, records: RunRecords, transcript: Transcript) -> Replay:
     if met_fault or (transcript.fault and not (change and difference)):
         finding = transcript.fault
     elif not broadcast:
-        finding = Finding("no_selection", None, "there is no broadcast to compare the replay with")
+        finding = ReplayCheck(
+            "no_selection", None, "there is no broadcast to compare the replay with"
+        )
     elif not difference:
-        finding = Finding("matches", None, "the solver reaches the broadcast set again")
+        finding = ReplayCheck("matches", None, "the solver reaches the broadcast set again")
     elif change:
         also = f"; besides, {transcript.fault.detail}" if transcript.fault else ""
-        finding = Finding("other_solver", difference[0], f"{difference[1]}, because {change}{also}")
+        finding = ReplayCheck(
+            "other_solver", difference[0], f"{difference[1]}, because {change}{also}"
+        )
     elif not outcome:
-        finding = Finding("gap", difference[0], f"the outcome is not recorded, and {difference[1]}")
+        finding = ReplayCheck(
+            "gap", difference[0], f"the outcome is not recorded, and {difference[1]}"
+        )
     else:
         cause = "a record was altered, or the solver computes differently here"
         if not outcome.digests:
             cause = "a reply up to that round was altered"
-        finding = Finding("differs", difference[0], f"{difference[1]}: {cause}")
+        finding = ReplayCheck("differs", difference[0], f"{difference[1]}: {cause}")
     assert finding
     points = tuple(progress.values())
     if result and result.upper_bound is None:

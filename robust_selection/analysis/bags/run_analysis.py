@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from robust_selection.analysis.bags.findings import Finding, RunAnalysis
+from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis
 from robust_selection.analysis.bags.replay import Replay, replay
 from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
@@ -19,7 +19,7 @@ def analyze_run(spool: Spool, key: RunKey, number: int, last_site: Site | None) 
     records = spool.records(key)
     run, selection, outcome = records.run, records.selection, records.outcome
     losses = outcome.losses if outcome else ()
-    replayed, traffic = Replay(Finding("gap", 1, _UNANNOUNCED)), Traffic()
+    replayed, traffic = Replay(ReplayCheck("gap", 1, _UNANNOUNCED)), Traffic()
     if run:
         if not outcome:
             queries = spool.packets(key, topics.QUERY.leaf)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-from robust_selection.analysis.bags.findings import Finding
+from robust_selection.analysis.bags.findings import ReplayCheck
 from robust_selection.analysis.bags.recorded_round import RecordedRound
 from robust_selection.analysis.bags.spool import Received, RunRecords
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
@@ -26,7 +26,7 @@ class Transcript:
         result = outcome.result if outcome else None
         self.losses = losses
         self.traffic = Traffic({member.name: AgentTraffic() for member in run.agents})
-        self.fault: Finding | None = None
+        self.fault: ReplayCheck | None = None
         self.round = 0
         self._digests = outcome.digests if outcome else ()
         self.length = len(self._digests) or (result.rounds if result else records.last_round)
@@ -49,7 +49,7 @@ class Transcript:
         end = self._ahead[0].time if self._ahead else self._records.last_time
         recorded.add_timing(self._records.first_time, end)
         checked = self._check(recorded) if slots else None
-        if isinstance(checked, Finding):
+        if isinstance(checked, ReplayCheck):
             self.fault = self.fault or checked
             return None
         return checked
@@ -66,20 +66,20 @@ class Transcript:
     def _next_group(self) -> list[Received]:
         return list(next(self._groups, (0, ()))[1])
 
-    def _check(self, recorded: RecordedRound) -> Exchange | Finding | None:
+    def _check(self, recorded: RecordedRound) -> Exchange | ReplayCheck | None:
         number = self.round
         checksum = self._digests[number - 1] if self._digests else None
         if checksum == "" or any(loss.round == number for loss in self.losses):
             return None
 
-        def altered(why: str) -> Finding:
-            return Finding("altered", number, f"round {number} was altered: {why}")
+        def altered(why: str) -> ReplayCheck:
+            return ReplayCheck("altered", number, f"round {number} was altered: {why}")
 
         if lack := recorded.lack():
             if not checksum and number == self.length and not self._ran_to_the_end:
                 return None
             why = recorded.impossible_reply()
-            return altered(why) if why else Finding("gap", number, self._gap(lack))
+            return altered(why) if why else ReplayCheck("gap", number, self._gap(lack))
         if recorded.contradiction:
             return altered(recorded.contradiction)
         try:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from robust_selection.analysis.study.trial import Plan, Run
+from robust_selection.analysis.study.trial import Plan, TrialRow
 from robust_selection.analysis.wording import counted
 
 STUDY_VERSION = 1
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Point:
+class Aggregate:
     """One algorithm under one limit. A measure that any trial lacks is None."""
 
     limit: int | None
@@ -42,15 +42,15 @@ class Point:
 class Study:
     """`runs` holds whole trials: all of the plan's, or those that were done before Ctrl-C."""
 
-    def __init__(self, plan: Plan, runs: Sequence[Run]) -> None:
+    def __init__(self, plan: Plan, runs: Sequence[TrialRow]) -> None:
         self.plan = plan
         self.runs = runs
         self.trials = len({run.trial for run in runs})
-        groups: dict[tuple[int | None, str], list[Run]] = {}
+        groups: dict[tuple[int | None, str], list[TrialRow]] = {}
         for run in runs:
             groups.setdefault((run.limit, run.algorithm), []).append(run)
         self.points = [
-            Point(
+            Aggregate(
                 *key, {name: _estimate([_measure(run, name) for run in group]) for name in MEASURES}
             )
             for key, group in groups.items()
@@ -84,14 +84,14 @@ class Study:
         }
 
     def trials_csv(self) -> bytes:
-        return _csv([field.name for field in fields(Run)], map(astuple, self.runs))
+        return _csv([field.name for field in fields(TrialRow)], map(astuple, self.runs))
 
     def summary_csv(self) -> bytes:
         rows = [point.to_dict() for point in self.points]
         return _csv(rows[0], (row.values() for row in rows))
 
 
-def _measure(run: Run, name: str) -> float | None:
+def _measure(run: TrialRow, name: str) -> float | None:
     if name != "share":
         return getattr(run, name)
     if run.optimum is None:

@@ -22,7 +22,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Run:
+class TrialRow:
     """A row of `trials.csv`. `optimum` is known if any run on the same problem proved it."""
 
     trial: int
@@ -37,7 +37,7 @@ class Run:
     stopped: str | None
 
 
-def run_trial(plan: Plan, trial: int) -> list[Run]:
+def run_trial(plan: Plan, trial: int) -> list[TrialRow]:
     seed = int(np.random.SeedSequence([plan.seed, trial]).generate_state(1)[0] >> 1)
     scenario = plan.scenario.reseeded(seed)
     team = scenario.team()
@@ -60,6 +60,6 @@ def run_trial(plan: Plan, trial: int) -> list[Run]:
             counts = result.rounds, result.evaluations, literal
             problem = trial, seed, limit
             runs.append(
-                Run(*problem, result.algorithm, result.value, optimum, *counts, result.stopped)
+                TrialRow(*problem, result.algorithm, result.value, optimum, *counts, result.stopped)
             )
     return runs

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Generator, Iterator
 from multiprocessing.connection import Connection
 
-from robust_selection.analysis.study.trial import Plan, Run, run_trial
+from robust_selection.analysis.study.trial import Plan, TrialRow, run_trial
 from robust_selection.problem.errors import InputError, SelectionFailed
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -18,7 +18,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_trials(plan: Plan, workers: int) -> Generator[list[Run], None, None]:
+def run_trials(plan: Plan, workers: int) -> Generator[list[TrialRow], None, None]:
     """Each trial's runs, in order. They depend on the plan alone, not on who ran them."""
     workers = min(workers, plan.trials)
     context = multiprocessing.get_context("spawn")

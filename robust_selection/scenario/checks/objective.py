@@ -10,7 +10,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.objectives.base import Objective, value_fault
-from robust_selection.scenario.checks.spot_test import Finding, SpotTest, Subset
+from robust_selection.scenario.checks.spot_test import SpotTest, Subset, Violation
 
 _EXHAUSTIVE_UP_TO = 8
 _CHAINS = 40
@@ -87,7 +87,7 @@ class ObjectiveTest(SpotTest):
             raise self.finding("invalid", text, [chosen], self._agents[row])
         return values
 
-    def _failure(self, what: str, base: Subset, candidates: Subset) -> Finding:
+    def _failure(self, what: str, base: Subset, candidates: Subset) -> Violation:
         added = f", or that with one of {self.spell(candidates)}" if candidates else ""
         text = f"its objective {what} for {self.spell(base)}{added}"
         return self.finding("invalid", text, [base], self._agents[0])

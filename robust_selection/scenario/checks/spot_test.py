@@ -11,7 +11,7 @@ _MOST_SPELT = 10
 
 
 @dataclass
-class Finding(Exception):
+class Violation(Exception):
     """A fault, with the sets that show it. `agent` is None for a fault of the constraint."""
 
     kind: str
@@ -28,12 +28,12 @@ class SpotTest(ABC):
 
     @abstractmethod
     def run(self, rng: random.Random, deadline: float) -> None:
-        """Raises the first `Finding`. Past the deadline it returns with `finished` false."""
+        """Raises the first `Violation`. Past the deadline it returns with `finished` false."""
 
     def finding(
         self, kind: str, message: str, sets: Sequence[Subset], agent: str | None = None
-    ) -> Finding:
-        return Finding(kind, message, [[self.actions[e] for e in sorted(s)] for s in sets], agent)
+    ) -> Violation:
+        return Violation(kind, message, [[self.actions[e] for e in sorted(s)] for s in sets], agent)
 
     def spell(self, subset: Subset) -> str:
         names = [self.actions[e] for e in sorted(subset)[:_MOST_SPELT]]

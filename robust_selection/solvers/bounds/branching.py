@@ -11,8 +11,8 @@ from itertools import count
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, weigh
-from robust_selection.solvers.state import TIE, Inquiry, as_set
+from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
+from robust_selection.solvers.state import TIE, SearchState, as_set
 from robust_selection.solvers.team import Query
 
 _ROUNDS = 24
@@ -37,30 +37,30 @@ class _Branch:
 
 
 class Branching:
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
         self._open: list[_Branch] = []
         self._serial = count()
         self._sets = 0
 
     def run(self) -> None:
-        inquiry = self._inquiry
-        affordable = min(_SETS, _VALUES // len(inquiry.agents))
-        if not inquiry.has_gap or inquiry.matroid.size * _BASES_PER_ROUND > affordable:
+        state = self._state
+        affordable = min(_SETS, _VALUES // len(state.agents))
+        if not state.has_gap or state.matroid.size * _BASES_PER_ROUND > affordable:
             return
-        known = inquiry.bound
+        known = state.bound
         # The root is left above the known bound, which would hide the order of its branches.
-        self._push(2 * known, (), np.flatnonzero(inquiry.matroid.addable(())), None, None)
+        self._push(2 * known, (), np.flatnonzero(state.matroid.addable(())), None, None)
         for rounds in range(_ROUNDS):
-            inquiry.stopper.check()
+            state.stopper.check()
             waiting = self._split_until_waiting()
             bound = max((branch.bound for branch in waiting + self._open[:1]), default=0.0)
-            inquiry.declare_bound(max(bound, inquiry.best.value))
+            state.declare_bound(max(bound, state.best.value))
             in_vain = rounds >= _TRIAL_ROUNDS and bound > known
-            if in_vain or self._sets > affordable or not inquiry.has_gap:
+            if in_vain or self._sets > affordable or not state.has_gap:
                 break
             self._answer(waiting)
-        inquiry.report()
+        state.report()
 
     def _split_until_waiting(self) -> list[_Branch]:
         """Split the highest branches until enough of them need an answer to fill a round."""
@@ -78,34 +78,36 @@ class Branching:
         return waiting
 
     def _answer(self, waiting: list[_Branch]) -> None:
-        inquiry = self._inquiry
+        state = self._state
         asked = []
         for branch in waiting:
-            if inquiry.is_additive:
-                gained = (inquiry.singles.T[list(branch.fixed)] - inquiry.empty).sum(axis=0)
-                extended = inquiry.singles[:, branch.allowed] + gained[:, None]
-                branch.answer = inquiry.empty + gained, extended
+            if state.is_additive:
+                gained = (state.singles.T[list(branch.fixed)] - state.empty).sum(axis=0)
+                extended = state.singles[:, branch.allowed] + gained[:, None]
+                branch.answer = state.empty + gained, extended
                 if extended.min(axis=0).max() <= self._to_beat():
                     continue
             asked.append(branch)
             self._sets += len(branch.allowed)
-        answers = inquiry.ask([Query(branch.fixed, branch.allowed) for branch in asked])
+        answers = state.ask([Query(branch.fixed, branch.allowed) for branch in asked])
         for branch, answer in zip(asked, answers, strict=True):
             branch.answer = answer.base, answer.extended
         for branch in waiting:
             # With room for one more action, the answer has shown every set of the branch.
-            if len(branch.fixed) + 1 < inquiry.rank:
+            if len(branch.fixed) + 1 < state.rank:
                 heapq.heappush(self._open, branch)
 
     def _split(self, branch: _Branch, values: Floats, extended: Floats) -> None:
-        inquiry = self._inquiry
-        top = min(branch.bound, 2 * inquiry.bound)
-        slack = inquiry.rank + 1  # grains, for the rounding of a row
+        state = self._state
+        top = min(branch.bound, 2 * state.bound)
+        slack = state.rank + 1  # grains, for the rounding of a row
         gains = in_grains(np.minimum(extended, top) - values[:, None], top)
-        complete = inquiry.completions.of(branch.fixed, branch.allowed)
+        complete = state.completions.of(branch.fixed, branch.allowed)
         enough = self._to_beat() / top * GRAINS - slack
         steps = _STEPS if branch.weights is not None else 5 * _STEPS
-        found = weigh(in_grains(values, top), gains, complete, steps, enough, branch.weights)
+        found = lagrangian_bound(
+            in_grains(values, top), gains, complete, steps, enough, branch.weights
+        )
         if found.bound <= enough:
             return
         bound = min((found.bound + slack) / GRAINS * top, top)
@@ -115,7 +117,7 @@ class Branching:
         kept[found.heaviest[0]] = False
         others = branch.allowed[kept]
         fixed = as_set((*branch.fixed, action))
-        fitting = others[inquiry.matroid.addable(fixed)[others]]
+        fitting = others[state.matroid.addable(fixed)[others]]
         self._push(bound, fixed, fitting, found.weights, None)
         self._push(bound, branch.fixed, others, found.weights, (values, extended[:, kept]))
 
@@ -132,4 +134,4 @@ class Branching:
             heapq.heappush(self._open, _Branch(priority, fixed, allowed, weights, answer))
 
     def _to_beat(self) -> float:
-        return self._inquiry.best.value * (1 + TIE / 2)
+        return self._state.best.value * (1 + TIE / 2)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.bounds.lagrangian import Completion, weigh
-from robust_selection.solvers.state import NO_CANDIDATES, TIE, Inquiry, in_rounds
+from robust_selection.solvers.bounds.lagrangian import Completion, lagrangian_bound
+from robust_selection.solvers.state import NO_CANDIDATES, TIE, SearchState, in_rounds
 from robust_selection.solvers.team import Query
 
 _LEVEL_BISECTIONS = 7
@@ -14,7 +14,7 @@ _BELOW_ONE = 1 - 1e-9
 _LARGEST_DENSE = 300_000
 
 
-def bound_by_covering(inquiry: Inquiry, *, proof_only: bool) -> bool:
+def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
     """For agents that seem to value only their best action. False if the team shows otherwise.
 
     To pass a level, each agent needs an action that passes it alone. The lowest level at which no
@@ -22,21 +22,23 @@ def bound_by_covering(inquiry: Inquiry, *, proof_only: bool) -> bool:
     asked about all their lesser actions together: every feasible set leaves one of them with no
     more than that, so the bound rests on their replies and not on the guess.
     """
-    singles = inquiry.singles
-    complete = inquiry.completions.of((), np.arange(inquiry.matroid.size))
-    low, high = inquiry.best.value, inquiry.bound
+    singles = state.singles
+    complete = state.completions.of((), np.arange(state.matroid.size))
+    low, high = state.best.value, state.bound
     level, weights, refuted = low, np.ones(len(singles)), None
     for attempt in range(1 if proof_only else 1 + _LEVEL_BISECTIONS):
-        inquiry.stopper.check()
+        state.stopper.check()
         passes = singles > level * (1 + TIE / 2)
-        short = np.flatnonzero(inquiry.empty <= level * (1 + TIE / 2))
+        short = np.flatnonzero(state.empty <= level * (1 + TIE / 2))
         rows = _as_rows(passes if len(short) == len(passes) else passes[short])
         steps = 150 if attempt else 300
-        found = weigh(np.zeros(len(short)), rows, complete, steps, _BELOW_ONE, weights[short])
+        found = lagrangian_bound(
+            np.zeros(len(short)), rows, complete, steps, _BELOW_ONE, weights[short]
+        )
         weights[short] = found.weights
         if found.bound <= _BELOW_ONE:
             refuted = passes, short, rows, found.weights
-            high = max(singles.T[~passes.T].max(initial=0), inquiry.empty[short].max())
+            high = max(singles.T[~passes.T].max(initial=0), state.empty[short].max())
         else:
             low = singles.T[passes.T].min(initial=high)
         if low >= high * (1 - TIE):
@@ -47,10 +49,10 @@ def bound_by_covering(inquiry: Inquiry, *, proof_only: bool) -> bool:
     passes, short, rows, weights = refuted
     agents = short[_witnesses(rows, weights, complete)]
     queries = (Query(tuple(np.flatnonzero(~passes[i]).tolist()), NO_CANDIDATES) for i in agents)
-    answers = in_rounds(inquiry, queries)
+    answers = in_rounds(state, queries)
     reached = max(answer.base[agent] for answer, agent in zip(answers, agents, strict=True))
-    inquiry.declare_bound(reached)
-    inquiry.report()
+    state.declare_bound(reached)
+    state.report()
     return bool(reached <= high * (1 + TIE))
 
 
@@ -60,7 +62,7 @@ def _witnesses(rows: Floats, weights: Floats, complete: Completion) -> Indices:
     count = max(len(heaviest) // 16, 2)
     while count < len(heaviest):
         few = np.sort(heaviest[:count])
-        found = weigh(np.zeros(count), rows[few], complete, 40, _BELOW_ONE, weights[few])
+        found = lagrangian_bound(np.zeros(count), rows[few], complete, 40, _BELOW_ONE, weights[few])
         if found.bound <= _BELOW_ONE:
             return few[found.weights > 0]
         count *= 2

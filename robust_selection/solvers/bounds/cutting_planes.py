@@ -8,9 +8,9 @@ import random
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, weigh
-from robust_selection.solvers.oracle.cache import Known
-from robust_selection.solvers.state import TIE, Inquiry, as_set
+from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
+from robust_selection.solvers.oracle.cache import CachedAnswer
+from robust_selection.solvers.state import TIE, SearchState, as_set
 from robust_selection.solvers.team import Query
 
 _QUICK_VALUES, _QUICK_WORK = 500_000, 20_000_000
@@ -21,76 +21,79 @@ _CUTS_PER_ROUND = 8
 _VALUES_PER_ROUND = 400_000
 
 
-def bound_from_memory(inquiry: Inquiry) -> None:
+def bound_from_memory(state: SearchState) -> None:
     """Tighten the bound in a moment, with no question and no check of the stopper."""
-    if inquiry.has_gap:
-        _bound_by_cuts(inquiry, _QUICK_VALUES, _QUICK_WORK, 50)
+    if state.has_gap:
+        _bound_by_cuts(state, _QUICK_VALUES, _QUICK_WORK, 50)
 
 
-def bound_by_asking(inquiry: Inquiry) -> None:
+def bound_by_asking(state: SearchState) -> None:
     """Cutting planes: ask about sets drawn from the LP's solution, while that lowers the bound."""
-    rng = random.Random(inquiry.settings.seed)
-    count = min(max(_VALUES_PER_ROUND // inquiry.singles.size, 1), _CUTS_PER_ROUND)
-    everything = np.arange(inquiry.matroid.size)
+    rng = random.Random(state.settings.seed)
+    count = min(max(_VALUES_PER_ROUND // state.singles.size, 1), _CUTS_PER_ROUND)
+    everything = np.arange(state.matroid.size)
     before = np.inf
     for rounds in range(_CUT_ROUNDS + 1):
-        if not inquiry.has_gap:
+        if not state.has_gap:
             return
-        inquiry.stopper.check()
-        bound, usage = _bound_by_cuts(inquiry, _THOROUGH_VALUES, _THOROUGH_WORK, 150)
+        state.stopper.check()
+        bound, usage = _bound_by_cuts(state, _THOROUGH_VALUES, _THOROUGH_WORK, 150)
         stalled = bound > 0.997 * before and (rounds > 1 or count == _CUTS_PER_ROUND)
-        if stalled or inquiry.is_additive or rounds == _CUT_ROUNDS or not inquiry.has_gap:
+        if stalled or state.is_additive or rounds == _CUT_ROUNDS or not state.has_gap:
             return
         before = bound
         used = np.flatnonzero(usage)
         queries = []
         for share in range(count):
-            size = 1 + int(inquiry.rank * (share + rng.random()) / count)
+            size = 1 + int(state.rank * (share + rng.random()) / count)
             luck = np.array([rng.random() for _ in used]) / usage[used]
             base = used[np.argsort(luck, kind="stable")[:size]]
             queries.append(Query(as_set(base), np.delete(everything, base)))
-        inquiry.ask(queries)
+        state.ask(queries)
 
 
 def _bound_by_cuts(
-    inquiry: Inquiry, most_values: int, work: int, most_steps: int
+    state: SearchState, most_values: int, work: int, most_steps: int
 ) -> tuple[float, Floats]:
     """Declare the bound of the remembered cuts. Returns it, with the LP's solution."""
-    offsets, gains = _cuts(inquiry, most_values)
-    complete = inquiry.completions.of((), np.arange(inquiry.matroid.size))
+    offsets, gains = _cuts(state, most_values)
+    complete = state.completions.of((), np.arange(state.matroid.size))
     steps = min(max(work // max(gains.size, 1), 10), most_steps)
-    value, top, slack = inquiry.best.value, inquiry.bound, inquiry.rank + 1
+    value, top, slack = state.best.value, state.bound, state.rank + 1
     if not len(offsets):
-        return top, np.zeros(inquiry.matroid.size)
+        return top, np.zeros(state.matroid.size)
     # The optimum is at most `top`, so no agent's value counts beyond it.
     rows = in_grains(np.minimum(gains, (top - offsets)[:, None]), top)
-    found = weigh(in_grains(offsets, top), rows, complete, steps, value / top * GRAINS)
+    found = lagrangian_bound(in_grains(offsets, top), rows, complete, steps, value / top * GRAINS)
     bound = (found.bound + slack) / GRAINS * top
-    inquiry.declare_bound(bound)
+    state.declare_bound(bound)
     # To beat the best set, each cut must make up its whole shortfall, and no more than that counts.
     shortfalls = value * (1 + TIE / 2) - offsets
     short = (shortfalls > 0) | (offsets == 0)
-    if inquiry.has_gap and short.any():
+    if state.has_gap and short.any():
         needed = shortfalls[short, None]
         shares = gains.T.compress(short, axis=1).T
         shares = np.minimum(shares, needed, out=shares) / needed if value else shares > 0
         rows = in_grains(shares.astype(float, copy=False), 1)
         enough = GRAINS - slack
-        if weigh(np.zeros(len(rows)), rows, complete, steps // 2, enough).bound <= enough:
-            inquiry.declare_bound(value)
-    inquiry.report()
+        if (
+            lagrangian_bound(np.zeros(len(rows)), rows, complete, steps // 2, enough).bound
+            <= enough
+        ):
+            state.declare_bound(value)
+    state.report()
     return bound, found.usage
 
 
-def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
+def _cuts(state: SearchState, most_values: int) -> tuple[Floats, Floats]:
     """The offsets and gains of the cuts that are lowest for an average set."""
-    size, agents = inquiry.matroid.size, len(inquiry.agents)
-    answers: list[Known] = []
+    size, agents = state.matroid.size, len(state.agents)
+    answers: list[CachedAnswer] = []
     heights = []
-    for known in inquiry.remembered(size / 4):
-        if not known.base or not inquiry.is_additive:
-            height = known.values + inquiry.rank * (known.extended.mean(axis=1) - known.values)
-            heights.append(np.where(known.values < inquiry.bound, height, np.inf))
+    for known in state.remembered(size / 4):
+        if not known.base or not state.is_additive:
+            height = known.values + state.rank * (known.extended.mean(axis=1) - known.values)
+            heights.append(np.where(known.values < state.bound, height, np.inf))
             answers.append(known)
             if len(answers) * agents * size >= 4 * most_values:
                 break
@@ -107,6 +110,6 @@ def _cuts(inquiry: Inquiry, most_values: int) -> tuple[Floats, Floats]:
         by_action[known.candidates, part] = gains
         # An action that was not asked about gains at most what it gains alone.
         unasked = np.flatnonzero(~known.holds(np.arange(size)))
-        by_action[unasked, part] = inquiry.singles.T[unasked[:, None], rows] - inquiry.empty[rows]
+        by_action[unasked, part] = state.singles.T[unasked[:, None], rows] - state.empty[rows]
         by_action[list(known.base), part] = 0
     return offsets, by_action.T

@@ -28,7 +28,7 @@ Completion = Callable[[Floats], Indices]
 
 
 @dataclass(frozen=True, eq=False)
-class Weighing:
+class LagrangianBound:
     """`bound` is the weighted offset plus `scores[heaviest].sum()`."""
 
     bound: float
@@ -38,14 +38,14 @@ class Weighing:
     usage: Floats  # how often each column was taken: roughly the LP's solution
 
 
-def weigh(
+def lagrangian_bound(
     offsets: Floats,
     gains: Floats,  # or a sparse matrix
     complete: Completion,
     steps: int,
     enough: float,
     weights: Floats | None = None,
-) -> Weighing:
+) -> LagrangianBound:
     """Multiplicative weights with momentum. It ends early once the bound is `enough` or lower."""
     weights = np.ones(len(offsets)) if weights is None else weights + weights.mean() / 50
     usage = np.zeros(gains.shape[1])
@@ -71,7 +71,7 @@ def weigh(
         change = np.minimum(np.maximum(drift * (_PACE * left * left), -1), 1)
         weights = np.maximum(weights * (2 - change) / (2 + change), 1e-6)
     assert best
-    return Weighing(*best, usage)
+    return LagrangianBound(*best, usage)
 
 
 def weighted_sums(weights: Floats, rows: Floats) -> Floats:

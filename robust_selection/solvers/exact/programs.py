@@ -9,8 +9,8 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import SelectionFailed
 from robust_selection.problem.matroids import RankRow
 from robust_selection.solvers.exact.highs import INFEASIBLE, OPTIMAL, Highs
-from robust_selection.solvers.exact.rows import Demands
-from robust_selection.solvers.state import Inquiry, as_set
+from robust_selection.solvers.exact.rows import CoveringRows
+from robust_selection.solvers.state import SearchState, as_set
 
 _ROUNDING = 1e-10
 _LP_NOISE = 1e-6
@@ -53,16 +53,16 @@ class Searched:
 class Programs:
     """Both programs start from a few hard rows, and take in those that their solutions break."""
 
-    def __init__(self, inquiry: Inquiry, highs: Highs) -> None:
-        self._matroid = inquiry.matroid
-        self._stopper = inquiry.stopper
+    def __init__(self, state: SearchState, highs: Highs) -> None:
+        self._matroid = state.matroid
+        self._stopper = state.stopper
         self._highs = highs
-        self._usable = inquiry.matroid.addable(())
-        self._rank = sparse.csr_matrix((0, inquiry.matroid.size))
+        self._usable = state.matroid.addable(())
+        self._rank = sparse.csr_matrix((0, state.matroid.size))
         self._limits = np.zeros(0)
-        self._add_rank_rows(inquiry.matroid.rank_rows())
+        self._add_rank_rows(state.matroid.rank_rows())
 
-    def relax(self, demands: Demands, hard: Mask) -> Relaxed:
+    def relax(self, demands: CoveringRows, hard: Mask) -> Relaxed:
         """Try to refute the rows by the LP, adding to `hard` the rows that it needed."""
         rank_passes = 0
         while True:
@@ -76,7 +76,7 @@ class Programs:
             if spare < 0:
                 return Relaxed(True, support, np.zeros_like(self._usable))
             used = np.flatnonzero(x)
-            if take_in(hard, x[used] @ demands.shares[used]):
+            if mark_violated_rows(hard, x[used] @ demands.shares[used]):
                 continue
             rank_passes += 1
             if rank_passes > _RANK_PASSES or not self._add_rank_rows(
@@ -84,7 +84,7 @@ class Programs:
             ):
                 return Relaxed(False, support, self._usable & (profits >= -spare))
 
-    def search(self, demands: Demands, hard: Mask, possible: Mask) -> Searched:
+    def search(self, demands: CoveringRows, hard: Mask, possible: Mask) -> Searched:
         """Settle the hard rows by the MIP. With cuts, it seeks the set that they rate highest."""
         hard[len(demands.presumed) :] = True
         while True:
@@ -95,7 +95,7 @@ class Programs:
             if not self._add_rank_rows(self._matroid.violated_rows(x)):
                 return Searched(as_set(np.flatnonzero(x)), bound, rows)
 
-    def undominated(self, demands: Demands, allowed: Mask) -> Mask:
+    def undominated(self, demands: CoveringRows, allowed: Mask) -> Mask:
         """The actions that no other can stand in for, as far as the rows so far tell."""
         actions, _ = self._reduced(demands, allowed, np.ones(demands.shares.shape[1], np.bool_))
         return np.isin(np.arange(len(allowed)), actions)
@@ -109,7 +109,7 @@ class Programs:
             self._limits = np.append(self._limits, [limit for _, limit in rows])
         return bool(rows)
 
-    def _reduced(self, demands: Demands, allowed: Mask, hard: Mask) -> tuple[Indices, Indices]:
+    def _reduced(self, demands: CoveringRows, allowed: Mask, hard: Mask) -> tuple[Indices, Indices]:
         """The actions and rows that are left when those that others make needless are dropped."""
         actions, rows = np.flatnonzero(allowed), np.flatnonzero(hard)
         while not len(demands.bases):
@@ -139,7 +139,7 @@ class Programs:
             kept[block] = others[contains.argmax(axis=1)] == np.arange(len(sets))[block]
         return np.sort(order[kept])
 
-    def _lp(self, demands: Demands, actions: Indices, rows: Indices) -> tuple[Floats, ...]:
+    def _lp(self, demands: CoveringRows, actions: Indices, rows: Indices) -> tuple[Floats, ...]:
         """Meet the largest part of every row: the solution, and the duals of both kinds of row."""
         shares = sparse.csr_matrix(demands.shares[actions][:, rows].T, dtype=np.float64)
         matrix = sparse.bmat([[-shares, np.ones((len(rows), 1))], [self._rank[:, actions], None]])
@@ -159,7 +159,7 @@ class Programs:
         return x, duals[: len(rows)], duals[len(rows) :]
 
     def _mip(
-        self, demands: Demands, actions: Indices, rows: Indices
+        self, demands: CoveringRows, actions: Indices, rows: Indices
     ) -> tuple[Floats | None, float]:
         """A solution and a bound. The last variable is the cuts' least excess over the target."""
         unit = _UNIT * demands.target
@@ -198,7 +198,7 @@ class Programs:
         return x, demands.target + excess * unit if has_cuts and excess < most / 2 else np.inf
 
 
-def take_in(hard: Mask, cover: Floats) -> bool:
+def mark_violated_rows(hard: Mask, cover: Floats) -> bool:
     """Mark as hard the least covered of the other unmet rows, if there are any."""
     unmet = np.flatnonzero(~hard & (cover < 1 - _LP_NOISE))
     count = max(_NEW_ROWS, int(hard.sum()))

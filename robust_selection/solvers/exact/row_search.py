@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.state import Inquiry, as_set
+from robust_selection.solvers.state import SearchState, as_set
 
 _MET = 1 - 1e-12
 _ENTRANTS_IF_BOOLEAN, _ENTRANTS = 64, 16
@@ -17,11 +17,11 @@ _STEPS_PER_CHECK = 32
 class RowSearch:
     """Swaps that each serve one unmet row. A row weighs more for every step that it stays unmet."""
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._matroid = matroid = inquiry.matroid
-        self._singles = inquiry.singles
-        self._stopper = inquiry.stopper
-        self._random = np.random.default_rng(inquiry.settings.seed % 2**64)
+    def __init__(self, state: SearchState) -> None:
+        self._matroid = matroid = state.matroid
+        self._singles = state.singles
+        self._stopper = state.stopper
+        self._random = np.random.default_rng(state.settings.seed % 2**64)
         self._usable = matroid.addable(())
         self._moved_at = np.zeros(matroid.size, np.intp)
         self._step = _LONGEST_REST

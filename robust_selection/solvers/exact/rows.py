@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.oracle.audit import NOISE
-from robust_selection.solvers.state import TIE, Inquiry, as_set
+from robust_selection.solvers.state import TIE, SearchState, as_set
 from robust_selection.solvers.team import Query
 
 _VALUES_PER_ROUND = 4_000_000
@@ -22,7 +22,7 @@ _LEAST_TARGET = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
-class Demands:
+class CoveringRows:
     """A set that reaches the target has `shares[set].sum(axis=0) >= 1` in every row.
 
     `shares` is indexed by action and row. Its first rows are those of the `presumed` agents, and
@@ -37,41 +37,41 @@ class Demands:
     gains: Floats
 
 
-class Evidence:
+class CutStore:
     """Collects cuts, and presumes that an agent whom one action satisfies is of max type.
 
     Such an agent reaches a target only through an action that does so alone. That row is far
     stronger than any cut at hand and costs no query, but a proof must `confirm` it.
     """
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
-        self.presumed: Mask = inquiry.singles.max(axis=1, initial=0) >= inquiry.whole
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self.presumed: Mask = state.singles.max(axis=1, initial=0) >= state.whole
         self._bases: list[float] = []
         self._gains: list[Floats] = []
         for agent in np.flatnonzero(~self.presumed):
-            self._add_cut(inquiry.empty[agent], inquiry.singles[agent])
+            self._add_cut(state.empty[agent], state.singles[agent])
 
     @property
     def has_overlaps(self) -> bool:
         """Whether some agent is neither of max type nor additive, so that its cuts are loose."""
-        inquiry, others = self._inquiry, ~self.presumed
-        gains = (inquiry.singles[others] - inquiry.empty[others, None]).sum(axis=1)
-        return bool((inquiry.empty[others] + gains > inquiry.whole[others] * (1 + NOISE)).any())
+        state, others = self._state, ~self.presumed
+        gains = (state.singles[others] - state.empty[others, None]).sum(axis=1)
+        return bool((state.empty[others] + gains > state.whole[others] * (1 + NOISE)).any())
 
-    def demands(self, target: float) -> Demands:
-        inquiry = self._inquiry
-        presumed = np.flatnonzero(self.presumed & (inquiry.empty < target))
-        shares = (inquiry.singles >= target).T
-        if len(presumed) < len(inquiry.agents):
+    def demands(self, target: float) -> CoveringRows:
+        state = self._state
+        presumed = np.flatnonzero(self.presumed & (state.empty < target))
+        shares = (state.singles >= target).T
+        if len(presumed) < len(state.agents):
             shares = shares.take(presumed, axis=1)
         bases = np.array(self._bases)
-        gains = np.array(self._gains).reshape(len(bases), inquiry.matroid.size).T
+        gains = np.array(self._gains).reshape(len(bases), state.matroid.size).T
         if (short := bases < target).any():
             bases, gains = bases[short], gains[:, short]
             shares = np.hstack([shares, np.minimum(gains, target - bases) / (target - bases)])
-            return Demands(target, shares, presumed, bases, gains)
-        return Demands(target, shares, presumed, bases[:0], gains[:, :0])
+            return CoveringRows(target, shares, presumed, bases, gains)
+        return CoveringRows(target, shares, presumed, bases[:0], gains[:, :0])
 
     def rule_out(self, selected: tuple[int, ...], target: float) -> None:
         """Add cuts for the agents that this set leaves furthest below the target."""
@@ -80,13 +80,13 @@ class Evidence:
             if values[agent] < target:
                 self._add_cut(values[agent], extended[agent])
 
-    def confirm(self, demands: Demands, rows: Indices) -> bool:
+    def confirm(self, demands: CoveringRows, rows: Indices) -> bool:
         """Whether the team bears out the presumed rows among these. If not, it is learnt.
 
         An agent's witness is its best action that falls short. Once a base holds the witness and
         nothing better, no other such action may gain anything. Many agents can share one base.
         """
-        singles = self._inquiry.singles
+        singles = self._state.singles
         groups: list[tuple[list[int], Mask, Mask]] = []  # agents, witnesses, actions to avoid
         for agent in demands.presumed[rows[rows < len(demands.presumed)]].tolist():
             enough = singles[agent] >= demands.target
@@ -110,7 +110,7 @@ class Evidence:
                 gains = extended[agent, singles[agent] < demands.target] - values[agent]
                 if values[agent] + np.maximum(gains, 0).sum() >= demands.target:
                     self.presumed[agent] = confirmed = False
-                    self._add_cut(self._inquiry.empty[agent], singles[agent])
+                    self._add_cut(self._state.empty[agent], singles[agent])
                     self._add_cut(values[agent], extended[agent])
         return confirmed
 
@@ -120,20 +120,20 @@ class Evidence:
 
     def _sweeps(self, bases: list[tuple[int, ...]]) -> Iterator[tuple[Floats, Floats]]:
         """Each base's values, and those with each action added, in rounds of bounded size."""
-        inquiry = self._inquiry
-        everything = np.arange(inquiry.matroid.size)
-        step = max(1, _VALUES_PER_ROUND // inquiry.singles.size)
+        state = self._state
+        everything = np.arange(state.matroid.size)
+        step = max(1, _VALUES_PER_ROUND // state.singles.size)
         for start in range(0, len(bases), step):
             queries = [
                 Query(b, np.delete(everything, list(b))) for b in bases[start : start + step]
             ]
-            for query, answer in zip(queries, inquiry.ask(queries), strict=True):
-                extended = np.empty_like(inquiry.singles)
+            for query, answer in zip(queries, state.ask(queries), strict=True):
+                extended = np.empty_like(state.singles)
                 extended[:, query.candidates] = answer.extended
                 extended[:, list(query.base)] = answer.base[:, None]
                 yield answer.base, extended
 
 
-def next_target(inquiry: Inquiry) -> float:
+def next_target(state: SearchState) -> float:
     """The least value that counts as better than the best so far."""
-    return max(inquiry.best.value * (1 + TIE), _LEAST_TARGET)
+    return max(state.best.value * (1 + TIE), _LEAST_TARGET)

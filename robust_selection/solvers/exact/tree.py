@@ -10,7 +10,7 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.exact.rows import next_target
-from robust_selection.solvers.state import Inquiry, as_set
+from robust_selection.solvers.state import SearchState, as_set
 from robust_selection.solvers.team import Answer, Query
 
 _MET = 1 - 1e-10
@@ -28,14 +28,14 @@ class _Node(NamedTuple):
 
 
 class SearchTree:
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
-        self._root = _Node(Query((), np.flatnonzero(inquiry.matroid.addable(()))), inquiry.rank)
-        self._batch = int(np.clip(_VALUES_PER_ROUND // inquiry.singles.size, 1, _NODES_PER_ROUND))
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self._root = _Node(Query((), np.flatnonzero(state.matroid.addable(()))), state.rank)
+        self._batch = int(np.clip(_VALUES_PER_ROUND // state.singles.size, 1, _NODES_PER_ROUND))
 
     def is_smaller_than(self, nodes: float) -> bool:
         """Knuth's estimate of the tree, from a few random descents."""
-        random = np.random.default_rng(self._inquiry.settings.seed % 2**64)
+        random = np.random.default_rng(self._state.settings.seed % 2**64)
         count = min(self._batch, _DESCENTS)
         descents = [(self._root, 1 / count)] * count
         while descents and nodes > 0:
@@ -49,23 +49,23 @@ class SearchTree:
         return nodes > 0
 
     def exhaust(self) -> None:
-        """Afterwards no set beats the inquiry's best, which every answer updates on its way."""
+        """Afterwards no set beats the state's best, which every answer updates on its way."""
         stack = [self._root]
-        while stack and self._inquiry.has_gap:
+        while stack and self._state.has_gap:
             nodes, stack[-self._batch :] = stack[-self._batch :], []
             for children in self._expand(nodes):
                 stack.extend(reversed(children))
 
     def _expand(self, nodes: list[_Node]) -> list[list[_Node]]:
-        self._inquiry.stopper.check()
-        answers = self._inquiry.ask([node.query for node in nodes])
+        self._state.stopper.check()
+        answers = self._state.ask([node.query for node in nodes])
         return [self._children(*pair) for pair in zip(nodes, answers, strict=True)]
 
     def _children(self, node: _Node, answer: Answer) -> list[_Node]:
         base, actions, picks = node.query.base, node.query.candidates, node.picks_left
         if picks < 2:
             return []
-        deficits = next_target(self._inquiry) - answer.base
+        deficits = next_target(self._state) - answer.base
         short = deficits > 0
         gains = answer.extended[short] - answer.base[short, None]
         shares = np.clip(gains, 0, deficits[short, None]) / deficits[short, None]
@@ -90,7 +90,7 @@ class SearchTree:
             partners = actions[place + 1 :][(later >= lacking).all(axis=0)]
             if len(partners):
                 grown = as_set((*base, actions[place]))
-                partners = np.sort(partners[self._inquiry.matroid.addable(grown)[partners]])
+                partners = np.sort(partners[self._state.matroid.addable(grown)[partners]])
                 if len(partners):
                     children.append(_Node(Query(grown, partners), picks - 1))
         return children

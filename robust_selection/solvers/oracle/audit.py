@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.oracle.cache import Known, among, column_blocks, take_columns
+from robust_selection.solvers.oracle.cache import CachedAnswer, among, column_blocks, take_columns
 
 # Relative to the values compared. Wide enough for an objective that computes in single precision.
 NOISE = 1e-6
@@ -18,26 +18,26 @@ _MOST_ADDED = 256
 class Audit:
     """`faults` maps an agent's row to the property that it was first seen to lack."""
 
-    def __init__(self, singles: Known, whole: Floats) -> None:
+    def __init__(self, singles: CachedAnswer, whole: Floats) -> None:
         self.faults: dict[int, str] = {}
         self._singles = singles
         self._whole = whole
         self._check_monotone(singles)
 
-    def inspect(self, known: Known, parents: Iterable[Known] = ()) -> None:
+    def inspect(self, known: CachedAnswer, parents: Iterable[CachedAnswer] = ()) -> None:
         """Hold a reply to the single actions, to `h(V)`, and to replies about smaller bases."""
         self._check_monotone(known)
         for smaller in (self._singles, *parents):
             self._check_against(known, smaller)
 
-    def _check_monotone(self, known: Known) -> None:
+    def _check_monotone(self, known: CachedAnswer) -> None:
         lowest = highest = known.values
         for block in column_blocks(*known.extended.shape):
             lowest = np.minimum(lowest, known.extended[:, block].min(axis=1))
             highest = np.maximum(highest, known.extended[:, block].max(axis=1))
         self._blame(_exceeds(known.values, lowest) | _exceeds(highest, self._whole), "monotone")
 
-    def _check_against(self, known: Known, smaller: Known) -> None:
+    def _check_against(self, known: CachedAnswer, smaller: CachedAnswer) -> None:
         added = np.array(sorted(set(known.base).difference(smaller.base)), np.intp)
         self._blame(_exceeds(smaller.values, known.values), "monotone")
         # Besides `V`, large bases are passed over: each would cost as much as a whole sweep.
@@ -51,7 +51,9 @@ class Audit:
         for held, before in smaller.parts():
             self._check_gains(known, smaller.values, held, before)
 
-    def _check_gains(self, known: Known, values: Floats, held: Indices, before: Floats) -> None:
+    def _check_gains(
+        self, known: CachedAnswer, values: Floats, held: Indices, before: Floats
+    ) -> None:
         """A candidate is worth no less, and gains no more, than with a smaller base."""
         shared = np.flatnonzero(among(held, known.candidates))
         if not len(shared):

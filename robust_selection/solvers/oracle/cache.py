@@ -15,7 +15,7 @@ _BLOCK_VALUES = 2**17
 _MOST_PARTS = 8
 
 
-class Known:
+class CachedAnswer:
     """Everything that was answered about one base set.
 
     Answers that came in several rounds stay apart until all their columns are wanted at once,
@@ -31,7 +31,7 @@ class Known:
         self._parts = [(candidates, extended)]
 
     @classmethod
-    def of(cls, query: Query, answer: Answer) -> "Known":
+    def of(cls, query: Query, answer: Answer) -> "CachedAnswer":
         return cls(query.base, answer.base, query.candidates, answer.extended)
 
     @property
@@ -63,7 +63,7 @@ class Known:
         """Sorted candidates with their values, in parts that do not overlap."""
         return iter(self._parts)
 
-    def joined(self, other: "Known") -> "Known":
+    def joined(self, other: "CachedAnswer") -> "CachedAnswer":
         """With the answers about other candidates."""
         if len(self._parts) >= _MOST_PARTS:
             self._parts = [(self.candidates, self.extended)]
@@ -102,24 +102,24 @@ def column_blocks(rows: int, columns: int) -> list[slice]:
 class AnswerCache:
     """The answer about the empty set is never dropped."""
 
-    def __init__(self, singles: Known) -> None:
+    def __init__(self, singles: CachedAnswer) -> None:
         self._singles = singles
-        self._entries: OrderedDict[tuple[int, ...], Known] = OrderedDict()
+        self._entries: OrderedDict[tuple[int, ...], CachedAnswer] = OrderedDict()
         self._bytes = 0
 
-    def __iter__(self) -> Iterator[Known]:
+    def __iter__(self) -> Iterator[CachedAnswer]:
         """The empty set, and then the others from the most recently used."""
         yield self._singles
         yield from reversed(self._entries.values())
 
-    def get(self, base: tuple[int, ...]) -> Known | None:
+    def get(self, base: tuple[int, ...]) -> CachedAnswer | None:
         if not base:
             return self._singles
         if base in self._entries:
             self._entries.move_to_end(base)
         return self._entries.get(base)
 
-    def parents(self, selected: tuple[int, ...]) -> Iterator[tuple[Known, int]]:
+    def parents(self, selected: tuple[int, ...]) -> Iterator[tuple[CachedAnswer, int]]:
         """What is known about each `selected - e`, with `e`."""
         for place, action in enumerate(selected):
             base = selected[:place] + selected[place + 1 :]
@@ -127,7 +127,7 @@ class AnswerCache:
             if known:
                 yield known, action
 
-    def put(self, known: Known) -> None:
+    def put(self, known: CachedAnswer) -> None:
         replaced = self._entries.pop(known.base, None)
         self._bytes += known.nbytes - (replaced.nbytes if replaced else 0)
         self._entries[known.base] = known

@@ -16,7 +16,7 @@ MAX_PROGRESS = 500
 _Hashes = NDArray[np.uint64]
 
 
-class Ledger:
+class Limits:
     def __init__(
         self,
         team: Team,

@@ -11,39 +11,39 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.solvers.oracle.audit import NOISE
-from robust_selection.solvers.search.tabu import Goal, Point
-from robust_selection.solvers.state import Evaluated, Inquiry, as_set
+from robust_selection.solvers.search.tabu import Goal, Solution
+from robust_selection.solvers.state import Evaluated, SearchState, as_set
 
 _MOST_ENTRANTS = 128
 _LEAST_ENTRANTS = 16
 _VALUES_PER_STEP = 30_000
 
 
-class Model(ABC):
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
-        self._empty = inquiry.empty
-        self._rows = inquiry.singles.T
-        self._usable = inquiry.matroid.addable(())
+class Predictor(ABC):
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self._empty = state.empty
+        self._rows = state.singles.T
+        self._usable = state.matroid.addable(())
 
     @abstractmethod
-    def point(self, selected: tuple[int, ...]) -> Point:
+    def point(self, selected: tuple[int, ...]) -> Solution:
         """The set with its predicted values."""
 
     @abstractmethod
-    def _shortlist(self, point: Point, goal: Goal, entrants: Mask) -> Indices:
+    def _shortlist(self, point: Solution, goal: Goal, entrants: Mask) -> Indices:
         """The actions worth trying at this step."""
 
     @abstractmethod
-    def _costs(self, point: Point, goal: Goal, entrants: Indices) -> Floats:
+    def _costs(self, point: Solution, goal: Goal, entrants: Indices) -> Floats:
         """Whole numbers: a row for each member that leaves, and a last row for when none does."""
 
     def predicts(self, evaluated: Evaluated) -> bool:
         predicted = self.point(evaluated.selected).values
         return bool((np.abs(predicted - evaluated.values) <= NOISE * predicted).all())
 
-    def move(self, point: Point, goal: Goal) -> Point | None:
-        matroid = self._inquiry.matroid
+    def move(self, point: Solution, goal: Goal) -> Solution | None:
+        matroid = self._state.matroid
         entrants = self._shortlist(point, goal, goal.entrants(point, self._usable))
         if not len(entrants):
             return None
@@ -51,7 +51,7 @@ class Model(ABC):
         held = np.flatnonzero(~goal.leavers(point))
         costs[held] = np.where(costs[held] > 0, np.inf, 0)
         # Adding wins a tie with swapping.
-        costs[-1] += -0.5 if len(point.selected) < self._inquiry.rank else np.inf
+        costs[-1] += -0.5 if len(point.selected) < self._state.rank else np.inf
         while (least := costs.min()) < np.inf:
             place, column = divmod(goal.pick(np.flatnonzero(costs == least)), len(entrants))
             kept = point.selected[:place] + point.selected[place + 1 :]
@@ -64,22 +64,22 @@ class Model(ABC):
         return None
 
 
-class MaxModel(Model):
+class MaxPredictor(Predictor):
     """Each agent gets the value of its best action. No monotone objective gives less."""
 
     _floors: Floats | None = None
 
-    def point(self, selected: tuple[int, ...]) -> Point:
+    def point(self, selected: tuple[int, ...]) -> Solution:
         best = self._rows.take(selected, axis=0).max(axis=0) if selected else self._empty
-        return Point(selected, np.maximum(best, self._empty))
+        return Solution(selected, np.maximum(best, self._empty))
 
-    def _shortlist(self, point: Point, goal: Goal, entrants: Mask) -> Indices:
+    def _shortlist(self, point: Solution, goal: Goal, entrants: Mask) -> Indices:
         agent = goal.pick(np.flatnonzero(point.values < goal.floors))
         serving = np.flatnonzero(entrants & (self._rows[:, agent] >= goal.floors[agent]))
         stride = 1 + len(serving) // _MOST_ENTRANTS
         return serving[goal.pick(range(stride)) :: stride]
 
-    def _costs(self, point: Point, goal: Goal, entrants: Indices) -> Floats:
+    def _costs(self, point: Solution, goal: Goal, entrants: Indices) -> Floats:
         serves = self._serving(np.array(point.selected, np.intp), goal)
         servers = serves.sum(axis=0) + (self._empty >= goal.floors)
         at_risk = np.flatnonzero(servers <= 1)
@@ -102,26 +102,26 @@ class MaxModel(Model):
         return self._serves[actions]
 
 
-class SumModel(Model):
+class SumPredictor(Predictor):
     """Each agent gets the sum of its actions' gains. No submodular objective gives more."""
 
-    def point(self, selected: tuple[int, ...]) -> Point:
+    def point(self, selected: tuple[int, ...]) -> Solution:
         gains = self._rows[list(selected)] - self._empty
-        return Point(selected, self._empty + gains.sum(axis=0))
+        return Solution(selected, self._empty + gains.sum(axis=0))
 
-    def _shortlist(self, point: Point, goal: Goal, entrants: Mask) -> Indices:
+    def _shortlist(self, point: Solution, goal: Goal, entrants: Mask) -> Indices:
         count = _VALUES_PER_STEP // ((len(point.selected) + 1) * len(point.values))
         return goal.promising(point, np.flatnonzero(entrants), max(count, _LEAST_ENTRANTS))
 
-    def _costs(self, point: Point, goal: Goal, entrants: Indices) -> Floats:
+    def _costs(self, point: Solution, goal: Goal, entrants: Indices) -> Floats:
         without = point.values - np.vstack([self._rows[list(point.selected)], self._empty])
         at_risk = np.flatnonzero(without.min(axis=0) < goal.targets)
         gained = self._rows.take(entrants, axis=0).take(at_risk, axis=1)
         return goal.shortfall(without.take(at_risk, axis=1)[:, None, :] + gained, at_risk)
 
 
-def fitting_model(inquiry: Inquiry) -> Model | None:
+def fitting_predictor(state: SearchState) -> Predictor | None:
     """The model that predicts the value of all actions together, for every agent."""
-    if (inquiry.singles.max(axis=1) >= inquiry.whole * (1 - NOISE)).all():
-        return MaxModel(inquiry)
-    return SumModel(inquiry) if inquiry.is_additive else None
+    if (state.singles.max(axis=1) >= state.whole * (1 - NOISE)).all():
+        return MaxPredictor(state)
+    return SumPredictor(state) if state.is_additive else None

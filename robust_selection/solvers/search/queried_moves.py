@@ -3,8 +3,8 @@
 import numpy as np
 
 from robust_selection.problem.entities import Indices
-from robust_selection.solvers.search.tabu import Goal, Point
-from robust_selection.solvers.state import TIE, Inquiry, as_set
+from robust_selection.solvers.search.tabu import Goal, Solution
+from robust_selection.solvers.state import TIE, SearchState, as_set
 from robust_selection.solvers.team import Query
 
 _PROBED = 200
@@ -12,20 +12,20 @@ _SWAPS = 150
 _LEAST_ENTRANTS = 4
 
 
-class AskedMoves:
+class QueriedMoves:
     """A funnel, because asking about every swap would cost picks times actions sets a step.
 
     The single actions' values choose the candidates to probe, the probe shows which of them would
     help most if added, and only those are tried against each member.
     """
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
-        self._usable = inquiry.matroid.addable(())
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self._usable = state.matroid.addable(())
 
-    def move(self, point: Point, goal: Goal) -> Point | None:
-        inquiry = self._inquiry
-        room = np.flatnonzero(inquiry.matroid.addable(point.selected))
+    def move(self, point: Solution, goal: Goal) -> Solution | None:
+        state = self._state
+        room = np.flatnonzero(state.matroid.addable(point.selected))
         if len(room):
             probed = goal.promising(point, room, _PROBED)
             added = self._best([Query(point.selected, probed)], goal)
@@ -37,20 +37,20 @@ class AskedMoves:
             return None
         count = max(_SWAPS // len(leavers), _LEAST_ENTRANTS)
         if len(probed) > 2 * count:
-            after = goal.shortfall(inquiry.extend(point.selected, probed).extended.T)
+            after = goal.shortfall(state.extend(point.selected, probed).extended.T)
             probed = probed[np.argsort(after, kind="stable")]
         else:
             count = len(probed)
         queries = []
         for place in leavers:
             kept = point.selected[:place] + point.selected[place + 1 :]
-            entrants = probed[inquiry.matroid.addable(kept)[probed]][:count]
+            entrants = probed[state.matroid.addable(kept)[probed]][:count]
             if len(entrants):
                 queries.append(Query(kept, np.sort(entrants)))
         return self._best(queries, goal) if queries else None
 
-    def _best(self, queries: list[Query], goal: Goal) -> Point:
-        values = np.concatenate([answer.extended.T for answer in self._inquiry.ask(queries)])
+    def _best(self, queries: list[Query], goal: Goal) -> Solution:
+        values = np.concatenate([answer.extended.T for answer in self._state.ask(queries)])
         options: Indices = np.flatnonzero((values >= goal.floors).all(axis=1))
         if len(options):
             levels = goal.level(values[options])
@@ -61,4 +61,4 @@ class AskedMoves:
         row = goal.pick(options)
         moves = [(query.base, action) for query in queries for action in query.candidates.tolist()]
         base, action = moves[row]
-        return Point(as_set((*base, action)), values[row].copy())
+        return Solution(as_set((*base, action)), values[row].copy())

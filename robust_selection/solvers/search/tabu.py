@@ -9,7 +9,7 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.bounds.lagrangian import weighted_sums
-from robust_selection.solvers.state import TIE, Inquiry, is_fairer
+from robust_selection.solvers.state import TIE, SearchState, is_fairer
 
 # Shortfalls are whole numbers of this part of what an agent needs. Their weighted sums are then
 # exact in any order, so neither the units nor the machine can change which move wins.
@@ -23,7 +23,7 @@ _EVERYONE = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Solution:
     selected: tuple[int, ...]
     values: Floats
 
@@ -31,17 +31,17 @@ class Point:
 class Goal:
     """What a move is judged by. An agent at its cap is content, whatever the others reach."""
 
-    def __init__(self, inquiry: Inquiry, caps: Floats, rng: random.Random) -> None:
+    def __init__(self, state: SearchState, caps: Floats, rng: random.Random) -> None:
         self.weights = np.ones(len(caps))
         self.floors = caps  # a set that reaches all of these beats the best so far
         self.step = 0
-        self._inquiry = inquiry
+        self._state = state
         self._caps = caps
         self._content = caps * (1 - TIE)
         self.targets = caps  # a little above the floors, which gives the search a slope
         self._grains = np.ones(len(caps))
         self._rng = rng
-        self._held_until = np.zeros(inquiry.matroid.size, np.intp)
+        self._held_until = np.zeros(state.matroid.size, np.intp)
 
     def level(self, values: Floats) -> Floats:
         """The lowest value of an agent below its cap, for each row of `values`."""
@@ -50,9 +50,9 @@ class Goal:
     def aim_above(self, level: float) -> None:
         floor = max(level * (1 + TIE), _ABOVE_ZERO)
         self.floors = np.minimum(self._content, floor)
-        slope = _AIM * np.maximum(level - self._inquiry.empty, 0)
+        slope = _AIM * np.maximum(level - self._state.empty, 0)
         self.targets = np.minimum(self._caps, floor + slope)
-        needs = np.maximum(self.targets - self._inquiry.empty, self.targets / _GRAINS)
+        needs = np.maximum(self.targets - self._state.empty, self.targets / _GRAINS)
         self._grains = np.maximum(needs, _ABOVE_ZERO) / _GRAINS
 
     def shortfall(self, values: Floats, agents: Indices | slice = _EVERYONE) -> Floats:
@@ -63,29 +63,29 @@ class Goal:
         short /= self._grains[agents]
         return weighted_sums(self.weights[agents], np.rint(short, out=short).T).T
 
-    def promising(self, point: Point, candidates: Indices, count: int) -> Indices:
+    def promising(self, point: Solution, candidates: Indices, count: int) -> Indices:
         """The candidates that would help most, if each added all that it gives alone."""
         if len(candidates) <= count:
             return candidates
-        inquiry = self._inquiry
+        state = self._state
         short = np.flatnonzero(point.values < self.targets)
         short = short[np.argsort(-self.weights[short], kind="stable")[:64]]
-        hoped = inquiry.singles.T[:, short] + (point.values - inquiry.empty)[short]
+        hoped = state.singles.T[:, short] + (point.values - state.empty)[short]
         order = np.argsort(self.shortfall(hoped, short)[candidates], kind="stable")
         return np.sort(candidates[order[:count]])
 
-    def entrants(self, point: Point, usable: Mask) -> Mask:
+    def entrants(self, point: Solution, usable: Mask) -> Mask:
         """The usable actions outside the set that did not just leave it."""
         free = usable & (self._held_until < self.step)
         free[list(point.selected)] = False
         return free
 
-    def leavers(self, point: Point) -> Mask:
+    def leavers(self, point: Solution) -> Mask:
         """Which members may leave: those that did not just enter, unless all did."""
         free = self._held_until[list(point.selected)] < self.step
         return free if free.any() else ~free
 
-    def moved(self, before: Point, after: Point) -> None:
+    def moved(self, before: Solution, after: Solution) -> None:
         for action in set(before.selected).difference(after.selected):
             self._held_until[action] = self.step + self.pick(_STEPS_OUT)
         for action in set(after.selected).difference(before.selected):
@@ -97,23 +97,23 @@ class Goal:
 
 
 class Moves(Protocol):
-    def move(self, point: Point, goal: Goal) -> Point | None:
+    def move(self, point: Solution, goal: Goal) -> Solution | None:
         """The best set one addition or swap away, or None if no move is open at this step."""
 
 
-def climb(
-    inquiry: Inquiry,
+def tabu_search(
+    state: SearchState,
     moves: Moves,
-    start: Point,
+    start: Solution,
     caps: Floats,
     patience: int,
     enough: float = np.inf,
-) -> Point:
+) -> Solution:
     """The fairest set met until `patience` steps in a row lift nobody, or all have `enough`."""
-    rng = random.Random(f"{inquiry.settings.seed} {patience}")
-    goal = Goal(inquiry, caps, rng)
+    rng = random.Random(f"{state.settings.seed} {patience}")
+    goal = Goal(state, caps, rng)
     best = point = start
-    level, deadline, last_step = -1.0, 0, 4 * patience + 2 * inquiry.rank
+    level, deadline, last_step = -1.0, 0, 4 * patience + 2 * state.rank
     while best.values.min() < enough and (reached := float(goal.level(best.values))) < np.inf:
         if reached > level:
             level, deadline = reached, goal.step + patience
@@ -122,7 +122,7 @@ def climb(
             break
         goal.step += 1
         if goal.step % _STEPS_PER_CHECK == 0:
-            inquiry.stopper.check()
+            state.stopper.check()
         after = moves.move(point, goal)
         if after:
             goal.moved(point, after)
