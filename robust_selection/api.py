@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed
-from robust_selection.problem.matroids import Cardinality, Matroid
+from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.problem.objectives.table import MaxTable, SumTable
 from robust_selection.scenario.shipped import shipped_file
@@ -35,7 +36,7 @@ OnProgress = Callable[[Progress], None]
 
 def select(
     objectives: ArrayLike | Sequence[SetFunction] | Mapping[str, SetFunction],
-    constraint: int | Matroid,
+    constraint: int | Constraint,
     *,
     actions: int | Sequence[str] | None = None,
     agents: Sequence[str] | None = None,
@@ -72,7 +73,7 @@ def select(
     given: Any = objectives
     if isinstance(given, Mapping):
         agents, given = agents or list(given), list(given.values())
-    size = constraint.size if isinstance(constraint, Matroid) else None
+    size = constraint.size if isinstance(constraint, Constraint) else None
     groups: list[tuple[Sequence[str], Objective]]
     if isinstance(given, Sequence) and any(callable(getattr(f, "evaluate", f)) for f in given):
         names = _names("agents", agents, len(given))
@@ -82,7 +83,7 @@ def select(
         names = _names("agents", agents, rows)
         groups = [(names, table)]
     action_names = _names("actions", actions, size)
-    if not isinstance(constraint, Matroid):
+    if not isinstance(constraint, Constraint):
         constraint = Cardinality(len(action_names), constraint)
     team = LocalTeam(names, groups)
     return _select_and_attack(team, constraint, action_names, settings, AttackPlan(), None)
@@ -124,13 +125,13 @@ def open_scenario(path: str | Path, algorithm: str | None, time_limit: float | N
 
 def solve_scenario(scenario: "Scenario", on_progress: OnProgress | None = None) -> Result:
     names = [action.name for action in scenario.actions]
-    problem = (scenario.team(), scenario.matroid(), names, scenario.settings)
+    problem = (scenario.team(), scenario.constraint(), names, scenario.settings)
     return _select_and_attack(*problem, scenario.attack, on_progress).located(scenario.actions)
 
 
 def _select_and_attack(
     team: LocalTeam,
-    matroid: Matroid,
+    constraint: Constraint,
     actions: Sequence[str],
     settings: Settings,
     plan: AttackPlan,
@@ -146,7 +147,7 @@ def _select_and_attack(
             stopper.interrupt()
 
         with on_signals([signal.SIGINT], wrap_up):
-            problem = (team, matroid, actions, settings)
+            problem = (team, constraint, actions, settings)
             return run_selection(
                 *problem, previous=previous, stopper=stopper, on_progress=on_progress
             )

@@ -187,10 +187,10 @@ def mip_optimum(problem):
 
     def solve(rows, lows, extra):
         """Variables are the actions, `extra` shares between 0 and 1, and the value."""
-        budgets = np.zeros((len(problem.matroid.rank_rows()), size + extra + 1))
-        for row, (members, _) in zip(budgets, problem.matroid.rank_rows(), strict=True):
+        budgets = np.zeros((len(problem.matroid.rows()), size + extra + 1))
+        for row, (members, _, _) in zip(budgets, problem.matroid.rows(), strict=True):
             row[members] = 1
-        limits = [limit for _, limit in problem.matroid.rank_rows()]
+        limits = [limit for _, _, limit in problem.matroid.rows()]
         return milp(
             np.r_[np.zeros(size + extra), -1],
             constraints=[LinearConstraint(rows, lb=lows), LinearConstraint(budgets, ub=limits)],

@@ -9,9 +9,10 @@ from dataclasses import asdict
 from typing import Any
 
 from robust_selection.cli.output import Output, ProgressLine
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import describe_exception
-from robust_selection.problem.matroids import IndependenceTest, Matroid
-from robust_selection.scenario.checks.constraint import MatroidTest
+from robust_selection.problem.matroids import IndependenceTest
+from robust_selection.scenario.checks.constraint import ConstraintTest
 from robust_selection.scenario.checks.objective import ObjectiveTest
 from robust_selection.scenario.checks.spot_test import SpotTest, Violation
 from robust_selection.scenario.load import load_scenario
@@ -29,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Output:
     scenario = load_scenario(arguments.scenario)
     scenario.check_objectives()
-    matroid = scenario.matroid()
-    findings, sets, finished = _spot_test(scenario, matroid)
+    constraint = scenario.constraint()
+    findings, sets, finished = _spot_test(scenario, constraint)
     document = {
         "version": 1,
         "ok": not findings,
@@ -40,21 +41,21 @@ def run(arguments: argparse.Namespace) -> Output:
         "cut_short": not finished,
         "findings": [asdict(finding) for finding in findings],
     }
-    lines = [f"{arguments.scenario} is a valid scenario.", *_summary(scenario, matroid)]
+    lines = [f"{arguments.scenario} is a valid scenario.", *_summary(scenario, constraint)]
     lines += _verdict(findings, sets, finished)
     if not findings:
         return Output(document, lines)
     return Output(document, lines, status=1, error=f"{arguments.scenario}: a spot test failed")
 
 
-def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Violation], int, bool]:
+def _spot_test(scenario: Scenario, constraint: Constraint) -> tuple[list[Violation], int, bool]:
     """The faults, the number of sets tried, and whether time sufficed."""
     findings, sets, finished = [], 0, True
-    own_test = isinstance(matroid, IndependenceTest)
+    own_test = isinstance(constraint, IndependenceTest)
     share = _SECONDS / max(len(scenario.batches()) + own_test, 1)
     progress = ProgressLine()
     try:
-        for test in _tests(scenario, matroid):
+        for test in _tests(scenario, constraint):
             if isinstance(test, Violation):
                 findings.append(test)
                 continue
@@ -70,7 +71,7 @@ def _spot_test(scenario: Scenario, matroid: Matroid) -> tuple[list[Violation], i
     return findings, sets, finished
 
 
-def _tests(scenario: Scenario, matroid: Matroid) -> Iterator[SpotTest | Violation]:
+def _tests(scenario: Scenario, constraint: Constraint) -> Iterator[SpotTest | Violation]:
     actions = [action.name for action in scenario.actions]
     for spec, agents in scenario.batches():
         names = [agent.name for agent in agents]
@@ -84,8 +85,8 @@ def _tests(scenario: Scenario, matroid: Matroid) -> Iterator[SpotTest | Violatio
             )
         else:
             yield ObjectiveTest(objective, names, actions)
-    if isinstance(matroid, IndependenceTest):
-        yield MatroidTest(matroid, actions)
+    if isinstance(constraint, IndependenceTest):
+        yield ConstraintTest(constraint, actions)
 
 
 def _counted(counts: "Counter[Any]") -> str:
@@ -93,11 +94,11 @@ def _counted(counts: "Counter[Any]") -> str:
     return ", ".join(parts) + (", ..." if len(counts) > len(parts) else "")
 
 
-def _summary(scenario: Scenario, matroid: Matroid) -> list[str]:
+def _summary(scenario: Scenario, constraint: Constraint) -> list[str]:
     """What was read, so that a lost column or row shows at a glance."""
     groups = Counter(action.group for action in scenario.actions if action.group is not None)
     types = Counter(scenario.objective_spec(a.name).options["type"] for a in scenario.agents)
-    kind = matroid.describe()["type"]
+    kind = constraint.describe()["type"]
     rows = {
         "agents": f"{len(scenario.agents):,}" if scenario.agents else "none, as for an open fleet",
         "actions": f"{len(scenario.actions):,}" + (f", in {_counted(groups)}" if groups else ""),
@@ -105,7 +106,7 @@ def _summary(scenario: Scenario, matroid: Matroid) -> list[str]:
         "constraint": "your own test" if kind == "test" else kind,
         "algorithm": scenario.settings.algorithm,
     }
-    if kind != "test" and not matroid.addable([]).any():
+    if kind != "test" and not constraint.addable([]).any():
         rows["constraint"] += ", which allows no action at all"
     if (grid := scenario.grid) is not None:
         height, width = (cells * grid.resolution for cells in grid.cells.shape)

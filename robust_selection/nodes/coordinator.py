@@ -37,7 +37,7 @@ class CoordinatorNode(FleetNode):
         if not path:
             raise InputError("parameter scenario: a scenario file is needed")
         self._scenario = scenario = load_scenario(path)
-        task = Task(scenario.actions, scenario.matroid(), self._read_settings(), scenario.frame)
+        task = Task(scenario.actions, scenario.constraint(), self._read_settings(), scenario.frame)
         self._coordinator = Coordinator(
             self.get_fully_qualified_name(),
             new_instance(),
@@ -171,9 +171,9 @@ class CoordinatorNode(FleetNode):
         if not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
             raise Malformed("a candidate's position is not finite")
         actions = self._scenario.actions_at(points)
-        matroid = self._scenario.matroid(actions)
+        constraint = self._scenario.constraint(actions)
         with self._monitor:
-            self._coordinator.replace_actions(actions, matroid)
+            self._coordinator.replace_actions(actions, constraint)
 
     def _health(self) -> Health:
         status, census = self._coordinator.status, self._coordinator.census

@@ -1,58 +1,65 @@
-"""The constraints: which sets of the actions `0 .. size - 1` may be chosen together."""
+"""Matroids: limits on counts, forests of links, and actions that need a carrier each."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from robust_selection.problem.constraint import (
+    LP_SLACK,
+    Constraint,
+    Relaxation,
+    Row,
+    broken_rows,
+    highest,
+    whole,
+)
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
 
-RankRow = tuple[Indices, int]  # at most this many of these actions
-_SLACK = 1e-6  # what an LP solver may leave in a row that holds
 
+class Matroid(Constraint):
+    """A constraint under which all full sets are equally large, so that greedy is exact.
 
-class Matroid(ABC):
-    """A new kind sets `size` and writes `is_independent`. Overriding the rest only adds speed."""
+    A new kind sets `size` and writes `is_independent`. Overriding the rest only adds speed.
+    """
 
-    size: int
+    @cached_property
+    def most_picks(self) -> int:
+        return len(self._greedy_basis(range(self.size)))
 
-    @abstractmethod
-    def is_independent(self, selected: Sequence[int]) -> bool:
-        """Whether these distinct actions may be chosen together."""
+    def rows(self) -> list[Row]:
+        everything, loops = np.arange(self.size), np.flatnonzero(~self.usable)
+        return [Row.at_most(everything, self.most_picks), Row.at_most(loops, 0)]
 
-    def addable(self, selected: Sequence[int]) -> Mask:
-        """The other actions that the independent set `selected` can take."""
-        taken = set(selected)
-        fits = (e not in taken and self.is_independent([*selected, e]) for e in range(self.size))
-        return np.fromiter(fits, np.bool_, self.size)
-
-    def rank_rows(self) -> list[RankRow]:
-        """Rows that every independent set obeys, to start an LP or a MIP with."""
-        basis = self._greedy_basis(range(self.size))
-        return [(np.arange(self.size), len(basis)), (np.flatnonzero(~self.addable([])), 0)]
-
-    def violated_rows(self, x: Floats) -> list[RankRow]:
-        """More such rows that `x` breaks: at least one if `x` marks a dependent set."""
-        support = [e for e in np.argsort(-x, kind="stable").tolist() if x[e] > _SLACK]
+    def violated_rows(self, x: Floats) -> list[Row]:
+        support = [e for e in np.argsort(-x, kind="stable").tolist() if x[e] > LP_SLACK]
         basis = self._greedy_basis(support)
         spanning = {tuple(sorted(basis))}
         for e in sorted(set(support).difference(basis)):
             # Without one member of the circuit that `e` closes, the set is independent again.
             swaps = (r for r in basis if self.is_independent([e, *(b for b in basis if b != r)]))
             spanning.add(tuple(sorted(swaps)))
-        rows = [(np.flatnonzero(~self.addable(part)), len(part)) for part in sorted(spanning)]
-        return _broken(rows, x)
+        spans = ((np.flatnonzero(~self.addable(part)), len(part)) for part in sorted(spanning))
+        return broken_rows((Row.at_most(*span) for span in spans), x)
 
-    def describe(self) -> dict[str, Any]:
-        """The stored form. A `test` is replayed from the recorded outcomes of `is_independent`."""
-        return {"type": "test", "size": self.size}
+    def relaxation(self, base: tuple[int, ...], candidates: Indices) -> Relaxation:
+        def greedy(scores: Floats) -> tuple[Indices, Floats]:
+            order = candidates[np.argsort(-scores, kind="stable")].tolist()
+            basis = self._greedy_basis(order, base, self.most_picks)
+            return whole(candidates.searchsorted(basis[len(base) :]))
 
-    def _greedy_basis(self, order: Iterable[int]) -> list[int]:
-        basis: list[int] = []
+        return greedy
+
+    def _greedy_basis(
+        self, order: Iterable[int], base: Sequence[int] = (), most: float = np.inf
+    ) -> list[int]:
+        basis = list(base)
         for e in order:
+            if len(basis) >= most:
+                break
             if self.is_independent([*basis, e]):
                 basis.append(e)
         return basis
@@ -70,7 +77,7 @@ class Laminar(Matroid):
         self._budget_of = np.repeat(np.arange(len(lengths)), lengths)
         self._limits = np.array([limit for _, limit in self._budgets], np.intp)
 
-    def _checked(self, number: int, actions: Sequence[int], limit: int) -> RankRow:
+    def _checked(self, number: int, actions: Sequence[int], limit: int) -> tuple[Indices, int]:
         members = np.unique(actions)
         whole = members.dtype.kind in "iu"
         if members.size and not (whole and members[0] >= 0 and members[-1] < self.size):
@@ -101,11 +108,42 @@ class Laminar(Matroid):
         blocked[self._members[(self._room(blocked) <= 0)[self._budget_of]]] = True
         return ~blocked
 
-    def rank_rows(self) -> list[RankRow]:
-        return list(self._budgets)
+    @cached_property
+    def most_picks(self) -> int:
+        return len(self._greedy((), np.arange(self.size), self.size)(np.zeros(self.size))[0])
 
-    def violated_rows(self, x: Floats) -> list[RankRow]:
-        return _broken(self._budgets, x)
+    def rows(self) -> list[Row]:
+        return [Row.at_most(*budget) for budget in self._budgets]
+
+    def violated_rows(self, x: Floats) -> list[Row]:
+        return broken_rows(self.rows(), x)
+
+    def relaxation(self, base: tuple[int, ...], candidates: Indices) -> Relaxation:
+        return self._greedy(base, candidates, self.most_picks - len(base))
+
+    @cached_property
+    def _budgets_of(self) -> list[list[int]]:
+        budgets: list[list[int]] = [[] for _ in range(self.size)]
+        for action, budget in zip(self._members.tolist(), self._budget_of.tolist(), strict=True):
+            budgets[action].append(budget)
+        return budgets
+
+    def _greedy(self, base: tuple[int, ...], candidates: Indices, count: int) -> Relaxation:
+        room, actions = self._room(_mask(self.size, base)).tolist(), candidates.tolist()
+
+        def greedy(scores: Floats) -> tuple[Indices, Floats]:
+            left, places = room.copy(), []
+            for place in np.argsort(-scores, kind="stable").tolist():
+                budgets = self._budgets_of[actions[place]]
+                if all(map(left.__getitem__, budgets)):
+                    places.append(place)
+                    if len(places) == count:
+                        break
+                    for budget in budgets:
+                        left[budget] -= 1
+            return whole(places)
+
+        return greedy
 
     def describe(self) -> dict[str, Any]:
         budgets = [[members.tolist(), limit] for members, limit in self._budgets]
@@ -117,6 +155,9 @@ class Cardinality(Laminar):
 
     def __init__(self, size: int, limit: int) -> None:
         super().__init__(size, [(range(_count(size, "the number of actions")), limit)])
+
+    def relaxation(self, base: tuple[int, ...], candidates: Indices) -> Relaxation:
+        return lambda scores: whole(highest(scores, self.most_picks - len(base)))
 
     def describe(self) -> dict[str, Any]:
         return {"type": "cardinality", "size": self.size, "limit": self._budgets[0][1]}
@@ -284,10 +325,6 @@ def _mask(size: int, selected: Sequence[int] | Indices) -> Mask:
     chosen = np.zeros(size, np.bool_)
     chosen[np.asarray(selected, np.intp)] = True
     return chosen
-
-
-def _broken(rows: Iterable[RankRow], x: Floats) -> list[RankRow]:
-    return [(members, limit) for members, limit in rows if x[members].sum() > limit + _SLACK]
 
 
 def _numbered(lists: Iterable[Sequence[Hashable]]) -> list[list[int]]:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
-from robust_selection.problem.matroids import Matroid
 from robust_selection.protocol.codec import OtherVersion
 from robust_selection.protocol.fleet_run import FleetRun, library_versions
 from robust_selection.protocol.fleet_team import FleetTeam, Monitor, quorum_failure
@@ -31,7 +31,7 @@ class Task:
     """All that a coordinator knows of the problem: no objective is part of it."""
 
     actions: tuple[Action, ...]
-    matroid: Matroid
+    constraint: Constraint
     settings: Settings
     frame: str = "map"
 
@@ -99,9 +99,9 @@ class Coordinator:
             return False, f"{self.status.detail}; a selection will follow as soon as it can"
         return True, "queued behind the running selection" if queued else f"run {self._run_id}"
 
-    def replace_actions(self, actions: tuple[Action, ...], matroid: Matroid) -> None:
+    def replace_actions(self, actions: tuple[Action, ...], constraint: Constraint) -> None:
         if actions != self.task.actions:
-            self.task = dataclasses.replace(self.task, actions=actions, matroid=matroid)
+            self.task = dataclasses.replace(self.task, actions=actions, constraint=constraint)
             self._triggers.request("new candidates")
 
     def tick(self) -> None:
@@ -175,7 +175,7 @@ class Coordinator:
         stopper = Stopper(self.task.settings.time_limit, clock=self._clock)
         link = (self._send, self._monitor, self._clock)
         team = FleetTeam(record, self._roster, self._rules.quorum, stopper, *link)
-        self.run = FleetRun(record, self.task.matroid, team, stopper)
+        self.run = FleetRun(record, self.task.constraint, team, stopper)
 
     def _announce(self, reason: str) -> Run:
         self._runs += 1
@@ -187,7 +187,7 @@ class Coordinator:
             actions=self.task.actions,
             agents=tuple(Member(beat.name, beat.instance, beat.x, beat.y) for beat in beats),
             absent=self.census.absent,
-            constraint=self.task.matroid.describe(),
+            constraint=self.task.constraint.describe(),
             settings=dataclasses.asdict(self.task.settings),
             previous=self._previous(),
             solver_revision=SOLVER_REVISION,

@@ -4,8 +4,9 @@ import functools
 from collections.abc import Sequence
 from importlib import metadata
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
-from robust_selection.problem.matroids import IndependenceTest, Matroid
+from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.protocol.fleet_team import FleetTeam
 from robust_selection.protocol.records import Outcome, Run
 from robust_selection.solvers.result import Progress
@@ -26,12 +27,14 @@ def progress_text(progress: Progress) -> str:
 
 
 class FleetRun:
-    def __init__(self, record: Run, matroid: Matroid, team: FleetTeam, stopper: Stopper) -> None:
+    def __init__(
+        self, record: Run, constraint: Constraint, team: FleetTeam, stopper: Stopper
+    ) -> None:
         self.record = record
         self.team = team
         self.stopper = stopper
         self.activity = "asking the first round"
-        self._matroid = matroid
+        self._constraint = constraint
         self._verdicts = bytearray()
 
     def solve(self) -> Outcome:
@@ -40,7 +43,7 @@ class FleetRun:
         try:
             result = run_selection(
                 self.team,
-                self._replayable_matroid(),
+                self._replayable_constraint(),
                 [action.name for action in self.record.actions],
                 Settings(**self.record.settings),
                 previous=self.record.previous,
@@ -66,13 +69,13 @@ class FleetRun:
     def _note_progress(self, progress: Progress) -> None:
         self.activity = progress_text(progress)
 
-    def _replayable_matroid(self) -> Matroid:
+    def _replayable_constraint(self) -> Constraint:
         if self.record.constraint["type"] != "test":
-            return self._matroid
+            return self._constraint
 
         def recorded_test(selected: Sequence[int]) -> bool:
-            verdict = self._matroid.is_independent(selected)
+            verdict = self._constraint.is_independent(selected)
             self._verdicts += b"1" if verdict else b"0"
             return verdict
 
-        return IndependenceTest(self._matroid.size, recorded_test)
+        return IndependenceTest(self._constraint.size, recorded_test)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from robust_selection.problem import matroids
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
@@ -31,12 +32,12 @@ class ConstraintSpec(ABC):
     has_limit: ClassVar[bool] = False
 
     @abstractmethod
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         """For the scenario's own actions, or for others that came later."""
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
         """Hold the options to the scenario's own actions, running none of the user's code."""
-        self.matroid(actions)
+        self.constraint(actions)
 
     def with_limit(self, limit: int) -> "ConstraintSpec":
         if not self.has_limit:
@@ -74,7 +75,7 @@ def _require(name: str, known: Collection[str], what: str, where: str) -> None:
 class _Cardinality(ConstraintSpec):
     has_limit = True
 
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         return matroids.Cardinality(len(actions), self.options["limit"])
 
 
@@ -91,7 +92,7 @@ class _Partition(ConstraintSpec):
             )
         super().check(actions, document)
 
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         limits: dict[Hashable, int] = {}
         for action in actions:
             if action.group is None:
@@ -119,7 +120,7 @@ class _Laminar(ConstraintSpec):
                     _require(tidy(name), known[key], what, where)
         super().check(actions, document)
 
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         index_of = {action.name: index for index, action in enumerate(actions)}
         in_group: dict[str | None, list[int]] = {}
         for index, action in enumerate(actions):
@@ -148,7 +149,7 @@ class _Laminar(ConstraintSpec):
 class _Graphic(ConstraintSpec):
     columns = ("from", "to")
 
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         def end(action: Entry, key: str) -> str:
             return checked_name(self.column(action, key), f"{action.where}: {key}")
 
@@ -158,7 +159,7 @@ class _Graphic(ConstraintSpec):
 class _Transversal(ConstraintSpec):
     columns = ("carriers",)
 
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         known = dict.fromkeys(map(tidy, self.options.get("carriers", self.agents)))
         return matroids.Transversal([self._carriers(action, known) for action in actions])
 
@@ -185,7 +186,7 @@ class _UsersOwn(ConstraintSpec):
     def check(self, actions: Sequence[Entry], document: Document) -> None:
         split_reference(self.options["type"], document.where("constraint", "type"))
 
-    def matroid(self, actions: Sequence[Entry]) -> matroids.Matroid:
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
         options = dict(self.options)
         reference = options.pop("type")
         factory = import_reference(reference, self.folder, self.where)

@@ -75,7 +75,7 @@ def load_scenario(path: str | Path) -> Scenario:
         settings=settings,
         attack=_attack(document, names, seed),
         _terrain=terrain,
-        _constraint=constraint,
+        _constraint_spec=constraint,
         _entries=actions,
         _random_layouts=_random_ones(layouts),
         _fleet_objective=objectives.fleet,

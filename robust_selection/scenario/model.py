@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.grid import OccupancyGrid
-from robust_selection.problem.matroids import Matroid
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.scenario import limits, rosters
 from robust_selection.scenario.constraints import ConstraintSpec
@@ -41,7 +41,7 @@ class Scenario:
     settings: Settings
     attack: AttackPlan
     _terrain: Terrain
-    _constraint: ConstraintSpec
+    _constraint_spec: ConstraintSpec
     _entries: Sequence[Entry]  # the actions, with what the constraint needs of them
     _random_layouts: Mapping[Role, Layout]
     _fleet_objective: ObjectiveSpec | None
@@ -59,12 +59,12 @@ class Scenario:
         """Whether another seed puts the actions or the agents elsewhere."""
         return bool(self._random_layouts)
 
-    def matroid(self, actions: Sequence[Action] | None = None) -> Matroid:
+    def constraint(self, actions: Sequence[Action] | None = None) -> Constraint:
         """The constraint on the scenario's actions, or on others if its type allows that."""
         if actions is None:
-            return self._constraint.matroid(self._entries)
+            return self._constraint_spec.constraint(self._entries)
         own = dict(zip(self.actions, self._entries, strict=True))
-        return self._constraint.matroid(
+        return self._constraint_spec.constraint(
             [own.get(a) or Entry(a.name, _LIVE, a.x, a.y, a.group) for a in actions]
         )
 
@@ -136,4 +136,4 @@ class Scenario:
 
     def with_limit(self, limit: int) -> "Scenario":
         """With this as the constraint's `limit`; under a partition, as that of every group."""
-        return replace(self, _constraint=self._constraint.with_limit(limit))
+        return replace(self, _constraint_spec=self._constraint_spec.with_limit(limit))

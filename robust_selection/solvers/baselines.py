@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.bounds.lagrangian import highest
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
-from robust_selection.solvers.state import SearchState, as_set, is_fairer
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import as_set
 
 _FIRST_BATCH = 32
 
@@ -20,14 +21,14 @@ def saturate(state: SearchState) -> tuple[int, ...]:
 
     It bisects on the level to which a greedy set lifts every agent, and returns the best set met.
     """
-    lower, upper = 0.0, float(state.whole.min())
+    lower, upper = 0.0, state.criterion.worth(state.oracle.whole)
     epsilon = state.settings.epsilon or RELATIVE_EPSILON * upper
     best: tuple[int, ...] = ()
-    best_values = state.empty
+    best_values = state.oracle.empty
     while upper - lower > epsilon and lower < (level := (lower + upper) / 2) < upper:
         selected, values = _lazy_greedy(state, level)
-        lower, upper = (level, upper) if values.min() >= level else (lower, level)
-        if is_fairer(values, best_values):
+        lower, upper = (level, upper) if state.criterion.worth(values) >= level else (lower, level)
+        if state.criterion.prefers(values, best_values):
             best, best_values = selected, values
     return best
 
@@ -39,7 +40,7 @@ def ratio(state: SearchState) -> tuple[int, ...]:
     is largest is added; a tie goes to the larger sum of shares, and then to the first action.
     """
     selected: tuple[int, ...] = ()
-    while len(candidates := np.flatnonzero(state.matroid.addable(selected))):
+    while len(candidates := np.flatnonzero(state.constraint.addable(selected))):
         answer = state.extend(selected, candidates)
         gains = answer.extended - answer.base[:, None]
         most = gains.max(axis=1)
@@ -59,11 +60,11 @@ def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Float
     Gains only shrink, so an action is asked about again only while its old gain could still win.
     """
     selected: tuple[int, ...] = ()
-    values = state.empty
-    gains = surrogate(state.singles, cap) - surrogate(values[:, None], cap)
+    values = state.oracle.empty
+    gains = surrogate(state.oracle.singles, cap) - surrogate(values[:, None], cap)
     while values.min() < cap:
         reached = surrogate(values[:, None], cap)
-        gains[~state.matroid.addable(selected)] = 0
+        gains[~state.constraint.addable(selected)] = 0
         fresh = np.full(len(gains), not selected)
         batch = _FIRST_BATCH
         while gains.max(initial=0) > 0 and not fresh[gains.argmax()]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from robust_selection.problem.entities import Mask
 from robust_selection.problem.text import listed
-from robust_selection.solvers.state import TIE, Evaluated, SearchState
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.state import Evaluated, SearchState
 
 
 def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
@@ -29,9 +30,9 @@ def explain(state: SearchState) -> None:
             "The value and the bound are shares of what all actions together give an agent; "
             "the agents' own values are not scaled."
         )
-    faults = state.faults
+    faults = state.oracle.faults
     for lacking in ("monotone", "submodular"):
-        names = [name for name in faults if faults[name] == lacking]
+        names = [state.oracle.agents[row] for row in sorted(faults) if faults[row] == lacking]
         if names:
             state.note(
                 f"The replies of {listed(names)} are not {lacking}, so no bound can be given."
@@ -41,11 +42,11 @@ def explain(state: SearchState) -> None:
             "A set beat the bound, so some objective is not monotone and submodular, "
             "and no bound can be given."
         )
-    if not state.rank:
+    if not state.constraint.most_picks:
         state.note("The constraint allows no action at all.")
     elif state.helpless.any():
         state.note(f"No feasible action helps {named(state, state.helpless)}.")
 
 
 def named(state: SearchState, rows: Mask) -> str:
-    return listed([state.agents[row] for row in np.flatnonzero(rows)])
+    return listed([state.oracle.agents[row] for row in np.flatnonzero(rows)])

@@ -9,8 +9,8 @@ from robust_selection.problem.entities import Floats
 from robust_selection.solvers.conclusion import named
 from robust_selection.solvers.oracle.cache import column_blocks
 from robust_selection.solvers.result import BisectionStep
-from robust_selection.solvers.state import NO_CANDIDATES, SearchState, as_set, in_rounds
-from robust_selection.solvers.team import Query
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 
 RELATIVE_EPSILON = 1e-3
 # A gain this far below a threshold, relative to the first, still passes it.
@@ -20,7 +20,7 @@ _RESTART = 4
 
 
 def fast(state: SearchState) -> tuple[int, ...]:
-    *_, chosen = (), *bisection(state, 1 if state.settings.lazy else state.matroid.size)
+    *_, chosen = (), *bisection(state, 1 if state.settings.lazy else state.constraint.size)
     _explain_if_worthless(state, chosen)
     return chosen
 
@@ -32,10 +32,10 @@ def bisection(state: SearchState, batch: int) -> Iterator[tuple[int, ...]]:
     The last accepted set, which is the algorithm's answer, is then completed and comes last.
     """
     settings = state.settings
-    lower, upper = 0.0, float(state.whole.min())
+    lower, upper = 0.0, state.criterion.worth(state.oracle.whole)
     epsilon = settings.epsilon or RELATIVE_EPSILON * upper
     curvature = _Curvature(state)
-    lazy = batch < state.matroid.size
+    lazy = batch < state.constraint.size
     chosen: tuple[int, ...] = ()
     # The second test ends it where epsilon is finer than floating point.
     while upper - lower > epsilon and lower < (gamma := (upper + lower) / 2) < upper:
@@ -45,7 +45,7 @@ def bisection(state: SearchState, batch: int) -> Iterator[tuple[int, ...]]:
         reached = float(surrogate(values[:, None], gamma)[0])
         accepted = bool(reached >= needed)
         state.steps.append(
-            BisectionStep(lower, upper, gamma, reached, float(values.min()), accepted)
+            BisectionStep(lower, upper, gamma, reached, state.criterion.worth(values), accepted)
         )
         if accepted:
             lower, chosen = gamma, selected
@@ -66,10 +66,10 @@ def threshold_greedy(
     only the first in line are asked about again: at least `batch`, and twice as many each time.
     """
     selected: tuple[int, ...] = ()
-    values = state.empty
-    lazy = batch < state.matroid.size
-    old_gains = state.singles - values[:, None] if lazy else None
-    alone = surrogate(state.singles, gamma)
+    values = state.oracle.empty
+    lazy = batch < state.constraint.size
+    old_gains = state.oracle.singles - values[:, None] if lazy else None
+    alone = surrogate(state.oracle.singles, gamma)
     first = alone.max(initial=0)
     gains = alone - surrogate(values[:, None], gamma)
     step = math.log1p(state.settings.delta)
@@ -77,7 +77,7 @@ def threshold_greedy(
     sweep, position, wanted = 0.0, -1, batch
     while first > 0 and values.min() < gamma:
         reached = surrogate(values[:, None], gamma)[0]
-        candidates = np.flatnonzero(state.matroid.addable(selected))
+        candidates = np.flatnonzero(state.constraint.addable(selected))
         if reached >= enough or not len(candidates):
             break
         if selected and old_gains is not None:
@@ -122,9 +122,8 @@ class _Curvature:
 
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        everything = tuple(range(state.matroid.size))
-        self._answers = in_rounds(
-            state,
+        everything = tuple(range(state.constraint.size))
+        self._answers = state.ask_in_rounds(
             (Query(everything[:a] + everything[a + 1 :], NO_CANDIDATES) for a in everything),
         )
         self._without: list[Floats] = []  # h_i(V - a) for the first few actions
@@ -133,10 +132,10 @@ class _Curvature:
         state = self._state
         if not isinstance(state.settings.curvature, str):
             return state.settings.curvature
-        alone = surrogate(state.singles, gamma)
-        whole = surrogate(state.whole[:, None], gamma)[0]
+        alone = surrogate(state.oracle.singles, gamma)
+        whole = surrogate(state.oracle.whole[:, None], gamma)[0]
         least = 1.0
-        for action in range(state.matroid.size):
+        for action in range(state.constraint.size):
             if action == len(self._without):
                 self._without.append(next(self._answers).base)
             if alone[action] > 0:
@@ -148,11 +147,11 @@ class _Curvature:
 
 
 def _explain_if_worthless(state: SearchState, chosen: tuple[int, ...]) -> None:
-    if not state.rank:
+    if not state.constraint.most_picks:
         return
-    values, upper = state.evaluate(chosen).values, state.whole.min()
+    values, upper = state.evaluate(chosen).values, state.oracle.whole.min()
     if upper == 0:
-        why = f"even all actions together are worth 0 to {named(state, state.whole == 0)}"
+        why = f"even all actions together are worth 0 to {named(state, state.oracle.whole == 0)}"
     elif not state.steps:
         why = f"epsilon is not below the whole range of its bisection, 0 to {upper:g}"
     elif not any(step.accepted for step in state.steps):

@@ -5,6 +5,7 @@ import numpy as np
 from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
+from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import bisection
 from robust_selection.solvers.oracle.cache import take_columns
 from robust_selection.solvers.search.predicted_moves import (
@@ -15,8 +16,8 @@ from robust_selection.solvers.search.predicted_moves import (
 )
 from robust_selection.solvers.search.queried_moves import QueriedMoves
 from robust_selection.solvers.search.tabu import Moves, Solution, tabu_search
-from robust_selection.solvers.state import NO_CANDIDATES, TIE, SearchState
-from robust_selection.solvers.team import Query
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import NO_CANDIDATES, Query
 
 # How many steps without progress end a search. A model's step asks nothing; a team's, two rounds.
 _GUESS_PATIENCE = 10
@@ -33,11 +34,11 @@ _LEAST_BATCH = 32
 
 
 def refined(state: SearchState) -> tuple[int, ...]:
-    if not state.rank:
+    if not state.constraint.most_picks:
         return ()
     model = fitting_predictor(state)
     _guess(state, model)
-    batch = max(_VALUES_PER_SWEEP // len(state.agents), _LEAST_BATCH)
+    batch = max(_VALUES_PER_SWEEP // len(state.oracle.agents), _LEAST_BATCH)
     steps = bisection(state, 1 if state.settings.lazy else batch)
     next(steps, None)
     # A model needs so few rounds that its proof may spare the rest of the bisection.
@@ -77,7 +78,7 @@ def search_on_model(state: SearchState, model: Predictor) -> bool:
         elif not last:
             bound_by_asking(state)
             Branching(state).run()
-            if len(state.agents) * state.rank > _HEAVY_STEP:
+            if len(state.oracle.agents) * state.constraint.most_picks > _HEAVY_STEP:
                 break
     return True
 
@@ -90,7 +91,7 @@ def search_with_team(state: SearchState) -> None:
     bound_by_asking(state)
     Branching(state).run()
     if state.upper_bound is None or state.best.value < _NEAR_ENOUGH * state.bound:
-        patience = _SMALL_PATIENCE if state.singles.size <= _SMALL else _TEAM_PATIENCE[1]
+        patience = _SMALL_PATIENCE if state.oracle.singles.size <= _SMALL else _TEAM_PATIENCE[1]
         _raise_minimum(state, moves, _best(state), patience)
 
 
@@ -120,7 +121,7 @@ def _fill(state: SearchState) -> None:
     """Add actions while there is room, each for the worst-off agent that can still gain."""
     while (state.best.values < state.ceilings * (1 - TIE)).any():
         best = state.best
-        room = np.flatnonzero(state.matroid.addable(best.selected))
+        room = np.flatnonzero(state.constraint.addable(best.selected))
         if not len(room):
             return
         extended = state.extend(best.selected, room).extended

@@ -8,19 +8,20 @@ from contextlib import suppress
 
 import numpy as np
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed
-from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
 from robust_selection.solvers.conclusion import explain, keep_previous
+from robust_selection.solvers.criterion import Criterion
 from robust_selection.solvers.fast import fast
-from robust_selection.solvers.oracle.first_round import FirstRound
 from robust_selection.solvers.oracle.limits import Limits
+from robust_selection.solvers.oracle.oracle import FirstRound
 from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.stopping import Stopped, Stopper
-from robust_selection.solvers.team import AgentsLost, Team
+from robust_selection.solvers.team import AgentsLost, Team, as_set
 
 Solver = Callable[[SearchState], Sequence[int]]
 
@@ -64,7 +65,7 @@ def check_settings(settings: Settings) -> None:
 
 def run_selection(
     team: Team,
-    matroid: Matroid,
+    constraint: Constraint,
     action_names: Sequence[str],
     settings: Settings,
     *,
@@ -77,20 +78,19 @@ def run_selection(
     `previous` is the set now in force. It is kept unless the gain passes `settings.margin`.
     """
     check_settings(settings)
-    if len(action_names) != matroid.size:
+    if len(action_names) != constraint.size:
         raise InputError(
-            f"the constraint is over {matroid.size} actions, but there are {len(action_names)}"
+            f"the constraint is over {constraint.size} actions, but there are {len(action_names)}"
         )
     started = time.perf_counter()
     stopper = stopper or Stopper(settings.time_limit)
-    limits = Limits(team, matroid.size, settings, stopper, on_progress)
-    first_round = FirstRound(limits, matroid, previous)
-    state, chosen, stopped = _search(limits, first_round)
+    limits = Limits(team, constraint.size, settings, stopper, on_progress)
+    state, chosen, stopped = _search(limits, constraint, previous)
     if not stopped:
         # A last check that changes nothing, so that a replay told to stop at it runs to the end.
         with suppress(Stopped):
             stopper.check()
-    if first_round.is_whole:
+    if state.oracle.has_all_singles:
         bound_from_memory(state)
     chosen = keep_previous(state, chosen)
     explain(state)
@@ -105,7 +105,7 @@ def run_selection(
         value=chosen.value,
         upper_bound=None if bound is None else max(bound, chosen.value),
         optimal=state.proves(chosen),
-        agent_values=dict(zip(state.agents, chosen.raw.tolist(), strict=True)),
+        agent_values=dict(zip(state.oracle.agents, chosen.raw.tolist(), strict=True)),
         excluded=dict(team.excluded),
         rounds=limits.rounds,
         evaluations=limits.evaluations,
@@ -117,29 +117,47 @@ def run_selection(
     )
 
 
-def _search(limits: Limits, first_round: FirstRound) -> tuple[SearchState, Evaluated, str | None]:
+def _search(
+    limits: Limits, constraint: Constraint, previous: Sequence[int] | None
+) -> tuple[SearchState, Evaluated, str | None]:
     """Run the solver, from the start again whenever agents are lost."""
     solver = ALGORITHMS[limits.settings.algorithm]
     # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
     # get just what they would have got alone.
     salvaged: list[tuple[tuple[int, ...], dict[str, float]]] = []
+    start = None if previous is None else _if_feasible(previous, constraint)
+    most_sets = limits.settings.max_evaluations
+    first_round = FirstRound(limits, constraint.size, [start] if start else [], most_sets)
     while True:
-        if not limits.team.agents:
-            reasons = "; ".join(f"{name}: {why}" for name, why in limits.team.excluded.items())
+        if not limits.agents:
+            reasons = "; ".join(f"{name}: {why}" for name, why in limits.excluded.items())
             raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
         try:
-            state = first_round.state()
+            oracle = first_round.oracle(normalize=limits.settings.normalize)
         except AgentsLost:
             continue
+        state = SearchState(oracle, constraint, Criterion(), limits)
+        if start is not None:
+            state.previous = state.evaluated(start, oracle.first_round[2 if start else 0].values)
+            state.consider(state.previous)
+        elif previous is not None:
+            state.note("The previous set is no longer feasible, so it was not considered.")
+        state.report()
         try:
-            if not first_round.is_whole:
+            if not oracle.has_all_singles:
                 raise Stopped("evaluation limit")
             return state, state.evaluate(solver(state)), None
         except AgentsLost:
             best = state.best
-            salvaged.append((best.selected, dict(zip(state.agents, best.raw, strict=True))))
+            salvaged.append((best.selected, dict(zip(state.oracle.agents, best.raw, strict=True))))
         except Stopped as stop:
             for selected, raw in salvaged:
-                values = np.array([raw[name] for name in state.agents])
+                values = np.array([raw[name] for name in state.oracle.agents])
                 state.consider(state.evaluated(selected, values))
             return state, state.best, str(stop)
+
+
+def _if_feasible(actions: Sequence[int], constraint: Constraint) -> tuple[int, ...] | None:
+    selected = as_set(set(actions))
+    exist = all(0 <= action < constraint.size for action in selected)
+    return selected if exist and constraint.is_independent(selected) else None

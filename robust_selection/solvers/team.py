@@ -1,10 +1,19 @@
 """The one seam between solvers and robots: a team answers a batch of queries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from robust_selection.problem.entities import Floats, Indices
+
+NO_CANDIDATES: Indices = np.zeros(0, np.intp)
+
+
+def as_set(actions: Iterable[int]) -> tuple[int, ...]:
+    """The form in which sets are queried and compared: a sorted tuple of Python integers."""
+    return tuple(sorted(map(int, actions)))
 
 
 @dataclass(frozen=True, eq=False)

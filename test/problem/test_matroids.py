@@ -30,7 +30,7 @@ def accepted(matroid):
 
 
 def assert_valid(rows, independent):
-    for members, limit in rows:
+    for members, _, limit in rows:
         inside = set(members.tolist())
         assert max(len(inside.intersection(subset)) for subset in independent) <= limit
 
@@ -52,12 +52,12 @@ def test_addable_marks_exactly_the_independent_extensions(cases):
 
 def test_rows_are_valid_and_cut_off_exactly_the_dependent_sets(cases):
     for matroid, independent in cases:
-        assert_valid(matroid.rank_rows(), independent)
+        assert_valid(matroid.rows(), independent)
         for subset in ALL_SETS:
             x = np.isin(np.arange(SIZE), subset).astype(float)
             rows = matroid.violated_rows(x)
             assert bool(rows) == (subset not in independent)
-            assert all(x[members].sum() > limit for members, limit in rows)
+            assert all(x[members].sum() > limit for members, _, limit in rows)
             assert_valid(rows, independent)
 
 
@@ -101,8 +101,8 @@ def test_a_bare_subclass_replays_from_its_recorded_outcomes():
             return len({e % 2 for e in selected}) == len(selected)
 
     def use(matroid):
-        rows = matroid.rank_rows() + matroid.violated_rows(np.array([1.0, 0, 1, 0, 0]))
-        return matroid.addable([1]).tolist(), [(m.tolist(), limit) for m, limit in rows]
+        rows = matroid.rows() + matroid.violated_rows(np.array([1.0, 0, 1, 0, 0]))
+        return matroid.addable([1]).tolist(), [(m.tolist(), limit) for m, _, limit in rows]
 
     own, outcomes = OneOfEachParity(), []
 

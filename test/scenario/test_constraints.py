@@ -23,7 +23,7 @@ def constrained(folder, constraint, actions="{file: sites.csv}", **keys):
 
 
 def largest_sets(scenario):
-    matroid = scenario.matroid()
+    matroid = scenario.constraint()
     for size in range(4, -1, -1):
         sets = filter(matroid.is_independent, itertools.combinations(range(4), size))
         if found := " ".join("".join("abcd"[e] for e in chosen) for chosen in sets):
@@ -61,8 +61,8 @@ def test_varying_the_limit(tmp_path):
 
 def test_other_actions_must_bring_what_the_constraint_needs(tmp_path):
     scenario = constrained(tmp_path, "{type: graphic}")
-    assert not scenario.matroid(scenario.actions[:3]).is_independent([0, 1, 2])
-    assert "'new' has no 'from'" in refusal(scenario.matroid, [Action("new", 0, 0)])
+    assert not scenario.constraint(scenario.actions[:3]).is_independent([0, 1, 2])
+    assert "'new' has no 'from'" in refusal(scenario.constraint, [Action("new", 0, 0)])
 
 
 def test_an_empty_zone_may_have_a_limit(tmp_path):
@@ -119,7 +119,7 @@ def test_a_partition_needs_groups_spelt_alike(tmp_path):
 
 def test_a_factory_that_fails(tmp_path):
     scenario = constrained(tmp_path, "{type: 'rules:without'}")
-    assert "constraint: rules:without raised TypeError" in refusal(scenario.matroid)
+    assert "constraint: rules:without raised TypeError" in refusal(scenario.constraint)
 
 
 def test_budgets_are_bounded(tmp_path):

@@ -110,7 +110,7 @@ def test_loading_imports_none_of_the_users_code(tmp_path):
         tmp_path, objective="'absent:make'", constraint="{type: 'absent:test'}"
     )
     assert "no module 'absent'" in refusal(scenario.check_objectives)
-    assert "no module 'absent'" in refusal(scenario.matroid)
+    assert "no module 'absent'" in refusal(scenario.constraint)
 
 
 def test_loading_needs_neither_scipy_nor_pillow(tmp_path):
@@ -211,7 +211,7 @@ def test_shipped_scenarios_load_and_satisfy_an_editor(name):
     jsonschema.validate(yaml.safe_load(shipped_file(name).read_text()), SCHEMA)
     scenario = load_scenario(shipped_file(name))
     copy = pickle.loads(pickle.dumps(scenario))
-    assert (copy.actions, copy.matroid().describe()) == (
+    assert (copy.actions, copy.constraint().describe()) == (
         scenario.actions,
-        scenario.matroid().describe(),
+        scenario.constraint().describe(),
     )

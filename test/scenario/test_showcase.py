@@ -18,7 +18,7 @@ def warehouse():
 def select(scenario, algorithm):
     names = [action.name for action in scenario.actions]
     settings = replace(scenario.settings, algorithm=algorithm)
-    return run_selection(scenario.team(), scenario.matroid(), names, settings)
+    return run_selection(scenario.team(), scenario.constraint(), names, settings)
 
 
 def test_the_default_is_near_its_bound_and_greedy_neglects_a_robot(warehouse):

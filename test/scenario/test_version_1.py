@@ -67,8 +67,8 @@ def test_it_opens_whole():
         seed=7,
     )
     assert scenario.attack == AttackPlan("named", 1, ("no",), replan=True, seed=7)
-    assert scenario.matroid().addable([0]).tolist() == [False, False, True, True]
-    assert scenario.matroid().addable([2]).tolist() == [True, True, False, False]
+    assert scenario.constraint().addable([0]).tolist() == [False, False, True, True]
+    assert scenario.constraint().addable([2]).tolist() == [True, True, False, False]
     (answer,) = scenario.team().ask([Query((1, 3), np.empty(0, np.intp))])
     assert answer.base == pytest.approx([math.exp(-3 / 4), 5, 10])
 

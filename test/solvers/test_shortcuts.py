@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from problem_families import Problem, max_problem
 
+from robust_selection.problem.constraint import highest
 from robust_selection.problem.matroids import Cardinality, Partition
-from robust_selection.solvers.bounds.lagrangian import highest
 from robust_selection.solvers.oracle import cache
 from robust_selection.solvers.oracle.audit import Audit
 from robust_selection.solvers.oracle.cache import CachedAnswer

@@ -10,8 +10,9 @@ import numpy as np
 from robust_selection.analysis.bags.findings import ReplayCheck
 from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.analysis.bags.transcript import Transcript
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, describe_exception
-from robust_selection.problem.matroids import Matroid, matroid_from_description
+from robust_selection.problem.matroids import matroid_from_description
 from robust_selection.problem.text import listed
 from robust_selection.protocol.fleet_run import library_versions
 from robust_selection.protocol.records import Run, Selection
@@ -82,7 +83,7 @@ def replay(run: Run, records: RunRecords, transcript: Transcript) -> Replay:
         team = RecordedTeam(run, transcript, stopper, ended=broadcast is not None)
         result = run_selection(
             team,
-            _matroid(run, outcome.independence if outcome else ""),
+            _stored_constraint(run, outcome.independence if outcome else ""),
             [action.name for action in run.actions],
             settings,
             previous=run.previous,
@@ -131,7 +132,7 @@ def replay(run: Run, records: RunRecords, transcript: Transcript) -> Replay:
     return Replay(finding, result, points)
 
 
-def _matroid(run: Run, verdicts: str) -> Matroid:
+def _stored_constraint(run: Run, verdicts: str) -> Constraint:
     remaining = iter(verdicts)
 
     def recorded_test(_: Sequence[int]) -> bool:

@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.matroids import Matroid
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.team import Query, Team
@@ -24,35 +24,35 @@ _Options = Callable[[tuple[int, ...]], tuple[Indices, Floats, Floats]]
 
 
 def literal_evaluations(
-    result: Result, team: Team, matroid: Matroid, settings: Settings
+    result: Result, team: Team, constraint: Constraint, settings: Settings
 ) -> int | None:
     """None for an algorithm that is not the paper's, or a run that was cut short."""
     if result.stopped:
         return None
     if result.algorithm == "ratio":
         selected: list[int] = []
-        while (room := matroid.addable(selected)).any():
+        while (room := constraint.addable(selected)).any():
             selected.append(int(room.argmax()))
-        return sum(matroid.size - picks for picks in range(len(selected)))
+        return sum(constraint.size - picks for picks in range(len(selected)))
     if result.algorithm != "fast":
         return None
-    everything = np.arange(matroid.size)
+    everything = np.arange(constraint.size)
     singles, whole = team.ask(
-        [Query((), everything), Query(tuple(range(matroid.size)), everything[:0])]
+        [Query((), everything), Query(tuple(range(constraint.size)), everything[:0])]
     )
     scales = np.where(settings.normalize & (whole.base > 0), whole.base, 1)[:, None]
 
     @cache
     def options(selected: tuple[int, ...]) -> tuple[Indices, Floats, Floats]:
-        actions = np.flatnonzero(matroid.addable(selected))
+        actions = np.flatnonzero(constraint.addable(selected))
         answer = team.ask([Query(selected, actions)])[0]
         return actions, answer.base[:, None] / scales, answer.extended / scales
 
     count = 1  # h(V)
     for step in result.steps:
         first = np.minimum(singles.extended / scales, step.gamma).sum(axis=0).max(initial=0)
-        count += matroid.size + _sweeps_cost(
-            options, matroid.size, step.gamma, first, settings.delta
+        count += constraint.size + _sweeps_cost(
+            options, constraint.size, step.gamma, first, settings.delta
         )
     return count
 

@@ -44,19 +44,19 @@ def run_trial(plan: Plan, trial: int) -> list[TrialRow]:
     names = [action.name for action in scenario.actions]
     runs = []
     for limit in plan.limits:
-        matroid = (scenario if limit is None else scenario.with_limit(limit)).matroid()
+        constraint = (scenario if limit is None else scenario.with_limit(limit)).constraint()
         results = []
         for algorithm in plan.algorithms:
             settings = replace(scenario.settings, algorithm=algorithm)
             if algorithm == "exact":  # the yardstick, so not held to the others' budgets
                 settings = replace(settings, max_rounds=None, max_evaluations=None)
-            results.append(run_selection(team, matroid, names, settings))
+            results.append(run_selection(team, constraint, names, settings))
             # The minimum over fewer agents would flatter the runs that follow.
             for name, reason in team.excluded.items():
                 raise SelectionFailed(f"{name} dropped out with seed {seed}: {reason}")
         optimum = max((result.value for result in results if result.optimal), default=None)
         for result in results:
-            literal = literal_evaluations(result, team, matroid, scenario.settings)
+            literal = literal_evaluations(result, team, constraint, scenario.settings)
             counts = result.rounds, result.evaluations, literal
             problem = trial, seed, limit
             runs.append(

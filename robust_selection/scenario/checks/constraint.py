@@ -4,18 +4,18 @@ import random
 import time
 from collections.abc import Sequence
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import SelectionFailed
-from robust_selection.problem.matroids import Matroid
 from robust_selection.scenario.checks.spot_test import SpotTest, Subset
 
 _TRIALS = 300
 _MOST_ACTIONS = 64
 
 
-class MatroidTest(SpotTest):
-    def __init__(self, matroid: Matroid, actions: Sequence[str]) -> None:
+class ConstraintTest(SpotTest):
+    def __init__(self, constraint: Constraint, actions: Sequence[str]) -> None:
         super().__init__(actions)
-        self._matroid = matroid
+        self._constraint = constraint
         self._outcomes: dict[frozenset[int], bool] = {}
 
     def run(self, rng: random.Random, deadline: float) -> None:
@@ -33,7 +33,7 @@ class MatroidTest(SpotTest):
     def _allows(self, subset: Subset) -> bool:
         self.sets += 1
         try:
-            outcome = self._matroid.is_independent(subset)
+            outcome = self._constraint.is_independent(subset)
         except SelectionFailed as error:
             raise self.finding("invalid", f"for {self.spell(subset)}, {error}", [subset]) from None
         if self._outcomes.setdefault(frozenset(subset), outcome) != outcome:

@@ -12,8 +12,9 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
-from robust_selection.solvers.state import TIE, SearchState, as_set
-from robust_selection.solvers.team import Query
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import Query, as_set
 
 _ROUNDS = 24
 _TRIAL_ROUNDS = 6  # by then the branches must bound better than what was known
@@ -45,12 +46,12 @@ class Branching:
 
     def run(self) -> None:
         state = self._state
-        affordable = min(_SETS, _VALUES // len(state.agents))
-        if not state.has_gap or state.matroid.size * _BASES_PER_ROUND > affordable:
+        affordable = min(_SETS, _VALUES // len(state.oracle.agents))
+        if not state.has_gap or state.constraint.size * _BASES_PER_ROUND > affordable:
             return
         known = state.bound
         # The root is left above the known bound, which would hide the order of its branches.
-        self._push(2 * known, (), np.flatnonzero(state.matroid.addable(())), None, None)
+        self._push(2 * known, (), np.flatnonzero(state.constraint.usable), None, None)
         for rounds in range(_ROUNDS):
             state.stopper.check()
             waiting = self._split_until_waiting()
@@ -81,10 +82,12 @@ class Branching:
         state = self._state
         asked = []
         for branch in waiting:
-            if state.is_additive:
-                gained = (state.singles.T[list(branch.fixed)] - state.empty).sum(axis=0)
-                extended = state.singles[:, branch.allowed] + gained[:, None]
-                branch.answer = state.empty + gained, extended
+            if state.oracle.additive.all():
+                gained = (state.oracle.singles.T[list(branch.fixed)] - state.oracle.empty).sum(
+                    axis=0
+                )
+                extended = state.oracle.singles[:, branch.allowed] + gained[:, None]
+                branch.answer = state.oracle.empty + gained, extended
                 if extended.min(axis=0).max() <= self._to_beat():
                     continue
             asked.append(branch)
@@ -94,15 +97,15 @@ class Branching:
             branch.answer = answer.base, answer.extended
         for branch in waiting:
             # With room for one more action, the answer has shown every set of the branch.
-            if len(branch.fixed) + 1 < state.rank:
+            if len(branch.fixed) + 1 < state.constraint.most_picks:
                 heapq.heappush(self._open, branch)
 
     def _split(self, branch: _Branch, values: Floats, extended: Floats) -> None:
         state = self._state
         top = min(branch.bound, 2 * state.bound)
-        slack = state.rank + 1  # grains, for the rounding of a row
+        slack = state.constraint.most_picks + 1  # grains, for the rounding of a row
         gains = in_grains(np.minimum(extended, top) - values[:, None], top)
-        complete = state.completions.of(branch.fixed, branch.allowed)
+        complete = state.constraint.relaxation(branch.fixed, branch.allowed)
         enough = self._to_beat() / top * GRAINS - slack
         steps = _STEPS if branch.weights is not None else 5 * _STEPS
         found = lagrangian_bound(
@@ -117,7 +120,7 @@ class Branching:
         kept[found.heaviest[0]] = False
         others = branch.allowed[kept]
         fixed = as_set((*branch.fixed, action))
-        fitting = others[state.matroid.addable(fixed)[others]]
+        fitting = others[state.constraint.addable(fixed)[others]]
         self._push(bound, fixed, fitting, found.weights, None)
         self._push(bound, branch.fixed, others, found.weights, (values, extended[:, kept]))
 

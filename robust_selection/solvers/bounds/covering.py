@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from robust_selection.problem.constraint import Relaxation
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.bounds.lagrangian import Completion, lagrangian_bound
-from robust_selection.solvers.state import NO_CANDIDATES, TIE, SearchState, in_rounds
-from robust_selection.solvers.team import Query
+from robust_selection.solvers.bounds.lagrangian import lagrangian_bound
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import NO_CANDIDATES, Query
 
 _LEVEL_BISECTIONS = 7
 _BELOW_ONE = 1 - 1e-9
@@ -22,14 +24,14 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
     asked about all their lesser actions together: every feasible set leaves one of them with no
     more than that, so the bound rests on their replies and not on the guess.
     """
-    singles = state.singles
-    complete = state.completions.of((), np.arange(state.matroid.size))
+    singles = state.oracle.singles
+    complete = state.constraint.relaxation((), np.arange(state.constraint.size))
     low, high = state.best.value, state.bound
     level, weights, refuted = low, np.ones(len(singles)), None
     for attempt in range(1 if proof_only else 1 + _LEVEL_BISECTIONS):
         state.stopper.check()
         passes = singles > level * (1 + TIE / 2)
-        short = np.flatnonzero(state.empty <= level * (1 + TIE / 2))
+        short = np.flatnonzero(state.oracle.empty <= level * (1 + TIE / 2))
         rows = _as_rows(passes if len(short) == len(passes) else passes[short])
         steps = 150 if attempt else 300
         found = lagrangian_bound(
@@ -38,7 +40,7 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
         weights[short] = found.weights
         if found.bound <= _BELOW_ONE:
             refuted = passes, short, rows, found.weights
-            high = max(singles.T[~passes.T].max(initial=0), state.empty[short].max())
+            high = max(singles.T[~passes.T].max(initial=0), state.oracle.empty[short].max())
         else:
             low = singles.T[passes.T].min(initial=high)
         if low >= high * (1 - TIE):
@@ -49,14 +51,14 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
     passes, short, rows, weights = refuted
     agents = short[_witnesses(rows, weights, complete)]
     queries = (Query(tuple(np.flatnonzero(~passes[i]).tolist()), NO_CANDIDATES) for i in agents)
-    answers = in_rounds(state, queries)
+    answers = state.ask_in_rounds(queries)
     reached = max(answer.base[agent] for answer, agent in zip(answers, agents, strict=True))
     state.declare_bound(reached)
     state.report()
     return bool(reached <= high * (1 + TIE))
 
 
-def _witnesses(rows: Floats, weights: Floats, complete: Completion) -> Indices:
+def _witnesses(rows: Floats, weights: Floats, complete: Relaxation) -> Indices:
     """Few rows that no feasible set covers, given weights that show it for all. Each is a query."""
     heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     count = max(len(heaviest) // 16, 2)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse
 
+from robust_selection.problem.constraint import Row
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import SelectionFailed
-from robust_selection.problem.matroids import RankRow
 from robust_selection.solvers.exact.highs import INFEASIBLE, OPTIMAL, Highs
 from robust_selection.solvers.exact.rows import CoveringRows
-from robust_selection.solvers.state import SearchState, as_set
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import as_set
 
 _ROUNDING = 1e-10
 _LP_NOISE = 1e-6
@@ -54,13 +55,13 @@ class Programs:
     """Both programs start from a few hard rows, and take in those that their solutions break."""
 
     def __init__(self, state: SearchState, highs: Highs) -> None:
-        self._matroid = state.matroid
+        self._constraint = state.constraint
         self._stopper = state.stopper
         self._highs = highs
-        self._usable = state.matroid.addable(())
-        self._rank = sparse.csr_matrix((0, state.matroid.size))
+        self._usable = state.constraint.usable
+        self._rank = sparse.csr_matrix((0, state.constraint.size))
         self._limits = np.zeros(0)
-        self._add_rank_rows(state.matroid.rank_rows())
+        self._add_rank_rows(state.constraint.rows())
 
     def relax(self, demands: CoveringRows, hard: Mask) -> Relaxed:
         """Try to refute the rows by the LP, adding to `hard` the rows that it needed."""
@@ -80,7 +81,7 @@ class Programs:
                 continue
             rank_passes += 1
             if rank_passes > _RANK_PASSES or not self._add_rank_rows(
-                self._matroid.violated_rows(x)
+                self._constraint.violated_rows(x)
             ):
                 return Relaxed(False, support, self._usable & (profits >= -spare))
 
@@ -92,7 +93,7 @@ class Programs:
             x, bound = self._mip(demands, actions, rows)
             if x is None:
                 return Searched(None, demands.target, rows)
-            if not self._add_rank_rows(self._matroid.violated_rows(x)):
+            if not self._add_rank_rows(self._constraint.violated_rows(x)):
                 return Searched(as_set(np.flatnonzero(x)), bound, rows)
 
     def undominated(self, demands: CoveringRows, allowed: Mask) -> Mask:
@@ -100,13 +101,14 @@ class Programs:
         actions, _ = self._reduced(demands, allowed, np.ones(demands.shares.shape[1], np.bool_))
         return np.isin(np.arange(len(allowed)), actions)
 
-    def _add_rank_rows(self, rows: list[RankRow]) -> bool:
+    def _add_rank_rows(self, rows: list[Row]) -> bool:
         if rows:
-            starts = np.cumsum([0, *(len(members) for members, _ in rows)])
-            entries = np.ones(starts[-1]), np.concatenate([m for m, _ in rows]), starts
-            new = sparse.csr_matrix(entries, shape=(len(rows), self._matroid.size))
+            starts = np.cumsum([0, *(len(row.members) for row in rows)])
+            members, costs, limits = zip(*rows, strict=True)
+            entries = np.concatenate(costs), np.concatenate(members), starts
+            new = sparse.csr_matrix(entries, shape=(len(rows), self._constraint.size))
             self._rank = sparse.vstack([self._rank, new], format="csr")
-            self._limits = np.append(self._limits, [limit for _, limit in rows])
+            self._limits = np.append(self._limits, limits)
         return bool(rows)
 
     def _reduced(self, demands: CoveringRows, allowed: Mask, hard: Mask) -> tuple[Indices, Indices]:
@@ -153,7 +155,7 @@ class Programs:
             method="highs-ds",
             options={"presolve": False},
         )
-        x, duals = np.zeros(self._matroid.size), np.zeros(matrix.shape[0])
+        x, duals = np.zeros(self._constraint.size), np.zeros(matrix.shape[0])
         if result.status == OPTIMAL:
             x[actions], duals = result.x[:-1], np.maximum(-result.ineqlin.marginals, 0)
         return x, duals[: len(rows)], duals[len(rows) :]
@@ -192,7 +194,7 @@ class Programs:
             return None, demands.target
         if result.status != OPTIMAL:
             raise SelectionFailed(f"HiGHS could not finish: {result.message}")
-        x = np.zeros(self._matroid.size)
+        x = np.zeros(self._constraint.size)
         x[actions] = result.x[:-1] > 0.5
         excess = -result.fun
         return x, demands.target + excess * unit if has_cuts and excess < most / 2 else np.inf

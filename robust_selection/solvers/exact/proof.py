@@ -26,7 +26,7 @@ _PARTS_OF_GAP = (0.02, 0.06, 0.2, 0.5)
 
 
 def exact(state: SearchState) -> tuple[int, ...]:
-    if state.rank:
+    if state.constraint.most_picks:
         with Highs(state.stopper) as highs:
             _Proof(state, highs).run()
     return state.best.selected

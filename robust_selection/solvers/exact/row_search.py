@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.state import SearchState, as_set
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import as_set
 
 _MET = 1 - 1e-12
 _ENTRANTS_IF_BOOLEAN, _ENTRANTS = 64, 16
@@ -18,18 +19,18 @@ class RowSearch:
     """Swaps that each serve one unmet row. A row weighs more for every step that it stays unmet."""
 
     def __init__(self, state: SearchState) -> None:
-        self._matroid = matroid = state.matroid
-        self._singles = state.singles
+        self._constraint = constraint = state.constraint
+        self._singles = state.oracle.singles
         self._stopper = state.stopper
         self._random = np.random.default_rng(state.settings.seed % 2**64)
-        self._usable = matroid.addable(())
-        self._moved_at = np.zeros(matroid.size, np.intp)
+        self._usable = constraint.usable
+        self._moved_at = np.zeros(constraint.size, np.intp)
         self._step = _LONGEST_REST
         self._weights = np.zeros(0)
-        rows = matroid.rank_rows()
-        self._limits = np.array([limit for _, limit in rows], np.intp)
-        self._budgets = np.zeros((matroid.size, len(rows)), np.bool_)
-        for row, (members, _) in enumerate(rows):
+        rows = constraint.rows()
+        self._limits = np.array([row.limit for row in rows], np.intp)
+        self._budgets = np.zeros((constraint.size, len(rows)), np.bool_)
+        for row, (members, _, _) in enumerate(rows):
             self._budgets[members, row] = True
         self._chosen = np.zeros(0, np.intp)
 
@@ -37,7 +38,7 @@ class RowSearch:
         """Fill the set up, each time with the best action of the agent that it serves worst."""
         chosen = list(selected)
         served = self._singles[:, chosen].max(axis=1, initial=0)
-        while (addable := self._matroid.addable(chosen)).any():
+        while (addable := self._constraint.addable(chosen)).any():
             worst = served.argmin()
             offers = np.where(addable, self._singles[worst], -1)
             action = int(offers.argmax())
@@ -126,6 +127,6 @@ class RowSearch:
                 return None
             swapped = chosen.tolist()
             swapped[place] = int(entrants[entrant])
-            if self._matroid.is_independent(swapped):
+            if self._constraint.is_independent(swapped):
                 return entrant, place
             costs[entrant, place] = np.inf

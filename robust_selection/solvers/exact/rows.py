@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.oracle.audit import NOISE
-from robust_selection.solvers.state import TIE, SearchState, as_set
-from robust_selection.solvers.team import Query
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import Query, as_set
 
 _VALUES_PER_ROUND = 4_000_000
 _CUTS_PER_SET = 8
@@ -46,27 +46,25 @@ class CutStore:
 
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        self.presumed: Mask = state.singles.max(axis=1, initial=0) >= state.whole
+        self.presumed: Mask = state.oracle.max_type.copy()
         self._bases: list[float] = []
         self._gains: list[Floats] = []
         for agent in np.flatnonzero(~self.presumed):
-            self._add_cut(state.empty[agent], state.singles[agent])
+            self._add_cut(state.oracle.empty[agent], state.oracle.singles[agent])
 
     @property
     def has_overlaps(self) -> bool:
         """Whether some agent is neither of max type nor additive, so that its cuts are loose."""
-        state, others = self._state, ~self.presumed
-        gains = (state.singles[others] - state.empty[others, None]).sum(axis=1)
-        return bool((state.empty[others] + gains > state.whole[others] * (1 + NOISE)).any())
+        return bool((~self.presumed & ~self._state.oracle.additive).any())
 
     def demands(self, target: float) -> CoveringRows:
         state = self._state
-        presumed = np.flatnonzero(self.presumed & (state.empty < target))
-        shares = (state.singles >= target).T
-        if len(presumed) < len(state.agents):
+        presumed = np.flatnonzero(self.presumed & (state.oracle.empty < target))
+        shares = (state.oracle.singles >= target).T
+        if len(presumed) < len(state.oracle.agents):
             shares = shares.take(presumed, axis=1)
         bases = np.array(self._bases)
-        gains = np.array(self._gains).reshape(len(bases), state.matroid.size).T
+        gains = np.array(self._gains).reshape(len(bases), state.constraint.size).T
         if (short := bases < target).any():
             bases, gains = bases[short], gains[:, short]
             shares = np.hstack([shares, np.minimum(gains, target - bases) / (target - bases)])
@@ -86,7 +84,7 @@ class CutStore:
         An agent's witness is its best action that falls short. Once a base holds the witness and
         nothing better, no other such action may gain anything. Many agents can share one base.
         """
-        singles = self._state.singles
+        singles = self._state.oracle.singles
         groups: list[tuple[list[int], Mask, Mask]] = []  # agents, witnesses, actions to avoid
         for agent in demands.presumed[rows[rows < len(demands.presumed)]].tolist():
             enough = singles[agent] >= demands.target
@@ -110,7 +108,7 @@ class CutStore:
                 gains = extended[agent, singles[agent] < demands.target] - values[agent]
                 if values[agent] + np.maximum(gains, 0).sum() >= demands.target:
                     self.presumed[agent] = confirmed = False
-                    self._add_cut(self._state.empty[agent], singles[agent])
+                    self._add_cut(self._state.oracle.empty[agent], singles[agent])
                     self._add_cut(values[agent], extended[agent])
         return confirmed
 
@@ -121,14 +119,14 @@ class CutStore:
     def _sweeps(self, bases: list[tuple[int, ...]]) -> Iterator[tuple[Floats, Floats]]:
         """Each base's values, and those with each action added, in rounds of bounded size."""
         state = self._state
-        everything = np.arange(state.matroid.size)
-        step = max(1, _VALUES_PER_ROUND // state.singles.size)
+        everything = np.arange(state.constraint.size)
+        step = max(1, _VALUES_PER_ROUND // state.oracle.singles.size)
         for start in range(0, len(bases), step):
             queries = [
                 Query(b, np.delete(everything, list(b))) for b in bases[start : start + step]
             ]
             for query, answer in zip(queries, state.ask(queries), strict=True):
-                extended = np.empty_like(state.singles)
+                extended = np.empty_like(state.oracle.singles)
                 extended[:, query.candidates] = answer.extended
                 extended[:, list(query.base)] = answer.base[:, None]
                 yield answer.base, extended

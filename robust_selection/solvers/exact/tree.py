@@ -10,8 +10,8 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.exact.rows import next_target
-from robust_selection.solvers.state import SearchState, as_set
-from robust_selection.solvers.team import Answer, Query
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import Answer, Query, as_set
 
 _MET = 1 - 1e-10
 _NODES_PER_ROUND = 64
@@ -30,8 +30,12 @@ class _Node(NamedTuple):
 class SearchTree:
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        self._root = _Node(Query((), np.flatnonzero(state.matroid.addable(()))), state.rank)
-        self._batch = int(np.clip(_VALUES_PER_ROUND // state.singles.size, 1, _NODES_PER_ROUND))
+        self._root = _Node(
+            Query((), np.flatnonzero(state.constraint.usable)), state.constraint.most_picks
+        )
+        self._batch = int(
+            np.clip(_VALUES_PER_ROUND // state.oracle.singles.size, 1, _NODES_PER_ROUND)
+        )
 
     def is_smaller_than(self, nodes: float) -> bool:
         """Knuth's estimate of the tree, from a few random descents."""
@@ -90,7 +94,7 @@ class SearchTree:
             partners = actions[place + 1 :][(later >= lacking).all(axis=0)]
             if len(partners):
                 grown = as_set((*base, actions[place]))
-                partners = np.sort(partners[self._state.matroid.addable(grown)[partners]])
+                partners = np.sort(partners[self._state.constraint.addable(grown)[partners]])
                 if len(partners):
                     children.append(_Node(Query(grown, partners), picks - 1))
         return children

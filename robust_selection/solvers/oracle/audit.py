@@ -24,48 +24,48 @@ class Audit:
         self._whole = whole
         self._check_monotone(singles)
 
-    def inspect(self, known: CachedAnswer, parents: Iterable[CachedAnswer] = ()) -> None:
+    def inspect(self, answer: CachedAnswer, parents: Iterable[CachedAnswer] = ()) -> None:
         """Hold a reply to the single actions, to `h(V)`, and to replies about smaller bases."""
-        self._check_monotone(known)
+        self._check_monotone(answer)
         for smaller in (self._singles, *parents):
-            self._check_against(known, smaller)
+            self._check_against(answer, smaller)
 
-    def _check_monotone(self, known: CachedAnswer) -> None:
-        lowest = highest = known.values
-        for block in column_blocks(*known.extended.shape):
-            lowest = np.minimum(lowest, known.extended[:, block].min(axis=1))
-            highest = np.maximum(highest, known.extended[:, block].max(axis=1))
-        self._blame(_exceeds(known.values, lowest) | _exceeds(highest, self._whole), "monotone")
+    def _check_monotone(self, answer: CachedAnswer) -> None:
+        lowest = highest = answer.values
+        for block in column_blocks(*answer.extended.shape):
+            lowest = np.minimum(lowest, answer.extended[:, block].min(axis=1))
+            highest = np.maximum(highest, answer.extended[:, block].max(axis=1))
+        self._blame(_exceeds(answer.values, lowest) | _exceeds(highest, self._whole), "monotone")
 
-    def _check_against(self, known: CachedAnswer, smaller: CachedAnswer) -> None:
-        added = np.array(sorted(set(known.base).difference(smaller.base)), np.intp)
-        self._blame(_exceeds(smaller.values, known.values), "monotone")
+    def _check_against(self, answer: CachedAnswer, smaller: CachedAnswer) -> None:
+        added = np.array(sorted(set(answer.base).difference(smaller.base)), np.intp)
+        self._blame(_exceeds(smaller.values, answer.values), "monotone")
         # Besides `V`, large bases are passed over: each would cost as much as a whole sweep.
         affordable = len(added) <= _MOST_ADDED or len(added) == len(smaller.candidates)
         if len(added) and affordable and smaller.holds(added).all():
             steps = smaller.columns(added)
-            self._blame(_exceeds(steps.max(axis=1), known.values), "monotone")
+            self._blame(_exceeds(steps.max(axis=1), answer.values), "monotone")
             gains = np.maximum(steps.sum(axis=1) - len(added) * smaller.values, 0)
             gains += NOISE * smaller.values * (len(added) - 1)
-            self._blame(_exceeds(known.values, smaller.values + gains), "submodular")
+            self._blame(_exceeds(answer.values, smaller.values + gains), "submodular")
         for held, before in smaller.parts():
-            self._check_gains(known, smaller.values, held, before)
+            self._check_gains(answer, smaller.values, held, before)
 
     def _check_gains(
-        self, known: CachedAnswer, values: Floats, held: Indices, before: Floats
+        self, answer: CachedAnswer, values: Floats, held: Indices, before: Floats
     ) -> None:
         """A candidate is worth no less, and gains no more, than with a smaller base."""
-        shared = np.flatnonzero(among(held, known.candidates))
+        shared = np.flatnonzero(among(held, answer.candidates))
         if not len(shared):
             return
-        places = held.searchsorted(known.candidates[shared])
-        allowed = known.values - values
-        slack = NOISE * known.values
+        places = held.searchsorted(answer.candidates[shared])
+        allowed = answer.values - values
+        slack = NOISE * answer.values
         for block in column_blocks(len(allowed), len(shared)):
-            if len(shared) == len(known.candidates):
-                after = known.extended[:, block]
+            if len(shared) == len(answer.candidates):
+                after = answer.extended[:, block]
             else:
-                after = take_columns(known.extended, shared[block])
+                after = take_columns(answer.extended, shared[block])
             rise = take_columns(before, places[block])
             np.subtract(after, rise, out=rise)
             # Whole rows are cleared first, because nearly all of them are sound.

@@ -123,13 +123,13 @@ class AnswerCache:
         """What is known about each `selected - e`, with `e`."""
         for place, action in enumerate(selected):
             base = selected[:place] + selected[place + 1 :]
-            known = self._entries.get(base) if base else self._singles
-            if known:
-                yield known, action
+            answer = self._entries.get(base) if base else self._singles
+            if answer:
+                yield answer, action
 
-    def put(self, known: CachedAnswer) -> None:
-        replaced = self._entries.pop(known.base, None)
-        self._bytes += known.nbytes - (replaced.nbytes if replaced else 0)
-        self._entries[known.base] = known
+    def put(self, answer: CachedAnswer) -> None:
+        replaced = self._entries.pop(answer.base, None)
+        self._bytes += answer.nbytes - (replaced.nbytes if replaced else 0)
+        self._entries[answer.base] = answer
         while self._bytes > CACHE_BYTES:
             self._bytes -= self._entries.popitem(last=False)[1].nbytes

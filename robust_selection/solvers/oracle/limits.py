@@ -11,12 +11,14 @@ from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopped, Stopper
 from robust_selection.solvers.team import Answer, Query, Team
 
-MAX_PROGRESS = 500
+MAX_PROGRESS = 500  # enough points for a plot, and few enough for a broadcast
 
 _Hashes = NDArray[np.uint64]
 
 
 class Limits:
+    """A team that counts what the team behind it is asked."""
+
     def __init__(
         self,
         team: Team,
@@ -25,7 +27,7 @@ class Limits:
         stopper: Stopper,
         on_progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.team = team
+        self._team = team
         self.settings = settings
         self.stopper = stopper
         self.rounds = 0
@@ -36,13 +38,21 @@ class Limits:
         self._answered = False
         self._sets = _SetsSeen(size)
 
+    @property
+    def agents(self) -> tuple[str, ...]:
+        return self._team.agents
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        return self._team.excluded
+
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """One round. No limit applies until one was answered, so that there is always a result."""
         new = self._sets.unseen(queries)
         if self._answered:
             self._check_limits(len(new))
         self.rounds += 1
-        answers = self.team.ask(queries)
+        answers = self._team.ask(queries)
         self._answered = True
         self._sets.add(new)
         self.evaluations += len(new)

@@ -12,7 +12,8 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.search.tabu import Goal, Solution
-from robust_selection.solvers.state import Evaluated, SearchState, as_set
+from robust_selection.solvers.state import Evaluated, SearchState
+from robust_selection.solvers.team import as_set
 
 _MOST_ENTRANTS = 128
 _LEAST_ENTRANTS = 16
@@ -22,9 +23,9 @@ _VALUES_PER_STEP = 30_000
 class Predictor(ABC):
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        self._empty = state.empty
-        self._rows = state.singles.T
-        self._usable = state.matroid.addable(())
+        self._empty = state.oracle.empty
+        self._rows = state.oracle.singles.T
+        self._usable = state.constraint.usable
 
     @abstractmethod
     def point(self, selected: tuple[int, ...]) -> Solution:
@@ -43,7 +44,7 @@ class Predictor(ABC):
         return bool((np.abs(predicted - evaluated.values) <= NOISE * predicted).all())
 
     def move(self, point: Solution, goal: Goal) -> Solution | None:
-        matroid = self._state.matroid
+        constraint = self._state.constraint
         entrants = self._shortlist(point, goal, goal.entrants(point, self._usable))
         if not len(entrants):
             return None
@@ -51,16 +52,18 @@ class Predictor(ABC):
         held = np.flatnonzero(~goal.leavers(point))
         costs[held] = np.where(costs[held] > 0, np.inf, 0)
         # Adding wins a tie with swapping.
-        costs[-1] += -0.5 if len(point.selected) < self._state.rank else np.inf
+        costs[-1] += -0.5 if len(point.selected) < self._state.constraint.most_picks else np.inf
         while (least := costs.min()) < np.inf:
             place, column = divmod(goal.pick(np.flatnonzero(costs == least)), len(entrants))
             kept = point.selected[:place] + point.selected[place + 1 :]
             selected = as_set((*kept, entrants[column]))
-            if matroid.is_independent(selected):
+            if constraint.is_independent(selected):
                 return self.point(selected)
             costs[place, column] = np.inf
-            if not isinstance(matroid, IndependenceTest):  # there it costs a call for each action
-                costs[place, ~matroid.addable(kept)[entrants]] = np.inf
+            if not isinstance(
+                constraint, IndependenceTest
+            ):  # there it costs a call for each action
+                costs[place, ~constraint.addable(kept)[entrants]] = np.inf
         return None
 
 
@@ -122,6 +125,6 @@ class SumPredictor(Predictor):
 
 def fitting_predictor(state: SearchState) -> Predictor | None:
     """The model that predicts the value of all actions together, for every agent."""
-    if (state.singles.max(axis=1) >= state.whole * (1 - NOISE)).all():
+    if state.oracle.max_type.all():
         return MaxPredictor(state)
-    return SumPredictor(state) if state.is_additive else None
+    return SumPredictor(state) if state.oracle.additive.all() else None

@@ -3,9 +3,10 @@
 import numpy as np
 
 from robust_selection.problem.entities import Indices
+from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.search.tabu import Goal, Solution
-from robust_selection.solvers.state import TIE, SearchState, as_set
-from robust_selection.solvers.team import Query
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import Query, as_set
 
 _PROBED = 200
 _SWAPS = 150
@@ -21,11 +22,11 @@ class QueriedMoves:
 
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        self._usable = state.matroid.addable(())
+        self._usable = state.constraint.usable
 
     def move(self, point: Solution, goal: Goal) -> Solution | None:
         state = self._state
-        room = np.flatnonzero(state.matroid.addable(point.selected))
+        room = np.flatnonzero(state.constraint.addable(point.selected))
         if len(room):
             probed = goal.promising(point, room, _PROBED)
             added = self._best([Query(point.selected, probed)], goal)
@@ -44,7 +45,7 @@ class QueriedMoves:
         queries = []
         for place in leavers:
             kept = point.selected[:place] + point.selected[place + 1 :]
-            entrants = probed[state.matroid.addable(kept)[probed]][:count]
+            entrants = probed[state.constraint.addable(kept)[probed]][:count]
             if len(entrants):
                 queries.append(Query(kept, np.sort(entrants)))
         return self._best(queries, goal) if queries else None

@@ -9,7 +9,8 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.bounds.lagrangian import weighted_sums
-from robust_selection.solvers.state import TIE, SearchState, is_fairer
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.state import SearchState
 
 # Shortfalls are whole numbers of this part of what an agent needs. Their weighted sums are then
 # exact in any order, so neither the units nor the machine can change which move wins.
@@ -41,7 +42,7 @@ class Goal:
         self.targets = caps  # a little above the floors, which gives the search a slope
         self._grains = np.ones(len(caps))
         self._rng = rng
-        self._held_until = np.zeros(state.matroid.size, np.intp)
+        self._held_until = np.zeros(state.constraint.size, np.intp)
 
     def level(self, values: Floats) -> Floats:
         """The lowest value of an agent below its cap, for each row of `values`."""
@@ -50,9 +51,9 @@ class Goal:
     def aim_above(self, level: float) -> None:
         floor = max(level * (1 + TIE), _ABOVE_ZERO)
         self.floors = np.minimum(self._content, floor)
-        slope = _AIM * np.maximum(level - self._state.empty, 0)
+        slope = _AIM * np.maximum(level - self._state.oracle.empty, 0)
         self.targets = np.minimum(self._caps, floor + slope)
-        needs = np.maximum(self.targets - self._state.empty, self.targets / _GRAINS)
+        needs = np.maximum(self.targets - self._state.oracle.empty, self.targets / _GRAINS)
         self._grains = np.maximum(needs, _ABOVE_ZERO) / _GRAINS
 
     def shortfall(self, values: Floats, agents: Indices | slice = _EVERYONE) -> Floats:
@@ -70,7 +71,7 @@ class Goal:
         state = self._state
         short = np.flatnonzero(point.values < self.targets)
         short = short[np.argsort(-self.weights[short], kind="stable")[:64]]
-        hoped = state.singles.T[:, short] + (point.values - state.empty)[short]
+        hoped = state.oracle.singles.T[:, short] + (point.values - state.oracle.empty)[short]
         order = np.argsort(self.shortfall(hoped, short)[candidates], kind="stable")
         return np.sort(candidates[order[:count]])
 
@@ -113,8 +114,11 @@ def tabu_search(
     rng = random.Random(f"{state.settings.seed} {patience}")
     goal = Goal(state, caps, rng)
     best = point = start
-    level, deadline, last_step = -1.0, 0, 4 * patience + 2 * state.rank
-    while best.values.min() < enough and (reached := float(goal.level(best.values))) < np.inf:
+    level, deadline, last_step = -1.0, 0, 4 * patience + 2 * state.constraint.most_picks
+    while (
+        state.criterion.worth(best.values) < enough
+        and (reached := float(goal.level(best.values))) < np.inf
+    ):
         if reached > level:
             level, deadline = reached, goal.step + patience
             goal.aim_above(level)
@@ -128,7 +132,10 @@ def tabu_search(
             goal.moved(point, after)
             deadline += len(after.selected) - len(point.selected)  # filling up is not searching
             point = after
-            if is_fairer(point.values, best.values) or (point.values >= goal.floors).all():
+            if (
+                state.criterion.prefers(point.values, best.values)
+                or (point.values >= goal.floors).all()
+            ):
                 best = point
         goal.weights += point.values < goal.floors
     return best
