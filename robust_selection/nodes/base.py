@@ -1,7 +1,6 @@
 """What all nodes share: parameters, the protocol's topics, steady timers and diagnostics."""
 
 import functools
-import math
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -16,6 +15,7 @@ from robust_selection.nodes import wire
 from robust_selection.nodes.inbox import Monitor, arrivals, unserved_subscription
 from robust_selection.nodes.qos import publisher_qos, subscriber_qos
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.numbers import finite_number
 from robust_selection.problem.text import printable
 from robust_selection.protocol.codec import Malformed, OtherVersion
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
@@ -59,11 +59,11 @@ class FleetNode(Node):
         )
         value = self.declare_parameter(name, default, descriptor).value
         kind = type(default)
-        if kind is float and type(value) is int:
+        if kind is float and finite_number(value) is not None:
             value = float(value)
         if kind is list and not isinstance(value, str) and (value is None or value in ([], b"")):
             value = []
-        fits = type(value) is kind and (kind is not float or math.isfinite(value))
+        fits = type(value) is kind and (kind is not float or finite_number(value) is not None)
         if not fits or (kind is list and not all(isinstance(item, str) for item in value)):
             raise InputError(f"parameter {name}: expected {_KINDS[kind]}, not {value!r:.60}")
         if least is not None and value < least:

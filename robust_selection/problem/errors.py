@@ -1,4 +1,4 @@
-"""The two ways in which a request can go wrong. Both carry one line meant for the user."""
+"""The ways in which a request can end early. Each carries one line meant for the user."""
 
 
 class InputError(ValueError):
@@ -7,6 +7,10 @@ class InputError(ValueError):
 
 class SelectionFailed(RuntimeError):
     """The input was good, but the run gave no answer."""
+
+
+class Stopped(Exception):
+    """The run ends with the best set so far. The message says why."""
 
 
 def describe_exception(error: BaseException) -> str:

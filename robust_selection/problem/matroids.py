@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from robust_selection.problem.constraint import (
 )
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
+from robust_selection.problem.numbers import whole_number
 
 
 class Matroid(Constraint):
@@ -316,9 +316,9 @@ def matroid_from_description(
 
 
 def _count(value: object, what: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+    if (count := whole_number(value)) is None:
         raise InputError(f"{what} must be a whole number, 0 or more, not {value!r}")
-    return int(value)
+    return count
 
 
 def _mask(size: int, selected: Sequence[int] | Indices) -> Mask:

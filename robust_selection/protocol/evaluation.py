@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_selection.problem.entities import Action, Agent, Floats
-from robust_selection.problem.errors import InputError, describe_exception
-from robust_selection.problem.objectives.base import Objective, value_fault
+from robust_selection.problem.errors import InputError, Stopped, describe_exception
+from robust_selection.problem.objectives.base import (
+    Objective,
+    ObjectiveFailed,
+    checked_evaluate,
+)
 from robust_selection.protocol.packets import QueryPacket
 from robust_selection.protocol.records import Selection
-from robust_selection.solvers.stopping import Stopped
 from robust_selection.solvers.team import Query
 
 ObjectiveMaker = Callable[[Agent, Sequence[Action]], Objective]
@@ -51,7 +54,7 @@ class Job:
             self._evaluate(context.objective)
         except Stopped:
             return
-        except InputError as error:
+        except (InputError, ObjectiveFailed) as error:
             self.failure = str(error)
         except (Exception, SystemExit) as error:
             self.failure = f"its objective raised {describe_exception(error)}"
@@ -65,12 +68,9 @@ class Job:
         objective.checkpoint = self._checkpoint
         for query in self.queries:
             self._checkpoint()
-            base, extended = objective.evaluate(query.base, query.candidates)
-            if base.shape != (1,) or extended.shape != (1, len(query.candidates)):
-                self.failure = "its objective gave misshapen values"
-                return
+            base, extended, faults = checked_evaluate(objective, 1, query.base, query.candidates)
+            if faults:
+                raise ObjectiveFailed(faults[0])
             pieces += [base, extended[0]]
             self.answered += 1
-        values = np.concatenate(pieces, dtype=np.float64)
-        self.failure = value_fault(values)
-        self.values = None if self.failure else values
+        self.values = np.concatenate(pieces, dtype=np.float64)

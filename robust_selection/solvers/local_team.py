@@ -4,9 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from robust_selection.problem.errors import describe_exception
-from robust_selection.problem.objectives.base import Objective, value_fault
-from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.problem.objectives.base import (
+    Objective,
+    ObjectiveFailed,
+    checked_evaluate,
+)
+from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
 
 
@@ -62,19 +65,13 @@ class LocalTeam:
     ) -> Answer | None:
         self._checkpoint()
         try:
-            base, extended = objective.evaluate(query.base, query.candidates)
-        except Stopped:
-            raise
-        except (Exception, SystemExit) as error:
-            found = dict.fromkeys(names, f"its objective raised {describe_exception(error)}")
+            base, extended, unsound = checked_evaluate(
+                objective, len(names), query.base, query.candidates
+            )
+        except ObjectiveFailed as failure:
+            found = dict.fromkeys(names, str(failure))
         else:
-            if base.shape != (len(names),) or extended.shape != (len(names), len(query.candidates)):
-                found = dict.fromkeys(names, "its objective gave misshapen values")
-            elif value_fault(base) or value_fault(extended):
-                reasons = (value_fault(np.append(*row)) for row in zip(base, extended, strict=True))
-                found = {name: why for name, why in zip(names, reasons, strict=True) if why}
-            else:
-                found = {}
+            found = {names[row]: why for row, why in unsound.items()}
             if not found.keys() - self.excluded.keys():
                 return Answer(base, extended)
         faults.update({name: why for name, why in found.items() if name not in self.excluded})

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.errors import InputError, SelectionFailed
+from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
 from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
 from robust_selection.solvers.conclusion import explain, keep_previous
 from robust_selection.solvers.criterion import Criterion
@@ -20,7 +20,7 @@ from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import Evaluated, SearchState
-from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Team, as_set
 
 Solver = Callable[[SearchState], Sequence[int]]

@@ -1,11 +1,10 @@
 """What a user can choose about a run."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.numbers import finite_number, whole_number
 
 # Raised whenever any algorithm would ask other questions or give another answer for the same
 # replies, so that a replay can tell a newer solver from a damaged recording.
@@ -46,21 +45,16 @@ class Settings:
 
     # Both store plain Python numbers, because settings travel as JSON.
     def _number(self, field: str, wanted: str, allowed: Callable[[float], bool]) -> None:
-        given = getattr(self, field)
-        try:
-            value = float(given) if isinstance(given, Real) else math.nan
-        except OverflowError:
-            value = math.inf
-        if isinstance(given, bool) or not math.isfinite(value) or not allowed(value):
+        value = finite_number(getattr(self, field))
+        if value is None or not allowed(value):
             raise self._refusal(field, wanted)
         object.__setattr__(self, field, value)
 
     def _whole_number(self, field: str, least: int) -> None:
-        given = getattr(self, field)
-        whole = isinstance(given, Integral) or (isinstance(given, float) and given.is_integer())
-        if isinstance(given, bool) or not whole or given < least:
+        value = whole_number(getattr(self, field), least)
+        if value is None:
             raise self._refusal(field, f"a whole number of at least {least}")
-        object.__setattr__(self, field, int(given))
+        object.__setattr__(self, field, value)
 
     def _refusal(self, field: str, wanted: str) -> InputError:
         return InputError(f"{field} must be {wanted}, not {getattr(self, field)!r:.60}")

@@ -4,9 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-
-class Stopped(Exception):
-    """The run ends with the best set so far. The message says why."""
+from robust_selection.problem.errors import Stopped
 
 
 class Stopper:

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from problem_families import Problem, additive, max_problem, proximity, small_problem, sum_problem
 
-from robust_selection.problem.errors import InputError, SelectionFailed
+from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
 from robust_selection.problem.matroids import Cardinality, Partition
 from robust_selection.solvers.oracle import cache, limits
 from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
-from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Answer
 
 

@@ -11,7 +11,7 @@ from robust_selection.analysis.bags.findings import ReplayCheck
 from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.analysis.bags.transcript import Transcript
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.errors import InputError, describe_exception
+from robust_selection.problem.errors import InputError, Stopped, describe_exception
 from robust_selection.problem.matroids import matroid_from_description
 from robust_selection.problem.text import listed
 from robust_selection.protocol.fleet_run import library_versions
@@ -19,7 +19,7 @@ from robust_selection.protocol.records import Run, Selection
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
-from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
 
 # Another processor may round a sum or an LP differently.

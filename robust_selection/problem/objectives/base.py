@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.errors import Stopped, describe_exception
 
 _INFINITY_BITS = np.float64(np.inf).view(np.uint64)
 
@@ -73,6 +74,27 @@ def as_objective(own: Any) -> Objective:
         "an objective is a function of a set or has evaluate(base, candidates), "
         f"but this is {type(own).__name__}"
     )
+
+
+class ObjectiveFailed(Exception):
+    """It raised, or gave arrays of the wrong shape. The message says which."""
+
+
+def checked_evaluate(
+    objective: Objective, rows: int, base: tuple[int, ...], candidates: Indices
+) -> tuple[Floats, Floats, dict[int, str]]:
+    """`evaluate`, with the fault of each row whose values no objective can have."""
+    try:
+        values, extended = objective.evaluate(base, candidates)
+    except Stopped:
+        raise
+    except (Exception, SystemExit) as error:
+        raise ObjectiveFailed(f"its objective raised {describe_exception(error)}") from error
+    if values.shape != (rows,) or extended.shape != (rows, len(candidates)):
+        raise ObjectiveFailed("its objective gave misshapen values")
+    unsound = range(rows) if value_fault(values) or value_fault(extended) else ()
+    faults = {row: value_fault(np.append(values[row], extended[row])) for row in unsound}
+    return values, extended, {row: fault for row, fault in faults.items() if fault}
 
 
 def value_fault(values: Floats) -> str | None:

@@ -8,9 +8,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.problem.errors import describe_exception
-from robust_selection.problem.objectives.base import Objective, value_fault
-from robust_selection.scenario.checks.spot_test import SpotTest, Subset, Violation
+from robust_selection.problem.objectives.base import (
+    Objective,
+    ObjectiveFailed,
+    checked_evaluate,
+    value_fault,
+)
+from robust_selection.scenario.checks.spot_test import SpotTest, Subset
 
 _EXHAUSTIVE_UP_TO = 8
 _CHAINS = 40
@@ -70,27 +74,20 @@ class ObjectiveTest(SpotTest):
     def _values(self, base: Subset, candidates: Subset) -> Floats:
         """A row for each agent: the value of the base, and then of the base with each candidate."""
         self.sets += 1 + len(candidates)
+        query = tuple(sorted(base)), np.array(candidates, np.intp)
         try:
-            value, extended = self._objective.evaluate(
-                tuple(sorted(base)), np.array(candidates, np.intp)
-            )
-        except (Exception, SystemExit) as error:
-            raise self._failure(f"raised {describe_exception(error)}", base, candidates) from None
-        rows = len(self._agents)
-        if value.shape != (rows,) or extended.shape != (rows, len(candidates)):
-            raise self._failure("gave misshapen values", base, candidates)
+            value, extended, faults = checked_evaluate(self._objective, len(self._agents), *query)
+        except ObjectiveFailed as failure:
+            added = f", or that with one of {self.spell(candidates)}" if candidates else ""
+            text = f"{failure} for {self.spell(base)}{added}"
+            raise self.finding("invalid", text, [base], self._agents[0]) from None
         values = np.column_stack([value, extended])
-        if value_fault(values):
+        if faults:
             row, column = np.argwhere(~((values >= 0) & (values < np.inf)))[0]
             chosen = (*base, candidates[column - 1]) if column else base
             text = f"{value_fault(values[row, [column]])} for {self.spell(chosen)}"
             raise self.finding("invalid", text, [chosen], self._agents[row])
         return values
-
-    def _failure(self, what: str, base: Subset, candidates: Subset) -> Violation:
-        added = f", or that with one of {self.spell(candidates)}" if candidates else ""
-        text = f"its objective {what} for {self.spell(base)}{added}"
-        return self.finding("invalid", text, [base], self._agents[0])
 
     def _check_monotone(self, base: Subset, candidates: Subset, values: Floats) -> None:
         for row, column in np.argwhere(values[:, 1:] < values[:, :1] * (1 - _ROUNDING))[:1]:

@@ -11,6 +11,7 @@ import numpy as np
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.numbers import finite_number
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.names import shown, suggestion
 
@@ -115,7 +116,7 @@ def number(value: Any, where: str) -> float:
         has_comma = re.fullmatch("[-+]?[0-9]+,[0-9]+", str(value))
         advice = "; write a decimal point" if has_comma else ""
         raise InputError(f"{where}: expected a number, not {described(value)}{advice}")
-    if not abs(value) <= _LARGEST:
+    if finite_number(value) is None or abs(value) > _LARGEST:
         raise InputError(f"{where}: {described(value)} is not finite, or beyond {_LARGEST:g}")
     return float(value)
 

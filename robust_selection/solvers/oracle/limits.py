@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from robust_selection.problem.errors import Stopped
 from robust_selection.solvers.result import Progress
 from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.stopping import Stopped, Stopper
+from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import Answer, Query, Team
 
 MAX_PROGRESS = 500  # enough points for a plot, and few enough for a broadcast
