@@ -43,13 +43,32 @@ class LinkEstimate:
         return min(_LONGEST_WAIT, wait * _BACKOFF ** min(resends, 20))
 
 
-@dataclass
-class _Flight:
-    """A part that was sent. `missing` maps a slot to a bit for each value that it still owes."""
+class Replies:
+    """The replies to one part, put together from pieces in any order and however often sent."""
 
-    sent: float
-    missing: dict[int, int]
-    answered: bool = False
+    def __init__(self, part: Part, slots: Sequence[int], sent: float) -> None:
+        self.part, self.sent = part, sent
+        self.table = np.full((len(slots), part.values), np.nan)  # NaN where no piece has come
+        self.owed = dict.fromkeys(slots, part.values)  # by the slots that are not yet through
+        self.contradicted: set[int] = set()  # slots with two copies of a value; the first stands
+        self._row_of = {slot: row for row, slot in enumerate(slots)}
+
+    def add(self, slot: int, reply: ReplyPacket) -> bool:
+        """True if the piece held anything new."""
+        count = len(reply.values)
+        if reply.total != self.part.values or not 0 < count <= reply.total - reply.offset:
+            raise BadReply("its objective gave misshapen values")
+        if fault := value_fault(reply.values):
+            raise BadReply(fault)
+        piece = self.table[self._row_of[slot], reply.offset : reply.offset + count]
+        new = np.isnan(piece)
+        np.copyto(piece, reply.values, where=new)
+        filled = int(np.count_nonzero(new))
+        if filled < count and (piece != reply.values).any():
+            self.contradicted.add(slot)
+        if filled and (left := self.owed.pop(slot) - filled):
+            self.owed[slot] = left
+        return filled > 0
 
 
 class Round:
@@ -66,38 +85,38 @@ class Round:
         self.number = number
         self._run = run
         self._query_count = len(queries)
-        self._row_of = {slot: row for row, slot in enumerate(slots)}
+        self._slots = slots
         self._addressees = () if everyone else tuple(slots)
         self._link = link
         self._parts = cut_into_parts(queries)
-        self._tables: list[Floats] = []
-        self._flights: dict[int, _Flight] = {}
+        self._sent: list[Replies] = []
+        self._flights: dict[int, Replies] = {}  # of those, the ones still awaited
+        self._timed: set[int] = set()
         self._resends = 0
         self._last_activity = 0.0
 
     @property
     def complete(self) -> bool:
-        return not self._flights and len(self._tables) == len(self._parts)
+        return not self._flights and len(self._sent) == len(self._parts)
 
     @property
     def resend_time(self) -> float:
-        return self._last_activity + self._link.patience(len(self._row_of), self._resends)
+        return self._last_activity + self._link.patience(len(self._slots), self._resends)
 
     @property
     def query_slices(self) -> int:
         return sum(len(part.spans) for part in self._parts)
 
     def awaited(self) -> set[int]:
-        return {slot for flight in self._flights.values() for slot in flight.missing}
+        return {slot for flight in self._flights.values() for slot in flight.owed}
 
     def due(self, now: float) -> list[QueryPacket]:
         """The packets to send now: new parts as room allows, and repeats after a quiet spell."""
         packets = self._repeats() if self._flights and now >= self.resend_time else []
-        while len(self._tables) < len(self._parts) and self._has_room():
-            index = len(self._tables)
-            values = self._parts[index].values
-            self._tables.append(np.empty((len(self._row_of), values)))
-            self._flights[index] = _Flight(now, dict.fromkeys(self._row_of, (1 << values) - 1))
+        while len(self._sent) < len(self._parts) and self._has_room():
+            index = len(self._sent)
+            self._flights[index] = Replies(self._parts[index], self._slots, now)
+            self._sent.append(self._flights[index])
             packets.append(self._packet(index, self._addressees))
         if packets:
             self._last_activity = now
@@ -106,57 +125,44 @@ class Round:
     def accept(self, slot: int, reply: ReplyPacket, now: float) -> bool:
         """Store a reply of this round. True if it held anything new."""
         flight = self._flights.get(reply.part)
-        if flight is None or slot not in flight.missing:
+        if flight is None or slot not in flight.owed or not flight.add(slot, reply):
             return False
-        count, expected = len(reply.values), self._parts[reply.part].values
-        if reply.total != expected or not 0 < count <= expected - reply.offset:
-            raise BadReply("its objective gave misshapen values")
-        if fault := value_fault(reply.values):
-            raise BadReply(fault)
-        still_missing = flight.missing[slot] & ~(((1 << count) - 1) << reply.offset)
-        if still_missing == flight.missing[slot]:
-            return False
-        row = self._tables[reply.part][self._row_of[slot]]
-        row[reply.offset : reply.offset + count] = reply.values
-        flight.missing[slot] = still_missing
         self._last_activity, self._resends = now, 0
-        if not flight.answered:
-            flight.answered = True
+        if reply.part not in self._timed:
+            self._timed.add(reply.part)
             self._link.observe(now - flight.sent)
-        if not still_missing:
-            del flight.missing[slot]
-            if not flight.missing:
-                del self._flights[reply.part]
+        if not flight.owed:
+            del self._flights[reply.part]
         return True
 
     def needs_attention(self) -> bool:
         """Whether the round is over or could send another part."""
-        return self._has_room() if len(self._tables) < len(self._parts) else not self._flights
+        return self._has_room() if len(self._sent) < len(self._parts) else not self._flights
 
     def answers(self) -> list[Answer]:
-        return join_parts(self._query_count, self._parts, self._tables)
+        return join_parts(self._query_count, self._sent)
 
     def _has_room(self) -> bool:
-        out = [*self._flights, len(self._tables)]
-        values = len(self._row_of) * sum(self._parts[index].values for index in out)
+        out = [*self._flights, len(self._sent)]
+        values = len(self._slots) * sum(self._parts[index].values for index in out)
         return len(out) == 1 or (len(out) <= _PARTS_IN_FLIGHT and values <= _VALUES_IN_FLIGHT)
 
     def _repeats(self) -> list[QueryPacket]:
         self._resends += 1
-        return [self._packet(index, tuple(each.missing)) for index, each in self._flights.items()]
+        return [self._packet(index, tuple(each.owed)) for index, each in self._flights.items()]
 
     def _packet(self, index: int, slots: tuple[int, ...]) -> QueryPacket:
         place = (self._run, self.number, index, len(self._parts))
         return QueryPacket(*place, PIECE_VALUES, slots, self._parts[index].body)
 
 
-def join_parts(query_count: int, parts: Sequence[Part], tables: Sequence[Floats]) -> list[Answer]:
-    """The answers of a round, from a table of agents by values for each of its parts."""
+def join_parts(query_count: int, parts: Sequence[Replies]) -> list[Answer]:
+    """The answers of a round, from the replies to each of its parts."""
     blocks: list[list[Floats]] = [[] for _ in range(query_count)]
-    for part, table in zip(parts, tables, strict=True):
+    for replies in parts:
         start = 0
-        for index, candidates in part.spans:
-            blocks[index].append(table[:, start : start + 1 + candidates])
+        for index, candidates in replies.part.spans:
+            blocks[index].append(replies.table[:, start : start + 1 + candidates])
             start += 1 + candidates
     return [
         Answer(own[0][:, 0].copy(), np.concatenate([block[:, 1:] for block in own], axis=1))
