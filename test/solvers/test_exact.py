@@ -1,3 +1,4 @@
+import subprocess
 import threading
 import time
 from itertools import combinations
@@ -34,7 +35,7 @@ def route(request, monkeypatch):
     """Small problems fall to the first means tried, so the earlier ones are taken away."""
     without_head_start(monkeypatch)
     if request.param != "tree":
-        monkeypatch.setattr(proof, "_LARGEST_TREE", 0)
+        monkeypatch.setattr(proof, "_TREE_ROUNDS", 0)
     monkeypatch.setattr(proof, "_QUICK_STEPS", 1 if request.param == "programs" else 15)
     monkeypatch.setattr(proof, "_STEPS_PER_HARD_ROW", 0 if request.param == "programs" else 1)
 
@@ -42,13 +43,13 @@ def route(request, monkeypatch):
 @pytest.fixture
 def children(monkeypatch):
     started = []
-    popen = highs.subprocess.Popen
+    popen = subprocess.Popen
 
     def recording(*arguments, **options):
         started.append(popen(*arguments, **options))
         return started[-1]
 
-    monkeypatch.setattr(highs.subprocess, "Popen", recording)
+    monkeypatch.setattr(subprocess, "Popen", recording)
     return started
 
 

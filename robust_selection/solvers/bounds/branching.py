@@ -1,7 +1,8 @@
-"""A short best-first branch and bound, to tighten the bound beyond what any LP can give.
+"""Best-first branch and bound (Land and Doig, 1960), with a Lagrangian bound at each node.
 
 A branch fixes some actions and allows some others. The team's answer about the fixed ones bounds
-all that the branch holds, and the highest bound of an open branch bounds the optimum.
+all that the branch holds, and the highest bound of an open branch bounds the optimum. Where
+actions overlap, gains measured at each node are far sharper than any fixed list of cuts.
 """
 
 import heapq
@@ -16,12 +17,13 @@ from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query, as_set
 
-_ROUNDS = 24
+_ROUNDS = 24  # of a short search: on a slow link, rounds are what a selection costs
 _TRIAL_ROUNDS = 6  # by then the branches must bound better than what was known
-_BASES_PER_ROUND = 12
-_SETS = 12_000
-_VALUES = 1_000_000
-_STEPS = 12
+_SETS, _VALUES = 12_000, 1_000_000  # a short search asks no more than the swaps before it
+_BASES_PER_ROUND = 12  # more would be spent on branches that the first few make needless
+_MOST_BASES_PER_ROUND = 64  # in a full search, where none is needless
+_STEPS = 12  # a branch starts from its parent's weights, so few are needed
+_MOST_HELD = 20_000_000  # values in open branches (160 MB), beyond which it goes depth first
 
 
 @dataclass(order=True)
@@ -41,42 +43,54 @@ class Branching:
     def __init__(self, state: SearchState) -> None:
         self._state = state
         self._open: list[_Branch] = []
+        self._deep: list[_Branch] = []  # a stack, for those that the heap has no room for
         self._serial = count()
         self._sets = 0
+        # The root is left above the known bound, which would hide the order of its branches.
+        self._push(2 * state.bound, (), np.flatnonzero(state.constraint.usable), None, None)
 
     def run(self) -> None:
+        """A short search, which ends early if it does not lower the bound."""
         state = self._state
         affordable = min(_SETS, _VALUES // len(state.oracle.agents))
         if not state.has_gap or state.constraint.size * _BASES_PER_ROUND > affordable:
             return
         known = state.bound
-        # The root is left above the known bound, which would hide the order of its branches.
-        self._push(2 * known, (), np.flatnonzero(state.constraint.usable), None, None)
         for rounds in range(_ROUNDS):
-            state.stopper.check()
-            waiting = self._split_until_waiting()
-            bound = max((branch.bound for branch in waiting + self._open[:1]), default=0.0)
-            state.declare_bound(max(bound, state.best.value))
+            waiting, bound = self._split_until_waiting(_BASES_PER_ROUND)
             in_vain = rounds >= _TRIAL_ROUNDS and bound > known
             if in_vain or self._sets > affordable or not state.has_gap:
                 break
             self._answer(waiting)
         state.report()
 
-    def _split_until_waiting(self) -> list[_Branch]:
-        """Split the highest branches until enough of them need an answer to fill a round."""
+    def advance(self, rounds: int) -> None:
+        """Go on with a full search. Given enough rounds, it proves the optimum."""
+        bases = min(max(_VALUES // self._state.oracle.singles.size, 1), _MOST_BASES_PER_ROUND)
+        for _ in range(rounds):
+            waiting, _ = self._split_until_waiting(bases)
+            if not self._state.has_gap:
+                return
+            self._answer(waiting)
+
+    def _split_until_waiting(self, count: int) -> tuple[list[_Branch], float]:
+        """Split branches until `count` need an answer. Returns these, and declares the bound."""
+        state = self._state
+        state.stopper.check()
         waiting: list[_Branch] = []
-        for _ in range(4 * _BASES_PER_ROUND):
-            if not self._open or len(waiting) == _BASES_PER_ROUND:
+        for _ in range(4 * count):
+            if not (self._open or self._deep) or len(waiting) == count:
                 break
-            branch = heapq.heappop(self._open)
+            branch = self._deep.pop() if self._deep else heapq.heappop(self._open)
             if branch.bound <= self._to_beat():
-                self._open.clear()
-            elif branch.answer:
+                continue
+            if branch.answer:
                 self._split(branch, *branch.answer)
             else:
                 waiting.append(branch)
-        return waiting
+        bound = max((branch.bound for branch in waiting + self._deep + self._open[:1]), default=0.0)
+        state.declare_bound(max(bound, state.best.value))
+        return waiting, bound
 
     def _answer(self, waiting: list[_Branch]) -> None:
         state = self._state
@@ -98,7 +112,7 @@ class Branching:
         for branch in waiting:
             # With room for one more action, the answer has shown every set of the branch.
             if len(branch.fixed) + 1 < state.constraint.most_picks:
-                heapq.heappush(self._open, branch)
+                self._keep(branch)
 
     def _split(self, branch: _Branch, values: Floats, extended: Floats) -> None:
         state = self._state
@@ -133,8 +147,13 @@ class Branching:
         answer: tuple[Floats, Floats] | None,
     ) -> None:
         if len(allowed):
-            priority = -bound, next(self._serial)
-            heapq.heappush(self._open, _Branch(priority, fixed, allowed, weights, answer))
+            self._keep(_Branch((-bound, next(self._serial)), fixed, allowed, weights, answer))
+
+    def _keep(self, branch: _Branch) -> None:
+        if len(self._open) * self._state.oracle.singles.size < _MOST_HELD:
+            heapq.heappush(self._open, branch)
+        else:
+            self._deep.append(branch)
 
     def _to_beat(self) -> float:
         return self._state.best.value * (1 + TIE / 2)

@@ -1,4 +1,7 @@
-"""An upper bound for agents that value only their best action, for whom cuts are weak."""
+"""An upper bound for agents that value only their best action, for whom cuts are weak.
+
+It bisects on the level of a set-cover relaxation, as for the p-center problem (Minieka, 1970).
+"""
 
 import math
 
@@ -11,9 +14,9 @@ from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 
-_LEVEL_BISECTIONS = 7
-_BELOW_ONE = 1 - 1e-9
-_LARGEST_DENSE = 300_000
+_LEVEL_BISECTIONS = 7  # they leave under 1% of the first gap
+_BELOW_ONE = 1 - 1e-9  # far enough for the rounding of a mean
+_LARGEST_DENSE = 300_000  # smaller products take less time than importing SciPy
 
 
 def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
@@ -50,12 +53,17 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
         return True
     passes, short, rows, weights = refuted
     agents = short[_witnesses(rows, weights, complete)]
-    queries = (Query(tuple(np.flatnonzero(~passes[i]).tolist()), NO_CANDIDATES) for i in agents)
-    answers = state.ask_in_rounds(queries)
-    reached = max(answer.base[agent] for answer, agent in zip(answers, agents, strict=True))
+    reached = values_without(state, agents, passes[agents]).max()
     state.declare_bound(reached)
     state.report()
     return bool(reached <= high * (1 + TIE))
+
+
+def values_without(state: SearchState, agents: Indices, left_out: Mask) -> Floats:
+    """Ask what each agent gets from all actions together but those in its row of `left_out`."""
+    queries = (Query(tuple(np.flatnonzero(~row).tolist()), NO_CANDIDATES) for row in left_out)
+    answers = zip(state.ask_in_rounds(queries), agents, strict=True)
+    return np.array([answer.base[agent] for answer, agent in answers])
 
 
 def _witnesses(rows: Floats, weights: Floats, complete: Relaxation) -> Indices:

@@ -1,8 +1,9 @@
-"""Bounding the lowest of several linear rows over a constraint, by weighing the rows.
+"""The Lagrangian bound on the lowest of several linear rows, over a constraint.
 
 For any weights, no feasible set has a lowest row above the weighted mean of its rows, and the
-matroid's greedy algorithm maximises that mean exactly. The bound therefore holds however well the
-weights were found, with no tolerance to trust; the best weights give the bound of the LP.
+constraint's relaxation bounds that mean. The bound therefore holds however well the weights were
+found; the best give the bound of the LP. They are sought by multiplicative weights (Arora, Hazan
+and Kale, "The multiplicative weights update method", 2012).
 
 Rows and weights are whole numbers, so their products are exact in any order. No LP solver is
 used, because the questions that follow from its choice of vertex could not be replayed on another
@@ -18,9 +19,9 @@ from robust_selection.problem.constraint import Relaxation
 from robust_selection.problem.entities import Floats, Indices
 
 GRAINS = 2.0**36  # the largest entry of a row
-_WEIGHT_GRAINS = 2.0**16
-_PACE = 0.7
-_MOMENTUM = 0.7
+_WEIGHT_GRAINS = 2.0**16  # the weights' sum: times GRAINS, it still fits a float's 53 bits
+_PACE = 0.7  # a first step may halve a weight, so that a dozen steps find the rows that bind
+_MOMENTUM = 0.7  # averages about three steps, as the best set jumps from one to the next
 
 
 @dataclass(frozen=True, eq=False)
