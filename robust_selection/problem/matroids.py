@@ -1,4 +1,4 @@
-"""Matroids: limits on counts, forests of links, and actions that need a carrier each."""
+"""Matroids (limits on counts, forests of links, carriers), and the user's own test."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -7,69 +7,36 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.constraint import (
-    LP_SLACK,
     Constraint,
     Relaxation,
     Row,
     broken_rows,
+    checked_count,
     highest,
+    mask_of,
+    per_action,
     whole,
 )
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
-from robust_selection.problem.numbers import whole_number
 
 
 class Matroid(Constraint):
-    """A constraint under which all full sets are equally large, so that greedy is exact.
+    """A constraint under which a smaller allowed set can always take an action of a larger one.
 
-    A new kind sets `size` and writes `is_independent`. Overriding the rest only adds speed.
+    A subclass sets `size` and writes `is_independent`, and so declares that it is a matroid.
     """
 
-    @cached_property
-    def most_picks(self) -> int:
-        return len(self._greedy_basis(range(self.size)))
-
-    def rows(self) -> list[Row]:
-        everything, loops = np.arange(self.size), np.flatnonzero(~self.usable)
-        return [Row.at_most(everything, self.most_picks), Row.at_most(loops, 0)]
-
-    def violated_rows(self, x: Floats) -> list[Row]:
-        support = [e for e in np.argsort(-x, kind="stable").tolist() if x[e] > LP_SLACK]
-        basis = self._greedy_basis(support)
-        spanning = {tuple(sorted(basis))}
-        for e in sorted(set(support).difference(basis)):
-            # Without one member of the circuit that `e` closes, the set is independent again.
-            swaps = (r for r in basis if self.is_independent([e, *(b for b in basis if b != r)]))
-            spanning.add(tuple(sorted(swaps)))
-        spans = ((np.flatnonzero(~self.addable(part)), len(part)) for part in sorted(spanning))
-        return broken_rows((Row.at_most(*span) for span in spans), x)
-
-    def relaxation(self, base: tuple[int, ...], candidates: Indices) -> Relaxation:
-        def greedy(scores: Floats) -> tuple[Indices, Floats]:
-            order = candidates[np.argsort(-scores, kind="stable")].tolist()
-            basis = self._greedy_basis(order, base, self.most_picks)
-            return whole(candidates.searchsorted(basis[len(base) :]))
-
-        return greedy
-
-    def _greedy_basis(
-        self, order: Iterable[int], base: Sequence[int] = (), most: float = np.inf
-    ) -> list[int]:
-        basis = list(base)
-        for e in order:
-            if len(basis) >= most:
-                break
-            if self.is_independent([*basis, e]):
-                basis.append(e)
-        return basis
+    is_matroid = True
 
 
 class Laminar(Matroid):
     """Budgets `(actions, limit)`, any two of them apart or one inside the other."""
 
+    rows_are_complete = True
+
     def __init__(self, size: int, budgets: Sequence[tuple[Sequence[int], int]]) -> None:
-        self.size = _count(size, "the number of actions")
+        self.size = checked_count(size, "the number of actions")
         self._budgets = [self._checked(number, *pair) for number, pair in enumerate(budgets, 1)]
         self._check_nesting()
         lengths = [len(members) for members, _ in self._budgets]
@@ -78,11 +45,11 @@ class Laminar(Matroid):
         self._limits = np.array([limit for _, limit in self._budgets], np.intp)
 
     def _checked(self, number: int, actions: Sequence[int], limit: int) -> tuple[Indices, int]:
-        members = np.unique(actions)
+        members = np.unique(list(actions))
         whole = members.dtype.kind in "iu"
         if members.size and not (whole and members[0] >= 0 and members[-1] < self.size):
             raise InputError(f"budget {number} must list action indices from 0 to {self.size - 1}")
-        return members.astype(np.intp), min(_count(limit, "a limit"), len(members))
+        return members.astype(np.intp), min(checked_count(limit, "a limit"), len(members))
 
     def _check_nesting(self) -> None:
         innermost = np.zeros(self.size, np.intp)
@@ -101,15 +68,15 @@ class Laminar(Matroid):
         return self._limits - used
 
     def is_independent(self, selected: Sequence[int]) -> bool:
-        return bool((self._room(_mask(self.size, selected)) >= 0).all())
+        return bool((self._room(mask_of(self.size, selected)) >= 0).all())
 
     def addable(self, selected: Sequence[int]) -> Mask:
-        blocked = _mask(self.size, selected)
+        blocked = mask_of(self.size, selected)
         blocked[self._members[(self._room(blocked) <= 0)[self._budget_of]]] = True
         return ~blocked
 
     @cached_property
-    def most_picks(self) -> int:
+    def typical_picks(self) -> int:
         return len(self._greedy((), np.arange(self.size), self.size)(np.zeros(self.size))[0])
 
     def rows(self) -> list[Row]:
@@ -129,7 +96,7 @@ class Laminar(Matroid):
         return budgets
 
     def _greedy(self, base: tuple[int, ...], candidates: Indices, count: int) -> Relaxation:
-        room, actions = self._room(_mask(self.size, base)).tolist(), candidates.tolist()
+        room, actions = self._room(mask_of(self.size, base)).tolist(), candidates.tolist()
 
         def greedy(scores: Floats) -> tuple[Indices, Floats]:
             left, places = room.copy(), []
@@ -154,7 +121,7 @@ class Cardinality(Laminar):
     """At most `limit` actions."""
 
     def __init__(self, size: int, limit: int) -> None:
-        super().__init__(size, [(range(_count(size, "the number of actions")), limit)])
+        super().__init__(size, [(range(checked_count(size, "the number of actions")), limit)])
 
     def relaxation(self, base: tuple[int, ...], candidates: Indices) -> Relaxation:
         return lambda scores: whole(highest(scores, self.most_picks - len(base)))
@@ -166,26 +133,71 @@ class Cardinality(Laminar):
 class Partition(Laminar):
     """Action `e` is in `groups[e]`. `limits` is one number for every group, or one for each."""
 
-    def __init__(self, groups: Sequence[Hashable], limits: int | Mapping[Hashable, int]) -> None:
+    def __init__(
+        self,
+        groups: Sequence[Hashable] | Mapping[str, Hashable],
+        limits: int | Mapping[Hashable, int],
+    ) -> None:
+        groups, self.action_names = per_action(groups)
+        self._groups = _numbered([groups])[0]
         members: dict[Hashable, list[int]] = {}
         for e, group in enumerate(groups):
             members.setdefault(group, []).append(e)
         if not isinstance(limits, Mapping):
-            limits = dict.fromkeys(members, _count(limits, "a limit"))
+            limits = dict.fromkeys(members, checked_count(limits, "a limit"))
         for group in members:
             if group not in limits:
                 raise InputError(f"group {group!r} has no limit")
-        self._groups = _numbered([groups])[0]
         super().__init__(len(groups), [(members[group], limits[group]) for group in members])
 
     def describe(self) -> dict[str, Any]:
         return {"type": "partition", "groups": self._groups, "limits": self._limits.tolist()}
 
 
+class IndependenceTest(Constraint):
+    """The user's own `test` of a sorted, non-empty list of indices of the `size` actions.
+
+    It must allow every subset of a set that it allows. With `matroid=True` it must describe a
+    matroid, and bounds are then far tighter.
+    """
+
+    def __init__(
+        self, size: int, test: Callable[[Sequence[int]], bool], matroid: bool = False
+    ) -> None:
+        if not callable(test):
+            raise InputError(f"an independence test is a function, not {type(test).__name__}")
+        if not isinstance(matroid, bool):
+            raise InputError(f"matroid must be true or false, not {matroid!r:.60}")
+        self.size = checked_count(size, "the number of actions")
+        self.test = test
+        self.is_matroid = matroid
+
+    def is_independent(self, selected: Sequence[int]) -> bool:
+        if len(selected) == 0:
+            return True
+        try:
+            outcome = self.test(sorted(map(int, selected)))
+        except (Exception, SystemExit) as error:
+            raise SelectionFailed(
+                f"the independence test raised {describe_exception(error)}"
+            ) from error
+        if not isinstance(outcome, bool | np.bool_):
+            raise SelectionFailed(
+                f"the independence test must return True or False, not {type(outcome).__name__}"
+            )
+        return bool(outcome)
+
+    def fitting(self, selected: Sequence[int], candidates: Indices) -> Mask:
+        return self._tested(selected, candidates)
+
+
 class Graphic(Matroid):
     """Each action is a link between two places, and the chosen links close no cycle."""
 
-    def __init__(self, edges: Sequence[tuple[Hashable, Hashable]]) -> None:
+    def __init__(
+        self, edges: Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
+    ) -> None:
+        edges, self.action_names = per_action(edges)
         self._edges = _numbered(edges)
         for e, ends in enumerate(self._edges):
             if len(ends) != 2:
@@ -225,7 +237,10 @@ class Graphic(Matroid):
 class Transversal(Matroid):
     """Each chosen action `e` needs a carrier of its own out of `carriers[e]`."""
 
-    def __init__(self, carriers: Sequence[Sequence[Hashable]]) -> None:
+    def __init__(
+        self, carriers: Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]
+    ) -> None:
+        carriers, self.action_names = per_action(carriers)
         self._carriers = _numbered(carriers)
         self.size = len(self._carriers)
         self._able = np.array([c for able in self._carriers for c in able], np.intp)
@@ -259,72 +274,12 @@ class Transversal(Matroid):
         stuck = set(load)
         while freed := {c for c in stuck if not stuck.issuperset(self._carriers[load[c]])}:
             stuck -= freed
-        fits = _mask(self.size, self._action_of[~np.isin(self._able, list(stuck))])
+        fits = mask_of(self.size, self._action_of[~np.isin(self._able, list(stuck))])
         fits[list(selected)] = False
         return fits
 
     def describe(self) -> dict[str, Any]:
         return {"type": "transversal", "carriers": self._carriers}
-
-
-class IndependenceTest(Matroid):
-    """The user's own function of a sorted, non-empty list of action indices."""
-
-    def __init__(self, size: int, test: Callable[[Sequence[int]], bool]) -> None:
-        if not callable(test):
-            raise InputError(f"an independence test is a function, not {type(test).__name__}")
-        self.size = _count(size, "the number of actions")
-        self.test = test
-
-    def is_independent(self, selected: Sequence[int]) -> bool:
-        if len(selected) == 0:
-            return True
-        try:
-            outcome = self.test(sorted(map(int, selected)))
-        except (Exception, SystemExit) as error:
-            raise SelectionFailed(
-                f"the independence test raised {describe_exception(error)}"
-            ) from error
-        if not isinstance(outcome, bool | np.bool_):
-            raise SelectionFailed(
-                f"the independence test must return True or False, not {type(outcome).__name__}"
-            )
-        return bool(outcome)
-
-
-def matroid_from_description(
-    description: Mapping[str, Any], test: Callable[[Sequence[int]], bool] | None = None
-) -> Matroid:
-    """The reverse of `describe`. A description of type `test` needs the `test` as well."""
-    try:
-        kind = description["type"]
-        if kind == "cardinality":
-            return Cardinality(description["size"], description["limit"])
-        if kind == "partition":
-            return Partition(description["groups"], dict(enumerate(description["limits"])))
-        if kind == "laminar":
-            return Laminar(description["size"], description["budgets"])
-        if kind == "graphic":
-            return Graphic(description["edges"])
-        if kind == "transversal":
-            return Transversal(description["carriers"])
-        if kind == "test" and test is not None:
-            return IndependenceTest(description["size"], test)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"the stored constraint is damaged: {describe_exception(error)}") from None
-    raise InputError(f"cannot rebuild a constraint of type {kind!r}")
-
-
-def _count(value: object, what: str) -> int:
-    if (count := whole_number(value)) is None:
-        raise InputError(f"{what} must be a whole number, 0 or more, not {value!r}")
-    return count
-
-
-def _mask(size: int, selected: Sequence[int] | Indices) -> Mask:
-    chosen = np.zeros(size, np.bool_)
-    chosen[np.asarray(selected, np.intp)] = True
-    return chosen
 
 
 def _numbered(lists: Iterable[Sequence[Hashable]]) -> list[list[int]]:
@@ -334,5 +289,14 @@ def _numbered(lists: Iterable[Sequence[Hashable]]) -> list[list[int]]:
     for labels in lists:
         if isinstance(labels, str) or not isinstance(labels, Iterable):
             raise InputError(f"expected a list of names, not {labels!r}")
-        numbered.append([numbers.setdefault(label, len(numbers)) for label in labels])
+        try:
+            numbered.append([numbers.setdefault(label, len(numbers)) for label in labels])
+        except TypeError:
+            raise InputError(f"expected names, not {labels!r:.60}") from None
     return numbered
+
+
+def matroid_from_description(description: Mapping[str, Any], test: Any = None) -> Constraint:
+    from robust_selection.problem.site_rules import constraint_from_description
+
+    return constraint_from_description(description, test)

@@ -8,7 +8,8 @@ from robust_selection.problem.numbers import finite_number, whole_number
 
 # Raised whenever any algorithm would ask other questions or give another answer for the same
 # replies, so that a replay can tell a newer solver from a damaged recording.
-SOLVER_REVISION = 1
+SOLVER_REVISION = 2
+_MOST_EFFORT = 10_000  # hours on a real map; beyond that, a time limit says it better
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,16 @@ class Settings:
     time_limit: float | None = None
     margin: float = 0.02
     seed: int = 0
+    models: bool = True
+    effort: float | str = 1.0  # or "until_limit"
+    failed_actions: int = 0
+    outlier_agents: int = 0
+    sense: str = "max"
 
     def __post_init__(self) -> None:
         if not isinstance(self.algorithm, str):
             raise self._refusal("algorithm", "the name of an algorithm")
-        for field in ("normalize", "lazy"):
+        for field in ("normalize", "lazy", "models"):
             if not isinstance(getattr(self, field), bool):
                 raise self._refusal(field, "true or false")
         self._number("delta", "a number between 0 and 1, both excluded", lambda x: 0 < x < 1)
@@ -41,7 +47,18 @@ class Settings:
         for field in ("max_rounds", "max_evaluations"):
             if getattr(self, field) is not None:
                 self._whole_number(field, 1)
-        self._whole_number("seed", 0)
+        for field in ("seed", "failed_actions", "outlier_agents"):
+            self._whole_number(field, 0)
+        if self.effort != "until_limit":
+            wanted = f'a number above 0 and up to {_MOST_EFFORT:,}, or "until_limit"'
+            self._number("effort", wanted, lambda x: 0 < x <= _MOST_EFFORT)
+        if self.sense not in ("max", "min"):
+            raise self._refusal("sense", "max or min")
+
+    @property
+    def search_effort(self) -> float:
+        """The multiple of the default search. With "until_limit", more follows it."""
+        return 1.0 if isinstance(self.effort, str) else self.effort
 
     # Both store plain Python numbers, because settings travel as JSON.
     def _number(self, field: str, wanted: str, allowed: Callable[[float], bool]) -> None:

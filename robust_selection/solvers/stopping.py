@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from robust_selection.problem.errors import Stopped
 
@@ -27,6 +28,7 @@ class Stopper:
         self._stop_at = math.inf if stop_at is None else stop_at
         self.interrupted = False
         self.checks = 0
+        self._is_overtime = False
 
     def interrupt(self) -> None:
         """Safe to call from a signal handler or another thread."""
@@ -37,11 +39,22 @@ class Stopper:
 
     def raise_if_due(self) -> None:
         """For use inside the work that follows a `check`, whose outcome is then thrown away."""
+        if self._is_overtime:
+            return
         if self.interrupted:
             raise Stopped("interrupted")
         if self.seconds_left() <= 0 or self.checks >= self._stop_at:
             raise Stopped("time limit")
 
+    @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """For the short work without which there is no true result. Nothing stops it."""
+        before, self._is_overtime = self._is_overtime, True
+        try:
+            yield
+        finally:
+            self._is_overtime = before
+
     def check(self) -> None:
-        self.checks += 1
+        self.checks += not self._is_overtime
         self.raise_if_due()

@@ -13,8 +13,8 @@ from robust_selection.problem.matroids import (
     Matroid,
     Partition,
     Transversal,
-    matroid_from_description,
 )
+from robust_selection.problem.site_rules import constraint_from_description
 
 SIZE = 7
 ALL_SETS = subsets(range(SIZE))
@@ -71,7 +71,7 @@ def test_rows_against_fractional_points_are_valid(cases):
 def test_descriptions_survive_json(cases):
     for matroid, independent in cases:
         stored = json.loads(json.dumps(matroid.describe()))
-        rebuilt = matroid_from_description(stored, matroid.is_independent)
+        rebuilt = constraint_from_description(stored, matroid.is_independent)
         assert type(rebuilt) is type(matroid)
         assert rebuilt.describe() == stored
         assert accepted(rebuilt) == set(independent)
@@ -110,10 +110,10 @@ def test_a_bare_subclass_replays_from_its_recorded_outcomes():
         outcomes.append(own.is_independent(selected))
         return outcomes[-1]
 
-    live = use(matroid_from_description(own.describe(), recording))
+    live = use(constraint_from_description(own.describe(), recording))
     assert live == use(own)
     assert ([0, 2, 4], 1) in live[1]
-    assert use(matroid_from_description(own.describe(), lambda _: outcomes.pop(0))) == live
+    assert use(constraint_from_description(own.describe(), lambda _: outcomes.pop(0))) == live
     assert not outcomes
 
 
@@ -138,8 +138,8 @@ def test_long_chains_need_no_recursion():
         (lambda: Graphic([("a", "b", "c")]), "needs two ends"),
         (lambda: Transversal(["rover"]), "a list of names, not 'rover'"),
         (lambda: IndependenceTest(3, 2), "is a function"),
-        (lambda: matroid_from_description({"type": "graphic"}), "damaged"),
-        (lambda: matroid_from_description({"type": "knapsack"}), "of type 'knapsack'"),
+        (lambda: constraint_from_description({"type": "graphic"}), "damaged"),
+        (lambda: constraint_from_description({"type": "knapsack"}), "of type 'knapsack'"),
     ],
 )
 def test_bad_constraints_are_refused(build, message):
