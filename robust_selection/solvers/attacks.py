@@ -1,25 +1,30 @@
-"""Whom an attacker removes, and what is left."""
+"""Which agents an attacker removes, and what is left. For an attack on actions, see `strike`."""
 
 import math
 import random
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
+from fractions import Fraction
 from typing import Any
 
 STRATEGIES = ("best", "worst", "random", "named")
+TARGETS = ("agents", "actions")
 
 
 @dataclass(frozen=True)
 class AttackPlan:
-    """`named` removes all of `agents`; the other strategies remove `count`."""
+    """`named` removes all of `agents`, or of `actions`; the other strategies remove `count`."""
 
     strategy: str = "best"
     count: int = 1
     agents: tuple[str, ...] = ()
     replan: bool = False
     seed: int = 0
+    target: str = "agents"
+    actions: tuple[str, ...] = ()
 
-    def targets(self, values: Mapping[str, float]) -> tuple[str, ...]:
+    def targets(self, values: Mapping[str, float], sense: str = "max") -> tuple[str, ...]:
+        """The agents to remove, given their `values`. Lower is better if `sense` is "min"."""
         # Ties go by name, because values reach an attacker node in any order.
         names = sorted(values)
         if self.strategy == "named":
@@ -27,31 +32,70 @@ class AttackPlan:
         if self.strategy == "random":
             random.Random(self.seed).shuffle(names)
         else:
-            # An agent's own `h(S)` and the solver's `h((S - e) + e)` may differ in the last bits.
-            rounded = {name: float(f"{values[name]:.12g}") for name in names}
-            names.sort(key=rounded.__getitem__, reverse=self.strategy == "best")
+            names.sort(key=lambda name: merit(values[name], sense), reverse=self.strategy == "best")
         return tuple(names[: self.count])
+
+
+def merit(value: float, sense: str) -> float:
+    """A key that rises with how well off an agent is."""
+    # An agent's own `h(S)` and the solver's `h((S - e) + e)` may differ in the last bits.
+    rounded = float(f"{value:.12g}")
+    return -rounded if sense == "min" else rounded
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The values of a group of agents. All are 0 if the group is empty."""
+    """The values of a group of agents. All are 0 if the group is empty.
+
+    Where lower is better, `best` is the lowest value and `worst` the highest.
+    """
 
     min: float
     mean: float
     sum: float
     best: float
+    worst: float = math.nan  # `min`, unless it is given
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.worst):
+            object.__setattr__(self, "worst", self.min)
 
     @classmethod
-    def of(cls, values: Iterable[float]) -> "Summary":
+    def of(cls, values: Iterable[float], sense: str = "max") -> "Summary":
         listed = list(values) or [0.0]
-        total = math.fsum(listed)
-        return cls(min(listed), total / len(listed), total, max(listed))
+        return cls._between(min(listed), max(listed), math.fsum(listed), len(listed), sense)
+
+    @classmethod
+    def without_each(cls, values: Mapping[str, float], sense: str = "max") -> dict[str, "Summary"]:
+        """For each agent, what the others are left with once it alone is removed."""
+        if len(values) < 2:
+            return {name: cls.of(()) for name in values}
+        ranked = sorted(values.values())
+        total = sum(map(Fraction, ranked))  # exact, so that a huge value leaves no trace
+        return {
+            name: cls._between(
+                ranked[1 if value == ranked[0] else 0],
+                ranked[-2 if value == ranked[-1] else -1],
+                float(total - Fraction(value)),
+                len(ranked) - 1,
+                sense,
+            )
+            for name, value in values.items()
+        }
+
+    @classmethod
+    def _between(cls, low: float, high: float, total: float, count: int, sense: str) -> "Summary":
+        best, worst = (low, high) if sense == "min" else (high, low)
+        return cls(low, total / count, total, best, worst)
+
+    def to_dict(self, sense: str = "max") -> dict[str, float]:
+        """It has `worst` only where lower is better, for otherwise that is `min`."""
+        return {key: each for key, each in asdict(self).items() if key != "worst" or sense == "min"}
 
 
 @dataclass(frozen=True)
 class Replanned:
-    """The set chosen anew for the survivors, and what it gives them."""
+    """The set chosen anew after the attack, and what it gives the agents."""
 
     selected: tuple[str, ...]
     after: Summary
@@ -64,24 +108,29 @@ class AttackReport:
     after: Summary
     replanned: Replanned | None = None
     notes: tuple[str, ...] = ()
+    target: str = "agents"  # what `removed` names
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, sense: str = "max") -> dict[str, Any]:
         document = {
             "removed": list(self.removed),
-            "before": asdict(self.before),
-            "after": asdict(self.after),
+            "before": self.before.to_dict(sense),
+            "after": self.after.to_dict(sense),
         }
+        if self.target != "agents":
+            document["target"] = self.target
         if self.replanned:
             document["replanned"] = {
                 "selected": list(self.replanned.selected),
-                "after": asdict(self.replanned.after),
+                "after": self.replanned.after.to_dict(sense),
             }
         if self.notes:
             document["notes"] = list(self.notes)
         return document
 
 
-def removal_report(values: Mapping[str, float], removed: tuple[str, ...]) -> AttackReport:
+def removal_report(
+    values: Mapping[str, float], removed: tuple[str, ...], sense: str = "max"
+) -> AttackReport:
     """What removing these agents does, where nobody is asked to measure it."""
     survivors = (value for name, value in values.items() if name not in removed)
-    return AttackReport(removed, Summary.of(values.values()), Summary.of(survivors))
+    return AttackReport(removed, Summary.of(values.values(), sense), Summary.of(survivors, sense))

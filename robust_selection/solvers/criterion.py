@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats
+from robust_selection.problem.entities import Floats, Indices
 
 # Values closer than this, relatively, count as equal. It is far above the rounding of a sum.
 TIE = 1e-9
@@ -13,19 +13,38 @@ _ROUNDING = 1e-13  # what two orders of adding the same values may differ by
 
 @dataclass(frozen=True)
 class Criterion:
-    """The value of the worst-off agent."""
+    """The value of the worst-off agent, once the `outlier_agents` worst are set aside.
+
+    There must be more agents than that.
+    """
+
+    outlier_agents: int = 0
 
     def worth(self, values: Floats) -> float:
         return float(self.worths(values))
 
     def worths(self, values: Floats) -> Floats:
         """For each column of a table with a row for each agent."""
-        return values.min(axis=0)
+        if not self.outlier_agents:
+            return values.min(axis=0)
+        return np.partition(values, self.outlier_agents, axis=0)[self.outlier_agents]
+
+    def outliers(self, values: Floats) -> Indices:
+        """The rows that are set aside, from the worst off. The earlier row wins a tie."""
+        return np.argsort(values, kind="stable")[: self.outlier_agents]
 
     def prefers(self, values: Floats, others: Floats) -> bool:
-        """Better for the worst-off agent or, where that is a tie, the next worst, and so on."""
+        """Better for the worst-off agent or, where that is a tie, the next worst, and so on.
+
+        The outliers come last, so that they get what is left over and nothing more.
+        """
         if np.array_equal(values, others):
             return False
-        ours, theirs = np.sort(values), np.sort(others)
+        ours, theirs = self.ranked(values), self.ranked(others)
         differing = np.flatnonzero(np.abs(ours - theirs) > _ROUNDING * theirs)
         return bool(len(differing) and ours[differing[0]] > theirs[differing[0]])
+
+    def ranked(self, values: Floats) -> Floats:
+        """Each column's values in the order in which they count."""
+        ascending = np.sort(values, axis=0)
+        return np.roll(ascending, -self.outlier_agents, 0) if self.outlier_agents else ascending

@@ -1,8 +1,8 @@
 """The answer of a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Protocol
 
 from robust_selection.problem.entities import Action
 from robust_selection.solvers.attacks import AttackReport
@@ -30,10 +30,34 @@ class Progress:
     evaluations: int
     value: float
     upper_bound: float | None
+    lower_bound: float | None = None  # in place of `upper_bound`, where lower is better
+
+    @property
+    def bound(self) -> float | None:
+        return self.lower_bound if self.upper_bound is None else self.upper_bound
+
+
+@dataclass(frozen=True)
+class Critical:
+    """The action whose loss hurts most, and the worst-off agent's value without it."""
+
+    action: str
+    value: float
+
+
+class _Datum(Protocol):
+    def to_degrees(self, x: Any, y: Any) -> tuple[Any, Any]: ...
 
 
 @dataclass(frozen=True)
 class Result:
+    """`value` is the worst of `assured_values`, once the `outliers` are set aside.
+
+    An agent's assured value is what it keeps after the loss of the `failed_actions` selected or
+    installed actions that hurts it most. `agent_values` are the values with nothing lost. Where
+    `sense` is "min", lower is better, and the bound is `lower_bound`.
+    """
+
     algorithm: str
     selected: tuple[str, ...]
     indices: tuple[int, ...]
@@ -51,17 +75,41 @@ class Result:
     progress: tuple[Progress, ...] = ()
     attack: AttackReport | None = None
     positions: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    coordinates: dict[str, tuple[float, ...]] = field(default_factory=dict)  # latitude, longitude
+    installed: tuple[str, ...] = ()
+    cost: float | None = None  # of `selected`, where there is a budget
+    sense: str = "max"
+    lower_bound: float | None = None
+    failed_actions: int = 0
+    assured_values: dict[str, float] = field(default_factory=dict)
+    outliers: tuple[str, ...] = ()
+    suspects: dict[str, str] = field(default_factory=dict)  # agents that look broken, and why
+    critical: Critical | None = None  # None where nothing is chosen, or it is not cheap to know
+    fingerprint: str | None = None  # of the first round, by which the next run sees no change
 
-    def located(self, actions: Sequence[Action]) -> "Result":
-        """With the `x` and `y` of each action that it names, where there are any."""
+    @property
+    def bound(self) -> float | None:
+        """No feasible set has a better value than this."""
+        return self.lower_bound if self.sense == "min" else self.upper_bound
+
+    def located(self, actions: Sequence[Action], datum: _Datum | None = None) -> "Result":
+        """With the position of each of the `actions` that it names, where there is one.
+
+        With the `datum` about which the positions were projected, it has coordinates too.
+        """
         replanned = self.attack.replanned if self.attack else None
-        named = {*self.selected, *(replanned.selected if replanned else ())}
+        named = {*self.selected, *self.installed, *(replanned.selected if replanned else ())}
         positions: dict[str, tuple[float, ...]] = {
             action.name: (action.x, action.y)
             for action in actions
             if action.name in named and action.x is not None and action.y is not None
         }
-        return replace(self, positions=positions)
+        coordinates = {
+            name: tuple(map(float, datum.to_degrees(*point)))
+            for name, point in positions.items()
+            if datum
+        }
+        return replace(self, positions=positions, coordinates=coordinates)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -69,16 +117,26 @@ class Result:
             "version": RESULT_VERSION,
             "algorithm": self.algorithm,
             "selected": list(self.selected),
+            "installed": list(self.installed),
+            "cost": self.cost,
             "positions": {name: list(point) for name, point in self.positions.items()},
+            "coordinates": {name: list(point) for name, point in self.coordinates.items()},
+            "sense": self.sense,
             "value": self.value,
             "upper_bound": self.upper_bound,
+            "lower_bound": self.lower_bound,
             "optimal": self.optimal,
             "agent_values": dict(self.agent_values),
+            "failed_actions": self.failed_actions,
+            "assured_values": dict(self.assured_values or self.agent_values),
+            "outliers": list(self.outliers),
+            "suspects": dict(self.suspects),
+            "critical": asdict(self.critical) if self.critical else None,
             "excluded": dict(self.excluded),
             "rounds": self.rounds,
             "evaluations": self.evaluations,
             "seconds": self.seconds,
             "stopped": self.stopped,
             "notes": list(self.notes),
-            "attack": self.attack.to_dict() if self.attack else None,
+            "attack": self.attack.to_dict(self.sense) if self.attack else None,
         }
