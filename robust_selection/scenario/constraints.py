@@ -1,5 +1,8 @@
 """The types of `constraint`. A new one is a subclass here with a line in `CONSTRAINTS`."""
 
+import functools
+import inspect
+import operator
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -8,13 +11,20 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from robust_selection.problem import matroids
+from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, describe_exception
-from robust_selection.scenario.files.documents import Document
+from robust_selection.problem.numbers import finite_number, whole_number
+from robust_selection.problem.spacing import Spacing
+from robust_selection.scenario.files.documents import Document, Keys
 from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference
 from robust_selection.scenario.rosters import Entry
+
+_SWITCHES = dict.fromkeys(("yes", "y", "true", "on", "1", "1.0", "x"), True) | dict.fromkeys(
+    ("no", "n", "false", "off", "0", "0.0", ""), False
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +32,23 @@ class ConstraintSpec(ABC):
     """The schema has checked `options` if it lists the type; otherwise `check` must."""
 
     options: Mapping[str, Any]
+    keys: Keys  # that lead to it in the document
     where: str
     folder: Path
     zones: Collection[str]
     agents: Collection[str] = ()
+    # The installed and forbidden actions. None can be chosen, so none needs a cost or a group.
+    exempt: Collection[str] = ()
 
-    columns: ClassVar[tuple[str, ...]] = ()  # what each action must give, as keys or CSV columns
+    # What each action must give, as keys or as columns of its file: text, and numbers.
+    columns: ClassVar[tuple[str, ...]] = ()
+    number_columns: ClassVar[tuple[str, ...]] = ()
     needs_groups: ClassVar[bool] = False
     has_limit: ClassVar[bool] = False
+
+    @property
+    def kind(self) -> str:
+        return self.options["type"]
 
     @abstractmethod
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
@@ -39,18 +58,20 @@ class ConstraintSpec(ABC):
         """Hold the options to the scenario's own actions, running none of the user's code."""
         self.constraint(actions)
 
-    def with_limit(self, limit: int) -> "ConstraintSpec":
-        if not self.has_limit:
-            raise InputError(f"{self.where}: type {self.options['type']} has no limit to vary")
-        options = {key: value for key, value in self.options.items() if key != "limits"}
-        return replace(self, options=options | {"limit": limit})
+    def named_groups(self) -> list[str]:
+        """The groups that the options spell out."""
+        return []
 
-    def column(self, action: Entry, key: str) -> Any:
-        if key not in action.extras:
-            raise InputError(
-                f"{action.label} has no {key!r}, which a {self.options['type']} constraint needs"
-            )
-        return action.extras[key]
+    def with_limit(self, limit: float) -> "ConstraintSpec":
+        if (count := whole_number(limit)) is None:
+            raise InputError(f"{self.where}: its limit counts actions, so it cannot be {limit:g}")
+        options = {key: value for key, value in self.options.items() if key != "limits"}
+        return replace(self, options=options | {"limit": count})
+
+    def column(self, action: Entry, key: str, if_exempt: object) -> Any:
+        if key not in action.extras and action.name not in self.exempt:
+            raise InputError(f"{action.label} has no {key!r}, which a {self.kind} constraint needs")
+        return action.extras.get(key, if_exempt)
 
     def groups(self, actions: Sequence[Entry]) -> dict[str, None]:
         """The groups that a limit may name. A zone counts even while it is empty."""
@@ -67,9 +88,17 @@ class ConstraintSpec(ABC):
         return groups
 
 
-def _require(name: str, known: Collection[str], what: str, where: str) -> None:
+def require(name: str, known: Collection[str], what: str, where: str) -> None:
     if name not in known:
         raise InputError(f"{where}: there is no {what} {shown(name)}{suggestion(name, known)}")
+
+
+def yes_or_no(given: object, where: str) -> bool:
+    """A switch as people type it into a spreadsheet. A blank is no."""
+    word = "" if given is None else tidy(str(given))
+    if word.casefold() not in _SWITCHES:
+        raise InputError(f"{where}: must be yes or no, not {shown(word)}")
+    return _SWITCHES[word.casefold()]
 
 
 class _Cardinality(ConstraintSpec):
@@ -79,22 +108,62 @@ class _Cardinality(ConstraintSpec):
         return matroids.Cardinality(len(actions), self.options["limit"])
 
 
+class _Budget(ConstraintSpec):
+    number_columns = ("cost",)
+    has_limit = True
+
+    def with_limit(self, limit: float) -> ConstraintSpec:
+        return replace(self, options={**self.options, "limit": limit})
+
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
+        costs = [self._cost(action) for action in actions]
+        try:
+            return Budget(costs, self.options["limit"])
+        except InputError as error:
+            raise InputError(f"{self.where}: {error}") from None
+
+    def _cost(self, action: Entry) -> float:
+        given = self.column(action, "cost", 0)
+        if (cost := finite_number(given)) is None or cost < 0:
+            spelt = shown(str(given)) if cost is None else f"{cost:g}"
+            raise InputError(f"{action.label} has the cost {spelt}, but a cost must be 0 or more")
+        return cost
+
+
+class _Spacing(ConstraintSpec):
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
+        return Spacing(positions(actions, "a spacing"), self.options["distance"])
+
+
+def positions(actions: Sequence[Entry], rule: str) -> list[tuple[float, float]]:
+    points = []
+    for action in actions:
+        if action.x is None or action.y is None:
+            raise InputError(f"{action.label} has no x and y, which {rule} needs")
+        points.append((action.x, action.y))
+    return points
+
+
 class _Partition(ConstraintSpec):
     needs_groups = has_limit = True
+
+    def named_groups(self) -> list[str]:
+        return list(self.options.get("limits", ()))
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
         if not self.options.keys() & {"limit", "limits"}:
             raise InputError(f"{self.where}: give limit, for every group, or limits, for each")
         groups = self.groups(actions)
         for group in self.options.get("limits", {}) if groups else ():
-            _require(
-                group, groups, "action in group", document.where("constraint", "limits", group)
-            )
+            require(group, groups, "action in group", document.where(*self.keys, "limits", group))
         super().check(actions, document)
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         limits: dict[Hashable, int] = {}
         for action in actions:
+            if action.name in self.exempt:
+                limits.setdefault(action.group, 0)
+                continue
             if action.group is None:
                 cause = "has no group and lies in no zone" if self.zones else "has no group"
                 raise InputError(f"{action.label} {cause}, but the constraint is a partition")
@@ -111,13 +180,16 @@ class _Partition(ConstraintSpec):
 class _Laminar(ConstraintSpec):
     has_limit = True
 
+    def named_groups(self) -> list[str]:
+        return [tidy(name) for each in self.options["budgets"] for name in each.get("groups", ())]
+
     def check(self, actions: Sequence[Entry], document: Document) -> None:
         known = {"groups": self.groups(actions), "actions": dict.fromkeys(a.name for a in actions)}
         for index, budget in enumerate(self.options["budgets"]):
             for key, what in (("groups", "action in group"), ("actions", "action")):
                 for position, name in enumerate(budget.get(key, ())):
-                    where = document.where("constraint", "budgets", index, key, position)
-                    _require(tidy(name), known[key], what, where)
+                    where = document.where(*self.keys, "budgets", index, key, position)
+                    require(tidy(name), known[key], what, where)
         super().check(actions, document)
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
@@ -131,7 +203,7 @@ class _Laminar(ConstraintSpec):
         for budget in [*self.options["budgets"], *total]:
             members = [e for name in budget.get("groups", ()) for e in in_group.get(tidy(name), ())]
             for name in map(tidy, budget.get("actions", ())):
-                _require(name, index_of, "action", self.where)
+                require(name, index_of, "action", self.where)
                 members.append(index_of[name])
             is_total = budget.keys() == {"limit"}
             budgets.append((range(len(actions)) if is_total else members, budget["limit"]))
@@ -151,7 +223,7 @@ class _Graphic(ConstraintSpec):
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         def end(action: Entry, key: str) -> str:
-            return checked_name(self.column(action, key), f"{action.where}: {key}")
+            return checked_name(self.column(action, key, action.name), f"{action.where}: {key}")
 
         return matroids.Graphic([(end(action, "from"), end(action, "to")) for action in actions])
 
@@ -164,7 +236,7 @@ class _Transversal(ConstraintSpec):
         return matroids.Transversal([self._carriers(action, known) for action in actions])
 
     def _carriers(self, action: Entry, known: Collection[str]) -> list[str]:
-        given = self.column(action, "carriers")
+        given = self.column(action, "carriers", ())
         if isinstance(given, str):
             given = [given] if tidy(given) in known else re.split("[,;|]", given)
             if (
@@ -176,7 +248,7 @@ class _Transversal(ConstraintSpec):
         names = list(filter(None, map(tidy, given)))
         what = "carrier" if "carriers" in self.options else "agent (nor constraint.carriers entry)"
         for name in names:
-            _require(name, known, what, f"{action.where}: carriers")
+            require(name, known, what, f"{action.where}: carriers")
         return names
 
 
@@ -184,12 +256,18 @@ class _UsersOwn(ConstraintSpec):
     """`factory(actions, **options)` returns the test of a list of action indices."""
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
-        split_reference(self.options["type"], document.where("constraint", "type"))
+        split_reference(self.kind, document.where(*self.keys, "type"))
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         options = dict(self.options)
         reference = options.pop("type")
         factory = import_reference(reference, self.folder, self.where)
+        is_matroid = False
+        # A factory with a parameter of this name means something of its own by it.
+        if "matroid" in options and "matroid" not in (takes := _parameters(factory)):
+            is_matroid = yes_or_no(options["matroid"], f"{self.where}.matroid")
+            if not any(each.kind is each.VAR_KEYWORD for each in takes.values()):
+                del options["matroid"]
         try:
             test = factory(tuple(action.action() for action in actions), **options)
         except (Exception, SystemExit) as error:
@@ -198,11 +276,20 @@ class _UsersOwn(ConstraintSpec):
         if not callable(test):
             cause = f"{reference} must return a function of a set, not {type(test).__name__}"
             raise InputError(f"{self.where}: {cause}")
-        return matroids.IndependenceTest(len(actions), test)
+        return matroids.IndependenceTest(len(actions), test, matroid=is_matroid)
+
+
+def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
 
 
 CONSTRAINTS: dict[str, type[ConstraintSpec]] = {
     "cardinality": _Cardinality,
+    "budget": _Budget,
+    "spacing": _Spacing,
     "partition": _Partition,
     "laminar": _Laminar,
     "graphic": _Graphic,
@@ -210,11 +297,12 @@ CONSTRAINTS: dict[str, type[ConstraintSpec]] = {
 }
 
 
-def read_constraint(document: Document, folder: Path, zones: Collection[str]) -> ConstraintSpec:
-    options = document.data["constraint"]
+def read_constraint(
+    document: Document, folder: Path, zones: Collection[str], keys: Keys = ("constraint",)
+) -> ConstraintSpec:
+    options = functools.reduce(operator.getitem, keys, document.data)
     name = options["type"]
     if ":" not in name and name not in CONSTRAINTS:
-        where = document.where("constraint", "type")
         advice = suggestion(name, [*CONSTRAINTS, "module:factory"])
-        raise InputError(f"{where}: unknown type {shown(name)}{advice}")
-    return CONSTRAINTS.get(name, _UsersOwn)(options, document.where("constraint"), folder, zones)
+        raise InputError(f"{document.where(*keys, 'type')}: unknown type {shown(name)}{advice}")
+    return CONSTRAINTS.get(name, _UsersOwn)(options, keys, document.where(*keys), folder, zones)

@@ -1,0 +1,199 @@
+"""All the rules of a scenario: its constraints, and what is installed, forbidden or kept out."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
+from robust_selection.problem.site_rules import Rules
+from robust_selection.problem.text import listed
+from robust_selection.scenario import constraints
+from robust_selection.scenario.constraints import (
+    ConstraintSpec,
+    positions,
+    read_constraint,
+    require,
+    yes_or_no,
+)
+from robust_selection.scenario.files.delimited import heading
+from robust_selection.scenario.files.documents import Document
+from robust_selection.scenario.names import shown, tidy
+from robust_selection.scenario.near_misses import near_misses
+from robust_selection.scenario.rosters import Entry
+
+_MARKS = ("installed", "forbidden")
+_TAKEN_COLUMNS = ("name", "x", "y", "group", "cost")
+
+
+@dataclass(frozen=True, eq=False)
+class RulesSpec:
+    """`read_rules` gives enough to read the actions by, and `checked` then completes it."""
+
+    parts: tuple[ConstraintSpec, ...]
+    mark_columns: Mapping[str, str]  # from `installed` or `forbidden` to the column that says so
+    installed: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    _forbidden: tuple[str, ...] = ()
+    _keepout: OccupancyGrid | None = None
+
+    @property
+    def needs_groups(self) -> bool:
+        return any(part.needs_groups for part in self.parts)
+
+    @property
+    def text_columns(self) -> tuple[str, ...]:
+        wanted = [column for part in self.parts for column in part.columns]
+        return tuple(dict.fromkeys([*wanted, *map(heading, self.mark_columns.values())]))
+
+    @property
+    def number_columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(c for part in self.parts for c in part.number_columns))
+
+    @property
+    def inline_keys(self) -> tuple[str, ...]:
+        """A listed action may keep another constraint's keys, so trying one is a small edit."""
+        kinds = constraints.CONSTRAINTS.values()
+        keys = [key for kind in kinds for key in (*kind.columns, *kind.number_columns)]
+        return tuple(dict.fromkeys([*keys, *self.mark_columns.values(), *self.text_columns]))
+
+    @property
+    def has_budget(self) -> bool:
+        return any(part.kind == "budget" for part in self.parts)
+
+    @property
+    def limit(self) -> float | None:
+        """The one that `with_limit` varies."""
+        return min((p.options["limit"] for p in self._varied if "limit" in p.options), default=None)
+
+    @property
+    def _varied(self) -> list[ConstraintSpec]:
+        kinds = [part.kind for part in self.parts if part.has_limit]
+        first = [kind for kind in ("budget", "cardinality", *kinds) if kind in kinds][:1]
+        return [part for part in self.parts if part.kind in first]
+
+    def with_limit(self, limit: float) -> "RulesSpec":
+        """With this limit of the budget, or else of the count; in a partition, of every group."""
+        if not (varied := self._varied):
+            kinds = " and ".join(dict.fromkeys(part.kind for part in self.parts))
+            raise InputError(f"{self.parts[0].where}: type {kinds} has no limit to vary")
+        parts = (part.with_limit(limit) if part in varied else part for part in self.parts)
+        return replace(self, parts=tuple(parts))
+
+    def checked(
+        self,
+        actions: Sequence[Entry],
+        agents: Collection[str],
+        keepout: OccupancyGrid | None,
+        document: Document,
+    ) -> "RulesSpec":
+        """Hold the rules to the scenario's own actions, running none of the user's code."""
+        installed, forbidden = (self._marked(key, actions, document) for key in _MARKS)
+        rules = replace(
+            self,
+            parts=tuple(replace(part, agents=agents) for part in self.parts),
+            installed=tuple(installed),
+            _forbidden=tuple(forbidden),
+            _keepout=keepout,
+        )
+        kept_out = rules._kept_out(actions)
+        for name, where in installed.items():
+            if name in forbidden:
+                raise InputError(
+                    f"{forbidden[name]}: {shown(name)} is both installed and forbidden"
+                )
+            if name in kept_out:
+                raise InputError(
+                    f"{where}: {shown(name)} is installed, but inside the keepout mask"
+                )
+        for part in rules._exempting({*installed, *forbidden, *kept_out}):
+            part.check(actions, document)
+        notes = rules._group_notes(actions)
+        if keepout is not None and not keepout.locate(positions(actions, "keepout"))[2].any():
+            notes.append("No action lies on the keepout mask's area; check the mask's origin.")
+        return replace(rules, notes=tuple(notes))
+
+    def forbidden(self, actions: Sequence[Entry]) -> tuple[str, ...]:
+        """Those of these actions that are forbidden by name, or inside the keepout mask."""
+        barred = self._kept_out(actions).union(self._forbidden).difference(self.installed)
+        return tuple(action.name for action in actions if action.name in barred)
+
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
+        """For the scenario's own actions, or for others that came later."""
+        index_of = {action.name: index for index, action in enumerate(actions)}
+        if absent := [name for name in self.installed if name not in index_of]:
+            raise InputError(f"the actions lack the installed {listed(absent)}")
+        forbidden = self.forbidden(actions)
+        parts = [p.constraint(actions) for p in self._exempting({*self.installed, *forbidden})]
+        if len(parts) == 1 and not (self.installed or forbidden):
+            return parts[0]
+        return Rules(parts, [index_of[n] for n in self.installed], [index_of[n] for n in forbidden])
+
+    def _exempting(self, names: Collection[str]) -> list[ConstraintSpec]:
+        return [replace(part, exempt=names) for part in self.parts]
+
+    def _kept_out(self, actions: Sequence[Entry]) -> set[str]:
+        if self._keepout is None:
+            return set()
+        rows, columns, on_mask = self._keepout.locate(positions(actions, "keepout"))
+        # As in Nav2, where a lighter shade only makes a place dearer to drive through.
+        inside = on_mask & (self._keepout.cells[rows, columns] >= OCCUPIED)
+        return {action.name for action, is_in in zip(actions, inside, strict=True) if is_in}
+
+    def _marked(self, key: str, actions: Sequence[Entry], document: Document) -> dict[str, str]:
+        """The actions that are `installed`, or `forbidden`, each with the place that says so."""
+        if key in self.mark_columns:
+            return _marked_in_column(self.mark_columns[key], actions, document.where(key, "column"))
+        given = document.data.get(key) or []
+        known = dict.fromkeys(action.name for action in actions)
+        if isinstance(given, str):
+            marked = {tidy(given): document.where(key)}
+        else:
+            marked = {tidy(name): document.where(key, place) for place, name in enumerate(given)}
+        for name, where in marked.items():
+            require(name, known, "action", where)
+        return marked
+
+    def _group_notes(self, actions: Sequence[Entry]) -> list[str]:
+        named = {group for part in self.parts for group in (*part.zones, *part.named_groups())}
+        if not any(part.needs_groups or part.named_groups() for part in self.parts):
+            return []
+        sizes = Counter(action.group for action in actions if action.group)
+        example = {action.group: action.name for action in reversed(actions)}
+        # The surer spelling comes first: one that the scenario spells out, or the commoner.
+        groups = sorted({*named, *sizes}, key=lambda g: (g not in named, -sizes[g], len(g), g))
+        doubts = [
+            f"{shown(odd)} (of {example[odd]}) beside {shown(usual)}"
+            for odd, usual in near_misses(groups).items()
+            if odd not in named
+        ]
+        if not doubts:
+            return []
+        return [f"Groups that are spelt nearly alike still count apart: {listed(doubts, 3)}."]
+
+
+def _marked_in_column(column: str, actions: Sequence[Entry], where: str) -> dict[str, str]:
+    cells = [action.extras.get(column, action.extras.get(heading(column))) for action in actions]
+    if all(cell is None for cell in cells):
+        raise InputError(f"{where}: no action has a yes or no in a column {shown(column)}")
+    return {
+        action.name: action.where
+        for action, cell in zip(actions, cells, strict=True)
+        if yes_or_no(cell, f"{action.where}: {column}")
+    }
+
+
+def read_rules(document: Document, folder: Path, zones: Collection[str]) -> RulesSpec:
+    given = document.data["constraint"]
+    places = [[index] for index in range(len(given))] if isinstance(given, list) else [[]]
+    parts = [read_constraint(document, folder, zones, ["constraint", *place]) for place in places]
+    columns = {}
+    for key in _MARKS:
+        if isinstance(source := document.data.get(key), dict):
+            columns[key] = tidy(source["column"])
+            if heading(columns[key]) in ("", *_TAKEN_COLUMNS):
+                cause = f"expected a column of yes and no, not {shown(columns[key])}"
+                raise InputError(f"{document.where(key, 'column')}: {cause}")
+    return RulesSpec(tuple(parts), columns)
