@@ -5,8 +5,10 @@ from setuptools import find_packages, setup
 
 PACKAGE = "robust_selection"
 SHARE = f"share/{PACKAGE}"
-MESSAGES = ["diagnostic", "geometry", "nav", "std", "visualization"]
+MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "visualization"]
 BAGS = ["lz4", "mcap>=1.6", "rosbags>=0.11", "zstandard"]
+# colcon runs pytest only where the extra `test` names it.
+TESTS = ["pandas", "pyproj", "pytest", *BAGS]
 NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder"]
 
 shared_files = sorted(
@@ -29,27 +31,31 @@ setup(
         *((f"{SHARE}/{dirname(path)}", [path]) for path in shared_files),
     ],
     install_requires=[
+        "defusedxml>=0.7",
         "jinja2>=3.0",
         "jsonschema>=3.2",
         "matplotlib>=3.5",
         "numpy>=1.21",
+        "openpyxl>=3.0",
         "pillow>=9.0",
         "pyyaml>=5.4",
         "scipy>=1.8",
     ],
     extras_require={
         "bags": BAGS,
+        "compiled": ["numba>=0.55"],
         "ros": [
             "ros-rclpy[fastrtps]",
             "ros-std-srvs",
             *(f"ros-{name}-msgs" for name in MESSAGES),
             *BAGS,
         ],
+        "test": TESTS,
         "dev": [
+            *TESTS,
             "colcon-core",
             "colcon-ros",
             "mypy==1.18.2",
-            "pytest",
             "pytest-xdist",
             "ruff==0.14.4",
             "setuptools<80",
