@@ -179,8 +179,8 @@ def small_problem(seed, kind="cardinality", size=10):
     return [*pure, fleet][seed % 4]
 
 
-def mip_optimum(problem):
-    """For a problem with a `kind`, under budgets. Needs SciPy 1.9."""
+def mip_optimum(problem, rules=None):
+    """For a problem with a `kind`, under budgets or the `rules` (a matrix, limits). Needs SciPy 1.9."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     size, table = problem.matroid.size, problem.table
@@ -191,6 +191,8 @@ def mip_optimum(problem):
         for row, (members, _, _) in zip(budgets, problem.matroid.rows(), strict=True):
             row[members] = 1
         limits = [limit for _, _, limit in problem.matroid.rows()]
+        if rules:
+            budgets, limits = np.pad(rules[0], ((0, 0), (0, extra + 1))), rules[1]
         return milp(
             np.r_[np.zeros(size + extra), -1],
             constraints=[LinearConstraint(rows, lb=lows), LinearConstraint(budgets, ub=limits)],

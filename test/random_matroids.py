@@ -64,7 +64,7 @@ def _linear(rng, size):
             span |= {vectors[e] ^ member for member in span}
         return len(span) == 2 ** len(selected)
 
-    return IndependenceTest(size, spans_fully), lambda s: all(
+    return IndependenceTest(size, spans_fully, matroid=True), lambda s: all(
         reduce(xor, (vectors[e] for e in part)) for part in subsets(s) if part
     )
 

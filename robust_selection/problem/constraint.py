@@ -184,6 +184,10 @@ def checked_amount(given: Any, what: str) -> float:
     return number
 
 
+class Labels(tuple[str, ...]):
+    """The index of a pandas object. Unlike a mapping's keys, it need not name the actions."""
+
+
 def per_action(given: Any) -> tuple[list[Any], tuple[str, ...] | None]:
     """An entry for each action, and the actions' names if the entries came in a mapping."""
     if isinstance(given, Mapping):
@@ -192,6 +196,8 @@ def per_action(given: Any) -> tuple[list[Any], tuple[str, ...] | None]:
         return list(given.values()), tuple(map(str, given))
     if isinstance(given, str | Set) or not isinstance(given, Iterable):
         raise InputError(f"expected a list with an entry for each action, not {given!r:.60}")
+    if hasattr(given, "items") and hasattr(given, "index") and not callable(given.index):
+        return np.asarray(given).tolist(), Labels(map(str, given.index))
     return list(given), None
 
 
