@@ -5,9 +5,13 @@ import pytest
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives import table
-from robust_selection.problem.objectives.table import MaxTable, SumTable
+from robust_selection.problem.objectives.table import MaxTable, MinTable, SumTable
 
-KINDS = [(MaxTable, lambda row: max(row, default=0.0)), (SumTable, math.fsum)]
+KINDS = [
+    (MaxTable, lambda row, chosen: max(row[chosen], default=0.0)),
+    (MinTable, lambda row, chosen: min(row[chosen], default=max(row))),
+    (SumTable, lambda row, chosen: math.fsum(row[chosen])),
+]
 
 
 @pytest.mark.parametrize(("kind", "combine"), KINDS)
@@ -25,8 +29,8 @@ def test_a_wandering_base_has_its_plain_value(kind, combine, block, values, monk
         chosen[rng.integers(20, size=rng.choice([0, 1, 1, 2, 9]))] ^= True
         base, rest = np.flatnonzero(chosen), np.flatnonzero(~chosen)
         value, extended = objective.evaluate(tuple(base.tolist()), rest)
-        assert value.tolist() == [combine(row[base]) for row in values]
-        expected = [[combine(row[[*base, e]]) for e in rest] for row in values]
+        assert value.tolist() == [combine(row, base) for row in values]
+        expected = [[combine(row, [*base, e]) for e in rest] for row in values]
         np.testing.assert_allclose(extended, expected, rtol=1e-15)
 
 
@@ -40,7 +44,7 @@ def test_the_callers_array_is_not_kept_and_zero_has_no_sign(kind):
     assert not np.signbit(extended).any()
 
 
-@pytest.mark.parametrize("kind", [MaxTable, SumTable])
+@pytest.mark.parametrize("kind", [MaxTable, MinTable, SumTable])
 @pytest.mark.parametrize("bad", [-1.0, math.nan, math.inf])
 def test_impossible_values_are_refused_with_their_place(kind, bad):
     with pytest.raises(InputError, match=r"\[1, 0\]"):

@@ -10,6 +10,7 @@ from matplotlib.path import Path as Outline
 from site_samples import cluttered_grid, sees
 
 from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.models import FleetModel, model_from_bytes
 from robust_selection.problem.objectives import coverage, information
 from robust_selection.problem.travel import travel_distances
 from robust_selection.scenario.objectives.types import ObjectiveSpec, build_objective
@@ -207,6 +208,22 @@ def test_one_robot_asked_in_any_way_gives_the_bits_of_the_whole_batch(case, buil
             assert found[0].tobytes() == value[rows].tobytes()
             assert found[1].tobytes() == extended[np.ix_(rows, columns)].tobytes()
             assert found[1].shape == (len(rows), len(columns))
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if CASES[case]["type"] != "information"])
+def test_a_model_is_the_same_alone_and_in_a_fleet_and_gives_the_objectives_bits(case, build):
+    objective = build(case)
+    models = objective.models()
+    sent = [build(case, [agent]).models()[0].to_bytes() for agent in AGENTS]
+    assert sent == [model.to_bytes() for model in models]
+    received = [model_from_bytes(data, SIZE) for data in sent]
+    assert [model.digest for model in received] == [model.digest for model in models]
+    fleets = FleetModel(models), FleetModel(received)
+    for base in solver_like_bases(np.random.default_rng(6)):
+        expected = np.column_stack(objective.evaluate(base, outside(base)))
+        for fleet in fleets:
+            assert np.array_equal(np.column_stack(fleet.evaluate(base, outside(base))), expected)
+        assert np.array_equal(np.append(*received[3].evaluate(base, outside(base))), expected[3])
 
 
 @pytest.mark.parametrize("case", ["weighted area", "owned targets", "detection", "area detection"])

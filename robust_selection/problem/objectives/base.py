@@ -1,13 +1,17 @@
 """The interface of all objectives, and the adapters that bring a user's own to it."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.errors import Stopped, describe_exception
+from robust_selection.problem.errors import InputError, Stopped, describe_exception
+
+if TYPE_CHECKING:
+    from robust_selection.problem.models import Model
 
 _INFINITY_BITS = np.float64(np.inf).view(np.uint64)
 
@@ -20,6 +24,7 @@ class Objective(ABC):
     same set as a single process.
     """
 
+    sense = "max"  # or "min", where lower is better
     # Called between the calls of a user's plain function. It raises to abandon the query.
     checkpoint: Callable[[], None] | None = None
 
@@ -31,30 +36,58 @@ class Objective(ABC):
         write to the arrays returned.
         """
 
+    def models(self) -> "Sequence[Model] | None":
+        """Each row as data, the same whatever the other rows are. None if there is no such form."""
+        return None
 
-class _PlainFunction(Objective):
+
+class _UsersOwn(Objective):
+    def __init__(self, own: Any) -> None:
+        self._own = own
+        if isinstance(sense := getattr(own, "sense", None), str) and sense == "min":
+            self.sense = sense
+
+    def models(self) -> "Sequence[Model] | None":
+        """From the user's `model()`. Raises `InputError` if that fails."""
+        from robust_selection.problem.models import Model
+
+        # An attribute of this name may well be something else, such as a neural network.
+        offer: Any = getattr(self._own, "model", None)
+        if not inspect.isroutine(offer):
+            return None
+        try:
+            inspect.signature(offer).bind()
+        except (TypeError, ValueError):
+            return None
+        try:
+            model = offer()
+        except (Exception, SystemExit) as error:
+            raise InputError(f"its model() raised {describe_exception(error)}") from error
+        if model is not None and not isinstance(model, Model):
+            raise InputError(f"its model() gave {type(model).__name__}, which is no model")
+        return None if model is None else [model]
+
+
+class _PlainFunction(_UsersOwn):
     def __init__(self, function: Callable[[Sequence[int]], float]) -> None:
-        self._function = function
+        super().__init__(function)
         self._last_base: tuple[tuple[int, ...], Any] | None = None
 
     def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
         # A lazy solver asks about one base many times, and a call may be slow.
         if self._last_base is None or self._last_base[0] != base:
-            self._last_base = (base, self._function(list(base)))
+            self._last_base = (base, self._own(list(base)))
         extended = []
         for candidate in candidates.tolist():
             if self.checkpoint:
                 self.checkpoint()
-            extended.append(self._function(sorted((*base, candidate))))
+            extended.append(self._own(sorted((*base, candidate))))
         return _as_row(self._last_base[1], extended)
 
 
-class _BatchedObject(Objective):
-    def __init__(self, batched: Any) -> None:
-        self._batched = batched
-
+class _BatchedObject(_UsersOwn):
     def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
-        value, extended = self._batched.evaluate(list(base), candidates.copy())
+        value, extended = self._own.evaluate(list(base), candidates.copy())
         return _as_row(value, extended)
 
 

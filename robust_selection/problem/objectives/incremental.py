@@ -18,7 +18,7 @@ class Incremental(Objective, Generic[State]):
     values that follow from it must not depend on the route by which it was reached.
     """
 
-    def __init__(self, actions: int, empty: State) -> None:
+    def _begin(self, actions: int, empty: State) -> None:
         self._empty = empty
         self._last = (tuple[int, ...](), np.zeros(actions, bool), empty)
 

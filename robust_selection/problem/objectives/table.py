@@ -4,15 +4,18 @@ Tables are stored with a row for each action, so that a few scattered candidates
 contiguous reads however many agents there are. Answers are transposed views.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.objectives.incremental import Incremental
+from robust_selection.problem.objectives.incremental import Incremental, State
+
+if TYPE_CHECKING:
+    from robust_selection.problem.models import Model
 
 _BLOCK_VALUES = 1 << 15  # stays in the processor's cache between two passes
 _STRIPE_AGENTS = 64
@@ -45,9 +48,6 @@ def _blocks(count: int, width: int) -> Iterator[slice]:
 
 
 def _extended(combine: np.ufunc, rows: Floats, base: Floats, candidates: Indices) -> Floats:
-    everything = len(candidates) == len(rows) and (candidates == np.arange(len(rows))).all()
-    if everything and not base.any():
-        return rows.T  # a solver keeps this answer, and a copy would double its memory
     if len(candidates) * len(base) <= _BLOCK_VALUES:
         extended = rows.take(candidates, axis=0)
         return combine(extended, base, out=extended).T
@@ -58,40 +58,81 @@ def _extended(combine: np.ufunc, rows: Floats, base: Floats, candidates: Indices
     return extended.T
 
 
-class _Best(NamedTuple):
-    value: Floats
-    holder: Indices  # an action that gives the value, or -1 while it is 0
-
-
-class MaxTable(Incremental[_Best]):
-    """Each agent gets the value of its best selected action."""
+class Table(Incremental[State]):
+    by_action: Floats
+    empty: Floats  # each agent's value of no action
+    _combine: np.ufunc
 
     def __init__(self, values: ArrayLike) -> None:
-        self._rows = _by_action(values)
-        actions, agents = self._rows.shape
-        super().__init__(actions, _Best(np.zeros(agents), np.full(agents, -1, np.intp)))
+        self.by_action = _by_action(values)
+        self.empty = np.zeros(self.by_action.shape[1])
+
+    def _values(self, state: Any, candidates: Indices) -> tuple[Floats, Floats]:
+        rows = self.by_action
+        everything = len(candidates) == len(rows) and (candidates == np.arange(len(rows))).all()
+        if everything and (state.value == self.empty).all():
+            return state.value, rows.T  # a solver keeps this, and a copy would double its memory
+        return state.value, _extended(self._combine, rows, state.value, candidates)
+
+    def models(self) -> "Sequence[Model]":
+        from robust_selection.problem.models import MaxModel, MinModel, SumModel
+
+        kinds = (kind for kind in (MaxModel, MinModel, SumModel) if isinstance(self, kind.table))
+        return next(kinds).rows_of(self)
+
+
+class _Best(NamedTuple):
+    value: Floats
+    holder: Indices  # an action that gives the value, or -1 while none has bettered the empty set
+
+
+class _BestTable(Table[_Best]):
+    def _start(self, empty: Floats) -> None:
+        self.empty = empty
+        self._begin(len(self.by_action), _Best(empty, np.full(len(empty), -1, np.intp)))
 
     def _moved(self, state: _Best, added: Indices, removed: Indices, members: Indices) -> _Best:
         value, holder = state.value.copy(), state.holder.copy()
+        best_of = np.argmax if self.sense == "max" else np.argmin
         for block in _blocks(len(added), len(value)):
             actions = added[block]
-            rows = self._rows.take(actions, axis=0)
-            best = rows.max(axis=0) if len(rows) > 1 else rows[0]
-            better = (best > value).nonzero()[0]
+            rows = self.by_action.take(actions, axis=0)
+            best = self._combine(self._combine.reduce(rows) if len(rows) > 1 else rows[0], value)
+            better = (best != value).nonzero()[0]
             value[better] = best[better]
-            holder[better] = actions[rows[:, better].argmax(axis=0) if len(rows) > 1 else 0]
+            holder[better] = actions[best_of(rows[:, better], axis=0) if len(rows) > 1 else 0]
         if len(removed):
             gone = holder == removed[0] if len(removed) == 1 else np.isin(holder, removed)
             bereft = gone.nonzero()[0]
             for block in _blocks(len(bereft), len(members)):
                 agents = bereft[block]
-                left = self._rows[members, agents[:, None]]
-                value[agents] = left.max(axis=1)
-                holder[agents] = members[left.argmax(axis=1)]
+                left = self.by_action[members, agents[:, None]]
+                value[agents] = self._combine.reduce(left, axis=1)
+                holder[agents] = members[best_of(left, axis=1)]
         return _Best(value, holder)
 
-    def _values(self, state: _Best, candidates: Indices) -> tuple[Floats, Floats]:
-        return state.value, _extended(np.maximum, self._rows, state.value, candidates)
+
+class MaxTable(_BestTable):
+    """Each agent gets the value of its best selected action.
+
+    With none it gets its entry in `empty`, by default 0, which none of its values may be below.
+    """
+
+    _combine = np.maximum
+
+    def __init__(self, values: ArrayLike, empty: ArrayLike | None = None) -> None:
+        super().__init__(values)
+        self._start(self.empty if empty is None else np.array(empty, np.float64))
+
+
+class MinTable(_BestTable):
+    """Each agent pays for its cheapest selected action, or with none for its dearest of all."""
+
+    sense, _combine = "min", np.minimum
+
+    def __init__(self, costs: ArrayLike) -> None:
+        super().__init__(costs)
+        self._start(self.by_action.max(axis=0, initial=0.0))
 
 
 class _Total(NamedTuple):
@@ -100,33 +141,32 @@ class _Total(NamedTuple):
     value: Floats
 
 
-class SumTable(Incremental[_Total]):
+class SumTable(Table[_Total]):
     """Each agent gets the sum of its values of the selected actions.
 
     Each value is split into a coarse and a fine part, on grids so chosen that neither sum ever
     rounds. Actions can then be added and taken away in any order with the same result.
     """
 
+    _combine = np.add
+
     def __init__(self, values: ArrayLike) -> None:
-        self._rows = _by_action(values)
-        actions, agents = self._rows.shape
-        largest = self._rows.max(axis=0, initial=0.0)
+        super().__init__(values)
+        actions, agents = self.by_action.shape
+        largest = self.by_action.max(axis=0, initial=0.0)
         if largest.max(initial=0.0) > _LARGEST_SUM / max(1, actions):
             raise InputError(f"values as large as {largest.max():g} cannot be added up")
         headroom = actions.bit_length() + 1
         self._coarse_shift = np.ldexp(1.5, np.frexp(largest)[1] + headroom)
         self._fine_shift = np.ldexp(self._coarse_shift, headroom - 52)
-        super().__init__(actions, _Total(*np.zeros((3, agents))))
+        self._begin(actions, _Total(*np.zeros((3, agents))))
 
     def _moved(self, state: _Total, added: Indices, removed: Indices, members: Indices) -> _Total:
         coarse, fine = state.coarse, state.fine
         for actions, combine in ((added, np.add), (removed, np.subtract)):
             for block in _blocks(len(actions), len(coarse)):
-                rows = self._rows.take(actions[block], axis=0)
+                rows = self.by_action.take(actions[block], axis=0)
                 high = (rows + self._coarse_shift) - self._coarse_shift
                 low = ((rows - high) + self._fine_shift) - self._fine_shift
                 coarse, fine = combine(coarse, high.sum(axis=0)), combine(fine, low.sum(axis=0))
         return _Total(coarse, fine, coarse + fine)
-
-    def _values(self, state: _Total, candidates: Indices) -> tuple[Floats, Floats]:
-        return state.value, _extended(np.add, self._rows, state.value, candidates)

@@ -1,0 +1,55 @@
+"""All agents' models as one objective."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.models.base import Model
+from robust_selection.problem.objectives.base import Objective
+
+
+class FleetModel(Objective):
+    """A row for each of `models`, of any kinds, divided by its entry in `scales`.
+
+    The `installed` actions are added to every set. `groups` pairs the objective of each family of
+    models with its rows; those objectives know neither scales nor installed actions.
+    """
+
+    def __init__(
+        self, models: Sequence[Model], installed: Iterable[int] = (), scales: Floats | None = None
+    ) -> None:
+        self.agent_models = tuple(models)
+        self.installed = tuple(sorted(map(int, installed)))
+        self.scales = scales
+        self.size = models[0].size
+        self.sense = models[0].sense
+        families: dict[Hashable, list[int]] = {}
+        for row, model in enumerate(models):
+            families.setdefault(model.family, []).append(row)
+        self.groups: list[tuple[Indices, Objective]] = [
+            (np.array(rows, np.intp), models[rows[0]].stacked([models[row] for row in rows]))
+            for rows in families.values()
+        ]
+
+    def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
+        if not self.installed:
+            return self.evaluate_exactly(base, candidates)
+        values, extended = self.evaluate_exactly(
+            tuple(sorted({*base, *self.installed})), candidates
+        )
+        present = np.isin(candidates, self.installed)
+        return values, np.where(present, values[:, None], extended) if present.any() else extended
+
+    def evaluate_exactly(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
+        """`evaluate` with no installed action added, as is needed when one fails."""
+        if len(self.groups) == 1:
+            values, extended = self.groups[0][1].evaluate(base, candidates)
+        else:
+            values = np.empty(len(self.agent_models))
+            extended = np.empty((len(values), len(candidates)), order="F")
+            for rows, objective in self.groups:
+                values[rows], extended[rows] = objective.evaluate(base, candidates)
+        if self.scales is None:
+            return values, extended
+        return values / self.scales, extended / self.scales[:, None]
