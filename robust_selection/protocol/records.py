@@ -3,7 +3,7 @@
 import re
 import secrets
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from robust_selection.problem.entities import Action
@@ -11,6 +11,7 @@ from robust_selection.protocol.codec import Malformed
 from robust_selection.solvers.attacks import AttackReport
 from robust_selection.solvers.result import Result
 
+Sense = Literal["max", "min"]
 _SMALL, _LARGE = 2**20, 2**26
 _INSTANCE = re.compile(r"[A-Za-z0-9]{1,40}")
 _RUN = re.compile(r"([A-Za-z0-9]{1,40})-([0-9]{1,15})")
@@ -70,8 +71,15 @@ class Heartbeat(_FromNode):
     busy: bool = False
     answered: int = 0  # queries evaluated so far, which shows progress within a long round
     failed_run: str | None = None  # the run it cannot serve; `detail` says why
-    held: tuple[str, ...] | None = None  # the selection in force, for a coordinator with none
-    lacks_run: str | None = None  # a run whose queries have come, but not its record
+    held: tuple[str, ...] | None = None  # the names in its set, for a coordinator with none
+    lacks_run: str | None = None  # a run whose record it needs and has not got
+    epoch: int | None = None  # the highest that it has held; None from the first release
+    selection: str | None = None  # the run whose set it holds
+    revision: int = 0  # how often its objective has changed
+    sense: Sense | None = None  # None until it is known, and from the first release
+    shares_model: bool | None = None
+    struck: tuple[str, ...] = ()  # sites lost to an attack that the coordinator does not list yet
+    marks: dict[str, int] = field(default_factory=dict)  # those that its coordinator lacks
 
 
 @dataclass(frozen=True)
@@ -81,10 +89,19 @@ class Status(_FromNode):
     sequence: int
     state: Literal["waiting", "selecting", "idle", "failed", "standby", "leaving"]
     detail: str = ""
-    selection: str | None = None  # the run whose selection is in force
+    selection: str | None = None  # the run whose set is current
     agents: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
     recording: bool = False  # agents are to join only once a recorder listens to them
+    epoch: int | None = None  # of `selection`, else the highest heard of; None from release one
+    leading: bool = False  # it has taken charge, and agents follow it
+    scenario: str | None = None  # a checksum of the problem, for other coordinators to compare
+    lagging: tuple[str, ...] = ()  # the agents that do not yet hold the current set
+    absent: dict[str, str] = field(default_factory=dict)  # who is out, and why
+    warning: str = ""  # the first thing that is wrong with the fleet
+    asks: str | None = None  # the instance of an agent that is to hand back the set it holds
+    failed_actions: tuple[str, ...] = ()
+    marks: dict[str, int] = field(default_factory=dict)  # changes to each site; odd is failed
 
 
 @dataclass(frozen=True)
@@ -107,6 +124,9 @@ class Run(_OfRun):
     previous: tuple[int, ...] | None
     solver_revision: int
     libraries: dict[str, str]
+    fingerprint: str | None = None  # of the result that chose `previous`
+    failed_actions: tuple[str, ...] = ()  # `constraint` already rules them out
+    rebuild: bool = False  # it was asked for, so users' objectives are built again
 
 
 @dataclass(frozen=True)
@@ -117,6 +137,28 @@ class RunPage(_OfRun):
     page: int
     pages: int
     text: str
+
+
+@dataclass(frozen=True)
+class _Piece(_OfRun):
+    """Like a `RunPage`. The pages of one text share its `checksum`."""
+
+    MAX_LENGTH: ClassVar[int] = 4096
+    kind: Literal["selection", "status"]
+    checksum: int
+    page: int
+    pages: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Page(_Piece):
+    """From a coordinator. For a status, `run` is its instance and sequence."""
+
+
+@dataclass(frozen=True)
+class HeldPage(_Piece):
+    """From an agent, of the selection that it holds."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +174,17 @@ class Selection(_OfRun):
     agent_values: dict[str, float]
     excluded: dict[str, str]
     actions: tuple[Action, ...] = ()  # the selected ones, so that a robot needs no other record
+    epoch: int | None = None  # rises with each broadcast of any coordinator
+    stopped: str | None = None  # the limit or interrupt that cut the run short
+    installed: tuple[str, ...] = ()
+    installed_actions: tuple[Action, ...] = ()
+    cost: float | None = None
+    sense: Sense = "max"
+    lower_bound: float | None = None
+    assured_values: dict[str, float] = field(default_factory=dict)  # where failures are planned for
+    outliers: tuple[str, ...] = ()
+    coordinates: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    fingerprint: str | None = None
 
 
 @dataclass(frozen=True)
@@ -153,6 +206,7 @@ class Outcome(_OfRun):
     stopped_at: int | None = None  # the `Stopper` check at which time or an interrupt ended it
     independence: str = ""  # the verdicts of a user's independence test, in order, as 0 and 1
     digests: tuple[str, ...] = ()  # of each round's answers; empty for a void round
+    models: dict[str, str] | None = None  # each agent's model's digest, if the solver asked
 
 
 @dataclass(frozen=True)
@@ -162,6 +216,8 @@ class Order(_OfRun):
     MAX_LENGTH: ClassVar[int] = _SMALL
     order: str
     remove: tuple[str, ...]
+    strike: tuple[str, ...] = ()  # sites to stop counting
+    losses: tuple[tuple[int, ...], ...] = ()  # to be valued, as places in selected + installed
 
 
 @dataclass(frozen=True)
@@ -172,6 +228,8 @@ class Value(_FromNode):
     order: str | None
     state: Literal["contributing", "refused", "removed", "failed"]
     value: float | None
+    without: tuple[str, ...] | None = None  # the sites of the set that it no longer counts
+    left: tuple[float, ...] = ()  # its value after each of the order's `losses`
 
 
 @dataclass(frozen=True)
