@@ -1,16 +1,20 @@
-"""An agent's part in runs: their contexts, queries, jobs, replies and reported values."""
+"""An agent's part in runs: their contexts, queries, jobs and replies."""
 
 import dataclasses
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
-from robust_selection.problem.entities import Agent, Floats
+from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.evaluation import Job, RunContext
+from robust_selection.protocol.model_pieces import (
+    MODEL_ROUND,
+    OFFER_PART,
+    PIECES_PART,
+    PIECES_PER_REQUEST,
+)
 from robust_selection.protocol.packets import SMALL_PIECE_VALUES, QueryPacket, ReplyPacket
 from robust_selection.protocol.pages import PageCollector
 from robust_selection.protocol.records import (
@@ -19,15 +23,15 @@ from robust_selection.protocol.records import (
     RunPage,
     Selection,
     Status,
-    Value,
     split_run,
     supersedes,
 )
+from robust_selection.protocol.reporting import Reporter
+from robust_selection.protocol.round import PARTS_IN_FLIGHT
 from robust_selection.protocol.topics import Send
-from robust_selection.solvers.team import Query
 
 _RUNS_KEPT = 3  # an attack is measured on one run while the next is under way
-_PARTS_KEPT = 16
+_PARTS_KEPT = 2 * PARTS_IN_FLIGHT
 _CROSSING_SECONDS = 0.02  # a repeat this soon after a reply crossed it on the way
 
 
@@ -51,19 +55,31 @@ class Answerer:
         frame: str,
         allow_attacks: bool,
     ) -> None:
-        self.removed = False
-        self._name, self._instance, self._frame = name, instance, frame
+        self.share_model = True
+        self.sense: str | None = None  # that of the last objective built
+        self.rebuilds_on_request = False  # a user's objective may rest on more than the pose
+        self.announced: Run | None = None  # the last heard of, whether or not it lists this agent
+        self._name, self._instance, self._frame = name, instance, frame.lstrip("/")
         self._send, self._clock, self._beat = send, clock, beat
-        self._allow_attacks = allow_attacks
+        self._reporter = Reporter(name, instance, send, self._queue_report, allow_attacks)
         self._contexts: dict[str, RunContext] = {}
         self._latest: RunContext | None = None
-        self._last_announced: str | None = None
+        self._reusable: RunContext | None = None
         self._lacking: PageCollector | None = None
         self._early: deque[QueryPacket] = deque(maxlen=_PARTS_KEPT)  # came before their run
         self._queue: list[Job] = []
         self._working: Job | None = None
         self._replies: dict[tuple[int, int], _Reply] = {}
+        self._round = 0
         self._answered = 0
+
+    @property
+    def removed(self) -> bool:
+        return self._reporter.removed
+
+    @property
+    def struck(self) -> set[str]:
+        return self._reporter.struck
 
     @property
     def failure(self) -> str | None:
@@ -72,10 +88,13 @@ class Answerer:
 
     def heartbeat_fields(self) -> dict[str, Any]:
         return {
-            "busy": self._working is not None,
+            "busy": bool(self._jobs()),
             "answered": self._answered + (self._working.answered if self._working else 0),
             "failed_run": self._latest.run if self._latest and self.failure else None,
             "lacks_run": self._lacking.run if self._lacking else None,
+            "sense": self.sense,
+            "shares_model": self.share_model,
+            "struck": tuple(sorted(self.struck)),
         }
 
     def receive(self, message: object, agent: Agent, leader: Status | None) -> bool:
@@ -86,7 +105,7 @@ class Answerer:
                 return not (self.failure or self.removed)
             self._early.append(message)
             if leader and split_run(message.run)[0] == leader.instance:
-                self._note_unknown_run(message.run)
+                self.want_run(message.run)
         elif isinstance(message, Run):
             self._hear_run(message, agent)
         elif isinstance(message, RunPage):
@@ -97,18 +116,40 @@ class Answerer:
             self._hear_order(message)
         return False
 
+    def hear_status(self, leader: Status) -> None:
+        self._reporter.note_failed(leader.failed_actions)
+
+    def want_run(self, run: str) -> None:
+        """Ask, in heartbeats, for the record of a run that is newer than any heard of."""
+        known = self._lacking or self.announced
+        if known is None or supersedes(run, known.run):
+            self._lacking = PageCollector(run)
+
+    def context(self, run: str) -> RunContext | None:
+        return self._contexts.get(run)
+
+    def spare_context(self, run: Run, agent: Agent, slot: int = -1) -> RunContext:
+        """A context for a run, with the last one's objective if that still fits."""
+        sense = str(run.settings.get("sense", "max"))
+        context, last = RunContext(run.run, slot, agent, run.actions, sense), self._reusable
+        if last and not last.failure and (last.agent, last.actions) == (agent, run.actions):
+            context.actions, context.objective = last.actions, last.objective
+            context.upload = last.upload
+        self._reusable = context
+        return context
+
+    def rebuild(self) -> None:
+        """The next run builds the objective again."""
+        self._reusable = None
+
     def value_selection(self, selection: Selection) -> None:
         """Report what a set is worth. Raises `Malformed` for one that its run cannot have."""
         context = self._contexts.get(selection.run)
-        if context and not set(selection.indices) <= set(range(len(context.actions))):
-            raise Malformed("it selects an action that the run does not have")
+        sites = _sites(selection, context.actions) if context else {}
         self.cancel(lambda packet: packet.run == selection.run)
         if context and self._name in selection.agent_values and not self.removed:
-            context.selection = selection
-            query = Query(tuple(sorted(set(selection.indices))), np.empty(0, np.intp))
-            # A slow objective must not pile up selections that are long replaced.
-            self._queue = [job for job in self._queue if job.context.run in self._contexts]
-            self._queue.append(Job(context, [query]))
+            context.selection_heard, context.sites = True, sites
+            self._reporter.report(context, None)
 
     @property
     def has_job(self) -> bool:
@@ -122,13 +163,17 @@ class Answerer:
         self._working = None
         self._answered += job.answered
         context = job.context
+        if context.objective:
+            self.sense = context.objective.sense
         if job.failure:
             context.failure = job.failure
             self._queue = [other for other in self._queue if other.context is not context]
             self._beat()
         if job.packet is None:
-            context.value = None if job.values is None else float(job.values[0])
-            self._report(context, None)
+            if job.values is not None:
+                bases = (query.base for query in job.queries)
+                context.values = dict(zip(bases, job.values.tolist(), strict=True))
+            self._reporter.report(context, job.order)
         elif job.values is not None and not job.cancelled:
             reply = self._replies[job.packet.round, job.packet.part] = _Reply(job.values)
             if len(self._replies) > _PARTS_KEPT:
@@ -136,20 +181,23 @@ class Answerer:
             self._reply(job.packet, reply)
 
     def _hear_run(self, run: Run, agent: Agent) -> None:
-        self._last_announced, self._lacking = run.run, None
+        self.announced, self._lacking = run, None
         instances = [member.instance for member in run.agents]
         last = self._latest
         if self._instance not in instances or (last and not supersedes(run.run, last.run)):
             return
         self.cancel()
         self._replies.clear()
-        context = RunContext(run.run, instances.index(self._instance), agent, run.actions)
-        if last and not last.failure and (last.agent, last.actions) == (agent, run.actions):
-            context.actions, context.objective = last.actions, last.objective
+        self._round = 0
+        if self.rebuilds_on_request and (run.rebuild or run.reason == "requested"):
+            self.rebuild()
+        context = self.spare_context(run, agent, instances.index(self._instance))
+        if struck := self.struck.difference(run.failed_actions):
+            context.struck = tuple(e for e, each in enumerate(run.actions) if each.name in struck)
         self._latest = self._contexts[run.run] = context
         if len(self._contexts) > _RUNS_KEPT:
             del self._contexts[next(iter(self._contexts))]
-        if run.frame != self._frame:
+        if run.frame.lstrip("/") != self._frame:
             context.failure = f"it works in the frame {self._frame!r}, not {run.frame!r:.100}"
             self._beat()
         early = [packet for packet in self._early if packet.run == run.run]
@@ -161,40 +209,38 @@ class Answerer:
         if context.failure or self.removed or (packet.slots and context.slot not in packet.slots):
             return
         key = (packet.round, packet.part)
-        if key in self._replies:
+        if key == (MODEL_ROUND, PIECES_PART):
+            for number in packet.indices(context.upload.offer.pieces).tolist()[:PIECES_PER_REQUEST]:
+                self._send(context.upload.piece(context.run, self._instance, number))
+        elif key in self._replies:
             self._reply(packet, self._replies[key])
+        elif any(_place(job) == key and not job.cancelled for job in self._jobs()):
             return
-        pending = [job.packet for job in self._jobs() if job.packet and not job.cancelled]
-        if any((each.round, each.part) == key or each.round > packet.round for each in pending):
-            return
-        queries = [query for _, query in packet.queries(len(context.actions))]
-        self.cancel(lambda asked: asked.round < packet.round)
-        if len(self._queue) < _PARTS_KEPT:
+        elif key == (MODEL_ROUND, OFFER_PART) and self.share_model:
+            self._queue.append(Job(context, [], packet))
+        elif packet.round >= max(self._round, 1) and len(self._queue) < _PARTS_KEPT:
+            queries = [query for _, query in packet.queries(len(context.actions))]
+            if packet.round > self._round:
+                self._round = packet.round
+                self._replies.clear()
+                self.cancel()
             self._queue.append(Job(context, queries, packet))
-
-    def _note_unknown_run(self, run: str) -> None:
-        known = self._lacking.run if self._lacking else self._last_announced
-        if known is None or supersedes(run, known):
-            self._lacking = PageCollector(run)
 
     def _hear_order(self, order: Order) -> None:
         context = self._contexts.get(order.run)
-        if context is None or context.selection is None:
+        if context is None or not context.selection_heard:
             return
-        targeted = self._name in order.remove
-        if targeted and self._allow_attacks and not self.removed:
-            self.removed = True
-            self.cancel()
+        if self._reporter.obey(context, order):
+            if self.removed:
+                self.cancel()
             self._beat()
-        if self.removed or context.failure or context.value is not None:
-            self._report(context, order.order, refused=targeted)
+        self._reporter.report(context, order)
 
-    def _report(self, context: RunContext, order: str | None, *, refused: bool = False) -> None:
-        state: Any = "refused" if refused else "contributing"
-        value = None if self.removed else context.value
-        if value is None:
-            state = "removed" if self.removed else "failed"
-        self._send(Value(self._name, self._instance, context.run, order, state, value))
+    def _queue_report(self, report: Job) -> None:
+        # A slow objective must not pile up selections that are long replaced, nor repeated orders.
+        self._queue = [job for job in self._queue if job.context.run in self._contexts]
+        if not any(job.packet is None and job.context is report.context for job in self._jobs()):
+            self._queue.append(report)
 
     def _reply(self, packet: QueryPacket, reply: _Reply) -> None:
         if self._clock() - reply.sent < _CROSSING_SECONDS:
@@ -214,3 +260,16 @@ class Answerer:
         for job in self._jobs():
             job.cancelled |= job.packet is not None and outdated(job.packet)
         self._queue = [job for job in self._queue if not job.cancelled]
+
+
+def _place(job: Job) -> tuple[int, int] | None:
+    return (job.packet.round, job.packet.part) if job.packet else None
+
+
+def _sites(selection: Selection, actions: Sequence[Action]) -> dict[str, int]:
+    installed = set(selection.installed)
+    index_of = {each.name: e for e, each in enumerate(actions) if each.name in installed}
+    if installed - index_of.keys() or not all(0 <= e < len(actions) for e in selection.indices):
+        raise Malformed("it selects an action that the run does not have")
+    selected = {actions[index].name: index for index in selection.indices}
+    return selected | {name: index_of[name] for name in selection.installed}

@@ -1,10 +1,13 @@
-"""The attacker's side of the protocol: ask for values, remove, ask again, report."""
+"""The attacker's side of the protocol: when to attack, whom to wait for, and what to report."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from robust_selection.problem.errors import InputError
 from robust_selection.protocol.peers import Peers
+from robust_selection.protocol.raid import Raid, Reports, Steps
 from robust_selection.protocol.records import (
     Attack,
     Heartbeat,
@@ -19,7 +22,6 @@ from robust_selection.protocol.rules import Timeouts
 from robust_selection.protocol.topics import Send
 from robust_selection.solvers.attacks import (
     AttackPlan,
-    AttackReport,
     Replanned,
     Summary,
     removal_report,
@@ -30,19 +32,13 @@ _RESEND_PERIOD = 0.25
 
 @dataclass
 class _Poll:
-    """An order, and the reports that it has drawn."""
+    """An order, the agents that are to answer it, and the reports that it has drawn."""
 
     order: Order
     asked: tuple[str, ...]
     started: float
-    before: dict[str, float] | None = None  # None while the values are still being gathered
-    notes: list[str] = field(default_factory=list)
-    reports: dict[str, Value] = field(default_factory=dict)
+    reports: Reports = field(default_factory=dict)
     next_send: float = 0.0
-
-    def values(self) -> dict[str, float]:
-        reported = ((name, self.reports.get(name)) for name in self.asked)
-        return {name: each.value for name, each in reported if each and each.value is not None}
 
 
 class Attacker:
@@ -63,8 +59,10 @@ class Attacker:
         enforce: bool = True,
         automatic: bool = True,
     ) -> None:
+        if plan.target == "actions" and not enforce:
+            raise InputError("an attack on actions needs live agents, so `enforce` must be true")
         self.last_attack: Attack | None = None
-        self._instance = instance
+        self._order_ids = (f"{instance}-{count}" for count in itertools.count(1))
         self._plan = plan
         self._timeouts = timeouts
         self._send = send
@@ -74,16 +72,21 @@ class Attacker:
         self._agents: Peers[Heartbeat] = Peers(timeouts.silence)
         self._selection: Selection | None = None
         self._poll: _Poll | None = None
-        self._orders = 0
+        self._steps: Steps[Attack] | None = None
         self._replan_deadline: float | None = None
 
     @property
     def activity(self) -> str:
         if self._poll:
-            return "gathering values" if self._poll.before is None else "measuring the survivors"
+            has_struck = self._poll.order.remove or self._poll.order.strike
+            return "measuring what is left" if has_struck else "gathering values"
         if self._replan_deadline is not None:
             return "waiting for the survivors' new selection"
         return "idle" if self._selection else "waiting for a selection"
+
+    @property
+    def sense(self) -> str:
+        return self._selection.sense if self._selection else "max"
 
     def receive(self, message: object) -> None:
         now = self._clock()
@@ -109,7 +112,7 @@ class Attacker:
     def tick(self) -> None:
         now = self._clock()
         if self._poll and self._is_over(self._poll, now):
-            self._advance(self._poll)
+            self._advance(self._poll.reports)
         if self._poll and now >= self._poll.next_send:
             self._poll.next_send = now + _RESEND_PERIOD
             self._send(self._poll.order)
@@ -130,26 +133,26 @@ class Attacker:
         poll = self._poll
         if poll is None or value.run != poll.order.run or value.name not in poll.asked:
             return
-        unasked = value.order is None and poll.before is None
-        if (unasked or value.order == poll.order.order) and (value.value or 0) >= 0:
+        order = poll.order
+        unasked = value.order is None and not (order.remove or order.strike or order.losses)
+        complete = value.value is None or len(value.left) == len(order.losses)
+        sound = complete and min((value.value or 0, *value.left)) >= 0
+        if (unasked or value.order == order.order) and sound:
             poll.reports[value.name] = value
             if len(poll.reports) == len(poll.asked):
                 self.tick()
 
     def _begin(self, selection: Selection) -> None:
-        values = selection.agent_values
         if self._enforce:
-            self._poll = _Poll(self._order(selection.run, ()), tuple(values), self._clock())
+            self._steps = Raid(self._plan, selection, self._order_ids).steps()
+            self._poll = _Poll(*next(self._steps), self._clock())
             self.tick()
         else:
-            report = removal_report(values, self._plan.targets(values))
+            values, sense = selection.agent_values, selection.sense
+            report = removal_report(values, self._plan.targets(values, sense), sense)
             after = {name: value for name, value in values.items() if name not in report.removed}
             strategy = self._plan.strategy
             self._publish(Attack(selection.run, strategy, False, True, report, values, after))
-
-    def _order(self, run: str, remove: tuple[str, ...]) -> Order:
-        self._orders += 1
-        return Order(run, f"{self._instance}-{self._orders}", remove)
 
     def _is_over(self, poll: _Poll, now: float) -> bool:
         waited = now - poll.started
@@ -158,40 +161,25 @@ class Attacker:
             awaited &= {peer.beat.name for peer in self._agents.alive(now)}
         return not awaited or waited >= self._timeouts.query
 
-    def _advance(self, poll: _Poll) -> None:
-        values = poll.values()
-        states = {name: report.state for name, report in poll.reports.items()}
-        notes = poll.notes + [
-            f"{name} reported no value, and is left out."
-            for name in poll.asked
-            if states.get(name, "failed") == "failed"
-        ]
-        if poll.before is None:
-            order = self._order(poll.order.run, self._plan.targets(values))
-            self._poll = _Poll(order, tuple(values), self._clock(), values, notes)
-            return
-        self._poll = None
-        notes += [
-            f"{name} refused: attacks are not switched on there."
-            for name in poll.order.remove
-            if states.get(name) == "refused"
-        ]
-        removed = tuple(name for name in poll.order.remove if states.get(name) == "removed")
-        before, after = Summary.of(poll.before.values()), Summary.of(values.values())
-        report = AttackReport(removed, before, after, notes=tuple(notes))
-        final = not (self._plan.replan and removed and values)
-        strategy = self._plan.strategy
-        self._publish(Attack(poll.order.run, strategy, True, final, report, poll.before, values))
-        if not final:
-            self._replan_deadline = self._clock() + self._timeouts.join
-            self._look_for_replan()
+    def _advance(self, reports: Reports) -> None:
+        assert self._steps is not None
+        try:
+            self._poll = _Poll(*self._steps.send(reports), self._clock())
+        except StopIteration as end:
+            self._poll = None
+            self._publish(end.value)
+            if not end.value.final:
+                self._replan_deadline = self._clock() + self._timeouts.join
+                self._look_for_replan()
 
     def _look_for_replan(self) -> None:
         selection, attack = self._selection, self.last_attack
         if self._replan_deadline is None or selection is None or attack is None:
             return
-        if not set(attack.report.removed) & set(selection.agent_values):
-            after = Summary.of(selection.agent_values.values())
+        sites = (*selection.selected, *selection.installed)
+        counted = sites if attack.report.target == "actions" else selection.agent_values
+        if set(attack.report.removed).isdisjoint(counted):
+            after = Summary.of(selection.agent_values.values(), selection.sense)
             self._conclude(replanned=Replanned(selection.selected, after))
 
     def _conclude(self, *, replanned: Replanned | None = None, note: str | None = None) -> None:

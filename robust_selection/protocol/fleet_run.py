@@ -1,12 +1,14 @@
 """One run of the solver against a fleet, kept in such a way that a bag can repeat it."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from importlib import metadata
+from typing import Any
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
-from robust_selection.problem.matroids import IndependenceTest
+from robust_selection.problem.recorded_tests import recording
 from robust_selection.protocol.fleet_team import FleetTeam
 from robust_selection.protocol.records import Outcome, Run
 from robust_selection.solvers.result import Progress
@@ -14,27 +16,42 @@ from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
 
+ABSENT = "none"  # the version of a library that is not installed
+
 
 @functools.cache
 def library_versions() -> dict[str, str]:
-    """Those that can change which of several equally good LP solutions a solver sees."""
-    return {name: metadata.version(name) for name in ("numpy", "scipy")}
+    """Those that can change a search: by which LP solution it sees, or by compiling it at all."""
+    versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
+    try:
+        return versions | {"numba": metadata.version("numba")}
+    except metadata.PackageNotFoundError:
+        return versions | {"numba": ABSENT}
 
 
 def progress_text(progress: Progress) -> str:
-    bound = "" if progress.upper_bound is None else f", at most {progress.upper_bound:.6g}"
+    side = "most" if progress.lower_bound is None else "least"
+    bound = "" if progress.bound is None else f", at {side} {progress.bound:.6g}"
     return f"round {progress.round}: value {progress.value:.6g}{bound}"
 
 
 class FleetRun:
     def __init__(
-        self, record: Run, constraint: Constraint, team: FleetTeam, stopper: Stopper
+        self,
+        record: Run,
+        constraint: Constraint,
+        team: FleetTeam,
+        stopper: Stopper,
+        *,
+        notes: Sequence[str] = (),
+        datum: Any = None,
     ) -> None:
         self.record = record
         self.team = team
         self.stopper = stopper
         self.activity = "asking the first round"
         self._constraint = constraint
+        self._notes, self._datum = notes, datum
         self._verdicts = bytearray()
 
     def solve(self) -> Outcome:
@@ -43,13 +60,15 @@ class FleetRun:
         try:
             result = run_selection(
                 self.team,
-                self._replayable_constraint(),
+                recording(self._constraint, self._verdicts),
                 [action.name for action in self.record.actions],
                 Settings(**self.record.settings),
                 previous=self.record.previous,
                 stopper=self.stopper,
                 on_progress=self._note_progress,
-            ).located(self.record.actions)
+            ).located(self.record.actions, self._datum)
+            notes = (*self._notes, *result.notes, *self.team.notes)
+            result = dataclasses.replace(result, notes=notes)
         except (InputError, SelectionFailed) as error:
             failure = str(error)
         except Exception as error:
@@ -64,18 +83,8 @@ class FleetRun:
             self.stopper.checks if by_stopper else None,
             self._verdicts.decode(),
             tuple(self.team.digests),
+            self.team.model_digests,
         )
 
     def _note_progress(self, progress: Progress) -> None:
         self.activity = progress_text(progress)
-
-    def _replayable_constraint(self) -> Constraint:
-        if self.record.constraint["type"] != "test":
-            return self._constraint
-
-        def recorded_test(selected: Sequence[int]) -> bool:
-            verdict = self._constraint.is_independent(selected)
-            self._verdicts += b"1" if verdict else b"0"
-            return verdict
-
-        return IndependenceTest(self._constraint.size, recorded_test)

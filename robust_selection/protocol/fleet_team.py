@@ -1,13 +1,23 @@
 """The team whose agents answer over topics."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from robust_selection.problem.errors import SelectionFailed
-from robust_selection.protocol.packets import ReplyPacket
+from robust_selection.problem.models import Model
+from robust_selection.problem.text import listed
+from robust_selection.protocol.model_transfer import ModelStore, ModelTransfer
+from robust_selection.protocol.packets import BadReply, ReplyPacket
 from robust_selection.protocol.records import Heartbeat, Loss, Run
 from robust_selection.protocol.roster import Roster
-from robust_selection.protocol.round import BadReply, LinkEstimate, Round, digest
+from robust_selection.protocol.round import (
+    PARTS_IN_FLIGHT,
+    RELEASED_PARTS_IN_FLIGHT,
+    LinkEstimate,
+    Round,
+    digest,
+)
 from robust_selection.protocol.topics import Send
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
@@ -23,6 +33,18 @@ class Monitor(Protocol):
     def wait(self, timeout: float) -> Any: ...
 
 
+@dataclass
+class FleetMemory:
+    """What a coordinator keeps from one run to the next."""
+
+    models: ModelStore = field(default_factory=ModelStore)
+    link: LinkEstimate = field(default_factory=LinkEstimate)
+
+    def forget_models(self) -> None:
+        """The next run fetches them again, as a recorder that has just started needs."""
+        self.models = ModelStore()
+
+
 def quorum_failure(count: int, quorum: int, reasons: dict[str, str]) -> str:
     listed = [f"{name}: {reason}" for name, reason in list(reasons.items())[:5]]
     if len(reasons) > len(listed):
@@ -32,7 +54,7 @@ def quorum_failure(count: int, quorum: int, reasons: dict[str, str]) -> str:
 
 
 class FleetTeam:
-    """`ask` runs on the solver's thread. All else is called with the monitor held."""
+    """`ask` and `models` run on the solver's thread. All else is called with the monitor held."""
 
     def __init__(
         self,
@@ -43,11 +65,14 @@ class FleetTeam:
         send: Send,
         monitor: Monitor,
         clock: Callable[[], float],
+        memory: FleetMemory | None = None,
     ) -> None:
         self.excluded = dict(run.absent)
         self.agents = tuple(member.name for member in run.agents)
         self.losses: list[Loss] = []
         self.digests: list[str] = []
+        self.model_digests: dict[str, str] | None = None
+        self.notes: list[str] = []
         self.unreachable: set[str] = set()  # instances lost through no fault of their objective
         self.abort_reason: str | None = None
         self._run = run
@@ -58,8 +83,14 @@ class FleetTeam:
         self._monitor = monitor
         self._clock = clock
         self._slot_of = {member.instance: slot for slot, member in enumerate(run.agents)}
-        self._link = LinkEstimate()
-        self._round: Round | None = None
+        self._memory = memory or FleetMemory()
+        self._link = self._memory.link
+        self._link.loses_fragments = False
+        beats = [roster.latest(member.instance, clock()) for member in run.agents]
+        self._sharing = {slot for slot, beat in enumerate(beats) if beat and beat.shares_model}
+        any_released = any(beat is None or beat.shares_model is None for beat in beats)
+        self._window = RELEASED_PARTS_IN_FLIGHT if any_released else PARTS_IN_FLIGHT
+        self._round: Round | ModelTransfer | None = None
         self._answered_before = False
         self._faults: dict[int, str] = {}
         self._last_progress: dict[int, float] = {}
@@ -70,23 +101,47 @@ class FleetTeam:
         """Of the agents that still answer."""
         return set(self._slot_of)
 
+    @property
+    def awaited(self) -> set[str]:
+        """The instances that owe a reply, or a piece of their model."""
+        slots = self._round.awaited() if self._round else ()
+        return {self._run.agents[slot].instance for slot in slots}
+
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         with self._monitor:
-            slots = list(self._slot_of.values())
             self.digests.append("")
-            number, everyone = len(self.digests), not self.losses
-            current = Round(self._run.run, number, queries, slots, self._link, everyone=everyone)
-            self._last_progress = dict.fromkeys(slots, self._clock())
-            self._evaluated = {}
-            self._round = current
-            try:
-                self._await(current)
-            finally:
-                self._round = None
+            asked = (self._run.run, len(self.digests), queries, list(self._slot_of.values()))
+            current = Round(*asked, self._link, everyone=not self.losses, window=self._window)
+            self._await(current, lambda: self._check_round(current))
         answers = current.answers()
         self.digests[-1] = digest(answers)
         self._answered_before = True
         return answers
+
+    def models(self) -> dict[str, Model]:
+        """Those that come whole and sound. Whoever has none here is asked in rounds.
+
+        A lost agent or a limit only ends the wait, and is left for the next round to raise. A
+        replay then needs to know no more than which models there were.
+        """
+        agents, size = self._run.agents, len(self._run.actions)
+        with self._monitor:
+            members = {at: agents[at] for at in self._slot_of.values() if at in self._sharing}
+            store = self._memory.models
+            transfer = ModelTransfer(self._run.run, members, size, store, self._link)
+            reserve = self._stopper.seconds_left() / 2  # for a search without them
+            self._await(transfer, lambda: self._check_transfer(transfer, reserve))
+            store.trim()
+        models = transfer.unpacked(str(self._run.settings.get("sense", "max")))
+        names_by_fault: dict[str, list[str]] = {}
+        for slot, fault in sorted(transfer.faults.items()):
+            names_by_fault.setdefault(fault, []).append(agents[slot].name)
+        self.notes += [
+            f"The model of {listed(names)} was not used: {fault}."
+            for fault, names in names_by_fault.items()
+        ]
+        self.model_digests = {name: model.digest for name, model in models.items()}
+        return models
 
     def accept(self, reply: ReplyPacket, now: float) -> bool:
         """Take a reply from anyone, of any run. True if the solver's thread should wake."""
@@ -103,21 +158,40 @@ class FleetTeam:
             return True
         return current.needs_attention()
 
-    def _await(self, current: Round) -> None:
-        while not current.complete:
-            now = self._clock()
-            for packet in current.due(now):
-                self._send(packet)
-            self._monitor.wait(min(_LONGEST_NAP, max(0.001, current.resend_time - now)))
-            if current.complete and not self._faults:
-                return
-            if self.abort_reason:
-                raise SelectionFailed(self.abort_reason)
-            self._exclude_failed(current, self._clock())
-            if self._answered_before:
-                self._stopper.raise_if_due()
-            elif self._stopper.interrupted:
-                raise SelectionFailed("interrupted before the agents had answered")
+    def _await(self, current: Round | ModelTransfer, check: Callable[[], None]) -> None:
+        self._last_progress = dict.fromkeys(self._slot_of.values(), self._clock())
+        self._evaluated = {}
+        self._round = current
+        try:
+            while not current.complete:
+                now = self._clock()
+                for packet in current.due(now):
+                    self._send(packet)
+                self._monitor.wait(min(_LONGEST_NAP, max(0.001, current.resend_time - now)))
+                if current.complete and not self._faults:
+                    return
+                if self.abort_reason:
+                    raise SelectionFailed(self.abort_reason)
+                check()
+        finally:
+            self._round = None
+
+    def _check_round(self, current: Round) -> None:
+        self._exclude_failed(current, self._clock())
+        if self._answered_before:
+            self._stopper.raise_if_due()
+        elif self._stopper.interrupted:
+            raise SelectionFailed("interrupted before the agents had answered")
+
+    def _check_transfer(self, transfer: ModelTransfer, reserve: float) -> None:
+        now, limit = self._clock(), self._roster.timeouts.query
+        out_of_time = self._stopper.interrupted or self._stopper.seconds_left() < reserve
+        for slot in transfer.awaited():
+            beat = self._roster.latest(self._run.agents[slot].instance, now)
+            if self._roster.obstacle(beat) or (beat and beat.failed_run == self._run.run):
+                transfer.give_up(slot, "the agent stopped answering")
+            elif out_of_time or now - self._last_progress[slot] > limit:
+                transfer.give_up(slot, "it did not come in time")
 
     def _exclude_failed(self, current: Round, now: float) -> None:
         awaited = current.awaited()

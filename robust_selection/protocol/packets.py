@@ -1,7 +1,7 @@
 """Queries and replies as a label and an array of float64, in pieces of bounded size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,16 @@ _FAMILY = "robust_selection"
 _TAG = f"{_FAMILY}/{PROTOCOL_VERSION}"
 
 PART_VALUES = 32_768  # the most that one part asks of an agent
-PART_CODES = 512  # keeps a query within a few network packets
+PART_CODES = 128  # with its header and a few slots, a query then fits one network packet
+_SLOTS_PER_PACKET = 15
 PIECE_VALUES = 7_500  # a reply that fits one UDP datagram
 SMALL_PIECE_VALUES = 144  # a reply that fits one Ethernet or Wi-Fi packet
 MAX_INDICES = 2**24  # in one query message, once unpacked
 MAX_LENGTH = 2**21
+
+
+class BadReply(Exception):
+    """No sound agent sends this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +50,18 @@ class QueryPacket:
         slots = tuple(_read_counts(data, 5, count))
         return cls(run, number, part, parts, piece, slots, data[5 + count :])
 
+    def unfragmented(self) -> list["QueryPacket"]:
+        """Copies that share out the slots, so that none needs IP fragments for their sake."""
+        starts = range(0, len(self.slots) or 1, _SLOTS_PER_PACKET)
+        return [replace(self, slots=self.slots[at : at + _SLOTS_PER_PACKET]) for at in starts]
+
+    def indices(self, count: int) -> Indices:
+        """The body as one list of indices, each below `count`."""
+        return _unpack(self._codes(), count)
+
     def queries(self, actions: int) -> list[tuple[int, Query]]:
         """Each query of this part with its index in the round, checked against the action count."""
-        with np.errstate(invalid="ignore"):
-            codes = self.body.astype(np.intp)
-        if not len(codes) or (codes != self.body).any() or np.abs(self.body).max() > MAX_INDICES:
-            raise Malformed("the queries are not a list of whole numbers")
-        if len(codes) - codes[codes < 0].sum() > MAX_INDICES:
-            raise Malformed("too many indices")
+        codes = self._codes()
         found, at, values = [], 0, 0
         while at < len(codes):
             index, base_codes, candidate_codes = _read_counts(self.body, at, 3)
@@ -69,6 +78,15 @@ class QueryPacket:
         if values > PART_VALUES:
             raise Malformed(f"asks for {values} values, over the limit of {PART_VALUES}")
         return found
+
+    def _codes(self) -> Indices:
+        with np.errstate(invalid="ignore"):
+            codes = self.body.astype(np.intp)
+        if not len(codes) or (codes != self.body).any() or np.abs(self.body).max() > MAX_INDICES:
+            raise Malformed("the queries are not a list of whole numbers")
+        if len(codes) - codes[codes < 0].sum() > MAX_INDICES:
+            raise Malformed("too many indices")
+        return codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +123,10 @@ def cut_into_parts(queries: Sequence[Query]) -> list[Part]:
     groups: list[list[tuple[Indices, int, int]]] = []
     codes_used = values_used = 0
     for index, query in enumerate(queries):
-        base = _pack(np.array(query.base, dtype=np.intp))
-        for candidates, count in _bounded_slices(query.candidates):
+        base = pack_indices(np.array(query.base, dtype=np.intp))
+        # A base too long for one packet is not sent again for every few candidates.
+        room = max(PART_CODES - 3 - len(base), len(base) // 4, 2)
+        for candidates, count in _bounded_slices(query.candidates, room):
             codes = np.concatenate([[index, len(base), len(candidates)], base, candidates])
             codes_used, values_used = codes_used + len(codes), values_used + 1 + count
             if not groups or codes_used > PART_CODES or values_used > PART_VALUES:
@@ -123,16 +143,16 @@ def cut_into_parts(queries: Sequence[Query]) -> list[Part]:
     ]
 
 
-def _bounded_slices(candidates: Indices) -> Iterator[tuple[Indices, int]]:
-    codes = _pack(candidates)
-    if len(codes) <= PART_CODES and len(candidates) < PART_VALUES:
+def _bounded_slices(candidates: Indices, room: int) -> Iterator[tuple[Indices, int]]:
+    codes = pack_indices(candidates)
+    if len(codes) <= room and len(candidates) < PART_VALUES:
         yield codes, len(candidates)
     else:
         for half in np.array_split(candidates, 2):
-            yield from _bounded_slices(half)
+            yield from _bounded_slices(half, room)
 
 
-def _pack(indices: Indices) -> Indices:
+def pack_indices(indices: Indices) -> Indices:
     """Ascending indices, with `-k` for "and the next k": 3 4 5 6 9 becomes 3 -3 9."""
     if len(indices) < 3:
         return indices

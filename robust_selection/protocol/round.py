@@ -10,6 +10,8 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.objectives.base import value_fault
 from robust_selection.protocol.packets import (
     PIECE_VALUES,
+    SMALL_PIECE_VALUES,
+    BadReply,
     Part,
     QueryPacket,
     ReplyPacket,
@@ -17,16 +19,14 @@ from robust_selection.protocol.packets import (
 )
 from robust_selection.solvers.team import Answer, Query
 
+PARTS_IN_FLIGHT = 64  # an agent queues twice as many
+RELEASED_PARTS_IN_FLIGHT = 16  # an agent of the first release drops any beyond these
 # More at once overruns the coordinator's receive buffers.
-_PARTS_IN_FLIGHT = 8
 _VALUES_IN_FLIGHT = 250_000
+_VALUES_IN_SMALL_PIECES = 150_000  # a thousand messages, which cost as much as two lost tries
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.04, 1.0
 _WAIT_PER_AGENT = 0.003  # a repeat reaches every agent, so it costs a large fleet more
 _BACKOFF = 1.25
-
-
-class BadReply(Exception):
-    """Grounds to exclude the sender."""
 
 
 @dataclass
@@ -34,6 +34,7 @@ class LinkEstimate:
     """What earlier rounds showed of the network."""
 
     reply_seconds: float = 0.02  # from a query to its first reply
+    loses_fragments: bool = False  # a reply of this run got through only in small pieces
 
     def observe(self, seconds: float) -> None:
         self.reply_seconds += (seconds - self.reply_seconds) / 4
@@ -81,14 +82,17 @@ class Round:
         link: LinkEstimate,
         *,
         everyone: bool,
+        window: int,
     ) -> None:
         self.number = number
         self._run = run
         self._query_count = len(queries)
         self._slots = slots
         self._addressees = () if everyone else tuple(slots)
-        self._link = link
+        self._link, self._window = link, window
         self._parts = cut_into_parts(queries)
+        is_small = len(slots) * sum(part.values for part in self._parts) <= _VALUES_IN_SMALL_PIECES
+        self._piece = SMALL_PIECE_VALUES if link.loses_fragments and is_small else PIECE_VALUES
         self._sent: list[Replies] = []
         self._flights: dict[int, Replies] = {}  # of those, the ones still awaited
         self._timed: set[int] = set()
@@ -128,6 +132,8 @@ class Round:
         if flight is None or slot not in flight.owed or not flight.add(slot, reply):
             return False
         self._last_activity, self._resends = now, 0
+        if len(reply.values) == SMALL_PIECE_VALUES < reply.total:
+            self._link.loses_fragments = True
         if reply.part not in self._timed:
             self._timed.add(reply.part)
             self._link.observe(now - flight.sent)
@@ -145,15 +151,19 @@ class Round:
     def _has_room(self) -> bool:
         out = [*self._flights, len(self._sent)]
         values = len(self._slots) * sum(self._parts[index].values for index in out)
-        return len(out) == 1 or (len(out) <= _PARTS_IN_FLIGHT and values <= _VALUES_IN_FLIGHT)
+        return len(out) == 1 or (len(out) <= self._window and values <= _VALUES_IN_FLIGHT)
 
     def _repeats(self) -> list[QueryPacket]:
         self._resends += 1
-        return [self._packet(index, tuple(each.owed)) for index, each in self._flights.items()]
+        packets = [self._packet(index, tuple(each.owed)) for index, each in self._flights.items()]
+        # A first repeat is mostly for agents that are still at work, and is kept cheap.
+        if self._resends == 1:
+            return packets
+        return [copy for packet in packets for copy in packet.unfragmented()]
 
     def _packet(self, index: int, slots: tuple[int, ...]) -> QueryPacket:
         place = (self._run, self.number, index, len(self._parts))
-        return QueryPacket(*place, PIECE_VALUES, slots, self._parts[index].body)
+        return QueryPacket(*place, self._piece, slots, self._parts[index].body)
 
 
 def join_parts(query_count: int, parts: Sequence[Replies]) -> list[Answer]:
