@@ -1,13 +1,14 @@
-"""`analyze`: what happened in a recording, checked by replay."""
+"""`analyze`: what happened in a recording, verified and replayed."""
 
 import argparse
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from robust_selection.analysis.bags import tables
 from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
-from robust_selection.analysis.bags.findings import Analysis, RunAnalysis, removal_costs
+from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
 from robust_selection.analysis.wording import counted, milliseconds, number
 from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import Output, ProgressLine, table
@@ -73,15 +74,20 @@ def _bag_lines(analysis: Analysis) -> Iterator[str]:
                 each.status,
                 number(each.result.value if each.result else None),
                 str(len(each.excluded)),
+                "yes" if each.verified else "no",
                 each.replay.verdict,
             )
             for each in shown
         ]
-        yield from ["", *table([("run", "end", "value", "excluded", "replay"), *rows]), ""]
+        yield from [
+            "",
+            *table([("run", "end", "value", "excluded", "verified", "replay"), *rows]),
+            "",
+        ]
         yield "The last run follows; --run N shows another."
         shown = shown[-1:]
     for each in shown:
-        yield from ["", each.title, each.replay.sentence]
+        yield from ["", each.title, each.verification.sentence, each.replay.sentence]
         yield from (f"Warning: {warning}" for warning in each.warnings)
         yield from _run_lines(each)
 
@@ -94,28 +100,7 @@ def _run_lines(run: RunAnalysis) -> Iterator[str]:
         yield from (f"Excluded {name}: {reason}" for name, reason in run.excluded.items())
         if run.replayed:
             yield f"Best set so far, never broadcast: {', '.join(run.replayed)}"
-    values = run.result.agent_values if run.result else {}
-    costs = sorted(removal_costs(values).items(), key=lambda cost: cost[1].sum)
-    yield from _section(
-        "What the others would be left with, without each agent",
-        ("without", "min", "mean", "sum", "best"),
-        [(name, *map(number, vars(left).values())) for name, left in costs],
-    )
-    traffic, lost_in = run.traffic, {loss.agent: loss.round for loss in run.losses}
-    yield from _section(
-        f"Traffic, slowest first ({counted(traffic.queries, 'query message')}, "
-        f"{traffic.resends:,} of them resent)",
-        ("agent", "mean ms", "max ms", "replies", "kB", "resends", "lost in round"),
-        [
-            (
-                name,
-                *(milliseconds(latency.get(key)) for key in ("mean", "max")),
-                *(str(each.replies), f"{each.bytes / 1000:.1f}", str(each.resends)),
-                str(lost_in.get(name, "")),
-            )
-            for name, each, latency in (traffic.slowest_first() if traffic.queries else ())
-        ],
-    )
+    yield from _fleet_lines(run)
     yield from _section(
         "Bisection",
         ("step", "lower", "upper", "gamma", "value", "accepted"),
@@ -130,11 +115,49 @@ def _run_lines(run: RunAnalysis) -> Iterator[str]:
     )
     changes: dict[tuple[str, ...], int] = {}
     for point in run.progress:
-        changes.setdefault((number(point.value), number(point.upper_bound)), point.round)
+        changes.setdefault((number(point.value), number(point.bound)), point.round)
     yield from _section(
         "Rounds that moved the value or the bound",
         ("round", "value", "bound"),
         [(str(first), *figures) for figures, first in changes.items()],
+    )
+
+
+def _fleet_lines(run: RunAnalysis) -> Iterator[str]:
+    lower_is_better = run.sense == "min"
+    costs = sorted(run.without_each().items(), key=lambda c: c[1].sum, reverse=lower_is_better)
+    yield from _section(
+        "What the others would be left with, without each agent",
+        ("without", "worst" if lower_is_better else "min", "mean", "sum", "best"),
+        [(name, *map(number, (s.worst, s.mean, s.sum, s.best))) for name, s in costs],
+    )
+    delays = {name: math.inf if delay is None else delay for name, delay in run.uptake.items()}
+    yield from _section(
+        "When each agent took up the set, latest first",
+        ("agent", "ms after the broadcast"),
+        [
+            (name, "not recorded" if delay == math.inf else milliseconds(delay))
+            for name, delay in sorted(delays.items(), key=lambda item: -item[1])
+        ],
+    )
+    traffic, lost_in = run.traffic, {loss.agent: loss.round for loss in run.losses}
+    clock = "; times are by the senders' clocks" if traffic.clock == "senders" else ""
+    yield from _section(
+        f"Traffic, slowest first ({counted(traffic.queries, 'query message')}, "
+        f"{traffic.resends:,} of them resent{clock})",
+        ("agent", "mean ms", "max ms", "replies", "kB", "resends", "model", "lost in round"),
+        [
+            (
+                name,
+                *(milliseconds(latency.get(key)) for key in ("mean", "max")),
+                *(str(each.replies), f"{each.bytes / 1000:.1f}", str(each.resends)),
+                f"{each.model_bytes / 1000:.1f} kB"
+                if each.model_bytes
+                else "kept" * bool(each.model),
+                str(lost_in.get(name, "")),
+            )
+            for name, each, latency in (traffic.slowest_first() if traffic.queries else ())
+        ],
     )
 
 

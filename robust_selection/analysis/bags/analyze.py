@@ -40,6 +40,7 @@ def analyze_bag(
     Raises `InputError` for what is not a bag or holds no run.
     """
     require_bag_libraries()
+    from robust_selection.analysis.bags.recorded_models import ModelReader
     from robust_selection.analysis.bags.run_analysis import analyze_run
     from robust_selection.analysis.bags.spool import spooled
 
@@ -51,11 +52,13 @@ def analyze_bag(
                 f"{bag}: there is no run {run}, as it holds {counted(len(keys), 'run')}"
             )
         runs: list[RunAnalysis] = []
+        models = ModelReader(spool)
         for number, key in enumerate(keys, 1):
             if run in (None, number):
                 if on_run:
                     on_run(number, len(keys))
-                runs.append(analyze_run(spool, key, number, runs[-1].site if runs else None))
+                last = runs[-1].site if runs else None
+                runs.append(analyze_run(spool, models, key, number, last))
     topics = (TopicCount(*channel, count) for channel, count in sorted(spool.scan.counts.items()))
     analysis = Analysis(
         bag, tuple(runs), tuple(topics), tuple(spool.scan.damage), tuple(spool.warnings())

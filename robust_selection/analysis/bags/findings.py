@@ -9,7 +9,7 @@ from robust_selection.analysis.bags import tables
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.site import Site
 from robust_selection.protocol.records import Attack, Loss
-from robust_selection.solvers.attacks import Summary, removal_report
+from robust_selection.solvers.attacks import Summary
 from robust_selection.solvers.result import BisectionStep, Progress, Result
 
 ANALYSIS_VERSION = 1
@@ -32,9 +32,20 @@ class ReplayCheck:
         )
 
 
-def removal_costs(values: dict[str, float]) -> dict[str, Summary]:
-    """For each agent, what the others are left with once it alone is removed."""
-    return {name: removal_report(values, (name,)).after for name in values}
+removal_costs = Summary.without_each
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Whether the broadcast stands on the recording, and one line on why or why not."""
+
+    holds: bool
+    detail: str
+    contradicted: bool = False  # every round is sound, and yet the broadcast does not follow
+
+    @property
+    def sentence(self) -> str:
+        return f"{'Verified' if self.holds else 'Not verified'}: {self.detail}."
 
 
 @dataclass(frozen=True)
@@ -57,9 +68,24 @@ class RunAnalysis:
     progress: tuple[Progress, ...]
     attack: Attack | None
     traffic: Traffic
+    verification: Verification
     replay: ReplayCheck
     replayed: tuple[str, ...] | None  # the solver's set where the replay ended
     warnings: tuple[str, ...] = ()
+    # Seconds from the broadcast until each agent said that it held the set; None for never.
+    uptake: dict[str, float | None] = field(default_factory=dict)
+
+    @property
+    def verified(self) -> bool:
+        return self.verification.holds
+
+    @property
+    def sense(self) -> str:
+        return self.result.sense if self.result else "max"
+
+    def without_each(self) -> dict[str, Summary]:
+        """For each agent, what the others are left with once it alone is removed."""
+        return Summary.without_each(self.result.agent_values if self.result else {}, self.sense)
 
     @property
     def replay_matches(self) -> bool:
@@ -85,21 +111,27 @@ class RunAnalysis:
     def agents(self) -> dict[str, dict[str, Any]]:
         """All that is known of each agent, also of those that took no part."""
         values = self.result.agent_values if self.result else {}
-        costs = removal_costs(values)
+        assured = (self.result.assured_values if self.result else {}) or values
+        outliers = self.result.outliers if self.result else ()
+        costs = self.without_each()
         lost_in = {loss.agent: loss.round for loss in self.losses}
-        removed = self.attack.report.removed if self.attack else ()
+        report = self.attack.report if self.attack else None
+        removed = report.removed if report and report.target == "agents" else ()
         after = self.attack.values_after if self.attack else {}
         return {
             name: {
                 "value": values.get(name),
+                "assured_value": assured.get(name),
+                "outlier": name in outliers,
+                "took_up": self.uptake.get(name),
                 "value_after": after.get(name),
                 "removed": name in removed,
                 "excluded": self.excluded.get(name),
                 "lost_in_round": lost_in.get(name),
                 **(self.traffic.agents.get(name) or AgentTraffic()).to_dict(),
-                "without": asdict(costs[name]) if name in costs else None,
+                "without": costs[name].to_dict(self.sense) if name in costs else None,
             }
-            for name in dict.fromkeys([*self.traffic.agents, *values, *self.excluded])
+            for name in dict.fromkeys([*self.traffic.agents, *values, *self.excluded, *self.uptake])
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -116,6 +148,8 @@ class RunAnalysis:
             }
         replayed = None if self.replayed is None else list(self.replayed)
         return document | {
+            "verified": self.verified,
+            "verification": self.verification.detail,
             "replay_matches": self.replay_matches,
             "replay": {**asdict(self.replay), "selected": replayed},
             "number": self.number,
@@ -128,6 +162,7 @@ class RunAnalysis:
             "steps": [dict(vars(step)) for step in self.steps],
             "progress": [dict(vars(point)) for point in self.progress],
             "agents": self.agents(),
+            "uptake": dict(self.uptake),
             "traffic": self.traffic.to_dict(),
             "warnings": list(self.warnings),
         }

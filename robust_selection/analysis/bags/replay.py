@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.analysis.bags.findings import ReplayCheck
+from robust_selection.analysis.bags.findings import ReplayCheck, Verification
+from robust_selection.analysis.bags.recorded_models import RunModels
 from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.analysis.bags.transcript import Transcript
+from robust_selection.analysis.bags.verification import stored_constraint
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
-from robust_selection.problem.matroids import matroid_from_description
+from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
-from robust_selection.protocol.fleet_run import library_versions
+from robust_selection.protocol.fleet_run import ABSENT, library_versions
 from robust_selection.protocol.records import Run, Selection
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
@@ -24,6 +26,7 @@ from robust_selection.solvers.team import AgentsLost, Answer, Query
 
 # Another processor may round a sum or an LP differently.
 _TOLERANCE = 1e-6
+_Difference = tuple[int | None, str]  # the round where it shows, and what it is
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Replay:
     """`result` is where the solver stood when the replay ended, also if that was early."""
 
     finding: ReplayCheck
+    verification: Verification
     result: Result | None = None
     progress: tuple[Progress, ...] = ()
 
@@ -38,17 +42,27 @@ class Replay:
 class RecordedTeam:
     """Raises `Stopped` where the recording has no answer, so the solver gives its best so far."""
 
-    def __init__(self, run: Run, transcript: Transcript, stopper: Stopper, *, ended: bool) -> None:
+    def __init__(
+        self, run: Run, transcript: Transcript, models: RunModels, stopper: Stopper, *, ended: bool
+    ) -> None:
         self.agents = tuple(member.name for member in run.agents)
         self.excluded = dict(run.absent)
         self.departure: tuple[int, str] | None = None
+        self.lacks_models = False
         self._transcript = transcript
+        self._models = models
         self._stopper = stopper
         self._ended = ended
 
+    def models(self) -> dict[str, Model]:
+        self.lacks_models = self._ended and self._models.fault is not None
+        if self.lacks_models:
+            raise Stopped("end of the recording")
+        return self._models.models
+
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         transcript = self._transcript
-        if self.departure or transcript.fault:
+        if self.departure or transcript.fault or self.lacks_models:
             raise Stopped("end of the recording")
         number = transcript.round + 1
         if number > transcript.length:
@@ -70,20 +84,25 @@ class RecordedTeam:
         raise Stopped("end of the recording")
 
 
-def replay(run: Run, records: RunRecords, transcript: Transcript) -> Replay:
+def replay(run: Run, records: RunRecords, transcript: Transcript, models: RunModels) -> Replay:
     outcome = records.outcome
     recorded = outcome.result if outcome else None
     broadcast = records.selection or recorded
+    change = _solver_change(run)
+    # Another revision checks the clock at other points, so the recording's end must stop it.
+    ends_by_itself = bool(recorded and recorded.stopped and run.solver_revision != SOLVER_REVISION)
     progress: dict[int, Progress] = {}
-    result = refusal = team = None
+    result = difference = team = None
     try:
         known = {field.name for field in dataclasses.fields(Settings)}
         settings = Settings(**{key: run.settings[key] for key in known & run.settings.keys()})
-        stopper = Stopper(stop_at=outcome.stopped_at) if outcome else Stopper(settings.time_limit)
-        team = RecordedTeam(run, transcript, stopper, ended=broadcast is not None)
+        stopper = Stopper(settings.time_limit)
+        if outcome and not (ends_by_itself and outcome.stopped_at):
+            stopper = Stopper(stop_at=outcome.stopped_at)
+        team = RecordedTeam(run, transcript, models, stopper, ended=broadcast is not None)
         result = run_selection(
             team,
-            _stored_constraint(run, outcome.independence if outcome else ""),
+            _replayed_constraint(run, outcome.independence if outcome else ""),
             [action.name for action in run.actions],
             settings,
             previous=run.previous,
@@ -95,44 +114,48 @@ def replay(run: Run, records: RunRecords, transcript: Transcript) -> Replay:
     except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
         # The settings and the constraint come from the bag, and may be anything.
         reason = str(error) if isinstance(error, InputError) else describe_exception(error)
-        refusal = (transcript.round or None, f"the solver cannot repeat the run ({reason})")
-    reached, met_fault = transcript.round, transcript.fault
+        difference = (transcript.round or None, f"the solver cannot repeat the run ({reason})")
+    reached = transcript.round
+    if team and team.departure and not (ends_by_itself and team.departure[0] > transcript.length):
+        difference = difference or team.departure
     transcript.read_the_rest()
 
-    change = _solver_change(run)
-    difference = refusal or (team.departure if team else None)
-    if broadcast and not difference and not met_fault:
-        difference = _difference(result, records, reached, strict=not change)
-    if met_fault or (transcript.fault and not (change and difference)):
+    altered_model = models.fault if models.fault and models.fault.verdict == "altered" else None
+    verification = transcript.verifier.conclude(transcript.fault or altered_model)
+    if transcript.fault:
         finding = transcript.fault
     elif not broadcast:
-        finding = ReplayCheck(
-            "no_selection", None, "there is no broadcast to compare the replay with"
-        )
-    elif not difference:
-        finding = ReplayCheck("matches", None, "the solver reaches the broadcast set again")
-    elif change:
-        also = f"; besides, {transcript.fault.detail}" if transcript.fault else ""
-        finding = ReplayCheck(
-            "other_solver", difference[0], f"{difference[1]}, because {change}{also}"
-        )
-    elif not outcome:
-        finding = ReplayCheck(
-            "gap", difference[0], f"the outcome is not recorded, and {difference[1]}"
-        )
+        detail = "there is no broadcast to compare the replay with"
+        finding = ReplayCheck("no_selection", None, detail)
+    elif verification.contradicted:
+        finding = ReplayCheck("differs", None, f"{verification.detail}: a record was altered")
     else:
-        cause = "a record was altered, or the solver computes differently here"
-        if not outcome.digests:
-            cause = "a reply up to that round was altered"
-        finding = ReplayCheck("differs", difference[0], f"{difference[1]}: {cause}")
-    assert finding
+        difference = difference or _difference(result, records, reached, strict=not change)
+        finding = models.fault or _finding(difference, change, records)
     points = tuple(progress.values())
-    if result and result.upper_bound is None:
-        points = tuple(dataclasses.replace(point, upper_bound=None) for point in points)
-    return Replay(finding, result, points)
+    if result and result.bound is None:
+        points = tuple(dataclasses.replace(p, upper_bound=None, lower_bound=None) for p in points)
+    return Replay(finding, verification, result, points)
 
 
-def _stored_constraint(run: Run, verdicts: str) -> Constraint:
+def _finding(
+    difference: _Difference | None, change: str | None, records: RunRecords
+) -> ReplayCheck:
+    """For a recording in which nothing is at fault."""
+    if not difference:
+        return ReplayCheck("matches", None, "the solver reaches the broadcast set again")
+    number, what = difference
+    if change:
+        return ReplayCheck("other_solver", number, f"{what}, because {change}")
+    if not records.outcome:
+        return ReplayCheck("gap", number, f"the outcome is not recorded, and {what}")
+    cause = "a record was altered, or the solver computes differently here"
+    if not records.outcome.digests:
+        cause = "a reply up to that round was altered"
+    return ReplayCheck("differs", number, f"{what}: {cause}")
+
+
+def _replayed_constraint(run: Run, verdicts: str) -> Constraint:
     remaining = iter(verdicts)
 
     def recorded_test(_: Sequence[int]) -> bool:
@@ -141,9 +164,7 @@ def _stored_constraint(run: Run, verdicts: str) -> Constraint:
             raise LookupError("no more of its verdicts are recorded")
         return verdict == "1"
 
-    if run.constraint.get("size", len(run.actions)) != len(run.actions):
-        raise InputError("the stored constraint is over other actions")
-    return matroid_from_description(run.constraint, recorded_test)
+    return stored_constraint(run, recorded_test)
 
 
 def _solver_change(run: Run) -> str | None:
@@ -152,10 +173,14 @@ def _solver_change(run: Run) -> str | None:
             f"the run was made by solver revision {run.solver_revision}, "
             f"and this release has revision {SOLVER_REVISION}"
         )
+
+    def named(name: str, version: str) -> str:
+        return f"no {name}" if version == ABSENT else f"{name} {version}"
+
     changed = [
-        f"{name} {run.libraries[name]} (here {version})"
-        for name, version in library_versions().items()
-        if run.libraries.get(name, version) != version
+        f"{named(name, theirs)} (here {named(name, ours)})"
+        for name, ours in library_versions().items()
+        if (theirs := run.libraries.get(name, ours)) != ours
     ]
     return f"the run was made with {' and '.join(changed)}" if changed else None
 
@@ -169,8 +194,8 @@ def _same_queries(ours: Sequence[Query], theirs: Sequence[Query]) -> bool:
 
 def _difference(
     result: Result | None, records: RunRecords, reached: int, *, strict: bool
-) -> tuple[int | None, str] | None:
-    """Where the replay and the record first part. Bounds count only under the same solver."""
+) -> _Difference | None:
+    """Where the replay and the record first differ. Bounds count only under the same solver."""
     if result is None:
         return reached or None, "the solver reaches no set"
     recorded = records.outcome.result if records.outcome else None
@@ -202,9 +227,8 @@ def _same_values(a: Selection | Result, b: Result) -> bool:
 
 
 def _same_bound(a: Progress | Selection | Result, b: Progress | Result) -> bool:
-    if a.upper_bound is None or b.upper_bound is None:
-        return a.upper_bound is b.upper_bound
-    return _close(a.upper_bound, b.upper_bound)
+    pairs = ((a.upper_bound, b.upper_bound), (a.lower_bound, b.lower_bound))
+    return all(x is y if x is None or y is None else _close(x, y) for x, y in pairs)
 
 
 def _close(a: float, b: float) -> bool:

@@ -2,11 +2,13 @@
 
 import dataclasses
 
-from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis
+from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis, Verification
+from robust_selection.analysis.bags.recorded_models import ModelReader
 from robust_selection.analysis.bags.replay import Replay, replay
 from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
+from robust_selection.analysis.bags.verification import TOLD
 from robust_selection.analysis.site import Site
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.protocol import topics
@@ -15,17 +17,23 @@ from robust_selection.solvers.result import Progress, Result
 _UNANNOUNCED = "the recording began late: it has this run's end, but not its start and round 1"
 
 
-def analyze_run(spool: Spool, key: RunKey, number: int, last_site: Site | None) -> RunAnalysis:
+def analyze_run(
+    spool: Spool, model_reader: ModelReader, key: RunKey, number: int, last_site: Site | None
+) -> RunAnalysis:
     records = spool.records(key)
     run, selection, outcome = records.run, records.selection, records.outcome
     losses = outcome.losses if outcome else ()
-    replayed, traffic = Replay(ReplayCheck("gap", 1, _UNANNOUNCED)), Traffic()
+    replayed = Replay(ReplayCheck("gap", 1, _UNANNOUNCED), Verification(False, _UNANNOUNCED))
+    traffic = Traffic()
     if run:
         if not outcome:
             queries = spool.packets(key, topics.QUERY.leaf)
             losses = inferred_losses(run, queries, selection.excluded if selection else {})
         transcript = Transcript(run, records, losses, spool.packets(key))
-        replayed, traffic = replay(run, records, transcript), transcript.traffic
+        traffic = transcript.traffic
+        replayed = replay(run, records, transcript, model_reader.read(key, run, records, traffic))
+    if spool.stamped_in_batches(key.fleet):
+        traffic.clock = "senders"
 
     result = _broadcast(records, replayed)
     own_account = outcome.result if outcome else None
@@ -49,6 +57,7 @@ def analyze_run(spool: Spool, key: RunKey, number: int, last_site: Site | None) 
         progress=_progress(own_account, replayed),
         attack=records.attack,
         traffic=traffic,
+        verification=replayed.verification,
         replay=replayed.finding,
         replayed=replayed.result.selected if replayed.result else None,
         warnings=_warnings(records),
@@ -75,6 +84,7 @@ def _broadcast(records: RunRecords, replayed: Replay) -> Result | None:
         shared = vars(records.selection).keys() & {each.name for each in dataclasses.fields(Result)}
         told = {name: getattr(records.selection, name) for name in shared}
         if result:
+            told = {name: told[name] for name in TOLD}
             result = dataclasses.replace(result, **told)
         else:
             sets = replayed.result.evaluations if replayed.result else 0

@@ -7,7 +7,7 @@ messages has a bearing on memory.
 import contextlib
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,7 +21,8 @@ from robust_selection.analysis.wording import counted
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.protocol import topics
 from robust_selection.protocol.codec import Malformed, OtherVersion, decode
-from robust_selection.protocol.packets import QueryPacket, ReplyPacket
+from robust_selection.protocol.model_pieces import MODEL_ROUND, OFFER_PART, PIECES_PART, Offer
+from robust_selection.protocol.packets import BadReply, QueryPacket, ReplyPacket
 from robust_selection.protocol.records import Attack, Outcome, Run, Selection, Status, split_run
 
 _OPENERS = (topics.RUN, topics.SELECTION, topics.OUTCOME)
@@ -29,6 +30,11 @@ _READ = (*_OPENERS, topics.ATTACK, topics.QUERY, topics.REPLY, topics.STATUS, to
 _BY_LEAF = {topic.leaf: topic for topic in _READ}
 _LARGEST_INTEGER = 2**63 - 1
 _MOST_REASONS = 10
+# Where DDS gives no time of arrival, as Cyclone does not, the first release's recorder stamped all
+# that had come once in this many nanoseconds. The middle half of its lags then spans half of that.
+_POLL_PERIOD = 25_000_000
+_BATCH_SPREAD = _POLL_PERIOD // 6
+_LAGS_SAMPLED = 10_000
 
 
 class Received(NamedTuple):
@@ -65,14 +71,18 @@ class Spool:
         self._opened: dict[RunKey, int] = {}
         self._dropped: Counter[str] = Counter()
         self._grids: dict[int, OccupancyGrid] = {}
+        self._lags: dict[str, list[int]] = {}  # from a coordinator's stamps to the recorder's
         self._channels: dict[Channel, Any] = {}
         database.executescript("""
             PRAGMA journal_mode = OFF;
             CREATE TABLE records (run, leaf, time, text);
-            CREATE TABLE packets (run, leaf, round, time, size, label, numbers);
+            CREATE TABLE packets (run, leaf, round, part, time, lag, size, label, numbers);
+            CREATE TABLE offers (run, label, instance, length, digest, PRIMARY KEY (run, label));
             CREATE TABLE maps (fleet, time, data);
             CREATE INDEX by_run ON records (run, time);
             CREATE INDEX by_round ON packets (run, round, time);
+            CREATE INDEX by_sender ON packets (run, label) WHERE round = 0;
+            CREATE INDEX by_digest ON offers (digest);
             CREATE INDEX by_fleet ON maps (fleet, time);
         """)
         for message in read_bag(path, self.scan):
@@ -125,15 +135,50 @@ class Spool:
         return found
 
     def packets(self, key: RunKey, leaf: str | None = None) -> Iterator[Received]:
-        """By round, and within a round by time."""
+        """Those of the solver's rounds: by round, and within a round by time."""
+        return self._packets(key, "round > 0 AND leaf = coalesce(?, leaf)", leaf)
+
+    def model_packets(self, key: RunKey) -> Iterator[Received]:
+        return self._packets(key, "round = ?", MODEL_ROUND)
+
+    def offers(self, key: RunKey) -> dict[str, Offer]:
+        """By the agent's instance."""
+        query = "SELECT instance, length, digest FROM offers WHERE run = ?"
+        rows = self._database.execute(query, (self._numbers[key],))
+        return {instance: Offer(length, digest) for instance, length, digest in rows}
+
+    def pieces(self, digest: str, time: int) -> Generator[tuple[Offer, ReplyPacket], None, None]:
+        """Of a model, from all runs, the nearest to this time first."""
         rows = self._database.execute(
-            "SELECT leaf, time, size, label, numbers FROM packets"
-            " WHERE run = ? AND leaf = coalesce(?, leaf) ORDER BY round, time, rowid",
-            (self._numbers[key], leaf),
+            "SELECT length, label, numbers FROM offers JOIN packets USING (run, label)"
+            " WHERE digest = ? AND round = 0 AND part = ? ORDER BY abs(time - ?)",
+            (digest, PIECES_PART, time),
         )
-        for leaf, time, size, label, numbers in rows:
+        for length, label, numbers in rows:
+            yield Offer(length, digest), ReplyPacket.from_wire(label, np.frombuffer(numbers))
+
+    def stamped_in_batches(self, fleet: str) -> bool:
+        """Whether the times of arrival are too coarse to tell a latency by."""
+        low, high = np.percentile(self._lags.get(fleet) or [0], [25, 75])
+        return bool(high - low > _BATCH_SPREAD)
+
+    def _packets(self, key: RunKey, condition: str, value: object) -> Iterator[Received]:
+        number = self._numbers[key]
+        skews: dict[str, int] = {}
+        if self.stamped_in_batches(key.fleet):
+            # A least lag that no wait for the recorder explains is that sender's clock being off.
+            least = "SELECT label, min(lag) FROM packets WHERE run = ? GROUP BY label"
+            for label, lag in self._database.execute(least, (number,)):
+                skews[label] = 0 if 0 <= lag <= 2 * _POLL_PERIOD else lag
+        rows = self._database.execute(
+            "SELECT leaf, time, lag, size, label, numbers FROM packets"
+            f" WHERE run = ? AND {condition} ORDER BY round, time, rowid",
+            (number, value),
+        )
+        for leaf, time, lag, size, label, numbers in rows:
             kind = QueryPacket if leaf == topics.QUERY.leaf else ReplyPacket
-            yield Received(time, size, kind.from_wire(label, np.frombuffer(numbers)))
+            packet = kind.from_wire(label, np.frombuffer(numbers))
+            yield Received(time - lag + skews[label] if skews else time, size, packet)
 
     def grid(self, fleet: str, time: int) -> OccupancyGrid | None:
         """The fleet's map as of this time, or else its first."""
@@ -151,6 +196,10 @@ class Spool:
             self._channels[message.channel] = _identify(message.channel)
         fleet, topic = self._channels[message.channel]
         data, time = decoding.unpacked(message.data), min(message.time, _LARGEST_INTEGER)
+        lag = time - min(message.sent or time, _LARGEST_INTEGER)
+        if topic in (topics.QUERY, topics.STATUS):
+            lags = self._lags.setdefault(fleet, [])
+            lags += [lag][: _LAGS_SAMPLED - len(lags)]
         if topic is topics.MAP:
             decoding.read_grid(data)
             self._database.execute("INSERT INTO maps VALUES (?, ?, ?)", (fleet, time, data))
@@ -168,11 +217,23 @@ class Spool:
         else:
             label, numbers = decoding.read_numbers(data)
             packet = topic.record.from_wire(label, numbers)
-            if not 0 < packet.round <= _LARGEST_INTEGER:
+            if max(packet.round, packet.part) > _LARGEST_INTEGER:
                 raise Malformed("an impossible round")
             run = self._number(RunKey(fleet, packet.run))
-            row = (run, topic.leaf, packet.round, time, len(data), label, numbers.tobytes())
-            self._database.execute("INSERT INTO packets VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            place = (run, topic.leaf, packet.round, packet.part)
+            row = (*place, time, lag, len(data), label, numbers.tobytes())
+            self._database.execute("INSERT INTO packets VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            if place[1:] == (topics.REPLY.leaf, MODEL_ROUND, OFFER_PART):
+                self._add_offer(run, label, packet)
+
+    def _add_offer(self, run: int, label: str, reply: ReplyPacket) -> None:
+        try:
+            offer = Offer.from_reply(reply)
+        except BadReply as fault:
+            raise Malformed(f"about a model, but {fault}") from None
+        if offer.length:
+            row = (run, label, reply.instance, offer.length, offer.digest)
+            self._database.execute("INSERT OR IGNORE INTO offers VALUES (?, ?, ?, ?, ?)", row)
 
     def _number(self, key: RunKey) -> int:
         return self._numbers.setdefault(key, len(self._numbers))

@@ -21,6 +21,18 @@ _OF_AGENT = (
     *("value", "value_after", "removed", "excluded", "lost_in_round"),
     *("rounds", "replies", "bytes", "resends", "duplicates"),
 )
+_MORE_OF_RUN = (
+    "verified",
+    "sense",
+    "lower_bound",
+    "installed",
+    "cost",
+    "failed_actions",
+    "outliers",
+)
+_MORE_OF_AGENT = ("assured_value", "outlier", "took_up", "model", "model_bytes")
+# Columns are only added at the end. Each table's first release had so many, after `run`.
+_RELEASED_COLUMNS = {"runs": 24, "agents": 19, "rounds": 4}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -34,6 +46,10 @@ def _runs(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
         document["selected"],
         attack.get("removed"),
         *(attack.get(when, {}).get(key) for when in ("before", "after") for key in _SUMMARY),
+        *(document[key] for key in _MORE_OF_RUN),
+        *(document["critical"] or {"action": None, "value": None}).values(),
+        attack.get("target", "agents") if attack else None,
+        *(_worst(attack.get(when)) for when in ("before", "after")),
     )
 
 
@@ -44,7 +60,13 @@ def _agents(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
             *(facts[key] for key in _OF_AGENT),
             *((facts["latency"] or {}).get(key) for key in _LATENCY),
             *((facts["without"] or {}).get(key) for key in _SUMMARY),
+            _worst(facts["without"]),
+            *(facts[key] for key in _MORE_OF_AGENT),
         )
+
+
+def _worst(summary: dict[str, float] | None) -> float | None:
+    return summary.get("worst", summary["min"]) if summary else None
 
 
 def _replies(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
@@ -59,6 +81,8 @@ _TABLES: dict[str, tuple[tuple[str, ...], _Rows]] = {
         (
             *(*_OF_RUN, "replay_verdict", "replay_round", "selected", "removed"),
             *(f"{when}_{key}" for when in ("before", "after") for key in _SUMMARY),
+            *(*_MORE_OF_RUN, "critical_action", "critical_value"),
+            *("attack_target", "before_worst", "after_worst"),
         ),
         _runs,
     ),
@@ -67,12 +91,15 @@ _TABLES: dict[str, tuple[tuple[str, ...], _Rows]] = {
             *("agent", *_OF_AGENT),
             *(f"latency_{key}" for key in _LATENCY),
             *(f"without_{key}" for key in _SUMMARY),
+            *("without_worst", *_MORE_OF_AGENT),
         ),
         _agents,
     ),
     "rounds": (
-        ("round", "evaluations", "value", "upper_bound"),
-        lambda run: ((p.round, p.evaluations, p.value, p.upper_bound) for p in run.progress),
+        ("round", "evaluations", "value", "upper_bound", "lower_bound"),
+        lambda run: (
+            (p.round, p.evaluations, p.value, p.upper_bound, p.lower_bound) for p in run.progress
+        ),
     ),
     "steps": (
         ("step", "lower", "upper", "gamma", "surrogate", "value", "accepted"),
@@ -118,11 +145,15 @@ def write_csv(path: Path, runs: Sequence["RunAnalysis"], table: str) -> None:
 
 
 def _is_export(path: Path, table: str) -> bool:
-    header = ",".join(["run", *_TABLES[table][0]]).encode()
+    columns = _TABLES[table][0]
+    headers = [
+        ",".join(["run", *each]) for each in (columns, columns[: _RELEASED_COLUMNS.get(table)])
+    ]
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return not path.stat().st_size or file.readline(len(header) + 2).rstrip() == header
+        first = file.readline(len(headers[0]) + 2).rstrip().decode(errors="replace")
+    return not path.stat().st_size or first in headers
 
 
 def _cell(value: object) -> object:

@@ -16,13 +16,16 @@ class AgentTraffic:
     """`resends` counts queries put to it again, and `duplicates` its replies with nothing new.
 
     `silence` is the time, in seconds into the run, from the question it left unanswered to the end
-    of that round.
+    of that round. `model` is the digest of its model, and `model_bytes` what it sent of that in
+    this run, which `bytes` includes.
     """
 
     replies: int = 0
     bytes: int = 0
     resends: int = 0
     duplicates: int = 0
+    model: str | None = None
+    model_bytes: int = 0
     silence: tuple[float, float] | None = None
     _exchanges: "array[float]" = field(default_factory=lambda: array("f"), repr=False)
 
@@ -52,6 +55,8 @@ class AgentTraffic:
             "bytes": self.bytes,
             "resends": self.resends,
             "duplicates": self.duplicates,
+            "model": self.model,
+            "model_bytes": self.model_bytes,
         }
 
 
@@ -64,13 +69,14 @@ class Traffic:
     query_bytes: int = 0
     resends: int = 0
     ignored: int = 0
+    clock: str = "recorder"  # or "senders", where the recorder stamped messages in batches
 
     def slowest_first(self) -> list[tuple[str, AgentTraffic, dict[str, float]]]:
         """Each agent with its latency, by the mean. Those that fell silent come before all."""
         rows = [(name, agent, agent.latency() or {}) for name, agent in self.agents.items()]
         return sorted(rows, key=lambda row: (not row[1].silence, -row[2].get("mean", 0)))
 
-    def to_dict(self) -> dict[str, int]:
+    def to_dict(self) -> dict[str, Any]:
         return {
             "queries": self.queries,
             "query_bytes": self.query_bytes,
@@ -78,4 +84,5 @@ class Traffic:
             "reply_bytes": sum(agent.bytes for agent in self.agents.values()),
             "resends": self.resends,
             "ignored": self.ignored,
+            "clock": self.clock,
         }

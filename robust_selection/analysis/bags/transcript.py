@@ -7,6 +7,7 @@ from robust_selection.analysis.bags.findings import ReplayCheck
 from robust_selection.analysis.bags.recorded_round import RecordedRound
 from robust_selection.analysis.bags.spool import Received, RunRecords
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
+from robust_selection.analysis.bags.verification import Verifier
 from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.packets import QueryPacket
 from robust_selection.protocol.records import Loss, Run
@@ -26,6 +27,7 @@ class Transcript:
         result = outcome.result if outcome else None
         self.losses = losses
         self.traffic = Traffic({member.name: AgentTraffic() for member in run.agents})
+        self.verifier = Verifier(run, records)
         self.fault: ReplayCheck | None = None
         self.round = 0
         self._digests = outcome.digests if outcome else ()
@@ -52,6 +54,8 @@ class Transcript:
         if isinstance(checked, ReplayCheck):
             self.fault = self.fault or checked
             return None
+        if checked:
+            self.verifier.see([self._run.agents[slot].name for slot in slots], *checked)
         return checked
 
     def read_the_rest(self) -> None:

@@ -23,7 +23,7 @@ from robust_selection.analysis.bags.storage.scan import Channel, Message, Scan
 MAGIC = b"\x89MCAP0\r\n"
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
-_MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
+_MESSAGE = struct.Struct("<H4xQQ")  # channel, log time, publish time
 _CHUNK = struct.Struct("<16xQII")  # size unpacked, checksum, length of the compression's name
 _INDEX = struct.Struct("<BQHI")  # opcode, length, channel, bytes of entries
 _INDEX_ENTRY_SIZE = 16
@@ -144,11 +144,11 @@ class McapFile:
             if end > len(content):
                 return
             if opcode == message_opcode and length >= _MESSAGE.size:
-                number, time = _MESSAGE.unpack_from(content, start)
+                number, time, sent = _MESSAGE.unpack_from(content, start)
                 if channel := self._channels.get(number):
                     counts[channel] += 1
                     if number in self._wanted:
-                        yield Message(channel, time, content[start + _MESSAGE.size : end])
+                        yield Message(channel, time, content[start + _MESSAGE.size : end], sent)
                 else:
                     self._scan.note(f"{self._name} has messages on a topic that it does not name")
             elif opcode in _DEFINITIONS:

@@ -15,6 +15,7 @@ class Message(NamedTuple):
     channel: Channel
     time: int  # of reception, in nanoseconds
     data: bytes
+    sent: int = 0  # by the sender's clock, where the bag has that
 
 
 @dataclass
