@@ -15,8 +15,11 @@ from problem_families import (
     paper,
     proximity,
 )
+from rule_families import KINDS, RULES, ruled
 
 __all__ = [
+    "KINDS",
+    "RULES",
     "Problem",
     "additive",
     "coverage",
@@ -25,4 +28,5 @@ __all__ = [
     "mixed",
     "paper",
     "proximity",
+    "ruled",
 ]

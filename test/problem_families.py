@@ -180,7 +180,7 @@ def small_problem(seed, kind="cardinality", size=10):
 
 
 def mip_optimum(problem, rules=None):
-    """For a problem with a `kind`, under budgets or the `rules` (a matrix, limits). Needs SciPy 1.9."""
+    """For a problem with a `kind`, under counts or `rules` (matrix, limits). Needs SciPy 1.9."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     size, table = problem.matroid.size, problem.table

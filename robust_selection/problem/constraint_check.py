@@ -17,6 +17,7 @@ Subset = tuple[int, ...]
 
 _EXHAUSTIVE_UP_TO = 9  # 512 sets, which is about what a run spends on sampling
 _LARGEST_POOL = 128  # enough to fill a set of 50 picks and have actions left to refuse
+_RIVALS = 32  # tried against one set: a few of them conflict with it under most spacings
 _DROPPED = 6  # of a large set's members: each costs a call
 
 
@@ -46,10 +47,11 @@ class ConstraintCheck:
         self._part = part
         self._rng = random.Random(seed)
         self._outcomes: dict[Subset, bool] = {}
+        self._unfinished = self.trials()
 
     def run(self, most_calls: int) -> None:
-        """Raises the first `ConstraintFault` that about so many calls of the test show."""
-        for _ in self.trials():
+        """Raises the first `ConstraintFault` that about so many calls of the test in all show."""
+        for _ in self._unfinished:
             if self.calls >= most_calls and self._part.size > _EXHAUSTIVE_UP_TO:
                 return
 
@@ -68,6 +70,7 @@ class ConstraintCheck:
                 self._check_subsets(subset, _DROPPED)
             if self._part.is_matroid:
                 self._check_exchange(*sorted((first, second), key=len))
+                self._check_two_for_one(first[: 1 + int(2 * len(first) * self._rng.random())])
             yield
 
     def check_around(self, subset: Subset) -> None:
@@ -122,6 +125,12 @@ class ConstraintCheck:
             if e not in chosen and self._allows((*chosen, e)):
                 chosen = (*chosen, e)
         return chosen
+
+    def _check_two_for_one(self, subset: Subset) -> None:
+        """In a matroid, no two actions that a set refuses can take the place of one member."""
+        others = [e for e in self._shuffled(range(self._part.size)) if e not in subset][:_RIVALS]
+        refused = tuple(e for e in others if not self._allows((*subset, e)))
+        self._check_exchange(subset, self._filled(refused, self._shuffled(subset)[1:]))
 
     def _check_exchange(self, small: Subset, large: Subset) -> None:
         others = (e for e in large if e not in small)

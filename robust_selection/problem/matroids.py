@@ -294,9 +294,3 @@ def _numbered(lists: Iterable[Sequence[Hashable]]) -> list[list[int]]:
         except TypeError:
             raise InputError(f"expected names, not {labels!r:.60}") from None
     return numbered
-
-
-def matroid_from_description(description: Mapping[str, Any], test: Any = None) -> Constraint:
-    from robust_selection.problem.site_rules import constraint_from_description
-
-    return constraint_from_description(description, test)

@@ -1,11 +1,21 @@
 """The end of a run: whether to change the plan, and what the user should know about the result."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.constraint_check import ConstraintFault
 from robust_selection.problem.entities import Mask
+from robust_selection.problem.errors import Stopped
+from robust_selection.problem.recorded_tests import is_users_own
 from robust_selection.problem.text import listed
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import Evaluated, SearchState
+
+_MOST_EXPLAINED = 3  # agents, so that the notes stay short
+_SEEK_ALL = ("refined", "exact")  # the others may leave an agent out with room to spare
 
 
 def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
@@ -24,7 +34,31 @@ def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
     return previous
 
 
-def explain(state: SearchState) -> None:
+def explain(
+    state: SearchState, chosen: Evaluated, actions: Sequence[str], fault: ConstraintFault | None
+) -> None:
+    _explain_bound(state)
+    if fault:
+        sentence = fault.sentence(lambda s: f"{{{listed([actions[e] for e in sorted(s)], 10)}}}")
+        state.note(f"The independence test is {sentence}. So no bound can be given.")
+    elif state.has_gap and any(map(_is_undeclared, state.constraint.parts)):
+        state.note(
+            "The bound assumes only that the independence test allows every subset of an allowed "
+            "set. If it describes a matroid, declare that for a tighter bound."
+        )
+    if dropped := state.oracle.shared.dropped:
+        state.note(f"The replies of {listed(dropped)} contradict their models, which were dropped.")
+    # After a stop, a user's test is not called again.
+    with suppress(Stopped):
+        if state.oracle.has_all_singles:
+            _explain_rules(state, chosen, actions)
+
+
+def _is_undeclared(part: Constraint) -> bool:
+    return is_users_own(part) and not part.is_matroid
+
+
+def _explain_bound(state: SearchState) -> None:
     if state.settings.normalize:
         state.note(
             "The value and the bound are shares of what all actions together give an agent; "
@@ -37,15 +71,48 @@ def explain(state: SearchState) -> None:
             state.note(
                 f"The replies of {listed(names)} are not {lacking}, so no bound can be given."
             )
-    if state.upper_bound is None and not faults:
+    if state.upper_bound is None and not faults and state.is_constraint_sound:
         state.note(
             "A set beat the bound, so some objective is not monotone and submodular, "
             "and no bound can be given."
         )
-    if not state.constraint.most_picks:
-        state.note("The constraint allows no action at all.")
-    elif state.helpless.any():
-        state.note(f"No feasible action helps {named(state, state.helpless)}.")
+
+
+def _explain_rules(state: SearchState, chosen: Evaluated, actions: Sequence[str]) -> None:
+    """Say where a rule, and not the search, holds the value down."""
+    constraint, singles = state.constraint, state.oracle.singles
+    barred = ~constraint.usable
+    barred[list(constraint.installed)] = False
+    if not constraint.usable.any():
+        reasons = (
+            f"{actions[e]} {constraint.why_unusable(e)}" for e in map(int, np.flatnonzero(barred))
+        )
+        example = next(reasons, None)
+        said = f" For one, {example}." if example and "by the constraint" not in example else ""
+        state.note(f"The constraint allows no action at all.{said}")
+        return
+    if state.helpless.any():
+        # An agent that the installed actions give all it could have is well served.
+        served = (state.oracle.empty >= state.oracle.whole * (1 - TIE)) & bool(constraint.installed)
+        if (unserved := state.helpless & ~(served & (state.oracle.whole > 0))).any():
+            state.note(f"No feasible action helps {named(state, unserved)}.")
+    worst = np.abs(chosen.values - chosen.value) <= TIE * chosen.value
+    for row in np.flatnonzero(worst)[: _MOST_EXPLAINED * barred.any()]:
+        action = int(np.where(barred, singles[row], -np.inf).argmax())
+        rivals = max(singles[row, constraint.usable].max(), chosen.values[row])
+        if singles[row, action] > rivals * (1 + TIE):
+            state.note(
+                f"A rule holds {state.oracle.agents[row]} down: {actions[action]} would serve it "
+                f"better, but {constraint.why_unusable(action)}."
+            )
+    left_out = (chosen.values <= 0) & ~state.helpless
+    is_full = not constraint.addable(chosen.selected).any()
+    if chosen.value <= 0 and left_out.any() and is_full and state.settings.algorithm in _SEEK_ALL:
+        claim = "is" if state.proves(chosen) and not state.helpless.any() else "seems"
+        state.note(
+            f"The limit {claim} too small to serve every agent: nothing that was chosen helps "
+            f"{named(state, left_out)}."
+        )
 
 
 def named(state: SearchState, rows: Mask) -> str:

@@ -1,6 +1,8 @@
 """The team whose objectives are all in this process."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from robust_selection.problem.objectives.base import (
 )
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
+
+if TYPE_CHECKING:
+    from robust_selection.problem.models import Model
 
 
 class LocalTeam:
@@ -50,6 +55,14 @@ class LocalTeam:
             answers.append(self._join([part for part in parts if part]))
         self._answered = True
         return answers
+
+    def models(self) -> dict[str, "Model"]:
+        offered: dict[str, Model] = {}
+        for names, objective in self._groups:
+            # An objective that cannot give its model is asked, as on a robot.
+            with suppress(Exception, SystemExit):
+                offered.update(zip(names, objective.models() or (), strict=False))
+        return {name: model for name, model in offered.items() if name not in self.excluded}
 
     def exclude(self, reasons: Mapping[str, str]) -> None:
         self.excluded.update(reasons)

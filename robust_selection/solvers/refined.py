@@ -1,145 +1,158 @@
-"""The default algorithm: Algorithm 1, swap search, a bound, and what is left for the next worst."""
+"""The default algorithm: Algorithm 1, tabu search, a bound, and what is left for the next worst.
+
+| the agents' objectives | the search runs on | rounds after the first |
+|---|---|---|
+| all have models | the models | the first step of the bisection, and one to confirm |
+| all have models, or look like a max or a sum | a guess, checked by asking | a few |
+| any others | the team's answers | at most `_round_budget` |
+"""
+
+from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
+from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
-from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import bisection
-from robust_selection.solvers.oracle.cache import take_columns
-from robust_selection.solvers.search.predicted_moves import (
-    MaxPredictor,
-    Predictor,
-    SumPredictor,
-    fitting_predictor,
-)
-from robust_selection.solvers.search.queried_moves import QueriedMoves
-from robust_selection.solvers.search.tabu import Moves, Solution, tabu_search
+from robust_selection.solvers.search.leftover import serve_next_worst
+from robust_selection.solvers.search.on_model import guessed_model, predicts, search_on_model
+from robust_selection.solvers.search.tabu import search_by_asking
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 
-# How many steps without progress end a search. A model's step asks nothing; a team's, two rounds.
-_GUESS_PATIENCE = 10
-_MODEL_PATIENCE = 300, 1500
-_TEAM_PATIENCE = 25, 30
-_SMALL_PATIENCE = 100  # for the second search, where a step costs little
-_SMALL = 5000  # agents times actions
-_HEAVY_STEP = 20_000  # agents times picks, beyond which a sum model gets no second search
-_NEAR_ENOUGH = 0.98  # of the bound, to spare the second search with the team
-_LEFTOVER_PATIENCE = 30, 2  # on a model, and with the team
-_LEFTOVER_LEVELS = 10, 3
-_VALUES_PER_SWEEP = 10_000
+_OPENING_ROUNDS = 12  # of real replies before models take over: a second on a slow link
+_ROUNDS, _ROUNDS_PER_PICK, _FREE_PICKS = 78, 12, 8  # 8 s on a slow link, up to 8 picks
+_UNCHANGED_ROUNDS = 8  # the last run searched this very problem
+_LEFTOVER_ROUNDS = 6  # two for each level
+_GUESS_EFFORT = 0.02  # just enough to fill a set
+_FIRST_EFFORT = 0.2  # it usually finds the optimum of a small problem, which a bound then proves
+_ASKED_PATIENCE = 1 / 6  # of the round budget
+_NEAR_ENOUGH = 0.995  # of the bound, to spare a second search with the team
+_VALUES_PER_SWEEP = 10_000  # a lazy batch of so few values costs no more than its round
 _LEAST_BATCH = 32
+
+_Steps = Iterator[tuple[int, ...]]
 
 
 def refined(state: SearchState) -> tuple[int, ...]:
-    if not state.constraint.most_picks:
+    if not state.constraint.usable.any():
         return ()
-    model = fitting_predictor(state)
-    _guess(state, model)
-    batch = max(_VALUES_PER_SWEEP // len(state.oracle.agents), _LEAST_BATCH)
-    steps = bisection(state, 1 if state.settings.lazy else batch)
-    next(steps, None)
-    # A model needs so few rounds that its proof may spare the rest of the bisection.
-    if model and not search_on_model(state, model):
-        model = None
-    while not state.proven and next(steps, None) is not None:
-        pass
-    if not model or not model.predicts(state.best):
-        model = None
-        search_with_team(state)
-    serve_next_worst(state, model)
+    steps = open_with_replies(state)
+    model = state.oracle.model
+    if model:
+        _finish(state, steps)
+        _search_and_bound(state, model)
+        serve_next_worst(state, model)
+    else:
+        with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
+            model = _search_without_models(state, steps)
+    if state.settings.effort == "until_limit":
+        _search_until_stopped(state, model)
     return state.best.selected
 
 
-def _guess(state: SearchState, model: Predictor | None) -> None:
+def open_with_replies(state: SearchState) -> _Steps:
+    """If all agents have models, check these on a step of the bisection. Returns the rest of it."""
+    batch = max(_VALUES_PER_SWEEP // len(state.oracle.agents), _LEAST_BATCH)
+    batch = 1 if state.settings.lazy else batch
+    steps, limits = bisection(state, batch), state.limits
+    state.steps.clear()  # a second call goes through them again, from cached answers
+    if not state.oracle.model and state.offered_models() == len(state.oracle.agents):
+        # The limits must leave room for the round that confirms the result.
+        rounds = min(_OPENING_ROUNDS, limits.rounds_left - 1)
+        rounds = min(rounds, (limits.evaluations_left - 1) / (state.constraint.size + 1) - 1)
+        with limits.allowance(0 if state.previous else rounds):
+            next(steps, None)
+        steps = steps if state.steps else bisection(state, batch)
+        state.use_models()
+    return steps
+
+
+def _finish(state: SearchState, steps: _Steps) -> None:
+    while not state.proven and next(steps, None) is not None:
+        pass
+
+
+def _search_without_models(state: SearchState, steps: _Steps) -> FleetModel | None:
+    """Returns the guess, if the team bore it out."""
+    limits, budget = state.limits, _round_budget(state)
+    last_round = limits.rounds + budget - 1
+    model = guessed_model(state)
+    _ask_about_guesses(state, model)
+    with limits.allowance(budget / 4):
+        next(steps, None)
+    # A guess needs so few rounds that its proof may spare the rest of the bisection.
+    if model and not _search_and_bound(state, model):
+        model = None
+    with limits.allowance(last_round - limits.rounds - 0.72 * budget):
+        _finish(state, steps)
+    if not model or not predicts(model, state.best):
+        model = None
+        with limits.allowance(last_round - limits.rounds - _LEFTOVER_ROUNDS):
+            _search_with_team(state, budget)
+    # Where the minimum is settled early, the next worst have the rounds that are left.
+    with limits.allowance(max(last_round - limits.rounds, _LEFTOVER_ROUNDS)):
+        serve_next_worst(state, model)
+    return model
+
+
+def _round_budget(state: SearchState) -> float:
+    more = _ROUNDS_PER_PICK * max(state.constraint.typical_picks - _FREE_PICKS, 0)
+    return (_ROUNDS + more) * state.settings.search_effort
+
+
+def _ask_about_guesses(state: SearchState, model: FleetModel | None) -> None:
     """Have whole sets evaluated in the second round, so that an early stop finds one."""
-    queries = []
-    for guess in [model] if model else [MaxPredictor(state), SumPredictor(state)]:
-        start = guess.point(state.previous.selected if state.previous else ())
-        found = tabu_search(state, guess, start, state.ceilings, _GUESS_PATIENCE)
-        queries.append(Query(found.selected, NO_CANDIDATES))
-    state.ask(queries)
+    everyone = np.ones(len(state.oracle.agents), bool)
+    kinds = () if model else (everyone, ~everyone)
+    guesses = [model, *(guessed_model(state, as_max) for as_max in kinds)]
+    start = state.previous.selected if state.previous else ()
+    found = [search_on_model(state, guess, start, _GUESS_EFFORT) for guess in guesses if guess]
+    state.ask([Query(solution.selected, NO_CANDIDATES) for solution in found])
 
 
-def search_on_model(state: SearchState, model: Predictor) -> bool:
-    """Raise the minimum and bound it. False as soon as the team contradicts the model."""
-    for patience in _MODEL_PATIENCE:
+def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
+    """Raise the fleet's value and bound it. False as soon as the team contradicts the model."""
+    for seed, effort in enumerate((_FIRST_EFFORT, 1 - _FIRST_EFFORT)):
         if state.proven:
             break
-        found = _raise_minimum(state, model, model.point(state.best.selected), patience)
-        if not model.predicts(state.evaluate(found.selected)):
+        effort *= state.settings.search_effort
+        found = search_on_model(state, model, state.best.selected, effort, seed=seed)
+        evaluated = state.evaluate(found.selected)
+        state.consider(evaluated)
+        if not predicts(model, evaluated):
             return False
-        last = patience == _MODEL_PATIENCE[-1]
-        if isinstance(model, MaxPredictor):
-            if state.has_gap and not bound_by_covering(state, proof_only=not last):
+        if state.oracle.max_type.all():
+            if state.has_gap and not bound_by_covering(state, proof_only=seed == 0):
                 return False
-        elif not last:
+        elif seed == 0:
             bound_by_asking(state)
             Branching(state).run()
-            if len(state.oracle.agents) * state.constraint.most_picks > _HEAVY_STEP:
-                break
     return True
 
 
-def search_with_team(state: SearchState) -> None:
-    """Raise the minimum and bound it, for any objectives."""
-    moves = QueriedMoves(state)
+def _search_with_team(state: SearchState, budget: float) -> None:
+    patience = max(round(_ASKED_PATIENCE * budget), 2)
     bound_from_memory(state)
-    _raise_minimum(state, moves, _best(state), _TEAM_PATIENCE[0])
-    bound_by_asking(state)
-    Branching(state).run()
+    with state.limits.allowance(0.35 * budget):
+        search_by_asking(state, patience)
+    with state.limits.allowance(0.25 * budget):
+        bound_by_asking(state)
+        Branching(state).run()
     if state.upper_bound is None or state.best.value < _NEAR_ENOUGH * state.bound:
-        patience = _SMALL_PATIENCE if state.oracle.singles.size <= _SMALL else _TEAM_PATIENCE[1]
-        _raise_minimum(state, moves, _best(state), patience)
+        search_by_asking(state, 2 * patience, 1)
 
 
-def serve_next_worst(state: SearchState, model: Predictor | None) -> None:
-    """Hold the worst-off agents where they are and lift the next, level by level."""
-    moves = model or QueriedMoves(state)
-    point = _best(state)
-    caps = state.ceilings
-    held = np.zeros(len(caps), bool)
-    for level in range(_LEFTOVER_LEVELS[not model]):
-        if held.all():
-            break
-        worst = ~held & (point.values <= point.values[~held].min() * (1 + TIE))
-        caps[worst] = point.values[worst]
-        held |= worst | (point.values >= caps * (1 - TIE))
-        patience = _LEFTOVER_PATIENCE[not model]
-        # A minimum that is pinned by an agent's ceiling ended the search before the others' turn.
-        if level == 0 and (caps >= state.ceilings * (1 - TIE))[worst].all():
-            whole = (_MODEL_PATIENCE if model else _TEAM_PATIENCE)[-1]
-            patience = whole if state.helpless[worst].all() else 4 * patience
-        point = tabu_search(state, moves, point, caps, patience)
-    state.consider(state.evaluate(point.selected))
-    _fill(state)
-
-
-def _fill(state: SearchState) -> None:
-    """Add actions while there is room, each for the worst-off agent that can still gain."""
-    while (state.best.values < state.ceilings * (1 - TIE)).any():
-        best = state.best
-        room = np.flatnonzero(state.constraint.addable(best.selected))
-        if not len(room):
+def _search_until_stopped(state: SearchState, model: FleetModel | None) -> None:
+    for seed in count(2):
+        if state.proven:
             return
-        extended = state.extend(best.selected, room).extended
-        helps = extended > best.values[:, None] * (1 + TIE)
-        if not helps.any():
-            return
-        options = np.flatnonzero(helps[np.where(helps.any(axis=1), best.values, np.inf).argmin()])
-        ranked = np.sort(take_columns(extended, options), axis=0)
-        fairest = options[np.lexsort(ranked[::-1])[-1]]
-        state.consider(state.evaluate((*best.selected, room[fairest])))
-        if state.best is best:
-            return
-
-
-def _raise_minimum(state: SearchState, moves: Moves, start: Solution, patience: int) -> Solution:
-    enough = np.inf if state.upper_bound is None else state.bound * (1 - TIE)
-    return tabu_search(state, moves, start, state.ceilings, patience, enough)
-
-
-def _best(state: SearchState) -> Solution:
-    return Solution(state.best.selected, state.best.values)
+        state.stopper.check()
+        if model:
+            found = search_on_model(state, model, state.best.selected, 2, seed=seed)
+            state.consider(state.evaluate(found.selected))
+        else:
+            search_by_asking(state, round(_round_budget(state)), seed)

@@ -4,26 +4,20 @@ import difflib
 import importlib
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-
-import numpy as np
 
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
-from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
-from robust_selection.solvers.conclusion import explain, keep_previous
-from robust_selection.solvers.criterion import Criterion
+from robust_selection.problem.errors import InputError
+from robust_selection.solvers.attempt import Solver, attempt_until_done, fingerprint
+from robust_selection.solvers.conclusion import explain
 from robust_selection.solvers.fast import fast
 from robust_selection.solvers.oracle.limits import Limits
-from robust_selection.solvers.oracle.oracle import FirstRound
+from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.state import Evaluated, SearchState
+from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.team import AgentsLost, Team, as_set
-
-Solver = Callable[[SearchState], Sequence[int]]
+from robust_selection.solvers.team import Team
 
 
 def _on_demand(module: str, name: str) -> Solver:
@@ -54,6 +48,8 @@ def check_settings(settings: Settings) -> None:
         raise InputError(
             f"algorithm must be one of {', '.join(ALGORITHMS)}, not {name!r:.60}{hint}"
         )
+    if settings.effort == "until_limit" and settings.time_limit is None:
+        raise InputError("effort until_limit needs a time_limit, which says how long to search")
     if name == "exact":
         import scipy.optimize
 
@@ -70,12 +66,14 @@ def run_selection(
     settings: Settings,
     *,
     previous: Sequence[int] | None = None,
+    previous_fingerprint: str | None = None,
     stopper: Stopper | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Choose a set. The same answers from the team always lead to the same questions and set.
 
-    `previous` is the set now in force. It is kept unless the gain passes `settings.margin`.
+    `previous` is the current set. It is kept unless the gain passes `settings.margin`. If the
+    first round matches the `previous_fingerprint` of its result, the search is short.
     """
     check_settings(settings)
     if len(action_names) != constraint.size:
@@ -85,19 +83,16 @@ def run_selection(
     started = time.perf_counter()
     stopper = stopper or Stopper(settings.time_limit)
     limits = Limits(team, constraint.size, settings, stopper, on_progress)
-    state, chosen, stopped = _search(limits, constraint, previous)
-    if not stopped:
-        # A last check that changes nothing, so that a replay told to stop at it runs to the end.
-        with suppress(Stopped):
-            stopper.check()
-    if state.oracle.has_all_singles:
-        bound_from_memory(state)
-    chosen = keep_previous(state, chosen)
-    explain(state)
+    own = OwnConstraint(constraint, stopper, settings.seed)
+    state, chosen, stopped = attempt_until_done(
+        ALGORITHMS[settings.algorithm], limits, own, previous, previous_fingerprint
+    )
+    explain(state, chosen, action_names, own.fault)
     bound = state.upper_bound
     if bound is None:
         limits.withdraw_bounds()
     state.report()
+    cut_short = stopped == "interrupted" or (stopped and settings.effort != "until_limit")
     return Result(
         algorithm=settings.algorithm,
         selected=tuple(action_names[action] for action in chosen.selected),
@@ -114,50 +109,7 @@ def run_selection(
         notes=tuple(state.notes),
         steps=tuple(state.steps),
         progress=tuple(limits.progress),
+        installed=tuple(action_names[action] for action in constraint.installed),
+        cost=constraint.cost(chosen.selected),
+        fingerprint=None if cut_short else fingerprint(state, chosen),
     )
-
-
-def _search(
-    limits: Limits, constraint: Constraint, previous: Sequence[int] | None
-) -> tuple[SearchState, Evaluated, str | None]:
-    """Run the solver, from the start again whenever agents are lost."""
-    solver = ALGORITHMS[limits.settings.algorithm]
-    # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
-    # get just what they would have got alone.
-    salvaged: list[tuple[tuple[int, ...], dict[str, float]]] = []
-    start = None if previous is None else _if_feasible(previous, constraint)
-    most_sets = limits.settings.max_evaluations
-    first_round = FirstRound(limits, constraint.size, [start] if start else [], most_sets)
-    while True:
-        if not limits.agents:
-            reasons = "; ".join(f"{name}: {why}" for name, why in limits.excluded.items())
-            raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
-        try:
-            oracle = first_round.oracle(normalize=limits.settings.normalize)
-        except AgentsLost:
-            continue
-        state = SearchState(oracle, constraint, Criterion(), limits)
-        if start is not None:
-            state.previous = state.evaluated(start, oracle.first_round[2 if start else 0].values)
-            state.consider(state.previous)
-        elif previous is not None:
-            state.note("The previous set is no longer feasible, so it was not considered.")
-        state.report()
-        try:
-            if not oracle.has_all_singles:
-                raise Stopped("evaluation limit")
-            return state, state.evaluate(solver(state)), None
-        except AgentsLost:
-            best = state.best
-            salvaged.append((best.selected, dict(zip(state.oracle.agents, best.raw, strict=True))))
-        except Stopped as stop:
-            for selected, raw in salvaged:
-                values = np.array([raw[name] for name in state.oracle.agents])
-                state.consider(state.evaluated(selected, values))
-            return state, state.best, str(stop)
-
-
-def _if_feasible(actions: Sequence[int], constraint: Constraint) -> tuple[int, ...] | None:
-    selected = as_set(set(actions))
-    exist = all(0 <= action < constraint.size for action in selected)
-    return selected if exist and constraint.is_independent(selected) else None

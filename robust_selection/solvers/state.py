@@ -53,17 +53,39 @@ class SearchState:
         self.notes: list[str] = []
         self.steps: list[BisectionStep] = []
         self.previous: Evaluated | None = None
+        self.is_unchanged = False  # since the run that chose `previous`, by the first round
+        self.is_constraint_sound = True
         self._ceilings = oracle.whole
-        if not constraint.usable.all() and oracle.has_all_singles:
-            helped = (oracle.singles > oracle.empty[:, None])[:, constraint.usable].any(axis=1)
-            self._ceilings = np.where(helped, oracle.whole, oracle.empty)
         self.bound = criterion.worth(self._ceilings)
         self.best = self.evaluated((), oracle.first_round[0].values)
-        for cached in oracle.cached():
+
+    def take_cached_answers(self) -> None:
+        """Start from the best feasible set that the oracle has seen. It may raise `Stopped`."""
+        for cached in self.oracle.cached():
             self._offer(cached)
+
+    def lower_ceilings(self) -> None:
+        """An agent that no usable action helps stays where it is. It may raise `Stopped`."""
+        oracle, usable = self.oracle, self.constraint.usable
+        if not usable.all() and oracle.has_all_singles:
+            helped = (oracle.singles > oracle.empty[:, None])[:, usable].any(axis=1)
+            self._ceilings = np.where(helped, oracle.whole, oracle.empty)
+            self.declare_bound(self.criterion.worth(self._ceilings))
+
+    def offered_models(self) -> int:
+        """How many agents offer a model, if the settings and the limits leave room to use any."""
+        affordable = min(self.limits.rounds_left, self.limits.evaluations_left) >= 1
+        wanted = self.settings.models and (affordable or self.oracle.model)
+        return len(self.oracle.shared.of(self.oracle.agents)) if wanted else 0
+
+    def use_models(self) -> bool:
+        """Let the oracle answer from models, if it can. The run then confirms its result."""
+        return self.offered_models() == len(self.oracle.agents) and self.oracle.use_models()
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """The oracle's answers, in one round or none. Bases need not be feasible."""
+        if self.oracle.model:
+            self.stopper.check()
         answers = self.oracle.ask(queries, self._offer)
         self.report()
         return answers
@@ -108,9 +130,15 @@ class SearchState:
     def upper_bound(self) -> float | None:
         """None once a reply has contradicted what the bound rests on."""
         value = self.best.value
-        if self.oracle.faults or value * (1 - _BOUND_SLACK) > self.bound:
+        is_sound = self.is_constraint_sound and not self.oracle.faults
+        if not is_sound or value * (1 - _BOUND_SLACK) > self.bound:
             return None
         return value if value >= self.bound * (1 - TIE) else self.bound
+
+    @property
+    def enough(self) -> float:
+        """A search can end once it has a set of this worth."""
+        return np.inf if self.upper_bound is None else self.bound * (1 - TIE)
 
     @property
     def proven(self) -> bool:
@@ -154,15 +182,17 @@ class SearchState:
         self.consider(self.evaluated(answer.base, answer.values))
         if worths.max(initial=-np.inf) < floor:
             return
-        feasible = self.constraint.addable(answer.base)[answer.candidates]
-        if not feasible.all():
+        # A user's test is slow, and the best column nearly always fits.
+        column = _best_column(extended, worths)
+        if not self.constraint.fitting(answer.base, answer.candidates[[column]])[0]:
+            feasible = worths >= floor
+            feasible[feasible] = self.constraint.fitting(answer.base, answer.candidates[feasible])
             worths = self._leading_worths(extended, values, feasible)
-        if worths.max() >= floor:
-            tied = np.flatnonzero(worths == worths.max())
-            sums = (extended if len(tied) == len(worths) else take_columns(extended, tied)).sum(0)
-            column = tied[sums.argmax()]
-            selected = as_set((*answer.base, answer.candidates[column]))
-            self.consider(self.evaluated(selected, answer.extended[:, column]))
+            if worths.max() < floor:
+                return
+            column = _best_column(extended, worths)
+        selected = as_set((*answer.base, answer.candidates[column]))
+        self.consider(self.evaluated(selected, answer.extended[:, column]))
 
     def _leading_worths(self, extended: Floats, values: Floats, among: Mask) -> Floats:
         """The worth of each column, of which only the highest `among` these are sure to be exact.
@@ -170,11 +200,19 @@ class SearchState:
         The agents with the lowest `values` nearly always settle it, so most others are never read.
         """
         worths_of = self.criterion.worths
-        if len(values) <= 8 * _WATCHED_AGENTS or not among.any():
+        count = _WATCHED_AGENTS + self.criterion.outlier_agents
+        if len(values) <= 8 * count or not among.any():
             return np.where(among, worths_of(extended), -np.inf)
-        watched = np.argpartition(values, _WATCHED_AGENTS)[:_WATCHED_AGENTS]
+        watched = np.argpartition(values, count)[:count]
         worths = np.where(among, worths_of(extended.T[:, watched].T), -np.inf)
         rivals = np.flatnonzero(worths >= worths_of(extended[:, worths.argmax()]))
         for block in column_blocks(len(values), len(rivals)):
             worths[rivals[block]] = worths_of(take_columns(extended, rivals[block]))
         return worths
+
+
+def _best_column(extended: Floats, worths: Floats) -> int:
+    """Of the columns of the highest worth, the one with the highest sum."""
+    tied = np.flatnonzero(worths == worths.max())
+    sums = (extended if len(tied) == len(worths) else take_columns(extended, tied)).sum(axis=0)
+    return int(tied[sums.argmax()])

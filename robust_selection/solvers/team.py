@@ -1,12 +1,15 @@
 """The one seam between solvers and robots: a team answers a batch of queries."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
+
+if TYPE_CHECKING:
+    from robust_selection.problem.models import Model
 
 NO_CANDIDATES: Indices = np.zeros(0, np.intp)
 
@@ -53,3 +56,6 @@ class Team(Protocol):
         Raises `AgentsLost`, `SelectionFailed` if the team cannot go on, or `Stopped` if the run's
         `Stopper` fell due during the wait.
         """
+
+    def models(self) -> Mapping[str, "Model"]:
+        """The models that agents offer, by name. It waits for all, and raises as `ask` does."""

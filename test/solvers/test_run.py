@@ -2,7 +2,7 @@ import json
 import math
 import random
 import zlib
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
 
 import numpy as np
 import pytest
@@ -42,6 +42,9 @@ class Watched:
         for answer in answers:
             answer.base.flags.writeable = answer.extended.flags.writeable = False
         return answers
+
+    def models(self):
+        return {}
 
     def sets(self):
         queries = [query for asked in self.rounds for query in asked]
@@ -106,7 +109,7 @@ class Ticks:
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_replay_repeats_a_stop_at_every_check_and_in_every_round(problem, algorithm):
     optimum, whole = problem.brute_force(), Stopper()
-    rounds = problem.solve(stopper=whole, algorithm=algorithm).rounds
+    rounds = problem.solve(Watched(problem), stopper=whole, algorithm=algorithm).rounds
     timed = [(Stopper(limit, clock=Ticks()), None) for limit in range(1, whole.checks + 2)]
     for stopper, interrupt_in in timed + [(Stopper(), r) for r in range(2, rounds + 1)]:
         team = Watched(problem, stopper=stopper, interrupt_in=interrupt_in)
@@ -123,8 +126,10 @@ def test_a_replay_repeats_a_stop_at_every_check_and_in_every_round(problem, algo
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_limits_give_the_best_set_so_far(problem):
     optimum = problem.brute_force()
-    by_rounds = [problem.solve(max_rounds=rounds) for rounds in (1, 2, 3)]
-    by_sets = {sets: problem.solve(max_evaluations=sets) for sets in (2, 5, 16, 30, 60)}
+    by_rounds = [problem.solve(max_rounds=rounds, models=False) for rounds in (1, 2, 3)]
+    by_sets = {
+        sets: problem.solve(max_evaluations=sets, models=False) for sets in (2, 5, 16, 30, 60)
+    }
     hurried = problem.solve(time_limit=1e-9)
     for result in (*by_rounds, *by_sets.values(), hurried):
         assert_truthful(problem, result, optimum)
@@ -177,7 +182,7 @@ def test_the_questions_are_those_of_this_solver_revision():
         for settings in ({}, {"algorithm": "fast"}, {"algorithm": "fast", "lazy": True}):
             team = Watched(problem)
             asked += [problem.solve(team, **settings).indices, team.rounds]
-    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (1, 3209335741)
+    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (2, 1427540583)
 
 
 def test_with_nobody_left_the_reasons_are_given():
@@ -234,7 +239,7 @@ def test_a_result_holds_only_plain_finite_numbers(seed):
 def test_progress_is_bounded_and_ends_at_the_result(monkeypatch):
     monkeypatch.setattr(limits, "MAX_PROGRESS", 8)
     result = mixed(actions=30).solve()
-    rounds, _, values, bounds = zip(*(asdict(p).values() for p in result.progress), strict=True)
+    rounds, _, values, bounds = zip(*(astuple(p)[:4] for p in result.progress), strict=True)
     assert result.rounds > 16 >= 2 * len(rounds) >= 8
     assert list(rounds) == sorted(set(rounds))
     assert list(values) == sorted(values)

@@ -1,12 +1,15 @@
 """What a run has spent, and whether it may spend more. It outlives the loss of agents."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robust_selection.problem.errors import Stopped
+from robust_selection.problem.models import Model
 from robust_selection.solvers.result import Progress
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
@@ -15,6 +18,10 @@ from robust_selection.solvers.team import Answer, Query, Team
 MAX_PROGRESS = 500  # enough points for a plot, and few enough for a broadcast
 
 _Hashes = NDArray[np.uint64]
+
+
+class _AllowanceSpent(Exception):
+    pass
 
 
 class Limits:
@@ -36,7 +43,8 @@ class Limits:
         self.progress: list[Progress] = []
         self._on_progress = on_progress
         self._stride = 1
-        self._answered = False
+        self._answered = self._is_overtime = False
+        self._last_round = math.inf
         self._sets = _SetsSeen(size)
 
     @property
@@ -50,7 +58,7 @@ class Limits:
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """One round. No limit applies until one was answered, so that there is always a result."""
         new = self._sets.unseen(queries)
-        if self._answered:
+        if self._answered and not self._is_overtime:
             self._check_limits(len(new))
         self.rounds += 1
         answers = self._team.ask(queries)
@@ -62,6 +70,41 @@ class Limits:
             Answer(np.ascontiguousarray(a.base, float), np.asfortranarray(a.extended, float))
             for a in answers
         ]
+
+    def models(self) -> Mapping[str, Model]:
+        self.stopper.check()
+        return self._team.models()
+
+    @property
+    def rounds_left(self) -> float:
+        return (self.settings.max_rounds or math.inf) - self.rounds
+
+    @property
+    def evaluations_left(self) -> float:
+        return (self.settings.max_evaluations or math.inf) - self.evaluations
+
+    @contextmanager
+    def allowance(self, rounds: float) -> Iterator[None]:
+        """Leave the block, with no error, at the question that would take more rounds."""
+        outer = self._last_round
+        self._last_round = min(outer, self.rounds + rounds)
+        try:
+            yield
+        except _AllowanceSpent:
+            if self.rounds >= outer:
+                raise
+        finally:
+            self._last_round = outer
+
+    @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """For the round without which there is no true result. No limit applies to it."""
+        before, self._is_overtime = self._is_overtime, True
+        try:
+            with self.stopper.overtime():
+                yield
+        finally:
+            self._is_overtime = before
 
     def report(self, value: float, upper_bound: float | None) -> None:
         """Record where the run stands. A long run keeps evenly spaced rounds, and the last."""
@@ -83,10 +126,11 @@ class Limits:
         self.progress = [replace(point, upper_bound=None) for point in self.progress]
 
     def _check_limits(self, new_sets: int) -> None:
-        most_rounds, most_sets = self.settings.max_rounds, self.settings.max_evaluations
-        if most_rounds is not None and self.rounds >= most_rounds:
+        if self.rounds >= self._last_round:
+            raise _AllowanceSpent
+        if self.rounds_left < 1:
             raise Stopped("round limit")
-        if most_sets is not None and self.evaluations + new_sets > most_sets:
+        if self.evaluations_left < new_sets:
             raise Stopped("evaluation limit")
         self.stopper.check()
 

@@ -6,9 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.problem.models import FleetModel, Model
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.oracle.audit import Audit
 from robust_selection.solvers.oracle.cache import AnswerCache, CachedAnswer
+from robust_selection.solvers.oracle.installed import WithInstalled
+from robust_selection.solvers.oracle.shared_models import ModelsDropped, SharedModels
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, Team, as_set
 
 # Looking for a set among the extensions of its subsets takes time quadratic in its size.
@@ -21,9 +24,15 @@ class FirstRound:
     """Asks once about the empty set, each single action, all actions, and any other `bases`."""
 
     def __init__(
-        self, team: Team, size: int, bases: Sequence[tuple[int, ...]], most_sets: int | None
+        self,
+        team: Team,
+        size: int,
+        bases: Sequence[tuple[int, ...]],
+        most_sets: int | None,
+        installed: tuple[int, ...] = (),
     ) -> None:
-        self._team = team
+        self._team = WithInstalled(team, installed) if installed else team
+        self._models = SharedModels(team, installed)
         bases = [tuple(range(size)), *bases]
         affordable = size
         if most_sets is not None:
@@ -47,7 +56,7 @@ class FirstRound:
             ]
         self._agents = agents
         first = list(map(CachedAnswer.of, self._queries, self._answers))
-        return Oracle(self._team, first, normalize=normalize)
+        return Oracle(self._team, first, self._models, normalize=normalize)
 
 
 class Oracle:
@@ -56,11 +65,17 @@ class Oracle:
     Values are in the run's units, which `normalize` scales, except in a `CachedAnswer`, which holds
     them as the agents gave them. No array may be written to. From the first round,
     `empty[i]` is `h_i({})`, `singles[i, e]` is `h_i({e})` and `whole[i]` is `h_i(V)`.
+    The installed actions are part of every set, the empty one too.
     """
 
-    def __init__(self, team: Team, first: Sequence[CachedAnswer], *, normalize: bool) -> None:
+    def __init__(
+        self, team: Team, first: Sequence[CachedAnswer], shared: SharedModels, *, normalize: bool
+    ) -> None:
         singles, everything, *_ = self.first_round = first
         self.team = team
+        self.shared = shared
+        self.model: FleetModel | None = None  # in the run's units, once it answers for the team
+        self._raw_model: FleetModel | None = None
         self.agents = tuple(team.agents)
         self.size = len(everything.base)
         self.has_all_singles = len(singles.candidates) == self.size  # no solver can start otherwise
@@ -72,10 +87,12 @@ class Oracle:
         self._audit = Audit(singles, everything.values)
         self._learn(everything)
 
-    def ask(self, queries: Sequence[Query], on_new: OnAnswer | None = None) -> list[Answer]:
+    def ask(
+        self, queries: Sequence[Query], on_new: OnAnswer | None = None, *, raw: bool = False
+    ) -> list[Answer]:
         """Answers to the queries, at the cost of one round or, if all is cached, of none.
 
-        The answers of one call are all in memory at once.
+        The answers of one call are all in memory at once. `raw` ones are not scaled.
         """
         cached = {query.base: self._cache.get(query.base) for query in queries}
         missing: dict[tuple[int, ...], Indices] = {}
@@ -89,11 +106,11 @@ class Oracle:
                 missing[query.base] = wanted
         if missing:
             asked = [Query(base, wanted) for base, wanted in missing.items()]
-            for new in map(CachedAnswer.of, asked, self.team.ask(asked)):
+            for new in map(CachedAnswer.of, asked, self._answers_to(asked)):
                 cached[new.base] = self._learn(new, cached[new.base])
                 if on_new:
                     on_new(new)
-        return [self._answer(cached[query.base], query.candidates) for query in queries]
+        return [self._answer(cached[query.base], query.candidates, raw) for query in queries]
 
     def raw_values(self, actions: Iterable[int], on_new: OnAnswer | None = None) -> Floats:
         """One set's values as the agents give them. It costs a round only if none is cached."""
@@ -105,10 +122,41 @@ class Oracle:
         cached = self._cache.get(selected)
         if not cached:
             query = Query(selected, NO_CANDIDATES)
-            cached = self._learn(CachedAnswer.of(query, self.team.ask([query])[0]))
+            cached = self._learn(CachedAnswer.of(query, self._answers_to([query])[0]))
             if on_new:
                 on_new(cached)
         return cached.values
+
+    def checked_models(self) -> dict[int, Model]:
+        """By row, the models on offer that all cached replies bear out."""
+        models = self.shared.of(self.agents)
+        if models and not self.model:
+            self._raw_model = FleetModel(list(models.values()), self.shared.installed)
+            replies = [*self.first_round[2:], *self._cache]
+            self.shared.check(self._raw_model, list(models), self.agents, replies)
+        return self.shared.of(self.agents)
+
+    def use_models(self) -> bool:
+        """Answer from the models from now on, in no round, if every agent has a sound one."""
+        count = len(self.agents)
+        if not self.model and len(self.shared.of(self.agents)) == count and not self.faults:
+            models = list(self.checked_models().values())
+            if len(models) == count:
+                self.model, self.shared.were_used = self._raw_model, True
+                if self.scales is not None:
+                    self.model = FleetModel(models, self.shared.installed, self.scales)
+        return self.model is not None
+
+    def confirm(self, queries: Sequence[Query]) -> list[Answer]:
+        """One round with the agents themselves, in their units. It may raise `ModelsDropped`."""
+        answers = self.team.ask(queries)
+        if self.model and self._raw_model:
+            replies = map(CachedAnswer.of, queries, answers)
+            if not self.shared.check(
+                self._raw_model, range(len(self.agents)), self.agents, replies
+            ):
+                raise ModelsDropped
+        return answers
 
     def cached(self) -> list[CachedAnswer]:
         """The empty set's answer, and then the others from the latest used."""
@@ -135,16 +183,24 @@ class Oracle:
         """The rows of the agents that were seen not to be "monotone" or "submodular"."""
         return self._audit.faults
 
-    def _answer(self, cached: CachedAnswer | None, candidates: Indices) -> Answer:
+    def _answers_to(self, queries: Sequence[Query]) -> list[Answer]:
+        if not (self.model and self._raw_model):
+            return self.team.ask(queries)
+        pairs = (self._raw_model.evaluate(query.base, query.candidates) for query in queries)
+        return [Answer(values, np.asfortranarray(extended)) for values, extended in pairs]
+
+    def _answer(self, cached: CachedAnswer | None, candidates: Indices, raw: bool) -> Answer:
         assert cached
-        return Answer(self.scaled(cached.values), self.scaled(cached.columns(candidates)))
+        arrays = cached.values, cached.columns(candidates)
+        return Answer(*(arrays if raw else map(self.scaled, arrays)))
 
     def _parents(self, selected: tuple[int, ...]) -> Iterator[tuple[CachedAnswer, int]]:
         return self._cache.parents(selected if len(selected) <= _LARGEST_LOOKUP else ())
 
     def _learn(self, new: CachedAnswer, earlier: CachedAnswer | None = None) -> CachedAnswer:
-        parent, _ = next(self._parents(new.base), (None, None))
-        self._audit.inspect(new, [parent] if parent and parent.base else [])
+        if not self.model:
+            parent, _ = next(self._parents(new.base), (None, None))
+            self._audit.inspect(new, [parent] if parent and parent.base else [])
         cached = earlier.joined(new) if earlier else new
         if cached.base:
             self._cache.put(cached)

@@ -1,141 +1,130 @@
-"""Tabu search over swaps, which weighs each agent by how long it has been left short."""
+"""Tabu search (Glover, 1989) over any objectives, with several walks that share each round."""
 
-import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import islice
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.bounds.lagrangian import weighted_sums
-from robust_selection.solvers.criterion import TIE
+from robust_selection.problem.entities import Floats
+from robust_selection.solvers.search.goal import Goal
+from robust_selection.solvers.search.moves import Solution, Step, Walk
 from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import Answer, Query
 
-# Shortfalls are whole numbers of this part of what an agent needs. Their weighted sums are then
-# exact in any order, so neither the units nor the machine can change which move wins.
-_GRAINS = 2.0**20
-_ABOVE_ZERO = 1e-300
-_AIM = 0.03  # how far above the best so far the targets lie
-_STEPS_OUT = range(2, 9)  # for how long an action that left, or entered, is held there
-_STEPS_IN = range(1, 3)
-_STEPS_PER_CHECK = 16
-_EVERYONE = slice(None)
+Ask = Callable[[Sequence[Query]], list[Answer]]
+OnBetter = Callable[[tuple[int, ...]], None]
 
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    selected: tuple[int, ...]
-    values: Floats
+# Asking the team, the values are the cost, and a walk with fewer swaps a step needs more rounds.
+_ASKED_BREADTH = 800
+_ASKED_SETS_PER_ROUND = 2400
+_MOST_WALKS = 6  # more found nothing better, as each then has too few steps
+_ROUNDS_PER_CHECK = 8  # on a model they take milliseconds; the team's rounds check for themselves
+_LONGEST = 4  # times the patience: a search that creeps upwards for longer has little left to gain
 
 
-class Goal:
-    """What a move is judged by. An agent at its cap is content, whatever the others reach."""
+@dataclass(frozen=True)
+class Plan:
+    """A search ends after `patience` rounds that lift nobody, and a walk restarts after `stall`."""
 
-    def __init__(self, state: SearchState, caps: Floats, rng: random.Random) -> None:
-        self.weights = np.ones(len(caps))
-        self.floors = caps  # a set that reaches all of these beats the best so far
-        self.step = 0
-        self._state = state
-        self._caps = caps
-        self._content = caps * (1 - TIE)
-        self.targets = caps  # a little above the floors, which gives the search a slope
-        self._grains = np.ones(len(caps))
-        self._rng = rng
-        self._held_until = np.zeros(state.constraint.size, np.intp)
-
-    def level(self, values: Floats) -> Floats:
-        """The lowest value of an agent below its cap, for each row of `values`."""
-        return np.where(values < self._content, values, np.inf).min(axis=-1)
-
-    def aim_above(self, level: float) -> None:
-        floor = max(level * (1 + TIE), _ABOVE_ZERO)
-        self.floors = np.minimum(self._content, floor)
-        slope = _AIM * np.maximum(level - self._state.oracle.empty, 0)
-        self.targets = np.minimum(self._caps, floor + slope)
-        needs = np.maximum(self.targets - self._state.oracle.empty, self.targets / _GRAINS)
-        self._grains = np.maximum(needs, _ABOVE_ZERO) / _GRAINS
-
-    def shortfall(self, values: Floats, agents: Indices | slice = _EVERYONE) -> Floats:
-        """The weighted shortfall of each row of `values`, whose columns are these agents."""
-        targets = self.targets[agents]
-        short = np.minimum(values, targets)
-        np.subtract(targets, short, out=short)
-        short /= self._grains[agents]
-        return weighted_sums(self.weights[agents], np.rint(short, out=short).T).T
-
-    def promising(self, point: Solution, candidates: Indices, count: int) -> Indices:
-        """The candidates that would help most, if each added all that it gives alone."""
-        if len(candidates) <= count:
-            return candidates
-        state = self._state
-        short = np.flatnonzero(point.values < self.targets)
-        short = short[np.argsort(-self.weights[short], kind="stable")[:64]]
-        hoped = state.oracle.singles.T[:, short] + (point.values - state.oracle.empty)[short]
-        order = np.argsort(self.shortfall(hoped, short)[candidates], kind="stable")
-        return np.sort(candidates[order[:count]])
-
-    def entrants(self, point: Solution, usable: Mask) -> Mask:
-        """The usable actions outside the set that did not just leave it."""
-        free = usable & (self._held_until < self.step)
-        free[list(point.selected)] = False
-        return free
-
-    def leavers(self, point: Solution) -> Mask:
-        """Which members may leave: those that did not just enter, unless all did."""
-        free = self._held_until[list(point.selected)] < self.step
-        return free if free.any() else ~free
-
-    def moved(self, before: Solution, after: Solution) -> None:
-        for action in set(before.selected).difference(after.selected):
-            self._held_until[action] = self.step + self.pick(_STEPS_OUT)
-        for action in set(after.selected).difference(before.selected):
-            self._held_until[action] = self.step + self.pick(_STEPS_IN)
-
-    def pick(self, options: Indices | Sequence[int]) -> int:
-        # Only `random()` is promised to give the same numbers in every version of Python.
-        return int(options[int(self._rng.random() * len(options))])
+    patience: int
+    stall: int
+    breadth: int
+    walks: int = 1
+    seed: int = 0  # another one makes a later search take other paths
 
 
-class Moves(Protocol):
-    def move(self, point: Solution, goal: Goal) -> Solution | None:
-        """The best set one addition or swap away, or None if no move is open at this step."""
+def search_by_asking(state: SearchState, patience: int, seed: int = 0) -> None:
+    """Improve `state.best` with the team's answers, or until it reaches the bound."""
+    start = Solution(state.best.selected, state.best.values)
+    tabu_search(
+        state, state.ask, start, state.ceilings, asking_plan(state, patience, seed), state.enough
+    )
+
+
+def asking_plan(state: SearchState, patience: int, seed: int = 0) -> Plan:
+    """As many walks as fill a round with the team."""
+    picks = state.constraint.typical_picks
+    swaps = state.constraint.size * max(picks, 1)
+    sets = swaps if swaps <= _ASKED_BREADTH else _ASKED_BREADTH // 2
+    walks = min(_ASKED_SETS_PER_ROUND // sets, _MOST_WALKS)
+    return Plan(patience, 10 + 2 * picks, _ASKED_BREADTH, walks, seed)
 
 
 def tabu_search(
     state: SearchState,
-    moves: Moves,
+    ask: Ask,
     start: Solution,
     caps: Floats,
-    patience: int,
+    plan: Plan,
     enough: float = np.inf,
+    on_better: OnBetter = lambda _: None,
 ) -> Solution:
-    """The fairest set met until `patience` steps in a row lift nobody, or all have `enough`."""
-    rng = random.Random(f"{state.settings.seed} {patience}")
-    goal = Goal(state, caps, rng)
-    best = point = start
-    level, deadline, last_step = -1.0, 0, 4 * patience + 2 * state.constraint.most_picks
-    while (
-        state.criterion.worth(best.values) < enough
-        and (reached := float(goal.level(best.values))) < np.inf
-    ):
-        if reached > level:
-            level, deadline = reached, goal.step + patience
-            goal.aim_above(level)
-        if goal.step >= min(deadline, last_step):
-            break
-        goal.step += 1
-        if goal.step % _STEPS_PER_CHECK == 0:
-            state.stopper.check()
-        after = moves.move(point, goal)
-        if after:
-            goal.moved(point, after)
-            deadline += len(after.selected) - len(point.selected)  # filling up is not searching
-            point = after
-            if (
-                state.criterion.prefers(point.values, best.values)
-                or (point.values >= goal.floors).all()
-            ):
-                best = point
-        goal.weights += point.values < goal.floors
-    return best
+    """The best set met, by the values that `ask` gives. An agent needs no more than its cap."""
+    return _Search(state, start, caps, plan, on_better).run(ask, enough)
+
+
+class _Search:
+    def __init__(
+        self, state: SearchState, start: Solution, caps: Floats, plan: Plan, on_better: OnBetter
+    ) -> None:
+        self._on_better = on_better
+        self._state = state
+        self._plan = plan
+        self._goal = Goal(state, caps)
+        self._best = start
+        self._level = -1.0
+        self._round = self._last_progress = 0
+        self._walks = [self._walk(number) for number in range(plan.walks)]
+
+    def run(self, ask: Ask, enough: float) -> Solution:
+        state, plan = self._state, self._plan
+        self._consider(self._best)
+        last_round = _LONGEST * plan.patience + 2 * state.constraint.typical_picks
+        wanted = [next(walk) for walk in self._walks] if self._level < np.inf else []
+        while self._level < np.inf and state.criterion.worth(self._best.values) < enough:
+            if self._round >= min(self._last_progress + plan.patience, last_round):
+                break
+            self._round += 1
+            if self._round % _ROUNDS_PER_CHECK == 1:
+                state.stopper.check()
+            answers = iter(ask([query for queries in wanted for query in queries]))
+            wanted = [
+                walk.send(list(islice(answers, len(queries))))
+                for walk, queries in zip(self._walks, wanted, strict=True)
+            ]
+        return self._best
+
+    def _walk(self, number: int) -> Step:
+        """It never ends, and yields at least once in each step."""
+        plan = self._plan
+        seed = f"{self._state.settings.seed} {plan.seed} {plan.patience} {number}"
+        walk = Walk(self._state, self._goal, self._best, plan.breadth, seed)
+        restart_at = 0 if number else plan.stall
+        while True:
+            began, size = self._round, len(walk.at.selected)
+            if self._level < np.inf and self._round >= restart_at:
+                restart_at = self._round + plan.stall
+                yield from walk.restart(self._best)
+            elif self._level < np.inf:
+                yield from walk.step()
+            if self._consider(walk.at):
+                restart_at = self._round + plan.stall
+            elif len(walk.at.selected) > max(size, len(self._best.selected) - 1) and not number:
+                self._last_progress += 1  # filling up is not searching
+            if self._round == began:
+                yield []
+
+    def _consider(self, solution: Solution) -> bool:
+        """True if it raises the level."""
+        goal, prefers = self._goal, self._state.criterion.prefers
+        is_first = self._level < 0
+        if is_first or goal.is_met(solution.values) or prefers(solution.values, self._best.values):
+            self._best = solution
+            if (level := float(goal.level(solution.values))) > self._level:
+                self._level, self._last_progress = level, self._round
+                if level < np.inf:
+                    goal.aim_above(level)
+                self._on_better(solution.selected)
+                return True
+        return False
