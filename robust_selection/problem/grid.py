@@ -29,6 +29,7 @@ class OccupancyGrid:
     cells: NDArray[np.int8]
     resolution: float
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    notes: tuple[str, ...] = ()  # what was assumed in reading its file
 
     @cached_property
     def free(self) -> Mask:

@@ -19,6 +19,7 @@ SNAP_METRES = 0.5
 _STRAIGHT, _DIAGONAL, _KNIGHT = 72, 102, 161
 _UNREACHED = np.iinfo(np.int32).max
 _BORDER = 2
+_NOWHERE = 0  # a cell of the border, which no move enters or leaves
 
 # For a move of (x, y): its cost, and the cells that it touches on the way.
 _QUARTER = [
@@ -51,8 +52,11 @@ class _Floor:
         self._costs = np.array([[cost] for cost, _ in _MOVES], np.int32)
         self._bits = (1 << np.arange(len(_MOVES))[:, None]).astype(np.uint16)
 
-    def costs(self, start: int, ends: Indices) -> Floats:
-        """Dijkstra's algorithm, settling at once all the cells that no move could improve."""
+    def costs(self, start: int, ends: Indices, *, to_the_end: bool = False) -> Floats:
+        """Dijkstra's algorithm, settling at once all the cells that no move could improve.
+
+        It stops once the ends are settled, unless they are too many to keep an eye on.
+        """
         cost = np.full(len(self.allowed), _UNREACHED, np.int32)
         cost[start] = 0
         front, waiting = np.array([start]), ends
@@ -69,7 +73,7 @@ class _Floor:
             fresh = fresh[fresh != np.append(fresh[1:], -1)]
             np.minimum.at(cost, neighbours, offers)
             front = np.concatenate([front[~is_settled], fresh])
-            waiting = waiting[cost.take(waiting) >= horizon]
+            waiting = waiting if to_the_end else waiting[cost.take(waiting) >= horizon]
         return np.where(cost[ends] == _UNREACHED, np.inf, cost[ends])
 
 
@@ -77,10 +81,16 @@ _FLOORS: SharedCache[_Floor] = SharedCache(lambda floor: floor.allowed.nbytes, 1
 
 
 def travel_distances(grid: OccupancyGrid, origins: Floats, ends: Floats) -> Floats:
-    """Metres from each origin (row) to each end; infinite where there is no way."""
+    """Metres from each origin (row) to each end; infinite where there is no way.
+
+    An origin must be on the floor. An end that is not, as on a map still being made, has no way.
+    """
     floor = _FLOORS.get(grid.fingerprint, lambda: _Floor(grid))
-    starts, row_of = np.unique(_cells(grid, origins, floor.width), return_inverse=True)
-    stops, column_of = np.unique(_cells(grid, ends, floor.width), return_inverse=True)
+    origin_cells, end_cells = (_cells(grid, points, floor.width) for points in (origins, ends))
+    for x, y in origins[origin_cells == _NOWHERE][:1]:
+        raise InputError(f"the position ({x:g}, {y:g}) is {grid.obstruction(x, y)}")
+    starts, row_of = np.unique(origin_cells, return_inverse=True)
+    stops, column_of = np.unique(end_cells, return_inverse=True)
     costs = np.empty((len(starts), len(stops)))
     sources, sinks, rows = starts, stops, costs
     if len(stops) < len(starts):
@@ -89,6 +99,21 @@ def travel_distances(grid: OccupancyGrid, origins: Floats, ends: Floats) -> Floa
         row[:] = floor.costs(source, sinks)
     costs *= grid.resolution / _STRAIGHT
     return costs[np.ix_(row_of, column_of)]
+
+
+def beyond_any_way(grid: OccupancyGrid, ends: Floats) -> float:
+    """A power of ten that is more metres than the way to any of these ends, from anywhere.
+
+    No way is longer than twice the longest from one cell of the same floor.
+    """
+    floor = _FLOORS.get(grid.fingerprint, lambda: _Floor(grid))
+    cells, waiting = np.flatnonzero(floor.allowed), np.unique(_cells(grid, ends, floor.width))
+    longest = 0.0
+    while len(waiting := waiting[floor.allowed[waiting] > 0]):
+        costs = floor.costs(waiting[0], cells, to_the_end=True)
+        longest = max(longest, costs[np.isfinite(costs)].max())
+        waiting = waiting[np.isinf(costs[cells.searchsorted(waiting)])]
+    return 10.0 ** len(str(int(2 * longest * grid.resolution / _STRAIGHT)))
 
 
 def _cells(grid: OccupancyGrid, points: Floats, width: int) -> Indices:
@@ -100,7 +125,7 @@ def _cells(grid: OccupancyGrid, points: Floats, width: int) -> Indices:
         near = np.argwhere(grid.free[top : row + radius + 1, left : column + radius + 1])
         squares = np.square(near - (row - top, column - left)).sum(axis=1)
         if not inside[index] or squares.min(initial=radius**2 + 1) > radius**2:
-            x, y = points[index]
-            raise InputError(f"the position ({x:g}, {y:g}) is {grid.obstruction(x, y)}")
-        rows[index], columns[index] = np.add(near[squares.argmin()], (top, left))
+            rows[index] = columns[index] = -_BORDER
+        else:
+            rows[index], columns[index] = np.add(near[squares.argmin()], (top, left))
     return (rows + _BORDER) * width + columns + _BORDER

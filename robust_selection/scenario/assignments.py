@@ -1,12 +1,10 @@
 """Which objective each agent of a scenario has."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.grid import OccupancyGrid
-from robust_selection.scenario.files.documents import Document
+from robust_selection.scenario.files.documents import Document, Place, within
 from robust_selection.scenario.names import closest, shown, suggestion, tidy
 from robust_selection.scenario.objectives.types import ObjectiveSpec
 from robust_selection.scenario.rosters import Entry
@@ -15,10 +13,9 @@ from robust_selection.scenario.rosters import Entry
 class Assignments:
     """The keys `objective` and `objectives`, and what agents say for themselves."""
 
-    def __init__(self, document: Document, folder: Path, grid: OccupancyGrid | None) -> None:
+    def __init__(self, document: Document, make_spec: Callable[[Any, str], ObjectiveSpec]) -> None:
         self._document = document
-        self._folder = folder
-        self._grid = grid
+        self._make_spec = make_spec
         self._shared: dict[str, ObjectiveSpec] = {}
         self._labelled = {
             label: self._spec(value, document.where("objectives", label))
@@ -34,7 +31,7 @@ class Assignments:
         for agent in agents:
             value = agent.extras.get("objective")
             if value is not None:
-                own[agent.name] = self._resolve(value, f"{agent.where}: objective")
+                own[agent.name] = self._resolve(value, _below(agent))
             elif agent.name in self._labelled:
                 own[agent.name] = self._resolve(agent.name, agent.where)
         for label in self._unused:
@@ -65,5 +62,9 @@ class Assignments:
         if value is None:
             raise InputError(f"{where}: the objective is empty")
         options = value if isinstance(value, dict) else {"type": value}
-        spec = ObjectiveSpec(options, self._folder, where, self._grid)
-        return self._shared.setdefault(repr(options), spec)
+        return self._shared.setdefault(repr(options), self._make_spec(options, where))
+
+
+def _below(agent: Entry) -> str:
+    is_inline = isinstance(agent.where, Place)
+    return within(agent.where, "objective") if is_inline else f"{agent.where}: objective"

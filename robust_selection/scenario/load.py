@@ -1,100 +1,64 @@
 """From a scenario file to a `Scenario`, or to one line that says what is wrong with it."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.geodesy import Datum
+from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.scenario import limits, rosters
 from robust_selection.scenario.assignments import Assignments
-from robust_selection.scenario.constraints import CONSTRAINTS, read_constraint
+from robust_selection.scenario.coordinates import NoPosition, Places, settle
 from robust_selection.scenario.files.documents import Document, read_yaml
-from robust_selection.scenario.files.tables import is_position_heading
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.model import Scenario
-from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
-from robust_selection.scenario.objectives.types import ObjectiveSpec, check_objective, table_names
+from robust_selection.scenario.names import checked_name, frame_name
+from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives.options import ObjectiveSpec
+from robust_selection.scenario.objectives.review import fleet_sense
+from robust_selection.scenario.objectives.targets import read_targets
+from robust_selection.scenario.objectives.types import check_objective, is_users_own, names_in_file
 from robust_selection.scenario.placement import Layout, Terrain
-from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
+from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role, Wanted
+from robust_selection.scenario.rules import read_rules
+from robust_selection.scenario.settings import read_attack, read_settings
 from robust_selection.scenario.validation import validate
-from robust_selection.solvers.attacks import AttackPlan
-from robust_selection.solvers.run import check_settings
-from robust_selection.solvers.settings import Settings
 
 
-def load_scenario(path: str | Path) -> Scenario:
-    """Validate a scenario and the files that it names. None of the user's code is imported."""
+def load_scenario(path: str | Path, *, live_map: OccupancyGrid | None = None) -> Scenario:
+    """Validate a scenario and the files that it names. None of the user's code is imported.
+
+    `live_map` takes the place of the scenario's map, and may not yet hold all that is listed.
+    """
     path = Path(path)
     document = read_yaml(path)
     validate(document)
-    seed = document.data.get("seed", 0)
-    settings = _settings(document, seed)
-    terrain = _terrain(document, path.parent)
-    constraint = read_constraint(document, path.parent.absolute(), tuple(terrain.zones))
-    objectives = Assignments(document, path.parent.absolute(), terrain.grid)
-
-    in_zones = constraint.needs_groups and bool(terrain.zones)
-    layouts = {
-        ACTIONS: rosters.read_layout(document, ACTIONS, terrain, in_zones=in_zones),
-        AGENTS: rosters.read_layout(document, AGENTS, terrain, in_zones=False),
-    }
-
-    def entries(role: Role, extras: Sequence[str]) -> list[Entry]:
-        if layout := layouts[role]:
-            return rosters.laid_out(layout, role, seed)
-        if role.key not in document.data:
-            return _named_by_table(document, role, objectives.fleet)
-        listed = rosters.read_entries(document, role, path.parent, extras)
-        rosters.check_positions(listed, terrain)
-        return listed
-
-    # Inline actions may keep the keys of another constraint, so that trying one is a small edit.
-    is_inline = isinstance(document.data.get(ACTIONS.key), list)
-    kinds = CONSTRAINTS.values() if is_inline else [type(constraint)]
-    columns = [column for kind in kinds for column in kind.columns]
-    actions = rosters.zoned(entries(ACTIONS, ["group", *columns]), terrain)
-    agents = entries(AGENTS, ["objective"])
-    if len(actions) * len(agents) > limits.MAX_MATRIX_CELLS:
-        raise InputError(
-            f"{document.where('agents')}: {len(agents):,} agents times {len(actions):,} actions is "
-            f"over the limit of {limits.MAX_MATRIX_CELLS:,}"
+    zones = _zones(document)
+    if live_map is not None:
+        return _Loader(path, document, Terrain(live_map, zones, is_live=True)).scenario()
+    grid, *literal = _map_readings(document, path.parent)
+    try:
+        return _Loader(path, document, Terrain(grid, zones)).scenario()
+    except InputError as error:
+        if not literal:
+            raise
+        cause = (
+            str(error).removeprefix(f"{path.parent.absolute()}/").removeprefix(f"{path.parent}/")
         )
-    names = [agent.name for agent in agents]
-    constraint = replace(constraint, agents=names)
-    constraint.check(actions, document)
-
-    scenario = Scenario(
-        path=path.absolute(),
-        seed=seed,
-        frame=checked_name(document.data.get("frame", "map"), document.where("frame")),
-        actions=tuple(entry.action() for entry in actions),
-        agents=tuple(entry.agent() for entry in agents),
-        settings=settings,
-        attack=_attack(document, names, seed),
-        _terrain=terrain,
-        _constraint_spec=constraint,
-        _entries=actions,
-        _random_layouts=_random_ones(layouts),
-        _fleet_objective=objectives.fleet,
-        _own_objectives=objectives.own(agents),
+    # Whatever stands on the saver's grey, such as a robot or a target, shows it to be floor.
+    scenario = _Loader(path, document, Terrain(literal[0], zones)).scenario()
+    warning = (
+        "The map's unexplored grey is read as floor, as its free_thresh says, so sites may be "
+        f"chosen outside the walls. Kept unknown, it gives this fault: {cause}"
     )
-    batches = scenario.batches()
-    for spec, sharing in batches:
-        check_objective(spec, sharing, scenario.actions)
-    # A robot that joins later takes the fleet's objective, even if no listed one does.
-    if objectives.fleet and objectives.fleet not in dict(batches):
-        check_objective(objectives.fleet, [], scenario.actions)
-    return scenario
+    return replace(scenario, _notes=(warning, *scenario._notes))
 
 
-def _random_ones(layouts: dict[Role, Layout | None]) -> dict[Role, Layout]:
-    return {role: layout for role, layout in layouts.items() if layout and layout.is_random}
-
-
-def _terrain(document: Document, folder: Path) -> Terrain:
+def _zones(document: Document) -> dict[str, Any]:
     zones = {
         checked_name(name, document.where("zones", name)): np.array(corners, np.float64)
         for name, corners in document.data.get("zones", {}).items()
@@ -102,61 +66,138 @@ def _terrain(document: Document, folder: Path) -> Terrain:
     for name, corners in zones.items():
         if np.linalg.matrix_rank(corners - corners[0]) < 2:
             raise InputError(f"{document.where('zones', name)}: the corners lie on one line")
-    if document.data.get("map") is None:
-        return Terrain(None, zones)
-    from robust_selection.scenario.files.maps import read_map
-
-    return Terrain(read_map(named_file(folder, document.data["map"], document.where("map"))), zones)
+    return zones
 
 
-def _named_by_table(document: Document, role: Role, spec: ObjectiveSpec | None) -> list[Entry]:
-    names = table_names(spec) if spec else None
-    if spec is None or names is None:
+def _map_readings(document: Document, folder: Path) -> Sequence[OccupancyGrid | None]:
+    if (given := document.data.get("map")) is None:
+        return [None]
+    from robust_selection.scenario.files.maps import map_readings
+
+    given = given if isinstance(given, dict) else {"file": given}
+    path = named_file(folder, given["file"], document.where("map"))
+    return map_readings(path, given.get("unexplored"))
+
+
+class _Loader:
+    """One reading of a valid document, on one reading of its map."""
+
+    def __init__(self, path: Path, document: Document, terrain: Terrain) -> None:
+        self._path, self._document, self._terrain = path, document, terrain
+        self._seed = document.data.get("seed", 0)
+        self._notes = Notes()
+        self._notes.add(*(terrain.grid.notes if terrain.grid else ()))
+        self._rules = read_rules(document, path.parent.absolute(), tuple(terrain.zones))
+        self._layouts: dict[Role, Layout] = {}
+        self._listed: dict[Role, Places] = {}
+        for role, wanted in self._wanted().items():
+            in_zones = role is ACTIONS and self._rules.needs_groups and bool(terrain.zones)
+            if layout := rosters.read_layout(document, role, terrain, in_zones=in_zones):
+                self._layouts[role] = layout
+            elif role.key in document.data:
+                listed = rosters.read_listed(document, role, path.parent, wanted, self._notes)
+                self._listed[role] = listed
+        self._keepout = self._read_keepout()
+        has_frame = bool(terrain.grid or terrain.zones or self._keepout or ACTIONS in self._layouts)
+        lists = list(self._listed.values())
+        self._datum = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
+        self._objectives = Assignments(document, self._spec)
+
+    def scenario(self) -> Scenario:
+        try:
+            return self._checked()
+        except NoPosition as error:
+            causes = (places.why_unplaced for places in self._listed.values())
+            raise InputError(next(filter(None, causes), str(error))) from None
+
+    def _checked(self) -> Scenario:
+        document, objectives = self._document, self._objectives
+        actions = rosters.zoned(self._entries(ACTIONS), self._terrain)
+        agents = self._entries(AGENTS)
+        if len(actions) * len(agents) > limits.MAX_MATRIX_CELLS:
+            raise InputError(
+                f"{document.where('agents')}: {len(agents):,} agents times {len(actions):,} "
+                f"actions is over the limit of {limits.MAX_MATRIX_CELLS:,}"
+            )
+        names = [agent.name for agent in agents]
+        rules = self._rules.checked(actions, names, self._keepout, document)
+        own = objectives.own(agents)
+        # A robot that joins later takes the fleet's objective, even if no listed one does.
+        specs = dict.fromkeys(filter(None, (objectives.fleet, *own.values())))
+        frame = frame_name(checked_name(document.data.get("frame", "map"), document.where("frame")))
+        attack = (document.data.get("attack", {}), document.where("attack"))
+        scenario = Scenario(
+            path=self._path.absolute(),
+            seed=self._seed,
+            frame=checked_name(frame, document.where("frame")),
+            actions=tuple(entry.action() for entry in actions),
+            agents=tuple(entry.agent() for entry in agents),
+            settings=read_settings(document, self._seed, fleet_sense(specs), names),
+            attack=read_attack(*attack, names, [action.name for action in actions], self._seed),
+            rules=rules,
+            datum=self._datum,
+            keepout=self._keepout,
+            _notes=(),
+            _terrain=self._terrain,
+            _entries=actions,
+            _layouts=self._layouts,
+            _fleet_objective=objectives.fleet,
+            _own_objectives=own,
+        )
+        batches = dict(scenario.batches())
+        for spec in specs:
+            check_objective(spec, batches.get(spec, []), scenario.actions, self._notes)
+            if "targets" in spec.options and not is_users_own(spec):
+                self._notes.add(
+                    *filter(None, [read_targets(spec).doubtful_owners(dict.fromkeys(names))])
+                )
+        return replace(scenario, _notes=(*self._notes.sentences(), *rules.notes))
+
+    def _wanted(self) -> dict[Role, Wanted]:
+        rules = self._rules
+        return {
+            ACTIONS: Wanted(
+                ["group", *rules.text_columns],
+                rules.number_columns,
+                [*rules.inline_keys, "installed", "forbidden"],
+            ),
+            AGENTS: Wanted(["objective"]),
+        }
+
+    def _entries(self, role: Role) -> list[Entry]:
+        if role in self._layouts:
+            return rosters.laid_out(self._layouts[role], role, self._seed)
+        if role in self._listed:
+            entries = rosters.entries_of(self._listed[role])
+            rosters.check_positions(entries, self._terrain)
+            return entries
+        spec = self._objectives.fleet
+        names = names_in_file(spec)[0 if role is AGENTS else 1] if spec else None
+        if spec and names is not None:
+            return [Entry(name, spec.where) for name in names]
         if role is AGENTS:
             return []  # an open fleet
         raise InputError(
-            f"{document.where()}: the key {role.key!r} is missing; only an objective of type "
-            "table can stand in for it"
+            f"{self._document.where()}: the key {role.key!r} is missing; only an objective of type "
+            "table, or one with sees, can stand in for it"
         )
-    listed = names[0 if role is AGENTS else 1]
-    roster = document.data.get(AGENTS.key)
-    if role is ACTIONS and isinstance(roster, dict) and roster.get("file") == spec.options["file"]:
-        listed = tuple(name for name in listed if not is_position_heading(name))
-        if not listed:
-            raise InputError(f"{spec.where}: {roster['file']} has no column of values")
-    return [Entry(name, spec.where) for name in listed]
 
+    def _spec(self, options: Mapping[str, Any], where: str) -> ObjectiveSpec:
+        terrain, folder = self._terrain, self._path.parent.absolute()
+        return ObjectiveSpec(options, folder, where, terrain.grid, self._datum, terrain.is_live)
 
-def _settings(document: Document, seed: int) -> Settings:
-    options = document.data.get("solver", {})
-    try:
-        settings = Settings(**options, seed=seed)
-        check_settings(settings)
-    except InputError as error:
-        named = [word for word in re.findall(r"\w+", str(error)) if word in options]
-        raise InputError(f"{document.where('solver', *named[:1])}: {error}") from None
-    return settings
+    def _given_datum(self) -> Datum | None:
+        given = self._document.data.get("datum")
+        try:
+            return Datum(*given) if given else None
+        except InputError as error:
+            raise InputError(f"{self._document.where('datum')}: {error}") from None
 
+    def _read_keepout(self) -> OccupancyGrid | None:
+        if (name := self._document.data.get("keepout")) is None:
+            return None
+        from robust_selection.scenario.files.maps import read_keepout
 
-def _attack(document: Document, agents: Sequence[str], seed: int) -> AttackPlan:
-    options = document.data.get("attack", {})
-    listed = options.get("agents", [])
-    targets = tuple(dict.fromkeys(map(tidy, [listed] if isinstance(listed, str) else listed)))
-    strategy = options.get("strategy", "named" if targets else "best")
-    count = options.get("count", len(targets) or 1)
-
-    def error(key: str, cause: str) -> InputError:
-        return InputError(f"{document.where('attack', key)}: {cause}")
-
-    if strategy == "named" and not targets:
-        raise error("strategy", "named needs the key agents, as in agents: [r1]")
-    if strategy != "named" and targets:
-        raise error("agents", f"this key goes with strategy named, not {strategy}")
-    for name in targets if agents else ():
-        if name not in agents:
-            raise error("agents", f"there is no agent {shown(name)}{suggestion(name, agents)}")
-    if targets and count != len(targets):
-        raise error("count", f"is {count:g}, but agents names {len(targets)}; leave count out")
-    if 0 < len(agents) < count:
-        raise error("count", f"is {count:g}, but the fleet has only {len(agents)}")
-    return AttackPlan(strategy, count, targets, options.get("replan", False), seed)
+        mask = read_keepout(named_file(self._path.parent, name, self._document.where("keepout")))
+        self._notes.add(*mask.notes)
+        return mask

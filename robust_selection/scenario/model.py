@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError, describe_exception
+from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.objectives.base import Objective
-from robust_selection.scenario import limits, rosters
-from robust_selection.scenario.constraints import ConstraintSpec
+from robust_selection.scenario import live_candidates, rosters
 from robust_selection.scenario.names import shown
+from robust_selection.scenario.notes import as_sentence
+from robust_selection.scenario.objectives.review import mixed_units
 from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
     build_objective,
@@ -22,11 +25,10 @@ from robust_selection.scenario.objectives.types import (
 )
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
+from robust_selection.scenario.rules import RulesSpec
 from robust_selection.solvers.attacks import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.settings import Settings
-
-_LIVE = "the new candidates"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +42,13 @@ class Scenario:
     agents: tuple[Agent, ...]
     settings: Settings
     attack: AttackPlan
+    rules: RulesSpec
+    datum: Datum | None
+    keepout: OccupancyGrid | None
+    _notes: tuple[str, ...]
     _terrain: Terrain
-    _constraint_spec: ConstraintSpec
     _entries: Sequence[Entry]  # the actions, with what the constraint needs of them
-    _random_layouts: Mapping[Role, Layout]
+    _layouts: Mapping[Role, Layout]
     _fleet_objective: ObjectiveSpec | None
     _own_objectives: Mapping[str, ObjectiveSpec]
 
@@ -57,28 +62,49 @@ class Scenario:
     @property
     def is_random(self) -> bool:
         """Whether another seed puts the actions or the agents elsewhere."""
-        return bool(self._random_layouts)
+        return any(layout.is_random for layout in self._layouts.values())
+
+    @property
+    def has_objective(self) -> bool:
+        """Whether the file names one, for the fleet or for any agent."""
+        return bool(self._fleet_objective or self._own_objectives)
+
+    @property
+    def forbidden(self) -> tuple[str, ...]:
+        """The actions that are forbidden by name, or lie inside the keepout mask."""
+        return self.rules.forbidden(self._entries)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What was ignored, assumed or looks wrong in the files. A clean input has none."""
+        # The rest are made here, since a robot loads the scenario too and never asks for them.
+        units = None if self.settings.normalize else mixed_units(self.batches())
+        floor = None
+        if layout := self._layouts.get(ACTIONS):
+            floor = layout.unserved_floor(np.array([(a.x, a.y) for a in self.actions]))
+        return tuple(map(as_sentence, filter(None, (*self._notes, floor, units))))
 
     def constraint(self, actions: Sequence[Action] | None = None) -> Constraint:
-        """The constraint on the scenario's actions, or on others if its type allows that."""
+        """All the rules, on the scenario's actions or on others if their types allow that."""
         if actions is None:
-            return self._constraint_spec.constraint(self._entries)
+            return self.rules.constraint(self._entries)
         own = dict(zip(self.actions, self._entries, strict=True))
-        return self._constraint_spec.constraint(
-            [own.get(a) or Entry(a.name, _LIVE, a.x, a.y, a.group) for a in actions]
+        where = live_candidates.WHERE
+        return self.rules.constraint(
+            [own.get(a) or Entry(a.name, where, a.x, a.y, a.group) for a in actions]
         )
 
     def actions_at(self, points: Sequence[tuple[float, float]]) -> tuple[Action, ...]:
-        """Actions for candidates that arrive while the fleet runs."""
-        if not 0 < len(points) <= limits.MAX_ACTIONS:
-            raise InputError(f"{_LIVE}: there are {len(points):,}, not 1 to {limits.MAX_ACTIONS:,}")
-        positions = np.array(points, np.float64)
-        entries = rosters.entries_at(positions, ACTIONS, _LIVE)
-        sound = (np.abs(positions) <= limits.MAX_COORDINATE).all(axis=1)
-        if not sound.all():
-            raise InputError(f"{entries[int(sound.argmin())].label} has no finite position")
-        rosters.check_positions(entries, self._terrain)
-        return tuple(entry.action() for entry in rosters.zoned(entries, self._terrain))
+        """Actions for candidates that arrive while the fleet runs, and the installed ones.
+
+        A point at the place of one of the scenario's actions is that action. Any other is named
+        after its place, and is refused if an objective knows actions only by their names.
+        """
+        specs = dict.fromkeys(filter(None, (self._fleet_objective, *self._own_objectives.values())))
+        entries = live_candidates.entries_at(points, self._entries, self._terrain, specs)
+        lacking = set(self.rules.installed).difference(entry.name for entry in entries)
+        entries += [entry for entry in self._entries if entry.name in lacking]
+        return tuple(entry.action() for entry in entries)
 
     def objective_spec(self, agent_name: str) -> ObjectiveSpec:
         """The agent's own objective, or else the fleet's."""
@@ -120,9 +146,9 @@ class Scenario:
     def reseeded(self, seed: int) -> "Scenario":
         """The scenario as its file would load with this seed."""
         entries, agents = self._entries, self.agents
-        if layout := self._random_layouts.get(ACTIONS):
+        if (layout := self._layouts.get(ACTIONS)) and layout.is_random:
             entries = rosters.zoned(rosters.laid_out(layout, ACTIONS, seed), self._terrain)
-        if layout := self._random_layouts.get(AGENTS):
+        if (layout := self._layouts.get(AGENTS)) and layout.is_random:
             agents = tuple(entry.agent() for entry in rosters.laid_out(layout, AGENTS, seed))
         return replace(
             self,
@@ -134,6 +160,6 @@ class Scenario:
             _entries=entries,
         )
 
-    def with_limit(self, limit: int) -> "Scenario":
-        """With this as the constraint's `limit`; under a partition, as that of every group."""
-        return replace(self, _constraint_spec=self._constraint_spec.with_limit(limit))
+    def with_limit(self, limit: float) -> "Scenario":
+        """With this limit of the budget, or else of the count; in a partition, of every group."""
+        return replace(self, rules=self.rules.with_limit(limit))

@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -40,6 +41,18 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
     by_folded = {choice.casefold(): choice for choice in itertools.islice(choices, _MOST_COMPARED)}
     matches = difflib.get_close_matches(word.casefold()[:MAX_NAME_LENGTH], by_folded, n=1)
     return by_folded[matches[0]] if matches else None
+
+
+def is_one_slip_from(word: str, other: str) -> bool:
+    """Whether one letter is wrong, missing, added, or swapped with the next."""
+    same = len(os.path.commonprefix([word, other]))
+    a, b = word[same:], other[same:]
+    return a != b and (a[1:] in (b, b[1:]) or a == b[1:] or a[1::-1] + a[2:] == b)
+
+
+def frame_name(text: str) -> str:
+    """A frame as tf2 spells it, without the leading slash of ROS 1."""
+    return text.lstrip("/")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """Where things stand: the map and its zones, and points laid on them at random or in a grid."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,12 +16,21 @@ from robust_selection.scenario.names import shown
 _DRAWS_AFTER_A_MISS = 100_000
 _MOST_DRAWS = 2_000_000
 _SLACK = 1e-9
+# A grid that chooses its own spacing takes the first of these, times a power of ten, that keeps to
+# so many points. That many are searched in a second or two, and twice as many seldom add a percent.
+_ROUND_SPACINGS = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2)
+_POINTS_AIMED_AT = 1000
+# Floor counts as served by a candidate in sight within two spacings. Below this share of the floor,
+# what is left is the corners behind furniture.
+_UNSERVED_NOTED_FROM = 0.02
+_MOST_SITES_REVIEWED = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
     grid: OccupancyGrid | None = None
     zones: Mapping[str, Floats] = field(default_factory=dict)
+    is_live: bool = False  # a map still being made, which may not yet hold all that is listed
 
     def zones_at(self, points: Any) -> list[str | None]:
         """The first zone that holds each point."""
@@ -32,7 +42,7 @@ class Terrain:
 
     def check_free(self, points: Sequence[tuple[float, float]], labels: Sequence[str]) -> None:
         """Each label begins the error line of its point."""
-        if self.grid is None or not points:
+        if self.grid is None or self.is_live or not points:
             return
         blocked = np.flatnonzero(~self.grid.is_free(points))
         if len(blocked):
@@ -40,6 +50,11 @@ class Terrain:
             others = f" ({len(blocked) - 1:,} more are not on free space)" * (len(blocked) > 1)
             obstruction = self.grid.obstruction(x, y)
             raise InputError(f"{labels[blocked[0]]} at ({x:g}, {y:g}) is {obstruction}{others}")
+
+
+def _own_spacing(square_metres: float) -> float:
+    spacings = (step * 10**power for power in itertools.count() for step in _ROUND_SPACINGS)
+    return next(step for step in spacings if square_metres <= _POINTS_AIMED_AT * step**2)
 
 
 class _StableGenerator(np.random.Generator):
@@ -85,7 +100,7 @@ class Layout:
     def points(self, seed: int, stream: int) -> Floats:
         """Each stream has draws of its own, so more actions leave the agents where they were."""
         if not self.is_random:
-            return self._lattice()
+            return self._lattice() if self._spacing or not self.terrain.grid else self._spread()
         generator = _StableGenerator(np.random.PCG64([stream, seed]))
         count = self.options["count"]
         found, drawn = np.empty((0, 2)), 0
@@ -109,8 +124,43 @@ class Layout:
             raise self._error(str(error)) from None
         return points.round(9)  # the last bits of a turned map's sine differ between machines
 
+    def _spread(self) -> Floats:
+        from robust_selection.problem.floor import spread_points
+
+        assert self.terrain.grid is not None
+        points = spread_points(self.terrain.grid, self._clearance, self._allowed, _own_spacing)
+        if not 0 < len(points) <= self.most:
+            lack = "the floor is in too many pieces" if len(points) else "there is no room"
+            raise self._error(f"{lack} {self._room()}")
+        return points
+
+    def unserved_floor(self, sites: Floats) -> str | None:
+        """A note if this grid's `sites` miss floor that it would serve with its own spacing."""
+        grid, spacing = self.terrain.grid, self._spacing
+        if grid is None or spacing is None or len(sites) > _MOST_SITES_REVIEWED:
+            return None
+        from robust_selection.problem import floor
+
+        sample, area = floor.floor_sample(grid, self._allowed)
+        missed = sample[~floor.is_served(grid, sample, sites, 2 * spacing)]
+        if len(missed) <= _UNSERVED_NOTED_FROM * len(sample):
+            return None
+        spread = floor.spread_points(grid, self._clearance, self._allowed, _own_spacing)
+        missed = missed[floor.is_served(grid, missed, spread, 2 * spacing)]
+        if len(missed) <= _UNSERVED_NOTED_FROM * len(sample):
+            return None
+        x, y = missed[np.hypot(*(missed - np.median(missed, axis=0)).T).argmin()]
+        return (
+            f"The {spacing:g} m grid has no candidate in sight within {2 * spacing:g} m of "
+            f"{len(missed) * area:,.1f} m² of floor ({len(missed) / len(sample):.0%}), as at "
+            f"({x:.1f}, {y:.1f}); leave spacing out, and every room and corridor gets candidates"
+        )
+
     def _lattice(self) -> Floats:
-        spacing, grid = float(self.options["spacing"]), self.terrain.grid
+        spacing, grid = self._spacing, self.terrain.grid
+        if spacing is None:
+            width, height = (high - low for low, high in map(self._range, "xy"))
+            spacing = _own_spacing(max(width * height, max(width, height) ** 2 / _POINTS_AIMED_AT))
         too_many = self._error(
             f"a spacing of {spacing:g} m is too fine; the limit is {self.most:,} points"
         )
@@ -154,6 +204,11 @@ class Layout:
             f"in a zone ({shown(', '.join(self.terrain.zones))})": self.in_zones,
         }
         return " and ".join(words for words, applies in conditions.items() if applies)
+
+    @property
+    def _spacing(self) -> float | None:
+        given = self.options.get("spacing", "auto")
+        return None if given == "auto" else float(given)
 
     @property
     def _clearance(self) -> float:

@@ -1,17 +1,20 @@
 """The actions or the agents of a scenario, from a list, a file or a layout."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from robust_selection.problem.entities import Action, Agent, Floats
+from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import limits
+from robust_selection.scenario.coordinates import POSITION_KEYS, Places, read_places
 from robust_selection.scenario.files.documents import Document
-from robust_selection.scenario.files.tables import Record, read_records
-from robust_selection.scenario.files.text import named_file
+from robust_selection.scenario.files.lists import Listing, Record, read_list
 from robust_selection.scenario.names import checked_name, shown, unknown_key
+from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives.options import Options
 from robust_selection.scenario.placement import Layout, Terrain
 
 _FORMS = ("file", "random", "grid")
@@ -68,40 +71,67 @@ def read_layout(
         return None
     if stray := [key for key in source if key != form]:
         raise InputError(f"{document.where(role.key, stray[0])}: this key goes only with file")
-    return Layout(source[form], document.where(role.key, form), terrain, role.most, in_zones)
+    return Layout(source[form] or {}, document.where(role.key, form), terrain, role.most, in_zones)
 
 
 def laid_out(layout: Layout, role: Role, seed: int) -> list[Entry]:
-    return entries_at(layout.points(seed, role.stream), role, layout.where)
+    points = layout.points(seed, role.stream).tolist()
+    if layout.terrain.is_live and role is ACTIONS:  # whose order changes as the map grows
+        return list({(e := at_place(x, y, layout.where)).name: e for x, y in points}.values())
+    return [Entry(f"{role.prefix}{n}", layout.where, x, y) for n, (x, y) in enumerate(points, 1)]
 
 
-def entries_at(points: Floats, role: Role, where: str) -> list[Entry]:
-    numbered = enumerate(points.tolist(), 1)
-    return [Entry(f"{role.prefix}{number}", where, x, y) for number, (x, y) in numbered]
+def at_place(x: float, y: float, where: str) -> Entry:
+    """An action that is known only by where it is."""
+    return Entry(f"{ACTIONS.prefix}({round(x, 2) + 0.0:.2f}, {round(y, 2) + 0.0:.2f})", where, x, y)
 
 
-def read_entries(
-    document: Document, role: Role, folder: Path, extras: Sequence[str]
-) -> list[Entry]:
-    """`extras` are the keys or columns to read besides name, x and y."""
-    source = document.data[role.key]
-    if isinstance(source, list):
-        records = [_inline(document, role, index, extras) for index in range(len(source))]
+@dataclass(frozen=True)
+class Wanted:
+    """What to read besides names and positions. An inline list may also have `tolerated`."""
+
+    text: Sequence[str]
+    numbers: Sequence[str] = ()
+    tolerated: Sequence[str] = ()
+
+
+def read_listed(
+    document: Document, role: Role, folder: Path, wanted: Wanted, notes: Notes
+) -> Places:
+    """The list inside the scenario, or in the file that it names."""
+    given, used = document.data[role.key], ["name", *POSITION_KEYS, *wanted.text, *wanted.numbers]
+    known = list(dict.fromkeys([*used, *wanted.tolerated]))
+    if isinstance(given, list):
+        listing = Listing([_inline(document, role, index, known) for index in range(len(given))])
+        used += [key for key in known if key.casefold() in used]
+        unused = (key for record in listing.records for key in record.values if key not in used)
+        notes.unused(Path(document.source), role.key, role.key, unused, noun="key")
     else:
-        records = read_records(
-            named_file(folder, source["file"], document.where(role.key, "file")),
-            text=["name", *extras],
-            numbers=["x", "y"],
-            required=["name"],
-            encoding=source.get("encoding"),
-            decimal=source.get("decimal"),
+        source = Options(given, document.where(role.key)).source(folder, known)
+        text = ["name", *wanted.text]
+        listing = read_list(
+            source, role.key, notes, text=text, numbers=wanted.numbers, required=["name"]
         )
-    if len(records) > role.most:
+    if len(listing.records) > role.most:
         raise InputError(
-            f"{records[role.most].where}: more {role.key} than the limit of {role.most:,}"
+            f"{listing.records[role.most].where}: more {role.key} than the limit of {role.most:,}"
         )
+    return read_places(listing)
+
+
+def _inline(document: Document, role: Role, index: int, known: Sequence[str]) -> Record:
+    item = document.data[role.key][index]
+    values = item if isinstance(item, dict) else {"name": item}
+    for key in values:
+        if key not in known:
+            raise InputError(unknown_key(document.where(role.key, index, key), key, known))
+    return Record(document.where(role.key, index), values)
+
+
+def entries_of(places: Places) -> list[Entry]:
+    """Once the positions have been settled."""
     entries: dict[str, Entry] = {}
-    for entry in map(_entry, records):
+    for entry in map(_entry, places.listing.records, places.metres.tolist()):
         if (first := entries.setdefault(entry.name, entry)) is not entry:
             raise InputError(
                 f"{entry.where}: duplicate name {shown(entry.name)}, first at {first.where}"
@@ -109,29 +139,12 @@ def read_entries(
     return list(entries.values())
 
 
-def _inline(document: Document, role: Role, index: int, extras: Sequence[str]) -> Record:
-    item = document.data[role.key][index]
-    values = item if isinstance(item, dict) else {"name": item}
-    known = ["name", "x", "y", *extras]
-    for key in values:
-        if key not in known:
-            raise InputError(unknown_key(document.where(role.key, index, key), key, known))
-    return Record(document.where(role.key, index), values)
-
-
-def _entry(record: Record) -> Entry:
-    extras = dict(record.values)
-    name = checked_name(extras.pop("name"), record.where)
-    x, y, group = (extras.pop(key, None) for key in ("x", "y", "group"))
+def _entry(record: Record, point: Sequence[float]) -> Entry:
+    extras = {key: value for key, value in record.values.items() if key not in POSITION_KEYS}
+    name, group = checked_name(extras.pop("name"), record.where), extras.pop("group", None)
     group = checked_name(group, f"{record.where}: group") if group not in (None, "") else None
-    entry = Entry(name, record.where, group=group, extras=extras)
-    if x is None and y is None:
-        return entry
-    if x is None or y is None:
-        raise InputError(f"{entry.label} has {'y but no x' if x is None else 'x but no y'}")
-    if max(abs(x), abs(y)) > limits.MAX_COORDINATE:
-        raise InputError(f"{entry.label} has a coordinate beyond {limits.MAX_COORDINATE:g} m")
-    return replace(entry, x=float(x), y=float(y))
+    x, y = (None, None) if math.isnan(point[0]) else point
+    return Entry(name, record.where, x, y, group, extras)
 
 
 def check_positions(entries: Sequence[Entry], terrain: Terrain) -> None:

@@ -10,8 +10,8 @@ seed: 0
 # map: depot.yaml
 
 # What the fleet may choose. In place of the list, write one of:
-#   actions: {file: sites.csv}                         with columns name, x, y, group
-#   actions: {grid: {spacing: 2, clearance: 0.5}}      over the map's free space
+#   actions: {file: sites.csv}                         with columns name, x, y, group; or .xlsx, GeoJSON
+#   actions: {grid: {clearance: 0.5}}                  in every room and corridor of the map
 #   actions: {random: {count: 50, x: [0, 40], y: [0, 30]}}
 actions:
   - {name: dock, x: 2, y: 3, group: west}
@@ -36,7 +36,8 @@ agents:
 # What a set of actions is worth to a robot that names no objective of its own. Here it is
 # exp(-distance / range) of the nearest chosen action. Some others:
 #   objective: {type: coverage, range: 10, region: {radius: 8}}
-#   objective: {type: table, file: values.csv, combine: max}
+#   objective: {type: nearest}                                   metres; lower is better
+#   objective: {type: table, file: values.csv, combine: max}     min for distances or times
 #   objective: {type: "my_module:my_factory", my_option: 3}
 objective: {type: proximity, range: 15}
 
@@ -44,13 +45,20 @@ objective: {type: proximity, range: 15}
 #   constraint: {type: cardinality, limit: 3}
 #   constraint: {type: partition, limits: {west: 2, east: 1}}
 #   constraint: {type: laminar, limit: 3, budgets: [{groups: [west], limit: 1}]}
+#   constraint: [{type: budget, limit: 1200}, {type: spacing, distance: 5}]   actions need a cost
 constraint: {type: partition, limit: 1}
+
+# installed: [dock]             already built; or {column: installed}
+# forbidden: [lift]             the same forms
+# keepout: keepout_mask.yaml    a Nav2 keepout mask
+# tolerate: {failed_actions: 1, outlier_agents: 0}
 
 solver:
   algorithm: refined  # exact goes on until the answer is proven; fast is the paper's
   # time_limit: 10    # seconds
 
 # After the selection, remove the robot that is served best, and measure what is left.
+# With target: actions, the site that the fleet would miss most is removed instead.
 attack:
   strategy: best  # or worst, random, or named with agents: [scout]
   count: 1

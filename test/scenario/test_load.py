@@ -199,9 +199,12 @@ def test_what_stands_in_a_wall_or_off_the_map_is_named(tmp_path):
 
 def test_the_schema_has_every_setting_and_strategy():
     jsonschema.Draft7Validator.check_schema(SCHEMA)
-    for key, kind in (("solver", Settings), ("attack", AttackPlan)):
-        described = SCHEMA["properties"][key]["properties"]
-        defaults = {f.name: f.default or None for f in dataclasses.fields(kind) if f.name != "seed"}
+    for keys, kind in ((["solver", "tolerate"], Settings), (["attack"], AttackPlan)):
+        described = {
+            n: r for key in keys for n, r in SCHEMA["properties"][key]["properties"].items()
+        }
+        fields = (f for f in dataclasses.fields(kind) if f.name not in ("seed", "sense"))
+        defaults = {field.name: field.default or None for field in fields}
         assert {name: rule.get("default") or None for name, rule in described.items()} == defaults
     assert SCHEMA["properties"]["attack"]["properties"]["strategy"]["enum"] == list(STRATEGIES)
 

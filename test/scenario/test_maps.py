@@ -136,7 +136,7 @@ def test_numbers_in_any_spelling_absolute_paths_and_other_tools_keys_are_accepte
         ({"resolution": "0,05"}, "write a decimal point"),
         ({"resolution": ".nan"}, "not finite"),
         ({"origin": "[0, 0]"}, r"expected \[x, y, yaw\], not a list of 2"),
-        ({"origin": "[0, 0, nan]"}, "origin: expected a number"),
+        ({"origin": "[0, nan, 0]"}, "origin: expected a number"),
         ({"negate": "maybe"}, "expected 0 or 1"),
         ({"occupied_thresh": 65}, "from 0 to 1, not 65"),
         ({"free_thresh": 0.7}, "above occupied_thresh"),

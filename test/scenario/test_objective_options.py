@@ -9,14 +9,15 @@ from site_samples import drawn_grid
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
+from robust_selection.scenario.files import source
 from robust_selection.scenario.files.documents import parse_yaml
-from robust_selection.scenario.objectives import types as objectives
+from robust_selection.scenario.objectives import tables
 from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
     build_objective,
     check_objective,
     load_factory,
-    table_names,
+    names_in_file,
 )
 
 GRID = drawn_grid("..#.. ..#.. ..#..")
@@ -59,10 +60,11 @@ def singles(spec, agents=AGENTS, actions=ACTIONS):
 
 def test_a_table_is_matched_by_name(spec):
     table = spec("type: table, file: values.csv")
-    assert table_names(table) == (("right", "other", "left"), ("spare", "east", "west"))
+    assert names_in_file(table) == (("right", "other", "left"), ("spare", "east", "west"))
     assert singles(table) == [[4, 3], [2, 1]]
     assert singles(table, AGENTS[1:], ACTIONS[::-1]) == [[1, 2]]
-    assert table_names(spec("type: farthest")) is table_names(spec("type: 'a:b'")) is None
+    assert names_in_file(spec("type: farthest")) == (None, None)
+    assert names_in_file(spec("type: 'a:b'")) == (None, None)
 
 
 def test_a_table_may_say_how_it_was_saved(spec):
@@ -70,19 +72,16 @@ def test_a_table_may_say_how_it_was_saved(spec):
     assert singles(table, AGENTS[:1], [Action("Склад")]) == [[1.25]]
 
 
-def test_a_large_table_is_read_once_until_it_changes(spec, monkeypatch):
-    reads, read_matrix = [], objectives.read_matrix
-    monkeypatch.setattr(objectives, "_SHARED_FROM_BYTES", 0)
+@pytest.mark.parametrize("known_by_time_from", [0, 1000])
+def test_a_table_is_read_once_until_it_changes(spec, monkeypatch, known_by_time_from):
+    reads, read_table = [], tables.read_table
+    monkeypatch.setattr(source, "_KNOWN_BY_TIME_FROM_BYTES", known_by_time_from)
     monkeypatch.setattr(
-        objectives, "read_matrix", lambda path: reads.append(1) or read_matrix(path)
+        tables, "read_table", lambda *a, **k: reads.append(1) or read_table(*a, **k)
     )
-    assert singles(spec("type: table, file: v.csv", v=",west,east\nleft,1,2"), AGENTS[:1]) == [
-        [1, 2]
-    ]
-    assert len(reads) == 1
-    assert singles(spec("type: table, file: v.csv", v=",west,east\nleft,1,25"), AGENTS[:1]) == [
-        [1, 25]
-    ]
+    for text, values in ((",west,east\nleft,1,2", [1, 2]), (",west,east\nleft,1,25", [1, 25])):
+        assert singles(spec("type: table, file: v.csv", v=text), AGENTS[:1]) == [values]
+    assert len(reads) == 2
 
 
 def test_coverage_is_in_square_metres_or_a_share(spec):
@@ -157,7 +156,7 @@ FIELD = "type: information, length_scale: 2, "
         ("type: proximity, range: true", "expected a number, not true"),
         ("type: proximity, range: 3 m", "expected a number, not '3 m'"),
         ("type: proximity, range: 3, distance: travl", "did you mean 'travel'"),
-        ("type: table, file: values.csv, combine: mean", "choose from max, sum"),
+        ("type: table, file: values.csv, combine: mean", "choose from max, min, sum"),
         ("type: table, file: value.csv", "did you mean 'values.csv'"),
         (COVER + "share: 2", "expected true or false"),
         (COVER + "spacing: 1e9", "meets no free space"),
@@ -171,7 +170,7 @@ FIELD = "type: information, length_scale: 2, "
         (COVER + "targets: t.csv", "expected {file: ...}"),
         (COVER + "targets: []", "the list is empty"),
         (COVER + "targets: [[1, 1]], spacing: 1", "is for an area"),
-        (COVER + "targets: [{x: 1}]", "'y' is missing"),
+        (COVER + "targets: [{x: 1}]", "has x but no y"),
         (COVER + "targets: [{x: 1, y: 1, wieght: 2}]", "did you mean 'weight'"),
         (COVER + "targets: [{name: door, x: 2.5, y: 1}]", "'door' at .* is inside a wall"),
         (COVER + "targets: [[1, 1], [9, 9]]", r"targets\[1\]: .* off the map"),
@@ -220,5 +219,5 @@ def test_the_registry_and_the_map_reader_load_no_heavy_library():
         "import robust_selection.scenario.files.maps;"
         "print(sorted({'scipy', 'PIL', 'jsonschema'} & sys.modules.keys()))"
     )
-    root = Path(objectives.__file__).parents[2]
+    root = Path(tables.__file__).parents[3]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root, timeout=60) == b"[]\n"

@@ -74,9 +74,12 @@ def test_live_candidates(tmp_path):
     keys = {"actions": "{grid: {spacing: 3}}", "constraint": "{type: partition, limit: 1}"}
     scenario = scenario_with(tmp_path, room_with_pillar(), zones=HALVES, **keys, **ON_MAP)
     live = scenario.actions_at([(0, 0), (5, 0), (6, 0)])
-    assert live[:2] == (Action("site1", 0, 0, "west"), Action("site2", 5, 0, "east"))
+    assert live[:2] == (
+        Action("site(0.00, 0.00)", 0, 0, "west"),
+        Action("site(5.00, 0.00)", 5, 0, "east"),
+    )
     assert scenario.constraint(live).addable([1]).tolist() == [True, False, False]
-    assert "'site2' at (3, 3) is inside a wall" in refusal(scenario.actions_at, [(0, 0), (3, 3)])
+    assert "at (3, 3) is inside a wall" in refusal(scenario.actions_at, [(0, 0), (3, 3)])
     assert "no finite position" in refusal(scenario.actions_at, [(math.nan, 0)])
     assert "there are 0" in refusal(scenario.actions_at, [])
 

@@ -7,7 +7,10 @@ import pytest
 from scenario_files import refusal
 
 from robust_selection.scenario import limits
-from robust_selection.scenario.files.tables import read_matrix, read_records
+from robust_selection.scenario.files.lists import read_list
+from robust_selection.scenario.files.source import Source
+from robust_selection.scenario.files.tables import read_table
+from robust_selection.scenario.notes import Notes
 
 LIST = [["name", "x", "y"], ["Café 2", 1.5, -2.0], ["007", 1200.0, 0.25], ["no", 3.0, 1.125]]
 TABLE = [
@@ -77,8 +80,15 @@ def saved(tmp_path):
 
 
 def listed(path, **options):
-    records = read_records(path, text=["name"], numbers=["x", "y"], required=["name"], **options)
-    return [[record.values.get(key) for key in ("name", "x", "y")] for record in records]
+    listing = read_list(
+        Source(path, **options), "agents", Notes(), text=["name"], required=["name"]
+    )
+    return [[record.values.get(key) for key in ("name", "x", "y")] for record in listing.records]
+
+
+def read_matrix(path):
+    table = read_table(Source(path))
+    return table.agents, table.actions, table.content
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -179,7 +189,7 @@ def test_the_customary_mark_needs_no_saying(saved, text):
             (f"name,x,y\na,{cell},2\n", f":2: x: '{cell}' is not a finite number")
             for cell in ("nan", "inf", "1e999", "1_0", "10²", "1 2", "3 m")
         ),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "the workbook is damaged"),
         (b"name,x,y\na\0,1,2\n", "not a text file"),
     ],
 )

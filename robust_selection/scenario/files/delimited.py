@@ -5,48 +5,26 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from robust_selection.problem.errors import InputError
+from robust_selection.scenario.files.sheet import COMMENT, SAMPLE_ROWS, SPACES, Row, Sheet
+from robust_selection.scenario.files.sheet import heading as heading
 from robust_selection.scenario.files.text import read_lines
-from robust_selection.scenario.names import shown, tidy
+from robust_selection.scenario.names import shown
 
-SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
-_COMMENT = re.compile(r"\s*#[\s#]")
-_SAMPLE_LINES = 50
 _SAMPLE_CHARACTERS = 2**19
 _ENCODING_FIX = "save it as UTF-8, or write its encoding beside file, as in encoding: cp1250"
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    text: str  # its first line, as typed
-
-    @property
-    def width(self) -> int:
-        """The number of cells up to the last that is filled."""
-        width = len(self.cells)
-        while width and not self.cells[width - 1].strip():
-            width -= 1
-        return width
-
-    @property
-    def is_comment(self) -> bool:
-        return bool(_COMMENT.match(self.text))
-
-
-class DelimitedFile:
-    """Offers its first lines under each separator, and then its rows under the chosen one."""
-
+class DelimitedFile(Sheet):
     def __init__(self, path: Path, max_bytes: int, encoding: str | None) -> None:
-        self.path = path
+        super().__init__(path)
         self._lines = enumerate(
             read_lines(path, max_bytes, encoding=encoding, fix=_ENCODING_FIX), 1
         )
         self._sample: list[tuple[int, str]] = []
-        self.separators: tuple[str, ...] = _SEPARATORS
+        self.separators = _SEPARATORS
         characters = 0
         for number, line in self._lines:
             if not self._sample and (hint := re.match(r'"?sep=([^"\n])', line, re.IGNORECASE)):
@@ -55,10 +33,14 @@ class DelimitedFile:
                 self._sample.append((number, line))
                 characters += len(line)
             enough = characters > _SAMPLE_CHARACTERS and len(self._sample) > 3
-            if enough or len(self._sample) == _SAMPLE_LINES:
+            if enough or len(self._sample) == SAMPLE_ROWS:
                 break
         if not self._sample:
             raise InputError(f"{path}: the file is empty")
+
+    @property
+    def first_lines(self) -> list[str]:
+        return [line for _, line in self._sample]
 
     def sample(self, separator: str) -> list[Row]:
         rows = []
@@ -71,12 +53,11 @@ class DelimitedFile:
         return rows
 
     def rows(self, separator: str, header: Row) -> Iterator[Row]:
-        """The rows below the header, without the empty ones and the comments."""
         pending: list[tuple[int, str]] = []
 
         def lines() -> Iterator[str]:
             for number, line in itertools.chain(self._sample, self._lines):
-                if number > header.line and (pending or not _COMMENT.match(line)):
+                if number > header.line and ("#" not in line or pending or not COMMENT.match(line)):
                     pending.append((number, line))
                     yield _unpadded(line, separator)
 
@@ -84,7 +65,7 @@ class DelimitedFile:
             for cells in _reader(lines(), separator, strict=True):
                 row = Row(pending[0][0], cells, pending[0][1])
                 pending.clear()
-                if row.width and not self._is_remark(row, header):
+                if row.width and not ("#" in row.text and self._is_remark(row, header)):
                     yield row
         except csv.Error as error:
             cause = "a cell is too long" if "limit" in str(error) else "its quotes do not pair up"
@@ -114,20 +95,3 @@ def _unpadded(line: str, separator: str) -> str:
 
 def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def heading(cell: str) -> str:
-    return tidy(cell[:80]).casefold().strip("#: ")
-
-
-def misfit(row: Row, header: Row, separator: str, where: str) -> InputError:
-    count = row.width if row.width > header.width else len(row.cells)
-    advice = {
-        ",": "; put quotes around a name with a comma, and around a decimal comma",
-        SPACES: "; put quotes around a name with a space",
-    }
-    return InputError(
-        f"{where}: {shown(row.text.strip())} has {count} cell{'s' * (count != 1)}, but the header "
-        f"on line {header.line} has {header.width}"
-        + (advice.get(separator, "") if count > header.width else "")
-    )

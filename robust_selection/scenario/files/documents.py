@@ -45,6 +45,44 @@ class _Node:
     depth: int = 0
 
 
+class Place(str):
+    """The start of an error line, such as `my.yaml:4: solver`, that knows the lines below it."""
+
+    source: str
+    keys: Keys
+    node: _Node
+
+
+def _place(source: str, keys: Keys, node: _Node) -> Place:
+    path = " ".join(_path(keys).removeprefix(".").split())
+    place = Place(f"{source}:{node.line}: {path}" if keys else f"{source}:{node.line}")
+    place.source, place.keys, place.node = source, keys, node
+    return place
+
+
+def _path(keys: Keys) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key[:60]}" for key in keys)
+
+
+def within(where: str, *keys: str | int) -> str:
+    """The place of a value below another, with its own line if `where` came from a document."""
+    if isinstance(where, Place):
+        return _place(where.source, (*where.keys, *keys), _find(where.node, keys))
+    return where + _path(keys)
+
+
+def _find(node: _Node, keys: Keys) -> _Node:
+    for key in keys:
+        try:
+            child = node.content[key]
+        except (LookupError, TypeError):
+            break
+        if not isinstance(child, _Node):
+            break
+        node = child
+    return node
+
+
 class Document:
     """`data` holds plain dicts, lists and scalars. Keys lead to a value, as `"agents", 0, "x"`."""
 
@@ -55,28 +93,14 @@ class Document:
 
     def where(self, *keys: str | int) -> str:
         """`my.yaml:4: solver.delta`. A missing key gets the line of its parent."""
-        place = f"{self.source}:{self.line(*keys)}"
-        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key[:60]}" for key in keys)
-        return f"{place}: {' '.join(path.removeprefix('.').split())}" if keys else place
+        return _place(self.source, keys, _find(self._root, keys))
 
     def line(self, *keys: str | int) -> int:
-        return self._find(keys).line
+        return _find(self._root, keys).line
 
     def spelling(self, *keys: str | int) -> str | None:
         """A scalar as it was typed, such as `1.10`. None for a list or a mapping."""
-        return self._find(keys).spelling
-
-    def _find(self, keys: Keys) -> _Node:
-        node = self._root
-        for key in keys:
-            try:
-                child = node.content[key]
-            except (LookupError, TypeError):
-                break
-            if not isinstance(child, _Node):
-                break
-            node = child
-        return node
+        return _find(self._root, keys).spelling
 
 
 def read_yaml(path: str | Path) -> Document:

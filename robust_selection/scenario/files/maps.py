@@ -3,7 +3,8 @@
 import io
 import re
 import warnings
-from pathlib import Path
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +26,23 @@ _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free
 _MODES = ("trinary", "scale", "raw")
 _FORMATS = ("PNG", "BMP", "PPM", "JPEG", "TIFF", "GIF")
 _YES, _NO = ("true", "yes", "y", "on"), ("false", "no", "n", "off")
+_SAVERS_GREY = 205  # what the map savers of ROS 1 and 2 write for a cell that was never seen
+_NAN = re.compile(r"[-+]?\.?nan(\(ind\))?", re.IGNORECASE)
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
 _PGM_HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d{1,12})") * 3 + rb"(?:#[^\r\n]*)?\s")
 
 
 def read_map(path: str | Path) -> OccupancyGrid:
-    path = Path(path)
+    return map_readings(Path(path))[0]
+
+
+def read_keepout(path: str | Path) -> OccupancyGrid:
+    """As a map server hands it to Nav2's keepout filter, for which only occupied cells keep out."""
+    return map_readings(Path(path), "free")[0]
+
+
+def map_readings(path: Path, unexplored: str | None = None) -> list[OccupancyGrid]:
+    """The grid; and where nobody said what the saver's grey is, also Nav2's reading of it."""
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError(f"{path}: this is a map's image; name the YAML file that describes it")
     document = read_yaml(path)
@@ -40,20 +52,61 @@ def read_map(path: str | Path) -> OccupancyGrid:
         raise InputError(
             f"{document.where('resolution')}: must be from 1e-6 to 1e6 metres, not {resolution:g}"
         )
-    x, y, yaw = numbers(fields["origin"], ("x", "y", "yaw"), document.where("origin")).tolist()
-    occupancy = _occupancy_by_shade(document)
-    if not (image := document.spelling("image")):
-        raise InputError(f"{document.where('image')}: expected the name of a file")
-    shades, transparent = _read_image(named_file(path.parent, image, document.where("image")))
+    notes: list[str] = []
+    origin, occupancy = _origin(document, path, notes), _occupancy_by_shade(document)
+    shades, transparent = _read_image(_image_file(document, path, notes))
     cells = occupancy[shades[::-1]]
     if transparent is not None and _mode(document) != "raw":
         cells[transparent[::-1]] = UNKNOWN
-    return OccupancyGrid(cells, resolution, (x, y, yaw))
+    literal = OccupancyGrid(cells, resolution, origin, tuple(notes))
+    if unexplored is None and "unexplored" in fields:
+        unexplored = fields.choice("unexplored", ("unknown", "free"))
+    if unexplored == "free" or _mode(document) != "trinary" or occupancy[_SAVERS_GREY] != FREE:
+        return [literal]
+    is_grey = (shades[::-1] == _SAVERS_GREY) & literal.free
+    explored = replace(literal, cells=np.where(is_grey, np.int8(UNKNOWN), cells))
+    if unexplored == "unknown":
+        return [explored]
+    # In a drawing's soft edges, this shade is no commoner than those beside it.
+    beside = np.count_nonzero((shades == _SAVERS_GREY - 1) | (shades == _SAVERS_GREY + 1))
+    if np.count_nonzero(is_grey) <= 2 * beside or not explored.free.any():
+        return [literal]
+    note = (
+        f"{path.name}: the map saver's grey ({is_grey.mean():.0%} of the image) is kept as "
+        f"unexplored, though free_thresh {fields['free_thresh']} would make it floor; for that "
+        f"reading, write map: {{file: {path.name}, unexplored: free}}"
+    )
+    return [replace(explored, notes=(*notes, note)), literal]
+
+
+def _origin(document: Document, path: Path, notes: list[str]) -> tuple[float, float, float]:
+    given = document.data["origin"]
+    # The saver works the yaw out of a quaternion, which some SLAM nodes leave all zeros.
+    if isinstance(given, list) and len(given) == 3 and _NAN.fullmatch(str(given[2])):
+        given = [*given[:2], 0]
+        notes.append(f"{path.name}: the origin's yaw is not a number, and is taken to be 0")
+    x, y, yaw = numbers(given, ("x", "y", "yaw"), document.where("origin")).tolist()
+    return x, y, yaw
+
+
+def _image_file(document: Document, path: Path, notes: list[str]) -> Path:
+    if not (image := document.spelling("image")):
+        raise InputError(f"{document.where('image')}: expected the name of a file")
+    try:
+        return named_file(path.parent, image, document.where("image"))
+    except InputError as error:
+        name = PureWindowsPath(image).name  # which splits at both kinds of slash
+        try:
+            beside = named_file(path.parent, name, "")
+        except InputError:
+            raise error from None
+    notes.append(f"{path.name}: {shown(image)} cannot be read, so {name} beside it is the image")
+    return beside
 
 
 def _fields(document: Document) -> Options:
     fields = Options(document.data, document.where())
-    # Other keys are passed over, as other tools add their own; but a misspelt `mode` would
+    # Other keys are ignored, as other tools add their own; but a misspelt `mode` would
     # silently give another map.
     lacking = [key for key in (*_REQUIRED, "mode") if key not in fields]
     for key in fields.values:

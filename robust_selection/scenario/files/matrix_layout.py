@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.files.delimited import SPACES, DelimitedFile, Row, heading, misfit
 from robust_selection.scenario.files.numerals import is_number
+from robust_selection.scenario.files.sheet import SPACES, Row, Sheet, heading, misfit
 from robust_selection.scenario.limits import MAX_ACTIONS
 from robust_selection.scenario.names import checked_name, shown
 
@@ -21,7 +21,7 @@ _CELLS_JUDGED = 100
 
 @dataclass(frozen=True)
 class MatrixLayout:
-    """`actions` maps each action's name to its column. `notes` are the columns passed over."""
+    """`actions` maps each action's name to its column. `notes` are the columns ignored."""
 
     separator: str
     header: Row
@@ -30,7 +30,7 @@ class MatrixLayout:
     notes: Sequence[int]
 
 
-def find_layout(file: DelimitedFile) -> MatrixLayout:
+def find_layout(file: Sheet) -> MatrixLayout:
     separator = max(file.separators, key=lambda separator: _merit(file, separator))
     rows = [row for row in _uncommented(file, separator) if row.width > 1]
     if len(rows) < 2:
@@ -39,7 +39,7 @@ def find_layout(file: DelimitedFile) -> MatrixLayout:
             "row with its name and values"
         )
     header = _header(rows, separator)
-    where = f"{file.path}:{header.line}"
+    where = file.where(header.line)
     if header.width > MAX_ACTIONS + _CELLS_JUDGED:
         raise InputError(f"{where}: more columns than the limit of {MAX_ACTIONS:,}")
     body = [row for row in rows if row.line > header.line]
@@ -69,11 +69,11 @@ def _cell(row: Row, index: int) -> str:
     return row.cells[index].strip() if index < len(row.cells) else ""
 
 
-def _uncommented(file: DelimitedFile, separator: str) -> list[Row]:
+def _uncommented(file: Sheet, separator: str) -> list[Row]:
     return [row for row in file.sample(separator) if not row.is_comment]
 
 
-def _merit(file: DelimitedFile, separator: str) -> tuple[bool, bool, bool, int]:
+def _merit(file: Sheet, separator: str) -> tuple[bool, bool, bool, int]:
     """How well the last lines fall apart into a name and numbers."""
     rows = _uncommented(file, separator)
     last = [[c for c in row.cells[:_CELLS_JUDGED] if c.strip()] for row in rows[1:][-2:]]
@@ -121,10 +121,10 @@ def _counts_up(cells: Sequence[str]) -> bool:
 
 
 def _refuse_headless(
-    file: DelimitedFile, separator: str, rows: Sequence[Row], header: Row, name_column: int
+    file: Sheet, separator: str, rows: Sequence[Row], header: Row, name_column: int
 ) -> None:
     """Under a corner that says nothing, numbers may be values and not names."""
-    where, corner = f"{file.path}:{header.line}", header.cells[name_column]
+    where, corner = file.where(header.line), header.cells[name_column]
     across = [cell.strip() for cell in header.cells[name_column + 1 : header.width][:_CELLS_JUDGED]]
     if across and all(map(is_number, across)):
         if above := [row for row in rows if row.line < header.line]:

@@ -3,8 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from array import array
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.names import shown, tidy
 
@@ -20,6 +24,9 @@ _FORMS = {
 _GROUPING = {mark: re.compile(f"[{other} '\u2019]") for mark, other in _OTHER.items()}
 _MOST_DOUBTS = 300_000  # reading on in the hope of a telling number is slow
 _PLAIN_CHARACTERS = b"0123456789eE+- \n"
+_GAP = re.compile(r"|-|#?n/?a|nan|none|null|\+?inf(inity)?", re.IGNORECASE)
+_TOTALS = ("total", "totals", "sum", "grand total")
+_MEANS = ("average", "avg", "mean")
 
 
 def _in_ascii(cell: str) -> str:
@@ -44,10 +51,11 @@ class NumberReader:
     refuses the file unless its other numbers or its separator bear that out.
     """
 
-    def __init__(self, separator: str, decimal: str | None) -> None:
+    def __init__(self, separator: str, decimal: str | None, allow_gaps: bool = False) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f'decimal must be "." or ",", not {shown(str(decimal))}')
         self._declared = decimal
+        self._allow_gaps = allow_gaps
         self._customary = "," if separator == ";" else "."
         self._certain: dict[str, str] = {}  # for each mark, the first cell that shows it
         self._doubtful: dict[str, str] = {}
@@ -73,7 +81,27 @@ class NumberReader:
             raise InputError(f"{where}: {shown(cell)} is not a finite number")
         return value
 
-    def read_plain(self, cells: Sequence[str]) -> list[float] | None:
+    def read_values(self, cells: Sequence[str], where: Callable[[int], str]) -> "array[float]":
+        """A table's cells, which are not negative. A gap gives NaN. `where` places an index."""
+        values = array("d", self._read_plain(cells) or ())
+        if values and 0 <= np.min(values) <= np.max(values) < np.inf:
+            return values
+        values = array("d")
+        for index, cell in enumerate(cells):
+            if self._allow_gaps and _GAP.fullmatch(tidy(cell)):
+                values.append(math.nan)
+            elif not cell.strip():
+                raise InputError(
+                    f"{where(index)}: the cell is empty; fill it, or give the objective a value "
+                    "for such cells, as in missing: 0"
+                )
+            else:
+                values.append(self.read(cell, where(index)))
+            if values[-1] < 0:
+                raise InputError(f"{where(index)}: {shown(cell)} is negative")
+        return values
+
+    def _read_plain(self, cells: Sequence[str]) -> list[float] | None:
         """Many cells at once, or None if one needs `read`. An overflow gives infinity."""
         text = "\n".join(cells)
         mark = "," if "," in text else "."
@@ -106,4 +134,16 @@ class NumberReader:
                     f"{place} is ambiguous, as {mark!r} may mark decimals or thousands; beside "
                     f'file, write decimal: "{mark}" for decimals or decimal: "{_OTHER[mark]}" for '
                     "thousands"
+                )
+
+
+def refuse_total(name: str, rows: Floats, where: str) -> None:
+    """A spreadsheet's sums or means would pass for one more robot, or for the best site of all."""
+    title = name.casefold().rstrip(":.")
+    if title in _TOTALS + _MEANS and len(rows) > 1:
+        combine, what = (np.mean, "means") if title in _MEANS else (np.sum, "sums")
+        with np.errstate(all="ignore"):
+            if np.allclose(combine(rows[:-1], axis=0), rows[-1], rtol=0.01, atol=0):
+                raise InputError(
+                    f"{where}: {shown(name)} holds the {what} of the others; delete it"
                 )

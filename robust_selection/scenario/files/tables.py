@@ -1,216 +1,231 @@
-"""The one reader of delimited files: lists with named columns, and tables of values."""
+"""Tables of values: wide, with a row for each agent, or long, with a row for each pair."""
 
-import difflib
 import re
 from array import array
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats
+from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 from robust_selection.scenario import limits
-from robust_selection.scenario.files.delimited import SPACES, DelimitedFile, Row, heading, misfit
-from robust_selection.scenario.files.matrix_layout import find_layout
-from robust_selection.scenario.files.numerals import NumberReader, is_number
+from robust_selection.scenario.files.headers import BESIDE_POSITIONS, Columns, Header, position_axis
+from robust_selection.scenario.files.matrix_layout import MatrixLayout, find_layout
+from robust_selection.scenario.files.numerals import NumberReader, is_number, refuse_total
+from robust_selection.scenario.files.pairs import Pairs, read_pairs
+from robust_selection.scenario.files.sheet import Row, Sheet, heading, misfit
+from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import checked_name, shown, tidy
+from robust_selection.scenario.notes import Notes
 
-_NAME_HEADING = re.compile(r"((robot|agent|site|action|target)s?[ _-]?)?(name|id)?")
-_WITH_UNIT = re.compile(r"(.+?) ?(?:[(\[](.*)[)\]]|[ _](m|mm|cm|km|ft|px))")
-_METRES = ("m", "metre", "metres", "meter", "meters")
-_MOST_COLUMNS = 1000
-_TOTALS = ("total", "totals", "sum", "grand total")
-_MEANS = ("average", "avg", "mean")
+LONG_COLUMNS = ("agent", "action", "value")
+COST_WORDS = (
+    "dist|distances?|times?|durations?|costs?|impacts?|delays?|latenc(y|ies)|eta|lengths?"
+    "|met(re|er)s|km|miles|minutes|seconds|hours"
+)
+_NAMED = r"s?([ _-]?(name|id))?"
+ACTION_HEADING = re.compile(rf"(action|site|sensor|facility|candidate|beacon|destination){_NAMED}")
+_LONG_HEADINGS = {
+    "agent": re.compile(rf"(agent|robot|client|customer|scenario|origin){_NAMED}"),
+    "action": ACTION_HEADING,
+    "value": re.compile(rf"(.*[ _])?(values?|score|utility|benefit|{COST_WORDS})([ _(\[].*)?"),
+}
+_LONG_ADVICE = "columns: {agent: HEADING, action: HEADING, value: HEADING}"
 
 
-@dataclass(frozen=True)
-class Record:
-    """A row. `where` is `sites.csv:4`. An empty cell, like a missing column, has no key."""
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Values are not negative, and are NaN where the file gives none."""
 
-    where: str
-    values: Mapping[str, Any]
+    label: str
+    agents: tuple[str, ...]
+    actions: tuple[str, ...]
+    content: Floats | Pairs
+    caption: str  # what the file calls its values: a long table's heading, or a wide one's corner
+    title: str  # the lines above the header
+    notes: Notes
+
+    @property
+    def is_long(self) -> bool:
+        return isinstance(self.content, Pairs)
+
+    @property
+    def largest(self) -> float:
+        values = self.content.values if isinstance(self.content, Pairs) else self.content
+        return float(np.fmax.reduce(values, axis=None, initial=0.0))
+
+    def values(self, rows: Indices, columns: Indices) -> Floats:
+        """A new array. In a long table, the index -1 stands for a name that it lacks."""
+        if not isinstance(pairs := self.content, Pairs):
+            return pairs[np.ix_(rows, columns)]
+        kept, at = self._placed(pairs, rows, columns)
+        values = np.full((len(rows), len(columns)), np.nan)
+        values[at] = pairs.values[kept]
+        return values
+
+    def first_gap(self, rows: Indices, columns: Indices) -> tuple[int, int, int]:
+        """How many of these pairs a long table has no row for, and the place of the first."""
+        if not isinstance(pairs := self.content, Pairs):
+            return 0, 0, 0
+        is_gap = np.ones((len(rows), len(columns)), bool)
+        is_gap[self._placed(pairs, rows, columns)[1]] = False
+        first = divmod(int(is_gap.argmax()), len(columns)) if is_gap.size else (0, 0)
+        return int(np.count_nonzero(is_gap)), *first
+
+    def _placed(
+        self, pairs: Pairs, rows: Indices, columns: Indices
+    ) -> tuple[Indices, tuple[Indices, Indices]]:
+        places = []
+        for side, wanted in ((pairs.first, rows), (pairs.second, columns)):
+            place_of = np.full(len(side.names) + 1, -1, np.intp)
+            place_of[wanted] = np.arange(len(wanted))
+            places.append(place_of[side.codes])
+        kept = np.flatnonzero((places[0] >= 0) & (places[1] >= 0))
+        return kept, (places[0][kept], places[1][kept])
 
 
-def read_records(
-    path: str | Path,
+def read_table(
+    source: Source,
     *,
-    text: Sequence[str] = (),
-    numbers: Sequence[str] = (),
-    required: Sequence[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> list[Record]:
-    """The `text` columns as strings and the `numbers` as finite floats; others are passed over.
-
-    Columns are named in lower case. Every row must fill the `required` ones.
-    """
-    file = DelimitedFile(Path(path), limits.MAX_LIST_BYTES, encoding)
-    separator, header, columns = _list_header(file, [*text, *numbers], required)
-    reader = NumberReader(separator, decimal)
-    records: list[Record] = []
-    usual_length = 0
-    for row in file.rows(separator, header):
-        where = f"{path}:{row.line}"
-        if len(records) == limits.MAX_LIST_ROWS:
-            raise InputError(f"{where}: more rows than the limit of {limits.MAX_LIST_ROWS:,}")
-        usual_length = usual_length or len(row.cells)
-        cells = _under_header(row, header, separator, usual_length, where)
-        values: dict[str, Any] = {}
-        for name, index in columns.items():
-            if index < len(cells) and (cell := tidy(cells[index])):
-                values[name] = reader.read(cell, f"{where}: {name}") if name in numbers else cell
-            elif name in required:
-                raise InputError(f"{where}: {name}: the cell is empty")
-        records.append(Record(where, values))
-    reader.finish()
-    if not records:
-        raise InputError(f"{path}:{header.line}: there are no rows below the header")
-    if len(records) > 2 and (filled := [name for name in numbers if name in records[-1].values]):
-        sums = np.array([[record.values.get(name, 0.0) for name in filled] for record in records])
-        _refuse_total(records[-1].values.get("name", ""), sums, records[-1].where)
-    return records
+    allow_gaps: bool = False,
+    transposed: bool = False,
+    named: Collection[str] = (),
+) -> Table:
+    """`named` are columns that the scenario lists as actions, though they look like positions."""
+    sheet = source.open(limits.MAX_MATRIX_BYTES)
+    notes = Notes()
+    notes.add(*sheet.notes)
+    if header := _long_header(sheet, source):
+        if transposed:
+            raise InputError(f"{source.path}: a long table is not transposed; swap its columns:")
+        return _long(
+            sheet, header, NumberReader(header.separator, source.decimal, allow_gaps), notes
+        )
+    layout = find_layout(sheet)
+    reader = NumberReader(layout.separator, source.decimal, allow_gaps)
+    table = _wide(sheet, layout, reader, notes, named, transposed)
+    if transposed:
+        assert isinstance(table.content, np.ndarray)
+        return replace(table, agents=table.actions, actions=table.agents, content=table.content.T)
+    return table
 
 
-def _columns_named(cells: Sequence[str], known: Sequence[str]) -> list[tuple[str, int, str | None]]:
-    """Each known column that these cells would head, with its index and its unit."""
-    found: list[tuple[str, int, str | None]] = []
-    headings = [heading(cell) for cell in cells[:_MOST_COLUMNS]]
-    absent = set(known) - set(headings)
-    for index, text in enumerate(headings):
-        if text in known:
-            found.append((text, index, None))
-        elif (match := _WITH_UNIT.fullmatch(text)) and match[1] in absent:
-            found.append((match[1], index, match[2] or match[3]))
-    if "name" in known and all(name != "name" for name, _, _ in found):
-        others = [i for i, text in enumerate(headings) if text and _NAME_HEADING.fullmatch(text)]
-        if len(others) == 1:
-            found.append(("name", others[0], None))
-    return found
+def _long_header(sheet: Sheet, source: Source) -> Header | None:
+    """None for a wide table."""
+    columns = Columns(LONG_COLUMNS, LONG_COLUMNS, dict(source.columns), _LONG_HEADINGS)
+    if not source.columns:
+        separator, row = columns.best_row(sheet)
+        found = dict(columns.named_in(row))
+        if len(set(found.values())) < len(LONG_COLUMNS):
+            return None
+        # Another column of numbers may be an action, unless the rows show an agent twice.
+        below = [r.cells for r in sheet.sample(separator) if r.line > row.line]
+        agents = [cells[found["agent"]] for cells in below if len(cells) > found["agent"]]
+        others = (cell for i, cell in enumerate(row.cells) if i not in found.values())
+        if any(map(heading, others)) and len(set(agents)) == len(agents):
+            return None
+    header = columns.header(sheet)
+    if len(set(header.columns.values())) < len(LONG_COLUMNS):
+        raise InputError(f"{sheet.where(header.row.line)}: one column cannot serve for two")
+    return header
 
 
-def is_position_heading(cell: str) -> bool:
-    return bool(_columns_named([cell], ("x", "y")))
+def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> Table:
+    sides = (("agent", limits.MAX_AGENTS), ("action", limits.MAX_ACTIONS))
+    pairs = read_pairs(sheet, header, sides, reader)
+    agents, actions = pairs.first, pairs.second
+    keys = agents.codes.astype(np.int64) * len(actions.names) + actions.codes
+    order = keys.argsort(kind="stable")
+    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+    earlier, later = order[repeats], order[repeats + 1]
+    differs = np.nan_to_num(pairs.values[earlier], nan=-1) != np.nan_to_num(
+        pairs.values[later], nan=-1
+    )
+    for one, other in zip(earlier[differs][:1], later[differs], strict=False):
+        raise InputError(
+            f"{sheet.where(pairs.lines[other])}: {shown(agents.names[agents.codes[one]])} and "
+            f"{shown(actions.names[actions.codes[one]])} have another value on line "
+            f"{pairs.lines[one]}"
+        )
+    notes.unused(sheet.path, sheet.label, "table", header.unused)
+    caption = tidy(header.row.cells[header.columns["value"]])
+    return Table(
+        sheet.label,
+        agents.names,
+        actions.names,
+        pairs,
+        caption,
+        _title(sheet, header.separator, header.row),
+        notes,
+    )
 
 
-def _list_header(
-    file: DelimitedFile, known: Sequence[str], required: Sequence[str]
-) -> tuple[str, Row, dict[str, int]]:
-    """The header is the line that names the most known columns, under the best separator."""
-
-    def merit(choice: tuple[str, Row]) -> tuple[int, bool, bool, int, int]:
-        separator, row = choice
-        names = {name for name, _, _ in _columns_named(row.cells, known)}
-        # Any sentence splits at its spaces, so one known word in it shows nothing.
-        count = 0 if separator == SPACES and len(names) < 2 else len(names)
-        spelt_out = set(required) <= set(map(heading, row.cells[:_MOST_COLUMNS]))
-        return count, spelt_out, not row.text.startswith("#"), -row.line, separator != SPACES
-
-    choices = ((separator, row) for separator in file.separators for row in file.sample(separator))
-    separator, header = max(choices, key=merit)
-    where = f"{file.path}:{header.line}"
-    if separator == SPACES and header.cells[:1] == ["#"]:
-        header = header._replace(cells=header.cells[1:])
-    columns: dict[str, int] = {}
-    for name, index, unit in _columns_named(header.cells, known):
-        if name in columns:
-            raise InputError(f"{where}: two columns are headed {name!r}")
-        if name in ("x", "y") and unit not in (None, *_METRES):
-            raise InputError(f"{where}: {shown(header.cells[index])}: positions must be in metres")
-        columns[name] = index
-    for name in (name for name in known if name not in columns):
-        # Other columns are passed over, so a misspelt one would silently lose its values.
-        alike = [text for text in map(heading, header.cells[:_MOST_COLUMNS]) if text[:1] == name[0]]
-        for typo in difflib.get_close_matches(name, alike, n=1, cutoff=0.8):
-            raise InputError(f"{where}: unknown column {shown(typo)}; did you mean {name!r}?")
-        if name in required:
-            line = shown(header.text.strip())
-            raise InputError(f"{where}: the header needs a column {name!r}, but reads {line}")
-    return separator, header, columns
+def _position_columns(layout: MatrixLayout, named: Collection[str]) -> list[str]:
+    """Only both of a pair count, since one action may well be called x."""
+    axes = {name: position_axis(name) for name in layout.actions if name not in named}
+    pairs = [pair for pair in ({"x", "y"}, {"latitude", "longitude"}) if pair <= {*axes.values()}]
+    return [
+        name
+        for name, axis in axes.items()
+        if any(axis in pair or BESIDE_POSITIONS.fullmatch(heading(name)) for pair in pairs)
+    ]
 
 
-def _under_header(row: Row, header: Row, separator: str, usual: int, where: str) -> list[str]:
-    """The row's cells, once it is sure that none has slipped into another's column."""
-    length, expected = len(row.cells), len(header.cells)
-    if length == expected:
-        if row.width <= header.width or separator != ",":
-            return row.cells
-    elif separator == "\t":
-        filled = [cell for cell in row.cells if cell.strip()]
-        if len(filled) == sum(1 for cell in header.cells if cell.strip()):  # lined up with tabs
-            return [filled.pop(0) if cell.strip() else "" for cell in header.cells]
-    if length > expected or row.width > header.width:
-        fits = row.width <= header.width and (separator != "," or length == usual)
-    else:
-        fits = length > 1 and separator != SPACES
-    if not fits:
-        raise misfit(row, header, separator, where)
-    return row.cells
-
-
-def _refuse_total(name: str, rows: Floats, where: str) -> None:
-    """A spreadsheet's sums or means would pass for one more robot, or for the best site of all."""
-    title = name.casefold().rstrip(":.")
-    if title in _TOTALS + _MEANS and len(rows) > 1:
-        combine, what = (np.mean, "means") if title in _MEANS else (np.sum, "sums")
-        with np.errstate(all="ignore"):
-            if np.allclose(combine(rows[:-1], axis=0), rows[-1], rtol=0.01, atol=0):
-                raise InputError(
-                    f"{where}: {shown(name)} holds the {what} of the others; delete it"
-                )
-
-
-def read_matrix(
-    path: str | Path, *, encoding: str | None = None, decimal: str | None = None
-) -> tuple[tuple[str, ...], tuple[str, ...], Floats]:
-    """Row names, column names and values. Names are distinct; values finite and not negative."""
-    file = DelimitedFile(Path(path), limits.MAX_MATRIX_BYTES, encoding)
-    layout = find_layout(file)
-    header, columns, indices = layout.header, tuple(layout.actions), list(layout.actions.values())
+def _wide(
+    sheet: Sheet,
+    layout: MatrixLayout,
+    reader: NumberReader,
+    notes: Notes,
+    named: Collection[str],
+    transposed: bool,
+) -> Table:
+    header, positions = layout.header, _position_columns(layout, named)
+    if len(positions) == len(layout.actions):
+        notes.add(
+            f"{sheet.label}: {listed(positions)} look like positions, but there is no other "
+            "column, so they are taken for values"
+        )
+        positions = []
+    kept = {name: index for name, index in layout.actions.items() if name not in positions}
+    columns, indices = tuple(kept), list(kept.values())
     width = max(layout.name_column, indices[-1]) + 1
-    most_rows = min(limits.MAX_AGENTS, limits.MAX_MATRIX_CELLS // len(columns))
-    reader = NumberReader(layout.separator, decimal)
+    most_rows = limits.MAX_ACTIONS if transposed else limits.MAX_AGENTS
+    most_rows = min(most_rows, limits.MAX_MATRIX_CELLS // len(columns))
     lines: dict[str, int] = {}
     values = array("d")
-    for row in file.rows(layout.separator, header):
-        where = f"{path}:{row.line}"
+    for row in sheet.rows(layout.separator, header):
+        where = sheet.where(row.line)
         if len(lines) == most_rows:
             raise InputError(f"{where}: more rows than the limit of {most_rows:,} for this width")
         if row.width > header.width or len(row.cells) < width:
             raise misfit(row, header, layout.separator, where)
         name = checked_name(row.cells[layout.name_column], where)
         if lines.setdefault(name, row.line) != row.line:
-            raise InputError(f"{where}: duplicate name {shown(name)}, first on line {lines[name]}")
+            raise InputError(
+                f"{where}: duplicate name {shown(name)}, first on line {lines[name]}; for a long "
+                f"table, with a row for each pair, write {_LONG_ADVICE}"
+            )
         for index in layout.notes:
             if index < len(row.cells) and is_number(row.cells[index]):
                 raise InputError(
                     f"{where}: column {shown(header.cells[index])} holds both text and numbers"
                 )
         cells = list(map(row.cells.__getitem__, indices))
-        values.extend(_row_values(cells, columns, reader, where))
+        values.extend(reader.read_values(cells, lambda i: f"{where}: column {shown(columns[i])}"))  # noqa: B023
     reader.finish()
     if not lines:
-        raise InputError(f"{path}:{header.line}: there are no rows below the header")
+        raise InputError(f"{sheet.where(header.line)}: there are no rows below the header")
     rows, matrix = tuple(lines), np.frombuffer(values).reshape(len(lines), len(columns))
-    _refuse_total(rows[-1], matrix, f"{path}:{lines[rows[-1]]}")
-    _refuse_total(columns[-1], matrix.T, f"{path}:{header.line}")
-    return rows, columns, matrix
+    refuse_total(rows[-1], matrix, sheet.where(lines[rows[-1]]))
+    refuse_total(columns[-1], matrix.T, sheet.where(header.line))
+    text_columns = [tidy(header.cells[index]) for index in layout.notes]
+    notes.unused(sheet.path, sheet.label, "table", [*positions, *text_columns])
+    corner, title = tidy(header.cells[layout.name_column]), _title(sheet, layout.separator, header)
+    return Table(sheet.label, rows, columns, matrix, corner, title, notes)
 
 
-def _row_values(
-    cells: Sequence[str], columns: Sequence[str], reader: NumberReader, where: str
-) -> "array[float]":
-    values = array("d", reader.read_plain(cells) or ())
-    if values and 0 <= np.min(values) <= np.max(values) < np.inf:
-        return values
-    values = array("d")
-    for column, cell in zip(columns, cells, strict=True):
-        place = f"{where}: column {shown(column)}"
-        if not cell.strip():
-            raise InputError(f"{place}: the cell is empty; write 0 for no value")
-        values.append(reader.read(cell, place))
-        if values[-1] < 0:
-            raise InputError(f"{place}: {shown(cell)} is negative")
-    return values
+def _title(sheet: Sheet, separator: str, header: Row) -> str:
+    above = (row.text[:200] for row in sheet.sample(separator) if row.line < header.line)
+    return " ".join(" ".join(above).split())

@@ -20,7 +20,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP_MARK = b"PK\x03\x04"
+_BINARY_FORMATS = {
+    ZIP_MARK: "a workbook or an archive, where text belongs",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"SQLite format 3": "a GeoPackage or another database; export it as GeoJSON or CSV",
+    b"\x00\x00\x27\x0a": "a shapefile; export it as GeoJSON or CSV",
+}
 _WESTERN = "cp1252"
 _FOREIGN_SPELLING = re.compile(
     "[ÂÃ][\x80-\xbf\u0152-\u2122]"  # UTF-8 among other bytes
@@ -59,14 +66,19 @@ def _similar_file(path: Path) -> str:
 
 
 def read_lines(
-    path: Path, max_bytes: int, *, encoding: str | None = None, fix: str = "save it as UTF-8"
+    path: Path,
+    max_bytes: int,
+    *,
+    encoding: str | None = None,
+    fix: str = "save it as UTF-8",
+    longest: int = MAX_LINE_LENGTH,
 ) -> Iterator[str]:
     """The lines, each ending in a plain newline. `fix` is the advice for an unclear encoding."""
     check_file(path, max_bytes)
     try:
         with path.open("rb") as raw:
             codec = _codec(raw, path, encoding)
-        yield from _decoded_lines(path, codec or _WESTERN, fix, guessed=codec is None)
+        yield from _decoded_lines(path, codec or _WESTERN, fix, longest, guessed=codec is None)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeError:
@@ -76,8 +88,9 @@ def read_lines(
 def _codec(raw: BinaryIO, path: Path, declared: str | None) -> str | None:
     """None stands for a legacy code page that nobody named."""
     start = raw.read(4096)
-    if start.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
+    for mark, what in _BINARY_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"{path}: this is {what}")
     for mark, codec in _MARKS.items():
         if start.startswith(mark):
             return codec
@@ -101,15 +114,17 @@ def _codec(raw: BinaryIO, path: Path, declared: str | None) -> str | None:
     return "utf-8"
 
 
-def _decoded_lines(path: Path, codec: str, fix: str, *, guessed: bool) -> Iterator[str]:
+def _decoded_lines(
+    path: Path, codec: str, fix: str, longest: int, *, guessed: bool
+) -> Iterator[str]:
     with path.open(encoding=codec, errors="replace") as file:
-        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_LENGTH + 1), ""), 1):
-            where = f"{path}:{number}"
-            if len(line) > MAX_LINE_LENGTH:
-                raise InputError(f"{where}: the line is longer than {MAX_LINE_LENGTH:,} characters")
+        for number, line in enumerate(iter(lambda: file.readline(longest + 1), ""), 1):
+            if len(line) > longest:
+                raise InputError(f"{path}:{number}: the line is longer than {longest:,} characters")
             if "\0" in line:
-                raise InputError(f"{where}: this is not a text file (it holds a zero byte)")
+                raise InputError(f"{path}:{number}: this is not a text file (it holds a zero byte)")
             if not line.isascii() and not line.lstrip("\ufeff \t").startswith("# "):
+                where = f"{path}:{number}"
                 if guessed and (word := _foreign_word(line)):
                     raise InputError(
                         f"{where}: the encoding is unclear: the file is not UTF-8, and Western "

@@ -1,8 +1,8 @@
 """An objective as a scenario describes it, and the checked reading of its options."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,20 @@ import numpy as np
 
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.numbers import finite_number
+from robust_selection.scenario.coordinates import DEGREE_KEYS, NoPosition
+from robust_selection.scenario.files.documents import within
+from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.names import shown, suggestion
+from robust_selection.scenario.notes import Notes
 
 # Lengths and weights are squared and added up, which within these limits cannot overflow.
 _SMALLEST, _LARGEST = 1e-100, 1e100
 _NUMERAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+FILE_KEYS = ("file", "encoding", "decimal", "sheet", "columns")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -29,17 +35,26 @@ class ObjectiveSpec:
     folder: Path
     where: str
     grid: OccupancyGrid | None = None
+    datum: Datum | None = None
+    has_live_map: bool = False
+
+    def on_live_map(self, grid: OccupancyGrid) -> "ObjectiveSpec":
+        """On a map that is still being made, where what is not yet explored is worth nothing."""
+        return replace(self, grid=grid, has_live_map=True)
 
 
 class Options:
-    """One mapping of a user's file. Without a default, an option is required."""
+    """One mapping of a user's file. Without a default, an option is required.
 
-    def __init__(self, values: Any, where: str, separator: str = ".") -> None:
+    `notes` is given while a scenario is checked, and not each time that an objective is built.
+    """
+
+    def __init__(self, values: Any, where: str, notes: Notes | None = None) -> None:
         if not isinstance(values, Mapping):
             raise InputError(f"{where}: expected keys with values, but found {described(values)}")
         self.values = values
         self.where = where
-        self._separator = separator
+        self.notes = notes
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -50,12 +65,12 @@ class Options:
         return self.values[key]
 
     def place(self, key: str) -> str:
-        return f"{self.where}{self._separator}{key}"
+        return within(self.where, key)
 
     def allow(self, *keys: str) -> None:
         for key in self.values:
             if key not in keys:
-                raise InputError(f"{self.where}: unknown key {shown(key)}{suggestion(key, keys)}")
+                raise InputError(f"{self.place(key)}: unknown key{suggestion(key, keys)}")
 
     def _get(self, key: str, default: Any) -> Any:
         return self[key] if default is None else self.values.get(key, default)
@@ -95,10 +110,24 @@ class Options:
             raise InputError(f"{self.place(key)}: unknown {shown(word)}{suggestion(word, choices)}")
         return word
 
-    def file(self, folder: Path) -> tuple[Path, dict[str, str]]:
-        """The path under `file`, and the arguments that tell a reader how the file was saved."""
-        saved_as = {key: self.text(key) for key in ("encoding", "decimal") if key in self}
-        return named_file(folder, self.text("file"), self.place("file")), saved_as
+    def source(self, folder: Path, columns: Collection[str]) -> Source:
+        """`file`, and the keys that say how to read it. `columns` are those that may be renamed."""
+        renamed = Options(self.values.get("columns") or {}, self.place("columns"))
+        spelt_out = {key: name for name, keys in DEGREE_KEYS.items() for key in keys}
+        renamed.allow(*columns, *(key for key, name in spelt_out.items() if name in columns))
+        given = {key: self.word(key) for key in ("encoding", "decimal", "sheet") if key in self}
+        if "coordinates" in self:
+            units = self.choice("coordinates", ("metres", "meters", "degrees"))
+            given["coordinates"] = units.replace("meters", "metres")
+        return Source(
+            named_file(folder, self.text("file"), self.place("file")),
+            columns=tuple((spelt_out.get(key) or key, renamed.word(key)) for key in renamed.values),
+            **given,
+        )
+
+    def word(self, key: str) -> str:
+        """Text that YAML may have taken for a whole number, such as a sheet called 2024."""
+        return str(self[key]) if type(self[key]) is int else str(self.text(key))
 
 
 def described(value: Any) -> str:
@@ -134,5 +163,5 @@ def positions(things: Sequence[Agent] | Sequence[Action], where: str) -> Floats:
         thing = things[index]
         kind = "agent" if isinstance(thing, Agent) else "action"
         fault = "has no x and y" if None in (thing.x, thing.y) else "is out of all range"
-        raise InputError(f"{where}: needs positions, but {kind} {shown(thing.name)} {fault}")
+        raise NoPosition(f"{where}: needs positions, but {kind} {shown(thing.name)} {fault}")
     return points

@@ -7,35 +7,38 @@ a function that does the costly work of building, so that checking a scenario st
 import inspect
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from robust_selection.problem.entities import Action, Agent, Floats, Indices
+from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives import information
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.problem.objectives.distance import nearness, straight_distances
-from robust_selection.problem.objectives.table import MaxTable, SumTable
+from robust_selection.problem.objectives.table import MaxTable, MinTable, SumTable
 from robust_selection.problem.regions import region_weights
-from robust_selection.problem.sharing import SharedCache
-from robust_selection.problem.travel import travel_distances
-from robust_selection.scenario.files.tables import read_matrix
-from robust_selection.scenario.names import shown, suggestion
-from robust_selection.scenario.objectives.options import ObjectiveSpec, Options, positions
-from robust_selection.scenario.objectives.targets import WATCH_KEYS, read_regions, read_watch
+from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives import distances, tables
+from robust_selection.scenario.objectives.options import (
+    FILE_KEYS,
+    ObjectiveSpec,
+    Options,
+    positions,
+)
+from robust_selection.scenario.objectives.sightings import read_sightings
+from robust_selection.scenario.objectives.watch import WATCH_KEYS, Watch, read_regions, read_watch
 from robust_selection.scenario.plugins import import_reference, split_reference
 
 Agents = Sequence[Agent]
 Actions = Sequence[Action]
 Build = Callable[[], Objective]
 Plan = Callable[[ObjectiveSpec, Options, Agents, Actions], Build]
-Table = tuple[tuple[str, ...], tuple[str, ...], Floats]
 
 _TYPES: dict[str, tuple[Plan, tuple[str, ...]]] = {}
-_TABLES: SharedCache[Table] = SharedCache(lambda table: table[2].nbytes, max_bytes=100_000_000)
-# A smaller file is quick to read, and could be rewritten within one tick of the file clock.
-_SHARED_FROM_BYTES = 200_000
+_COMBINED = {"max": MaxTable, "min": MinTable, "sum": SumTable}
+_MOST_REDUNDANCY = 1000
 
 
 def _objective(name: str, *keys: str) -> Callable[[Plan], Plan]:
@@ -55,50 +58,69 @@ def _farthest(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Ac
 @_objective("proximity", "range", "distance")
 def _proximity(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
     reach = options.positive("range")
-    origins, sites = positions(agents, spec.where), positions(actions, spec.where)
-    if options.choice("distance", ("straight", "travel"), "straight") == "straight":
-        return lambda: MaxTable(nearness(straight_distances(origins, sites), reach))
-    if (grid := spec.grid) is None:
-        raise InputError(f"{options.place('distance')}: travel needs a map")
-    return lambda: MaxTable(nearness(travel_distances(grid, origins, sites), reach))
+    measure = distances.measure(spec, options, agents, actions)
+    return lambda: MaxTable(nearness(measure(), reach))
 
 
-@_objective("table", "file", "combine", "encoding", "decimal")
+@_objective("nearest", "distance")
+def _nearest(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
+    measure = distances.finite_measure(spec, options, agents, actions)
+    return lambda: MinTable(measure())
+
+
+@_objective("table", *FILE_KEYS, "combine", "missing", "transpose")
 def _table(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
-    kind = MaxTable if options.choice("combine", ("max", "sum"), "max") == "max" else SumTable
-    row_names, column_names, values = _read_table(spec)
-    where = f"{spec.where}: {options['file']} has no"
-    rows = _matched(agents, row_names, f"{where} row for agent")
-    columns = _matched(actions, column_names, f"{where} column for action")
-    return lambda: kind(values[np.ix_(rows, columns)])
+    combine = options.choice("combine", _COMBINED, "max")
+    values = tables.read_values(spec, options, agents, actions, combine)
+    return lambda: _COMBINED[combine](values())
 
 
-@_objective("coverage", *WATCH_KEYS)
+def _coverage_watch(
+    spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions
+) -> Watch:
+    needed = options.number("redundancy", 1)
+    if not (needed.is_integer() and 1 <= needed <= _MOST_REDUNDANCY):
+        raise InputError(
+            f"{options.place('redundancy')}: must be a whole number from 1 to "
+            f"{_MOST_REDUNDANCY:,}, not {needed:g}"
+        )
+    watch = read_watch(spec, agents, actions, share=False, notes=options.notes)
+    return replace(watch, redundancy=int(needed))
+
+
+@_objective("coverage", *WATCH_KEYS, "sees", "redundancy")
 def _coverage(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
-    watch = read_watch(spec, agents, actions, share=False)
+    watch = _coverage_watch(spec, options, agents, actions)
 
     def build() -> Objective:
         from robust_selection.problem.objectives.coverage import Coverage
 
-        return Coverage(watch.seen(), *watch.weights())
+        return Coverage(watch.seen(), *watch.weights(), redundancy=watch.redundancy)
 
     return build
 
 
-@_objective("detection", *WATCH_KEYS, "probability", "falloff")
-def _detection(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
-    watch = read_watch(spec, agents, actions, share=True)
+def _detection_watch(
+    spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions
+) -> Watch:
+    watch = read_watch(spec, agents, actions, share=True, notes=options.notes)
     probability = options.positive("probability", 1.0)
     if probability > 1:
         raise InputError(f"{options.place('probability')}: must be at most 1, not {probability:g}")
     fades = options.choice("falloff", ("linear", "none"), "linear") == "linear"
+    return replace(watch, falloff=(probability, watch.reach if fades else np.inf))
+
+
+@_objective("detection", *WATCH_KEYS, "probability", "falloff")
+def _detection(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions) -> Build:
+    watch = _detection_watch(spec, options, agents, actions)
 
     def build() -> Objective:
-        from robust_selection.problem.objectives.coverage import Detection, detection_chances
+        from robust_selection.problem.objectives.coverage import Detection, Falloff
 
-        fades_at = watch.reach if fades else np.inf
-        chances = detection_chances(watch.seen(), watch.sites, watch.points, probability, fades_at)
-        return Detection(chances, *watch.weights())
+        assert watch.falloff is not None
+        falloff = Falloff(watch.sites, watch.points, *watch.falloff)
+        return Detection(watch.seen(), *watch.weights(), falloff)
 
     return build
 
@@ -130,27 +152,8 @@ def _information(spec: ObjectiveSpec, options: Options, agents: Agents, actions:
     return build
 
 
-def _read_table(spec: ObjectiveSpec) -> Table:
-    path, saved_as = Options(spec.options, spec.where).file(spec.folder)
-    status = path.stat()
-    if status.st_size < _SHARED_FROM_BYTES:
-        return read_matrix(path, **saved_as)
-    version = (path.resolve(), status.st_size, status.st_ctime_ns, *saved_as.items())
-    return _TABLES.get(version, lambda: read_matrix(path, **saved_as))
-
-
-def _matched(things: Agents | Actions, names: Sequence[str], lacking: str) -> Indices:
-    index_of = {name: index for index, name in enumerate(names)}
-    for thing in things:
-        if thing.name not in index_of:
-            taken = {other.name for other in things}
-            unused = [name for name in names if name not in taken]
-            raise InputError(f"{lacking} {shown(thing.name)}{suggestion(thing.name, unused)}")
-    return np.array([index_of[thing.name] for thing in things], np.intp)
-
-
-def _checked_type(spec: ObjectiveSpec) -> tuple[Plan, Options]:
-    options = Options(spec.options, spec.where)
+def _checked_type(spec: ObjectiveSpec, notes: Notes | None = None) -> tuple[Plan, Options]:
+    options = Options(spec.options, spec.where, notes)
     plan, keys = _TYPES[options.choice("type", [*_TYPES, "module:factory"])]
     options.allow("type", *keys)
     return plan, options
@@ -165,19 +168,45 @@ def is_users_own(spec: ObjectiveSpec) -> bool:
     return ":" in Options(spec.options, spec.where).text("type")
 
 
-def table_names(spec: ObjectiveSpec) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
-    """The agents and the actions that a table names. None for any other objective."""
-    if is_users_own(spec) or _checked_type(spec)[0] is not _table:
+def sense_of(spec: ObjectiveSpec) -> str:
+    """Whether the value is maximised ("max") or minimised ("min"). Nothing is read or built."""
+    if is_users_own(spec):
+        return "max"
+    plan, options = _checked_type(spec)
+    return "min" if plan is _nearest or options.values.get("combine") == "min" else "max"
+
+
+def names_in_file(spec: ObjectiveSpec) -> tuple[Sequence[str] | None, Sequence[str] | None]:
+    """The agents and the actions that the objective's file names, if it goes by their names."""
+    if is_users_own(spec):
+        return None, None
+    plan, options = _checked_type(spec)
+    if plan is _table:
+        table = tables.shared_table(spec, options)
+        return table.agents, table.actions
+    return None, read_sightings(spec).actions if "sees" in options else None
+
+
+def watch_of(spec: ObjectiveSpec, agents: Agents, actions: Actions) -> Watch | None:
+    """What a coverage or detection objective watches, if that has positions."""
+    if is_users_own(spec):
         return None
-    return _read_table(spec)[:2]
+    plan, options = _checked_type(spec)
+    if plan not in (_coverage, _detection):
+        return None
+    read = _coverage_watch if plan is _coverage else _detection_watch
+    watch = read(spec, options, agents, actions)
+    return None if np.isnan(watch.points).any() else watch
 
 
-def check_objective(spec: ObjectiveSpec, agents: Agents, actions: Actions) -> None:
+def check_objective(
+    spec: ObjectiveSpec, agents: Agents, actions: Actions, notes: Notes | None = None
+) -> None:
     """Check options, data files and positions. None of the user's code is run."""
     if is_users_own(spec):
         split_reference(spec.options["type"], spec.where)
     else:
-        plan, options = _checked_type(spec)
+        plan, options = _checked_type(spec, notes)
         plan(spec, options, agents, actions)
 
 
@@ -193,7 +222,7 @@ def load_factory(spec: ObjectiveSpec) -> Callable[..., Any]:
         return factory
     parameters = signature.parameters
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
-        Options(options, f"{spec.where}: {reference}").allow(*list(parameters)[2:])
+        Options(options, spec.where).allow(*list(parameters)[2:])
     try:
         signature.bind(None, None, **options)
     except TypeError as error:

@@ -1,0 +1,150 @@
+"""The points of a GeoJSON file, as a sheet with a column for each property, and x and y."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.geodesy import EQUATORIAL_RADIUS
+from robust_selection.scenario import limits
+from robust_selection.scenario.files.headers import NAME_HEADING, position_axis
+from robust_selection.scenario.files.sheet import CellSheet, Row, heading
+from robust_selection.scenario.files.text import read_lines
+
+_GEOGRAPHIC = re.compile(r"CRS:?8[34]$|EPSG.*\b4[0-9]{3}$", re.IGNORECASE)
+_UTM = re.compile(r"EPSG.*\b(32[67]|258|269)[0-9]{2}$", re.IGNORECASE)
+_WEB_MERCATOR = re.compile(r"EPSG.*\b(3857|900913)$", re.IGNORECASE)
+# Nav2's route graphs name Web Mercator for plain map coordinates. Within this many metres of its
+# origin there is only sea, so such points are on a robot's map.
+_MERCATOR_FROM = 100_000
+
+
+class _Number(str):
+    """A number as it was spelt, since it may be a name."""
+
+
+class _Points(CellSheet):
+    def where(self, line: int) -> str:
+        return f"{self.path}: feature {line}" if line else str(self.path)
+
+    def sample(self, separator: str) -> list[Row]:
+        return super().sample(separator)[:1]  # only this row can be the header
+
+
+def read_points(path: Path) -> CellSheet:
+    document = _parsed(path)
+    features = _features(document, path)
+    points: dict[int, dict[str, str]] = {}
+    edges = 0
+    for number, feature in enumerate(features, 1):
+        where = f"{path}: feature {number}"
+        if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
+            raise InputError(f"{where}: this is not a GeoJSON feature")
+        properties = feature.get("properties") or {}
+        if (position := _position(feature.get("geometry"), where)) is None:
+            edges += "startid" in properties
+            continue
+        if len(points) == limits.MAX_LIST_ROWS:
+            raise InputError(f"{where}: more points than the limit of {limits.MAX_LIST_ROWS:,}")
+        points[number] = dict(_cells(properties)) | position
+        if isinstance(feature.get("id"), str):
+            points[number].setdefault("id", feature["id"])
+    if not points:
+        raise InputError(f"{path}: the GeoJSON has no Point; lines and polygons are not read")
+
+    is_on_map = bool(edges) or all("frame" in point for point in points.values())
+    units, notes = _units(document, list(points.values()), is_on_map, path)
+    if skipped := len(features) - len(points) - edges:
+        notes.append(f"{path.name}: ignored {skipped:,} of the features, which are not points")
+    sheet = _Points(path, _rows(points, path))
+    sheet.units, sheet.notes = units, notes
+    return sheet
+
+
+def _parsed(path: Path) -> Any:
+    most = limits.MAX_GEOJSON_BYTES
+    text = "".join(read_lines(path, most, longest=most))
+    try:
+        return json.loads(text, parse_int=_Number, parse_float=_Number, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: the JSON is nested too deeply") from None
+
+
+def _features(document: Any, path: Path) -> list[Any]:
+    kind = document.get("type") if isinstance(document, dict) else None
+    if kind == "FeatureCollection" and isinstance(document.get("features"), list):
+        return document["features"]
+    if kind == "Feature":
+        return [document]
+    raise InputError(
+        f"{path}: this is JSON, but not a GeoJSON FeatureCollection; save it as one, or as CSV"
+    )
+
+
+def _position(geometry: Any, where: str) -> dict[str, str] | None:
+    if not isinstance(geometry, dict):
+        return None
+    kind, given = geometry.get("type"), geometry.get("coordinates")
+    if kind == "MultiPoint" and isinstance(given, list) and len(given) == 1:
+        kind, given = "Point", given[0]
+    if kind != "Point":
+        return None
+    pair = given[:2] if isinstance(given, list) else []
+    if len(pair) < 2 or not all(isinstance(n, _Number) and math.isfinite(float(n)) for n in pair):
+        raise InputError(f"{where}: a Point's coordinates are two or three finite numbers")
+    return {"x": pair[0], "y": pair[1]}
+
+
+def _cells(properties: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """A mapping such as a route graph's metadata gives columns like `metadata.cost`."""
+    for key, value in properties.items():
+        inner = value if isinstance(value, dict) else {"": value}
+        for part, item in inner.items():
+            items = item if isinstance(item, list) else [item]
+            text = ";".join(str(each) for each in items if isinstance(each, str | bool))
+            if text and (part or not position_axis(key)):
+                yield f"{key}.{part}" if part else key, text
+
+
+def _units(
+    document: dict[str, Any], points: list[dict[str, str]], is_on_map: bool, path: Path
+) -> tuple[str, list[str]]:
+    try:
+        system = str(document["crs"]["properties"]["name"])[:60]
+    except (LookupError, TypeError):
+        system = ""
+    if is_on_map or _UTM.search(system):
+        return "metres", []
+    if not system or _GEOGRAPHIC.search(system):
+        return "degrees" if system else "either", []
+    if not _WEB_MERCATOR.search(system):
+        return "metres", [f"{path.name}: the coordinates in {system} are taken to be metres"]
+    if all(math.hypot(float(p["x"]), float(p["y"])) < _MERCATOR_FROM for p in points):
+        return "metres", []
+    for point in points:  # its metres are stretched, to twice their length at 60 degrees
+        east, north = (float(point[axis]) / EQUATORIAL_RADIUS for axis in "xy")
+        point["x"] = f"{math.degrees(east):.10f}"
+        point["y"] = f"{math.degrees(math.asin(math.tanh(north))):.10f}"
+    return "degrees", []
+
+
+def _rows(points: dict[int, dict[str, str]], path: Path) -> Iterator[tuple[int, list[str]]]:
+    keys = dict.fromkeys(key for point in points.values() for key in point if key != "frame")
+    if len(keys) * len(points) > limits.MAX_GEOJSON_CELLS:
+        raise InputError(
+            f"{path}: {len(points):,} points times {len(keys):,} properties is over the limit of "
+            f"{limits.MAX_GEOJSON_CELLS:,}"
+        )
+    if "name" in keys or not any(NAME_HEADING.fullmatch(heading(key)) for key in keys):
+        # GeoJSON needs no names, so a point without one goes by its id, or else by its number.
+        for number, point in points.items():
+            point.setdefault("name", point.get("id", f"point{number}"))
+        keys = {"name": None} | keys
+    yield 0, list(keys)
+    for number, point in points.items():
+        yield number, [point.get(key, "") for key in keys]

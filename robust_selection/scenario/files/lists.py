@@ -1,0 +1,86 @@
+"""Lists of sites, robots or targets: a row for each, under named columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario import limits
+from robust_selection.scenario.files.headers import DEGREE_HEADINGS, NAME_HEADING, Columns, Header
+from robust_selection.scenario.files.numerals import NumberReader, refuse_total
+from robust_selection.scenario.files.source import Source
+from robust_selection.scenario.names import tidy
+from robust_selection.scenario.notes import Notes
+
+
+@dataclass(frozen=True)
+class Record:
+    """A row. `where` is `sites.csv:4`. An empty cell, like a missing column, has no key."""
+
+    where: str
+    values: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`label` names the file, and is None for a list inside the scenario."""
+
+    records: Sequence[Record]
+    label: str | None = None
+    units: str | None = None  # of x and y, where known: metres, degrees or either
+    unused: Sequence[str] = ()  # the headings of the other columns
+
+
+def read_list(
+    source: Source,
+    kind: str,
+    notes: Notes,
+    *,
+    text: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    required: Sequence[str] = (),
+) -> Listing:
+    """The `text` columns as strings and the `numbers` as finite floats; others are noted.
+
+    Every list may also have x and y, which are numbers, and latitude and longitude, as text.
+    Every row must fill the `required` columns. `kind` is actions, agents or targets.
+    """
+    sheet = source.open(limits.MAX_LIST_BYTES)
+    numbers = ["x", "y", *numbers]
+    known = list(dict.fromkeys([*text, *numbers, *DEGREE_HEADINGS]))
+    renamed = {name: heading for name, heading in source.columns if name in known}
+    header = Columns(known, required, renamed, {"name": NAME_HEADING, **DEGREE_HEADINGS}).header(
+        sheet
+    )
+    if len(header.columns.keys() & DEGREE_HEADINGS.keys()) == 1:  # `long` alone is another word
+        alone = {name: i for name, i in header.columns.items() if name not in DEGREE_HEADINGS}
+        header = Header(header.separator, header.row, alone)
+    reader = NumberReader(header.separator, source.decimal)
+    records: list[Record] = []
+    usual_length = 0
+    for row in sheet.rows(header.separator, header.row):
+        where = sheet.where(row.line)
+        if len(records) == limits.MAX_LIST_ROWS:
+            raise InputError(f"{where}: more rows than the limit of {limits.MAX_LIST_ROWS:,}")
+        usual_length = usual_length or len(row.cells)
+        cells = header.cells(row, usual_length, sheet)
+        values: dict[str, Any] = {}
+        for name, index in header.columns.items():
+            if cell := tidy(cells[index]):
+                values[name] = reader.read(cell, f"{where}: {name}") if name in numbers else cell
+            elif name in required:
+                raise InputError(f"{where}: {name}: the cell is empty")
+        records.append(Record(where, values))
+    reader.finish()
+    if not records:
+        raise InputError(f"{sheet.where(header.row.line)}: there are no rows below the header")
+    if len(records) > 2 and (filled := [name for name in numbers if name in records[-1].values]):
+        sums = np.array([[record.values.get(name, 0.0) for name in filled] for record in records])
+        refuse_total(records[-1].values.get("name", ""), sums, records[-1].where)
+    notes.add(*sheet.notes)
+    notes.unused(source.path, sheet.label, kind, header.unused)
+    return Listing(
+        records, sheet.label, source.coordinates or sheet.units, list(filter(None, header.unused))
+    )

@@ -1,0 +1,96 @@
+"""Rows of cells, whichever format they came from."""
+
+import itertools
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.names import shown, tidy
+
+SPACES = " "
+COMMENT = re.compile(r"\s*#[\s#]")
+SAMPLE_ROWS = 50  # room for a title block, and for enough rows below it to tell the layout
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str  # its first line, as typed
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is filled."""
+        width = len(self.cells)
+        while width and not self.cells[width - 1].strip():
+            width -= 1
+        return width
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(COMMENT.match(self.text))
+
+
+class Sheet(ABC):
+    """Offers its first rows under each separator, and then all of them under the chosen one."""
+
+    separators: tuple[str, ...]
+    units: str | None = None  # of x and y, if the format tells: metres, degrees or either
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.label = path.name  # for notes, which travel to other machines
+        self.notes: list[str] = []
+
+    def where(self, line: int) -> str:
+        return f"{self.path}:{line}"
+
+    @abstractmethod
+    def sample(self, separator: str) -> list[Row]:
+        """The first rows that are not empty."""
+
+    @abstractmethod
+    def rows(self, separator: str, header: Row) -> Iterator[Row]:
+        """The rows below the header, without the empty ones and the comments. Call it once."""
+
+
+class CellSheet(Sheet):
+    """A format that keeps its cells apart by itself."""
+
+    separators = ("",)
+
+    def __init__(self, path: Path, numbered_rows: Iterator[tuple[int, list[str]]]) -> None:
+        super().__init__(path)
+        rows = (Row(line, cells, ", ".join(cells[:20])) for line, cells in numbered_rows)
+        self._rows = (row for row in rows if row.width)
+        self._sample = list(itertools.islice(self._rows, SAMPLE_ROWS))
+        if not self._sample:
+            raise InputError(f"{path}: the sheet is empty")
+
+    def sample(self, separator: str) -> list[Row]:
+        return self._sample
+
+    def rows(self, separator: str, header: Row) -> Iterator[Row]:
+        for row in itertools.chain(self._sample, self._rows):
+            if row.line > header.line and not (row.is_comment and row.width == 1):
+                row.cells.extend([""] * (len(header.cells) - len(row.cells)))
+                yield row
+
+
+def heading(cell: str) -> str:
+    return tidy(cell[:80]).casefold().strip("#: ")
+
+
+def misfit(row: Row, header: Row, separator: str, where: str) -> InputError:
+    count = row.width if row.width > header.width else len(row.cells)
+    advice = {
+        ",": "; put quotes around a name with a comma, and around a decimal comma",
+        SPACES: "; put quotes around a name with a space",
+    }
+    return InputError(
+        f"{where}: {shown(row.text.strip())} has {count} cell{'s' * (count != 1)}, but the header "
+        f"on line {header.line} has {header.width}"
+        + (advice.get(separator, "") if count > header.width else "")
+    )

@@ -1,0 +1,82 @@
+"""A user's list or table: where it is, how it was saved, and which format it turns out to be."""
+
+import hashlib
+import re
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.sharing import SharedCache
+from robust_selection.scenario import limits
+from robust_selection.scenario.files.delimited import DelimitedFile
+from robust_selection.scenario.files.sheet import Sheet
+from robust_selection.scenario.files.text import ZIP_MARK, check_file
+
+Value = TypeVar("Value")
+
+_JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*["}]|\[\s*[\[{])')
+_YAML_LINE = re.compile(r"""\s*(---|%YAML|-\s|[\w"' ./-]+:\s)""")
+# A smaller file could be rewritten within one tick of the file clock, so its bytes are compared.
+_KNOWN_BY_TIME_FROM_BYTES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """The key `file` and those beside it. `columns` pairs our names with the file's headings."""
+
+    path: Path
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    coordinates: str | None = None
+
+    def open(self, max_bytes: int) -> Sheet:
+        """The format is told by the content, as files are often renamed."""
+        check_file(self.path, max_bytes)
+        start = self._read(4096)
+        if start.startswith(ZIP_MARK):
+            from robust_selection.scenario.files.workbook import read_workbook
+
+            return read_workbook(self.path, self.sheet)
+        if self.sheet is not None:
+            raise InputError(f"{self.path}: sheet is for an .xlsx workbook, which this is not")
+        if _JSON.match(start.replace(b"\0", b"")):
+            from robust_selection.scenario.files.geojson import read_points
+
+            return read_points(self.path)
+        file = DelimitedFile(self.path, max_bytes, self.encoding)
+        if foreign := self._foreign_format(file.first_lines):
+            raise InputError(
+                f"{self.path}: this is {foreign}; lists and tables are read from CSV, .xlsx and "
+                "GeoJSON"
+            )
+        return file
+
+    def _foreign_format(self, lines: list[str]) -> str | None:
+        lines = [line for line in lines if not line.lstrip().startswith("#")] or [""]
+        suffix, first = self.path.suffix.lower(), lines[0].lstrip()
+        if first.startswith(("<?xml", "<kml", "<gpx", "<!DOCTYPE", "<html")):
+            return "XML or HTML"
+        if suffix in (".json", ".geojson") and first.startswith(("{", "[")):
+            return "JSON, but not GeoJSON"
+        telling = lines[:1] if suffix in (".yaml", ".yml") else lines
+        return "YAML" if all(map(_YAML_LINE.match, telling)) else None
+
+    def shared(self, cache: SharedCache[Value], read: Callable[[], Value], *how: Hashable) -> Value:
+        """What `read` gives, once for all the robots of a process, until the file changes."""
+        check_file(self.path, limits.MAX_MATRIX_BYTES)
+        status = self.path.stat()
+        version: Hashable = (self.path.resolve(), status.st_size, status.st_ctime_ns)
+        if status.st_size < _KNOWN_BY_TIME_FROM_BYTES:
+            version = hashlib.sha256(self._read(status.st_size)).digest()
+        return cache.get((self, version, *how), read)
+
+    def _read(self, count: int) -> bytes:
+        try:
+            with self.path.open("rb") as file:
+                return file.read(count)
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from None
