@@ -1,39 +1,55 @@
-"""The coordinator's side of the protocol."""
+"""The coordinator's side of the protocol.
 
-import collections
+At each tick it takes a census (`roster`), sees whether it leads (`leadership`), starts a run if
+there is a cause (`triggers`), repeats the set to those who lack it (`broadcast`) and reports.
+
+    state      when                                           the current set
+    waiting    it has no set, and the fleet has not gathered  none, or the one that agents hold
+    selecting  a run is under way                             stays until the run has ended
+    idle       the last run gave a set                        that one
+    failed     the last run failed, or too few are ready      stays; it tries again by itself
+    standby    another coordinator comes first                none: it sends nothing but its status
+    leaving    it shuts down                                  stays with the agents
+"""
+
 import dataclasses
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
+from robust_selection.protocol.broadcast import Broadcaster
 from robust_selection.protocol.codec import OtherVersion
-from robust_selection.protocol.fleet_run import FleetRun, library_versions
-from robust_selection.protocol.fleet_team import FleetTeam, Monitor, quorum_failure
+from robust_selection.protocol.fleet_run import FleetRun
+from robust_selection.protocol.fleet_team import Monitor, quorum_failure
+from robust_selection.protocol.health import Health, coordinator_health, fleet_warnings, left_out
+from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.packets import ReplyPacket
-from robust_selection.protocol.pages import paginate
-from robust_selection.protocol.peers import Peers, leader
-from robust_selection.protocol.records import Heartbeat, Member, Outcome, Run, Selection, Status
+from robust_selection.protocol.pages import PageInbox
+from robust_selection.protocol.records import (
+    Heartbeat,
+    HeldPage,
+    Outcome,
+    Page,
+    Selection,
+    Status,
+)
 from robust_selection.protocol.roster import REMOVED, Census, Roster
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD, FleetRules, Timeouts
+from robust_selection.protocol.rules import FleetRules, Timeouts
+from robust_selection.protocol.runner import Runner, Waiter
+from robust_selection.protocol.site_marks import SiteMarks
+from robust_selection.protocol.status_sender import StatusSender
+from robust_selection.protocol.task import Task
 from robust_selection.protocol.topics import Send
 from robust_selection.protocol.triggers import Triggers
-from robust_selection.solvers.result import Result
-from robust_selection.solvers.settings import SOLVER_REVISION, Settings
-from robust_selection.solvers.stopping import Stopper
+from robust_selection.solvers.run import check_settings
+from robust_selection.solvers.settings import Settings
 
-_MOST_PROBLEMS = 20
-
-
-@dataclass(frozen=True)
-class Task:
-    """All that a coordinator knows of the problem: no objective is part of it."""
-
-    actions: tuple[Action, ...]
-    constraint: Constraint
-    settings: Settings
-    frame: str = "map"
+__all__ = ["Coordinator", "Task"]
+_MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # in one status
 
 
 class Coordinator:
@@ -53,185 +69,303 @@ class Coordinator:
         monitor: Monitor,
         clock: Callable[[], float],
     ) -> None:
-        self.task = task
-        self.run: FleetRun | None = None
+        self.task, self.rules, self.timeouts = task, rules, timeouts
         self.census = Census()
-        self.status = Status(name, instance, 0, "waiting")
-        self.selected: tuple[Action, ...] | None = None
-        self._rules = rules
-        self._send = send
-        self._monitor = monitor
+        self.recording = False  # agents are to join only once a recorder listens to them
         self._clock = clock
         self._roster = Roster(instance, rules.names, timeouts)
-        self._rivals: Peers[Status] = Peers(timeouts.silence)
+        self._leadership = Leadership(instance, timeouts.silence, clock())
         self._triggers = Triggers(rules, timeouts, clock())
-        self._runs = 0
-        self._in_force: str | None = None
+        self._broadcaster = Broadcaster(send)
+        self._runner = Runner(self._roster, send, monitor, clock)
+        self.memory = self._runner.memory
+        self._sender = StatusSender(name, instance, send)
+        self._marks = SiteMarks()
+        self._inbox = PageInbox()
+        self._lacks: str | None = None
         self._failure: str | None = None
+        self._suspects: dict[str, str] = {}
         self._below_quorum = False
-        self._next_status = self._next_pages = clock()
+
+    @property
+    def run(self) -> FleetRun | None:
+        return self._runner.run
+
+    @property
+    def status(self) -> Status:
+        return self._sender.status
+
+    @property
+    def selection(self) -> Selection | None:
+        """The current set: its own last, or the one that it found in the fleet."""
+        return self._broadcaster.selection
+
+    @property
+    def selected(self) -> tuple[Action, ...] | None:
+        return self.selection.actions if self.selection else None
+
+    @property
+    def serving(self) -> bool:
+        """Whether it may offer services and keep messages latched."""
+        return self._leadership.role in ("candidate", "leading") or self.run is not None
+
+    @property
+    def failed_actions(self) -> tuple[str, ...]:
+        return tuple(name for name in self._marks.failed if name in self.task.index_of)
+
+    def health(self) -> Health:
+        return coordinator_health(self.status)
 
     def receive(self, message: object) -> bool:
         """True if the solver's thread should wake."""
         now = self._clock()
         if isinstance(message, ReplyPacket):
             self._roster.touch(message.instance, now)
-            return self.run is not None and self.run.team.accept(message, now)
+            return self._runner.accept(message, now)
         if isinstance(message, Heartbeat):
-            self._roster.hear(message, now)
-            if self.run and message.lacks_run == self._run_id and now >= self._next_pages:
-                self._next_pages = now + HEARTBEAT_PERIOD / 2
-                for page in paginate(self.run.record):
-                    self._send(page)
+            self._hear_heartbeat(message, now)
             return message.failed_run is not None or message.state != "ready"
-        if isinstance(message, Status) and message.instance != self.status.instance:
-            self._rivals.hear(message, now)
+        if isinstance(message, Page) and message.kind == "status":
+            message = self._inbox.add(message)
+        if isinstance(message, Status):
+            self._leadership.hear_status(message, now)
+            self._broadcaster.hear_epoch(message.epoch)
+            self._merge_marks(message.marks)
+        elif isinstance(message, HeldPage):
+            self._broadcaster.hear_page(message)
         elif isinstance(message, OtherVersion):
             self._roster.hear_other_version(message, now)
         return False
 
-    def request(self) -> tuple[bool, str]:
-        """Ask for a new selection. The answer says whether one will start, and if not why."""
+    def request(self, on_outcome: Waiter | None = None) -> tuple[bool, str]:
+        """Ask for a new selection. The answer says whether one will start, and if not why.
+
+        `on_outcome` is called once: when a run that began after this call has ended, or with a
+        failure as soon as it is clear that none can.
+        """
         self._triggers.request("requested")
+        self._runner.request(on_outcome)
         queued = self.run is not None
         self.tick()
-        if self.status.state != "selecting":
+        if self.status.state != "selecting" or self.run is None:
             return False, f"{self.status.detail}; a selection will follow as soon as it can"
-        return True, "queued behind the running selection" if queued else f"run {self._run_id}"
+        return (
+            True,
+            "queued behind the running selection" if queued else f"run {self.run.record.run}",
+        )
 
     def replace_actions(self, actions: tuple[Action, ...], constraint: Constraint) -> None:
-        if actions != self.task.actions:
+        if actions != self.task.actions or constraint.describe() != self.task.constraint.describe():
+            reason = "new constraint" if actions == self.task.actions else "new candidates"
             self.task = dataclasses.replace(self.task, actions=actions, constraint=constraint)
-            self._triggers.request("new candidates")
+            self._triggers.request(reason)
+
+    def wait_for(self, reason: str | None) -> None:
+        """Start no run while there is a reason, such as a map that has not come."""
+        self._lacks = reason
+
+    def reconfigure(
+        self,
+        settings: Settings | None = None,
+        rules: FleetRules | None = None,
+        timeouts: Timeouts | None = None,
+        constraint: Constraint | None = None,
+    ) -> None:
+        """New settings or a new constraint start a run. After an `InputError` nothing changed."""
+        settings, rules = settings or self.task.settings, rules or self.rules
+        check_settings(settings)
+        if rules.names is not None and rules.quorum > len(rules.names):
+            raise InputError(f"quorum: {rules.quorum} is more than the {len(rules.names)} agents")
+        if settings != self.task.settings:
+            self.task = dataclasses.replace(self.task, settings=settings)
+            self._triggers.request("new settings")
+        if constraint is not None:
+            self.replace_actions(self.task.actions, constraint)
+        self.rules = self._triggers.rules = rules
+        self.timeouts = self._triggers.timeouts = timeouts or self.timeouts
+        self._roster.reconfigure(rules.names, self.timeouts)
+        self._leadership.rivals.silence = self.timeouts.silence
+
+    def mark(self, name: str, failed: bool) -> str:
+        """Say that a site has failed or is mended. Raises `InputError` for an unknown one."""
+        if name not in self.task.index_of and name not in self._marks.counts:
+            raise InputError(f"there is no site named {name!r:.100}")
+        if not self._marks.mark(name, failed):
+            return f"{name} is {'already' if failed else 'not'} marked as failed"
+        self._triggers.request(f"{name} {'failed' if failed else 'was mended'}")
+        return f"{name} is marked as {'failed' if failed else 'mended'}; a selection follows"
 
     def tick(self) -> None:
         now = self._clock()
-        self.census = self._roster.census(now)
-        self._triggers.observe(self.census, now)
-        rival = leader(self._rivals, now)
-        if rival and rival.instance < self.status.instance:
-            self._stand_by(rival, now)
+        self._look_around(now)
+        if self._leadership.role == "listening":
             return
-        if self.run is None:
-            self._start_if_due(now)
-        if self.run:
-            self._report("selecting", self.run.activity, now)
-        elif self._failure:
-            self._report("failed", self._failure, now)
-        elif self._in_force:
-            self._report("idle", "", now)
-        else:
-            wanted = len(self._rules.names or ()) or self._rules.quorum
-            self._report("waiting", f"{len(self.census.ready)} of {wanted} agents are ready", now)
+        if self._leadership.role != "standby":
+            self._broadcaster.ask(self.census, now)
+            if split := self._broadcaster.split(self.census, self._leadership.has_had_rivals):
+                self._triggers.request(split, unless_asked=True)
+            if self.run is None:
+                self._start_if_due(now)
+            self._broadcaster.repeat(self.census, now)
+        self._report(now)
 
     def finish(self, outcome: Outcome) -> None:
         assert self.run is not None
-        run, self.run = self.run, None
+        now, run = self._clock(), self.run
+        self._look_around(now)
         if run.team.abort_reason:
             outcome = dataclasses.replace(outcome, result=None, failure=run.team.abort_reason)
-        self._triggers.run_ended(run.team.instances, run.team.unreachable)
-        self._failure = outcome.failure
-        self._below_quorum = len(run.team.agents) < self._rules.quorum
-        if result := outcome.result:
-            self._in_force = outcome.run
-            self.selected = tuple(run.record.actions[index] for index in result.indices)
-            self._send(_broadcast(outcome.run, result, self.selected))
-        self._send(outcome)
+        else:
+            lost, spoiled = self._runner.harm(outcome)
+            self._triggers.run_ended(lost, run.team.unreachable, spoiled=spoiled, now=now)
+            self._failure = outcome.failure
+            self._below_quorum = len(run.team.agents) < self.rules.quorum
+        if outcome.result:
+            self._suspects = outcome.result.suspects
+            self._broadcaster.publish(run.record, outcome.result)
+        self._runner.end(outcome)
+        self._report(now)
 
     def leave(self) -> None:
-        self._report("leaving", "", self._clock())
+        self._runner.refuse("the coordinator is shutting down", running_too=True)
+        self._sender.leave()
 
-    @property
-    def _run_id(self) -> str:
-        return f"{self.status.instance}-{self._runs}"
+    def _hear_heartbeat(self, beat: Heartbeat, now: float) -> None:
+        self._roster.hear(beat, now)
+        self._leadership.hear_heartbeat(beat, now)
+        self._broadcaster.hear_epoch(beat.epoch)
+        self._merge_marks(beat.marks)
+        if beat.lacks_run and self.serving:
+            self._runner.send_pages(beat.lacks_run, now)
 
-    def _stand_by(self, rival: Status, now: float) -> None:
-        detail = f"the coordinator {rival.name} ({rival.instance}) started first and leads"
-        if self.run:
-            self.run.team.abort_reason = detail
-            self.run.stopper.interrupt()
-        # Should it take over, it starts afresh from the selection that the agents hold.
-        self._triggers = Triggers(self._rules, self._roster.timeouts, now)
-        self.selected = self._in_force = self._failure = None
-        self._below_quorum = False
-        self._report("standby", detail, now)
+    def _merge_marks(self, counts: dict[str, int]) -> None:
+        if counts:
+            before = self.failed_actions
+            if self._marks.merge(counts) and self.failed_actions != before:
+                self._triggers.request("a site failed or was mended")
+
+    def _look_around(self, now: float) -> None:
+        leadership, roster = self._leadership, self._roster
+        self._runner.observe(now)
+        if self.run is None:
+            for instance in [each for each in roster.suspended if self._triggers.is_due(each, now)]:
+                del roster.suspended[instance]
+        sense: Any = None if self.task.sense_from_agents else self.task.settings.sense
+        self.census = roster.census(now, sense)
+        leadership.decide(len(self.census.followers) >= self.rules.quorum, now)
+        if roster.coordinator != leadership.instance:
+            roster.coordinator = leadership.instance
+            self.census = roster.census(now, sense)
+        if leadership.ahead:
+            self._stand_by(now)
+        self._triggers.observe(self.census, now)
+        for name in {name for beat in self.census.ready.values() for name in beat.struck}:
+            if self._marks.mark(name, True) and self.rules.after_attack:
+                self._triggers.request(f"{name} was struck")
+
+    def _stand_by(self, now: float) -> None:
+        self._runner.abort(self._state()[1])
+        # Should it take over, it starts afresh from the set that the agents hold.
+        self._triggers = Triggers(self.rules, self.timeouts, now)
+        self._broadcaster.forget()
+        self._failure, self._suspects, self._below_quorum = None, {}, False
 
     def _start_if_due(self, now: float) -> None:
-        count, quorum = len(self.census.ready), self._rules.quorum
-        if count >= quorum:
-            if reason := self._triggers.reason(self.census, now):
-                self._start(reason)
-            return
-        excused = 0 if self._rules.after_attack else [*self.census.absent.values()].count(REMOVED)
-        if count + excused < quorum and not (self._below_quorum or self._triggers.starting_up(now)):
-            self._below_quorum = True
-            self._failure = quorum_failure(count, quorum, self.census.absent)
-            self._triggers.request("the quorum is back")
-            self._send(Outcome(self._announce("too few agents").run, None, self._failure))
+        census, quorum = self.census, self.rules.quorum
+        start = self._broadcaster.starting_point(census)
+        gathered = self._triggers.gathered(census, start.agent_values if start else (), now)
+        if gathered:
+            self._broadcaster.adopt(census)
+        if self._lacks:
+            self._runner.refuse(self._lacks)
+        elif len(census.ready) >= quorum:
+            waits = not gathered or self._broadcaster.awaits_hand_back(now)
+            if not waits and (reason := self._triggers.reason(census, now)):
+                self._start(reason, start)
+        elif not self._triggers.starting_up(now):
+            failure = quorum_failure(len(census.ready), quorum, census.absent)
+            excused = 0 if self.rules.after_attack else [*census.absent.values()].count(REMOVED)
+            if len(census.ready) + excused < quorum:
+                self._triggers.request("the quorum is back", unless_asked=True)
+                if not self._below_quorum:
+                    self._below_quorum, self._failure = True, failure
+                    self._runner.fail(self.task, census, failure)
+            self._runner.refuse(failure)
 
-    def _start(self, reason: str) -> None:
-        record = self._announce(reason)
-        self._triggers.run_started(self.census)
-        stopper = Stopper(self.task.settings.time_limit, clock=self._clock)
-        link = (self._send, self._monitor, self._clock)
-        team = FleetTeam(record, self._roster, self._rules.quorum, stopper, *link)
-        self.run = FleetRun(record, self.task.constraint, team, stopper)
-
-    def _announce(self, reason: str) -> Run:
-        self._runs += 1
-        beats = self.census.ready.values()
-        record = Run(
-            run=self._run_id,
+    def _start(self, reason: str, start: Selection | None) -> None:
+        census = self.census
+        # A fingerprint covers only the first round, where a changed objective may look the same.
+        fingerprint = start.fingerprint if start and not self._triggers.revision(census) else None
+        self._leadership.take_charge()
+        self._triggers.run_started(census)
+        self._broadcaster.run_started(census)
+        self._runner.start(
+            self.task,
+            census,
+            self.rules.quorum,
             reason=reason,
-            frame=self.task.frame,
-            actions=self.task.actions,
-            agents=tuple(Member(beat.name, beat.instance, beat.x, beat.y) for beat in beats),
-            absent=self.census.absent,
-            constraint=self.task.constraint.describe(),
-            settings=dataclasses.asdict(self.task.settings),
-            previous=self._previous(),
-            solver_revision=SOLVER_REVISION,
-            libraries=library_versions(),
+            previous=self._broadcaster.previous(census, self.task.actions),
+            fingerprint=fingerprint,
+            failed_actions=self.failed_actions,
         )
-        self._send(record)
-        return record
 
-    def _previous(self) -> tuple[int, ...] | None:
-        """The selection in force as indices of today's actions, if all of it is still on offer."""
-        actions = self.task.actions
-        if self.selected is not None:
-            places = [(action.x, action.y) for action in self.selected]
-            return _find(self.selected, actions) or _find(
-                [place for place in places if place[0] is not None], [(a.x, a.y) for a in actions]
-            )
-        held = collections.Counter(beat.held for beat in self.census.ready.values() if beat.held)
-        return _find(held.most_common(1)[0][0], [a.name for a in actions]) if held else None
+    def _state(self) -> tuple[str, str]:
+        if rival := self._leadership.ahead:
+            return "standby", f"the coordinator {rival.name} ({rival.instance}) leads"
+        if self.run:
+            return "selecting", self.run.activity
+        if self._lacks:
+            return "waiting", self._lacks
+        if self._failure:
+            return "failed", self._failure
+        if self.selection and self._triggers.has_run:
+            stopped = self.selection.stopped
+            return "idle", f"the last run was cut short ({stopped})" if stopped else ""
+        wanted = len(self.rules.names or ()) or self.rules.quorum
+        return "waiting", f"{len(self.census.ready)} of {wanted} agents are ready"
 
-    def _report(self, state: Any, detail: str, now: float) -> None:
-        problems = self.census.problems + [
-            f"another coordinator is running: {peer.beat.name} ({peer.beat.instance})"
-            for peer in self._rivals.alive(now)
-        ]
-        if state != self.status.state or now >= self._next_status:
-            self._next_status = now + HEARTBEAT_PERIOD
-            self.status = dataclasses.replace(
-                self.status,
-                sequence=self.status.sequence + 1,
-                state=state,
-                detail=detail,
-                selection=self._in_force,
-                agents=tuple(self.census.ready),
-                problems=tuple(problems[:_MOST_PROBLEMS]),
-            )
-            self._send(self.status)
+    def _problems(self, rivals: list[Status]) -> Iterator[str]:
+        yield from self.census.problems
+        for rival in rivals:
+            if rival.scenario not in (None, self.task.checksum):
+                yield f"the coordinator {rival.name} ({rival.instance}) has a different scenario"
+            if rival.state != "standby" and not self._leadership.ahead:
+                yield f"the coordinator {rival.name} ({rival.instance}) does not stand by"
+        if slow := self._runner.slow():
+            yield f"the run is held up by {listed(slow)}, which is slow; a time_limit would end it"
+        yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
+        if current := self.selection:
+            if current.stopped and self._triggers.will_retry:
+                yield "a fault cut the last run short, so it will be repeated"
+            if failed := sorted({*current.selected, *current.installed} & {*self.failed_actions}):
+                yield f"the current set counts on {listed(failed)}, marked as failed"
 
-
-def _find(wanted: Sequence[object], offered: Sequence[object]) -> tuple[int, ...] | None:
-    index_of = {each: index for index, each in enumerate(offered)}
-    found = {index_of[each] for each in wanted if each in index_of}
-    return tuple(sorted(found)) if found and len(found) == len(wanted) else None
-
-
-def _broadcast(run: str, result: Result, actions: tuple[Action, ...]) -> Selection:
-    shared = {field.name for field in dataclasses.fields(Selection)} & set(vars(result))
-    return Selection(run, actions=actions, **{name: getattr(result, name) for name in shared})
+    def _report(self, now: float) -> None:
+        census, broadcaster = self.census, self._broadcaster
+        rivals = [peer.beat for peer in self._leadership.rivals.alive(now)]
+        problems = list(self._problems(rivals))
+        absent, lagging = left_out(census, self.selection), broadcaster.lagging(census)
+        warning = next(fleet_warnings(absent, lagging, problems), "")
+        # Listed, since it may be there by mistake, but a sound standby is no cause for a warning.
+        problems += [f"another coordinator is running: {r.name} ({r.instance})" for r in rivals]
+        state, detail = self._state()
+        standby = state == "standby"
+        self._sender.report(
+            now,
+            instance=self._leadership.instance,
+            state=state,
+            detail=detail,
+            selection=self.selection.run if self.selection else None,
+            agents=tuple(census.ready),
+            problems=tuple(problems[:_MOST_PROBLEMS]),
+            recording=self.recording,
+            epoch=broadcaster.current_epoch(census),
+            leading=self._leadership.role == "leading",
+            scenario=self.task.checksum,
+            lagging=lagging,
+            absent={} if standby else dict(itertools.islice(absent.items(), _MOST_ABSENT)),
+            warning="" if standby else warning,
+            asks=broadcaster.asks,
+            failed_actions=self.failed_actions,
+            marks=self._marks.counts,
+        )

@@ -20,7 +20,7 @@ class Peers(Generic[Beat]):
     """The latest sign of life of each instance."""
 
     def __init__(self, silence: float) -> None:
-        self._silence = silence
+        self.silence = silence
         self._peers: dict[str, Peer[Beat]] = {}
 
     def hear(self, beat: Beat, now: float) -> None:
@@ -38,7 +38,7 @@ class Peers(Generic[Beat]):
 
     def latest(self, instance: str, now: float) -> Beat | None:
         peer = self._peers.get(instance)
-        return peer.beat if peer and now - peer.last_heard < self._silence else None
+        return peer.beat if peer and now - peer.last_heard < self.silence else None
 
     def alive(self, now: float) -> list[Peer[Beat]]:
         """In the order in which they were first heard."""
@@ -47,7 +47,14 @@ class Peers(Generic[Beat]):
         return [peer for peer in self._peers.values() if peer.beat.state != "leaving"]
 
 
+def precedence(status: Status) -> tuple[bool, str]:
+    """Lowest first: one that leads comes before one that does not, and then the instance counts."""
+    # A coordinator of the first release gives way only to a lower instance, so it counts as
+    # leading whenever it does not stand by.
+    leading = status.state != "standby" if status.epoch is None else status.leading
+    return not leading, status.instance
+
+
 def leader(coordinators: Peers[Status], now: float) -> Status | None:
-    """Of several coordinators, every node heeds the one that started first."""
-    beats = (peer.beat for peer in coordinators.alive(now))
-    return min(beats, key=lambda status: status.instance, default=None)
+    """The coordinator that every node follows, of those that it hears."""
+    return min((peer.beat for peer in coordinators.alive(now)), key=precedence, default=None)

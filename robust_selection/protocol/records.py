@@ -18,7 +18,7 @@ _RUN = re.compile(r"([A-Za-z0-9]{1,40})-([0-9]{1,15})")
 
 
 def new_instance() -> str:
-    """Tells one start of a node from every other. Earlier starts sort first."""
+    """Tells one start of a node from every other. By this machine's clock, earlier sorts first."""
     return f"{time.time_ns() // 10**6:012x}{secrets.token_hex(4)}"
 
 
@@ -80,6 +80,13 @@ class Heartbeat(_FromNode):
     shares_model: bool | None = None
     struck: tuple[str, ...] = ()  # sites lost to an attack that the coordinator does not list yet
     marks: dict[str, int] = field(default_factory=dict)  # those that its coordinator lacks
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.coordinator is not None and not _INSTANCE.fullmatch(self.coordinator):
+            raise Malformed("coordinator: expected up to 40 letters and digits")
+        if self.selection is not None:
+            split_run(self.selection)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """Membership: which agents can take part in a run, and why the others cannot."""
 
+import collections
 from dataclasses import dataclass, field
 
 from robust_selection.protocol.codec import OtherVersion
 from robust_selection.protocol.peers import Peer, Peers
-from robust_selection.protocol.records import Heartbeat
+from robust_selection.protocol.records import Heartbeat, Sense
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 REMOVED = "it was removed by the attacker"
 _STUCK = "it is still busy with a query that took too long"
 _MOST_STRANGERS = 100
+_MISSED_FOR = 60.0  # an open fleet cannot tell a robot that is cut off from one that is gone
+_DIRECTIONS = {"max": "higher", "min": "lower"}
 
 
 @dataclass
@@ -20,17 +23,22 @@ class Census:
     absent: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     stuck: set[str] = field(default_factory=set)  # instances, absent only until an evaluation ends
-
-    @property
-    def instances(self) -> set[str]:
-        return {beat.instance for beat in self.ready.values()}
+    instances: set[str] = field(default_factory=set)  # of those that are ready
+    heard: dict[str, Heartbeat] = field(default_factory=dict)  # members, ready or not
+    followers: list[Heartbeat] = field(default_factory=list)  # those that follow this coordinator
+    listened: float = 0.0  # for how many seconds agents have been heard
+    sense: Sense = "max"
 
 
 class Roster:
     def __init__(self, coordinator: str, names: tuple[str, ...] | None, timeouts: Timeouts) -> None:
-        self._coordinator = coordinator
-        self._names = None if names is None else dict.fromkeys(names)
+        self.coordinator = coordinator
         self.timeouts = timeouts
+        self.suspended: dict[str, str] = {}  # instances that are left out for now, and why
+        self._names = None if names is None else dict.fromkeys(names)
+        self._sense: Sense = "max"
+        self._hearing_since: float | None = None
+        self._last_heard: dict[str, float] = {}  # by name, in an open fleet
         self._agents: Peers[Heartbeat] = Peers(timeouts.silence)
         self._seen_names: set[str] = set()
         self._other_versions: dict[str, tuple[float, str]] = {}
@@ -40,6 +48,12 @@ class Roster:
         self._agents.hear(beat, now)
         if self._names and beat.name in self._names:
             self._seen_names.add(beat.name)
+        if beat.state == "leaving":
+            self._last_heard.pop(beat.name, None)
+
+    def reconfigure(self, names: tuple[str, ...] | None, timeouts: Timeouts) -> None:
+        self._names = None if names is None else dict.fromkeys(names)
+        self.timeouts, self._agents.silence = timeouts, timeouts.silence
 
     def hear_other_version(self, error: OtherVersion, now: float) -> None:
         if error.sender in self._other_versions or len(self._other_versions) < _MOST_STRANGERS:
@@ -65,13 +79,14 @@ class Roster:
             return REMOVED
         if beat.state == "waiting":
             return beat.detail or "it is not ready"
-        if beat.coordinator != self._coordinator:
+        if beat.coordinator != self.coordinator:
             return "it does not hear this coordinator, or follows another"
         if beat.busy and self._stuck_at.get(beat.instance) == beat.answered:
             return _STUCK
-        return None
+        return self.suspended.get(beat.instance)
 
-    def census(self, now: float) -> Census:
+    def census(self, now: float, sense: Sense | None = "max") -> Census:
+        """With no `sense`, the fleet's is that of most of its agents."""
         census = Census()
         holders: dict[str, Peer[Heartbeat]] = {}
         for peer in self._agents.alive(now):
@@ -87,16 +102,52 @@ class Roster:
         for name, (_, reason) in self._other_versions.items():
             census.problems.append(f"{name} is ignored: {reason}")
         for name in sorted(holders) if self._names is None else self._names:
-            beat = holders[name].beat if name in holders else None
-            if beat is None:
+            if name not in holders:
                 census.absent[name] = self._why_missing(name)
-            elif obstacle := self.obstacle(beat):
+                continue
+            beat = census.heard[name] = holders[name].beat
+            if beat.coordinator == self.coordinator:
+                census.followers.append(beat)
+            if obstacle := self.obstacle(beat):
                 census.absent[name] = obstacle
                 if obstacle == _STUCK:
                     census.stuck.add(beat.instance)
             else:
                 census.ready[name] = beat
+        self._keep_one_sense(census, sense)
+        census.instances = {beat.instance for beat in census.ready.values()}
+        if not holders or self._hearing_since is None:
+            self._hearing_since = now
+        census.listened = now - self._hearing_since
+        if self._names is None:
+            self._name_the_silent(census, now)
         return census
+
+    def _keep_one_sense(self, census: Census, sense: Sense | None) -> None:
+        # The first release knew only objectives that are maximised.
+        senses = {
+            n: "max" if b.epoch is None and not b.sense else b.sense
+            for n, b in census.ready.items()
+        }
+        if sense is None:
+            votes = collections.Counter(senses.values())
+            if votes["max"] != votes["min"]:
+                self._sense = "max" if votes["max"] > votes["min"] else "min"
+        census.sense = sense or self._sense
+        for name, own in senses.items():
+            if own and own != census.sense:
+                del census.ready[name]
+                census.absent[name] = (
+                    f"{_DIRECTIONS[own]} is better for it, but "
+                    f"{_DIRECTIONS[census.sense]} for the fleet"
+                )
+
+    def _name_the_silent(self, census: Census, now: float) -> None:
+        recent = {name: at for name, at in self._last_heard.items() if now - at < _MISSED_FOR}
+        self._last_heard = recent | dict.fromkeys(census.heard, now)
+        census.problems += [
+            f"{name} fell silent without leaving" for name in recent if name not in census.heard
+        ]
 
     def _why_missing(self, name: str) -> str:
         if name in self._other_versions:
@@ -104,6 +155,8 @@ class Roster:
         return "it is no longer heard" if name in self._seen_names else "it never joined"
 
     def _forget(self, now: float) -> None:
+        if not (self._other_versions or self._stuck_at):
+            return
         self._other_versions = {
             name: heard
             for name, heard in self._other_versions.items()

@@ -111,7 +111,7 @@ class Misshapen:
         (Misshapen(), "misshapen"),
     ],
 )
-def test_a_faulty_objective_is_excluded_at_once_and_causes_no_further_run(function, reason):
+def test_a_faulty_objective_is_excluded_at_once_and_tried_ever_more_rarely(function, reason):
     fleet = MemoryFleet(random_table(2))
     for name in fleet.names:
         fleet.add_agent(name, function if name == "r0" else None)
@@ -120,8 +120,10 @@ def test_a_faulty_objective_is_excluded_at_once_and_causes_no_further_run(functi
     assert list(result.excluded) == ["r0"]
     assert reason in result.excluded["r0"]
     assert fleet.now < 3
-    fleet.run(60)
-    assert len(fleet.messages(Run)) == 1
+    fleet.run(20)
+    starts = [sent.time for sent in fleet.log if isinstance(sent.message, Run)]
+    assert np.diff(starts) == pytest.approx([2, 4, 8], abs=0.9)
+    assert {each.selected for each in fleet.messages(Selection)} == {result.selected}
 
 
 @pytest.mark.parametrize(
@@ -168,7 +170,7 @@ def test_replies_of_an_earlier_run_are_ignored():
 
 def test_a_slow_agent_is_waited_for_and_evaluates_nothing_twice():
     fleet = MemoryFleet(random_table(5))
-    fleet.settings = Settings(max_rounds=8)
+    fleet.settings = Settings(max_rounds=8, models=False)
     for name in fleet.names[1:]:
         fleet.add_agent(name)
     slow = fleet.add_agent("r0", seconds=30)

@@ -1,0 +1,93 @@
+"""A fleet as a listener sees it: who leads, who is in, and who holds the set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from robust_selection.protocol.health import Health, Level, coordinator_health
+from robust_selection.protocol.holding import Holder
+from robust_selection.protocol.peers import Peers
+from robust_selection.protocol.records import Heartbeat, Page, Selection, Status
+from robust_selection.protocol.rules import Timeouts
+
+
+@dataclass(frozen=True)
+class AgentView:
+    name: str
+    taking_part: bool
+    reason: str  # why it is out
+    holds: bool | None  # the current set; None where that is not known
+    epoch: int | None
+    x: float | None
+    y: float | None
+    value: float | None  # of the current set
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    leader: Status | None
+    standbys: tuple[Status, ...]
+    selection: Selection | None
+    agents: tuple[AgentView, ...]
+    health: Health
+
+
+class FleetView:
+    """Takes the records of `topics.TO_VIEWER`, and sends nothing."""
+
+    def __init__(self, clock: Callable[[], float], silence: float = Timeouts.silence) -> None:
+        self._clock = clock
+        self._holder = Holder(silence)
+        self._agents: Peers[Heartbeat] = Peers(silence)
+
+    def receive(self, record: object) -> None:
+        now = self._clock()
+        if isinstance(record, Heartbeat):
+            self._agents.hear(record, now)
+        elif isinstance(record, Status | Selection | Page):
+            self._holder.hear(record, now)
+            self._holder.follow(now)
+            if selection := self._holder.next_set(lambda run: False, now):
+                self._holder.take_up(selection)
+
+    def snapshot(self) -> Snapshot:
+        now, holder = self._clock(), self._holder
+        holder.follow(now)
+        leader, selection = holder.leader, holder.selection
+        beats = {peer.beat.name: peer.beat for peer in reversed(self._agents.alive(now))}
+        names = {*beats, *(selection.excluded if selection else ())}
+        health = Health(Level.WARN, "no coordinator is heard", {})
+        if leader:
+            names |= {*leader.agents, *leader.absent}
+            health = coordinator_health(leader)
+        agents = tuple(self._view(name, beats.get(name)) for name in sorted(names))
+        if health.level == Level.OK and (out := [a for a in agents if not a.taking_part]):
+            health = Health(Level.WARN, f"{out[0].name} is out: {out[0].reason}", health.values)
+        others = (peer.beat for peer in holder.coordinators.alive(now) if peer.beat is not leader)
+        return Snapshot(leader, tuple(others), selection, agents, health)
+
+    def _view(self, name: str, beat: Heartbeat | None) -> AgentView:
+        leader, selection = self._holder.leader, self._holder.selection
+        reason = self._why_out(name, beat)
+        holds = None
+        if leader and leader.selection and beat and beat.epoch is not None:
+            holds = beat.selection == leader.selection
+        elif leader and name in leader.lagging:
+            holds = False
+        value = selection.agent_values.get(name) if selection else None
+        epoch, x, y = (beat.epoch, beat.x, beat.y) if beat else (None, None, None)
+        return AgentView(name, not reason, reason, holds, epoch, x, y, value)
+
+    def _why_out(self, name: str, beat: Heartbeat | None) -> str:
+        leader, selection = self._holder.leader, self._holder.selection
+        if leader and name in leader.absent:
+            return leader.absent[name]
+        if selection and name in selection.excluded:
+            return selection.excluded[name]
+        if leader and name in leader.agents:
+            return ""
+        if beat and beat.state != "ready":
+            return beat.detail or f"it is {beat.state}"
+        if leader is None:
+            return "no coordinator is heard"
+        ignored = (each for each in leader.problems if each.startswith(f"{name} is "))
+        return next(ignored, "the coordinator does not count it")

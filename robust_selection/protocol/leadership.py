@@ -1,0 +1,89 @@
+"""Which coordinator leads. No wall clock is compared.
+
+A coordinator that leads comes before one that does not, and of equals the lower instance comes
+first. Nodes of the first release know only the second rule, so a coordinator that gives way takes
+a new instance that sorts after all others: both rules then name the same leader. It does so too
+if it has led, so that no agent takes what it sent before for the word of a living coordinator.
+
+    role       it                              becomes
+    listening  sends nothing                   candidate or standby, once it hears a coordinator,
+                                               an agent that follows none, or nothing for 2 s
+    candidate  waits for agents to follow it   leading, when it starts a run
+    leading    selects and broadcasts          candidate, when fewer than a quorum follow it
+    standby    only says that it is there      candidate, when nobody comes before it, or when a
+                                               quorum follows it in place of another candidate
+    any                                        standby, when it hears one that comes before it
+"""
+
+import string
+from typing import Literal
+
+from robust_selection.protocol.peers import Peers, leader, precedence
+from robust_selection.protocol.records import Heartbeat, Status
+from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+
+Role = Literal["listening", "candidate", "leading", "standby"]
+_LISTENING = 4 * HEARTBEAT_PERIOD  # discovery, and a status or two
+_PREFERRED = 3 * HEARTBEAT_PERIOD  # longer than agents take to switch when they hear both
+_DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase  # in sorted order
+_HEAD, _TAIL = 12, 8  # an instance's start time, and its random part
+
+
+class Leadership:
+    def __init__(self, instance: str, silence: float, now: float) -> None:
+        self.instance = instance
+        self.role: Role = "listening"
+        self.ahead: Status | None = None  # the coordinator for which it stands by
+        self.rivals: Peers[Status] = Peers(silence)
+        self.has_had_rivals = False
+        self._own = {instance}
+        self._listen_until = now + _LISTENING
+        self._has_run = False
+        self._followed_since = now
+
+    def hear_status(self, status: Status, now: float) -> None:
+        if status.instance not in self._own:
+            self.rivals.hear(status, now)
+            self.has_had_rivals = True
+            self._listen_until = now
+
+    def hear_heartbeat(self, beat: Heartbeat, now: float) -> None:
+        if beat.coordinator is None:
+            self._listen_until = now
+        elif beat.coordinator not in self._own:
+            self.has_had_rivals = True
+            # Agents of the first release would go over to a lower instance at its first status.
+            established = beat.selection is not None or beat.epoch is None
+            if self.role == "listening" and established and beat.coordinator > self.instance:
+                self._move_behind(beat.coordinator)
+
+    def take_charge(self) -> None:
+        self._has_run, self.role = True, "leading"
+
+    def decide(self, followed: bool, now: float) -> None:
+        """`followed` says whether a quorum of agents follows this instance."""
+        if self.role == "listening" and now < self._listen_until:
+            return
+        if not followed:
+            self._followed_since = now
+        leading = self._has_run and followed
+        rival = leader(self.rivals, now)
+        if rival and not self._gives_way(rival, leading, now):
+            rival = None
+        self.ahead = rival
+        self.role = "standby" if rival else "leading" if leading else "candidate"
+        if rival and (self._has_run or self.instance < rival.instance):
+            self._move_behind(max(peer.beat.instance for peer in self.rivals.alive(now)))
+            self._has_run = False
+
+    def _gives_way(self, rival: Status, leading: bool, now: float) -> bool:
+        rank = precedence(rival)
+        agents_cannot_hear_it = rank[0] and now - self._followed_since >= _PREFERRED
+        return rank < (not leading, self.instance) and not agents_cannot_hear_it
+
+    def _move_behind(self, other: str) -> None:
+        # The next string of the same length, as when counting; the tail keeps it unique.
+        head = max(other, self.instance)[:_HEAD].ljust(_HEAD, "0").rstrip("z") or "y"
+        head = head[:-1] + _DIGITS[_DIGITS.index(head[-1]) + 1]
+        self.instance = head.ljust(_HEAD, "0") + self.instance[-_TAIL:]
+        self._own.add(self.instance)
