@@ -64,6 +64,7 @@ class FleetRun:
                 [action.name for action in self.record.actions],
                 Settings(**self.record.settings),
                 previous=self.record.previous,
+                previous_fingerprint=self.record.fingerprint,
                 stopper=self.stopper,
                 on_progress=self._note_progress,
             ).located(self.record.actions, self._datum)

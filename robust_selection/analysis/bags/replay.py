@@ -9,10 +9,10 @@ import numpy as np
 
 from robust_selection.analysis.bags.findings import ReplayCheck, Verification
 from robust_selection.analysis.bags.recorded_models import RunModels
+from robust_selection.analysis.bags.recorded_test import Test
 from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.analysis.bags.transcript import Transcript
 from robust_selection.analysis.bags.verification import stored_constraint
-from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
 from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
@@ -37,6 +37,7 @@ class Replay:
     verification: Verification
     result: Result | None = None
     progress: tuple[Progress, ...] = ()
+    same_solver: bool = False
 
 
 class RecordedTeam:
@@ -84,7 +85,9 @@ class RecordedTeam:
         raise Stopped("end of the recording")
 
 
-def replay(run: Run, records: RunRecords, transcript: Transcript, models: RunModels) -> Replay:
+def replay(
+    run: Run, records: RunRecords, transcript: Transcript, models: RunModels, test: Test
+) -> Replay:
     outcome = records.outcome
     recorded = outcome.result if outcome else None
     broadcast = records.selection or recorded
@@ -102,10 +105,11 @@ def replay(run: Run, records: RunRecords, transcript: Transcript, models: RunMod
         team = RecordedTeam(run, transcript, models, stopper, ended=broadcast is not None)
         result = run_selection(
             team,
-            _replayed_constraint(run, outcome.independence if outcome else ""),
+            stored_constraint(run, test),
             [action.name for action in run.actions],
             settings,
             previous=run.previous,
+            previous_fingerprint=run.fingerprint,
             stopper=stopper,
             on_progress=lambda point: progress.__setitem__(point.round, point),
         )
@@ -135,7 +139,7 @@ def replay(run: Run, records: RunRecords, transcript: Transcript, models: RunMod
     points = tuple(progress.values())
     if result and result.bound is None:
         points = tuple(dataclasses.replace(p, upper_bound=None, lower_bound=None) for p in points)
-    return Replay(finding, verification, result, points)
+    return Replay(finding, verification, result, points, same_solver=not change)
 
 
 def _finding(
@@ -153,18 +157,6 @@ def _finding(
     if not records.outcome.digests:
         cause = "a reply up to that round was altered"
     return ReplayCheck("differs", number, f"{what}: {cause}")
-
-
-def _replayed_constraint(run: Run, verdicts: str) -> Constraint:
-    remaining = iter(verdicts)
-
-    def recorded_test(_: Sequence[int]) -> bool:
-        verdict = next(remaining, None)
-        if verdict is None:
-            raise LookupError("no more of its verdicts are recorded")
-        return verdict == "1"
-
-    return stored_constraint(run, recorded_test)
 
 
 def _solver_change(run: Run) -> str | None:

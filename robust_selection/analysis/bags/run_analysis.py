@@ -4,6 +4,7 @@ import dataclasses
 
 from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis, Verification
 from robust_selection.analysis.bags.recorded_models import ModelReader
+from robust_selection.analysis.bags.recorded_test import recorded_test
 from robust_selection.analysis.bags.replay import Replay, replay
 from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
@@ -26,12 +27,14 @@ def analyze_run(
     replayed = Replay(ReplayCheck("gap", 1, _UNANNOUNCED), Verification(False, _UNANNOUNCED))
     traffic = Traffic()
     if run:
+        queries = spool.packets(key, topics.QUERY.leaf)
         if not outcome:
-            queries = spool.packets(key, topics.QUERY.leaf)
             losses = inferred_losses(run, queries, selection.excluded if selection else {})
         transcript = Transcript(run, records, losses, spool.packets(key))
         traffic = transcript.traffic
-        replayed = replay(run, records, transcript, model_reader.read(key, run, records, traffic))
+        models = model_reader.read(key, run, records, traffic)
+        test = recorded_test(run, outcome.independence if outcome else "", queries)
+        replayed = replay(run, records, transcript, models, test)
     if spool.stamped_in_batches(key.fleet):
         traffic.clock = "senders"
 
@@ -68,7 +71,8 @@ def _progress(own_account: Result | None, replayed: Replay) -> tuple[Progress, .
     """The coordinator thins out the rounds of a long run, and a sound replay fills them in."""
     if own_account is None:
         return replayed.progress
-    filling = replayed.progress if replayed.finding.verdict == "matches" else ()
+    is_sound = replayed.same_solver and replayed.finding.verdict == "matches"
+    filling = replayed.progress if is_sound else ()
     by_round = {point.round: point for point in (*filling, *own_account.progress)}
     return tuple(point for _, point in sorted(by_round.items()))
 
