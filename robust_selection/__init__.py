@@ -7,7 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from robust_selection.api import analyze, select, solve
+    from robust_selection.api import analyze, coverage, select, solve
+    from robust_selection.problem.budget import Budget
     from robust_selection.problem.entities import Action, Agent
     from robust_selection.problem.errors import InputError, SelectionFailed
     from robust_selection.problem.matroids import (
@@ -15,33 +16,58 @@ if TYPE_CHECKING:
         Graphic,
         IndependenceTest,
         Laminar,
+        Matroid,
         Partition,
         Transversal,
     )
+    from robust_selection.problem.models import (
+        CoverageModel,
+        DetectionModel,
+        MaxModel,
+        MinModel,
+        SumModel,
+    )
+    from robust_selection.problem.spacing import Spacing
     from robust_selection.solvers.result import Result
 
 __all__ = [
     "Action",
     "Agent",
+    "Budget",
     "Cardinality",
+    "CoverageModel",
+    "DetectionModel",
     "Graphic",
     "IndependenceTest",
     "InputError",
     "Laminar",
+    "Matroid",
+    "MaxModel",
+    "MinModel",
     "Partition",
     "Result",
     "SelectionFailed",
+    "Spacing",
+    "SumModel",
     "Transversal",
     "analyze",
+    "coverage",
     "select",
     "solve",
 ]
+
+_HOMES = (
+    *(f"problem.{name}" for name in ("errors", "entities", "matroids", "budget", "spacing")),
+    "problem.models",
+    "solvers.result",
+    "api",
+)
 
 
 def __getattr__(name: str) -> Any:
     # On demand, so that a robot running only an agent imports no solver.
     if name in __all__:
-        for home in ("problem.errors", "problem.entities", "problem.matroids", "api"):
+        for home in _HOMES:
             module = importlib.import_module(f"{__name__}.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

@@ -16,6 +16,7 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.spacing import Spacing
+from robust_selection.scenario.coordinates import NoPosition
 from robust_selection.scenario.files.documents import Document, Keys
 from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
@@ -139,7 +140,7 @@ def positions(actions: Sequence[Entry], rule: str) -> list[tuple[float, float]]:
     points = []
     for action in actions:
         if action.x is None or action.y is None:
-            raise InputError(f"{action.label} has no x and y, which {rule} needs")
+            raise NoPosition(f"{action.label} has no x and y, which {rule} needs")
         points.append((action.x, action.y))
     return points
 

@@ -5,7 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
 from robust_selection.problem.site_rules import Rules
@@ -18,8 +21,8 @@ from robust_selection.scenario.constraints import (
     require,
     yes_or_no,
 )
-from robust_selection.scenario.files.delimited import heading
 from robust_selection.scenario.files.documents import Document
+from robust_selection.scenario.files.sheet import heading
 from robust_selection.scenario.names import shown, tidy
 from robust_selection.scenario.near_misses import near_misses
 from robust_selection.scenario.rosters import Entry
@@ -137,9 +140,7 @@ class RulesSpec:
     def _kept_out(self, actions: Sequence[Entry]) -> set[str]:
         if self._keepout is None:
             return set()
-        rows, columns, on_mask = self._keepout.locate(positions(actions, "keepout"))
-        # As in Nav2, where a lighter shade only makes a place dearer to drive through.
-        inside = on_mask & (self._keepout.cells[rows, columns] >= OCCUPIED)
+        inside = is_kept_out(self._keepout, positions(actions, "keepout"))
         return {action.name for action, is_in in zip(actions, inside, strict=True) if is_in}
 
     def _marked(self, key: str, actions: Sequence[Entry], document: Document) -> dict[str, str]:
@@ -172,6 +173,12 @@ class RulesSpec:
         if not doubts:
             return []
         return [f"Groups that are spelt nearly alike still count apart: {listed(doubts, 3)}."]
+
+
+def is_kept_out(mask: OccupancyGrid, points: ArrayLike) -> Mask:
+    """As in Nav2, where a lighter shade only makes a place dearer to drive through."""
+    rows, columns, on_mask = mask.locate(points)
+    return on_mask & (mask.cells[rows, columns] >= OCCUPIED)
 
 
 def _marked_in_column(column: str, actions: Sequence[Entry], where: str) -> dict[str, str]:

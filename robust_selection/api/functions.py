@@ -1,0 +1,154 @@
+"""The public functions."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from numpy.typing import ArrayLike
+
+from robust_selection.api.local_run import select_and_attack
+from robust_selection.api.objectives import Objectives
+from robust_selection.api.problem import read_problem
+from robust_selection.api.scenarios import open_scenario, solve_scenario
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Action
+from robust_selection.problem.models import Model
+from robust_selection.solvers.result import Result
+from robust_selection.solvers.settings import Settings
+
+if TYPE_CHECKING:
+    from robust_selection.analysis.bags.analyze import Analysis
+
+OwnObjective = Callable[[Sequence[int]], float] | Model
+AnyObjectives = ArrayLike | Objectives | Sequence[OwnObjective] | Mapping[str, OwnObjective]
+AnyConstraint = int | Constraint | Sequence[int | Constraint]
+Effort = float | Literal["until_limit"]
+
+
+def select(
+    objectives: AnyObjectives,
+    constraint: AnyConstraint,
+    *,
+    actions: int | Sequence[str] | Sequence[Action] | None = None,
+    agents: Sequence[str] | None = None,
+    combine: Literal["max", "sum", "min"] = "max",
+    missing: float | None = None,
+    installed: Iterable[str | int | bool] = (),
+    forbidden: Iterable[str | int | bool] = (),
+    keepout: str | os.PathLike[str] | None = None,
+    tolerate: Mapping[str, int] | None = None,
+    attack: Mapping[str, Any] | None = None,
+    algorithm: str = Settings.algorithm,
+    effort: Effort = 1.0,
+    models: bool = True,
+    delta: float = Settings.delta,
+    epsilon: float | None = None,
+    curvature: float | Literal["computed"] = 1.0,
+    normalize: bool = False,
+    lazy: bool = False,
+    max_rounds: int | None = None,
+    max_evaluations: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Result:
+    """Choose the allowed set of actions that serves the worst-off agent best, and attack it.
+
+    Args:
+        objectives: A table with a row for each agent and a column for each action: an array, a
+            sparse matrix, or a DataFrame, whose labels become the names. Or what `coverage`
+            returns. Or a list or a mapping with an entry for each agent: a function from a sorted
+            list of action indices to a float, an object with `evaluate(base, candidates)`, or a
+            model.
+        constraint: The most actions to choose, a constraint such as `Budget` or `Partition`, or a
+            list of these that must all hold. One that was given names is lined up by name.
+        actions: Their names, their count, or an `Action` for each, with its position. By default
+            they have the table's labels, the constraint's names, or else their indices.
+        agents: Their names. By default they have the labels or keys, or else their indices.
+        combine: How an agent's chosen columns make its value: the largest (`max`), their `sum`, or
+            the smallest (`min`), which makes lower values the better ones.
+        missing: The value of a table's NaN cells, and of the pairs that a sparse matrix lacks.
+        installed: Actions that are built already: names, indices, or True or False for each. They
+            serve every agent, use up no limit or budget, and keep new ones at the spacing.
+        forbidden: Actions that may not be chosen, in the same forms.
+        keepout: The YAML file of a Nav2 keepout mask. No action inside it is chosen. It needs
+            `actions` with positions.
+        tolerate: `failed_actions` is how many of the sites in use may be lost, and
+            `outlier_agents` how many of the worst-off agents are set aside. Both are 0 by default.
+        attack: What to remove after the selection, with the keys `target`, `strategy`, `count`,
+            `agents`, `actions` and `replan` of a scenario. By default, the best-off agent.
+        algorithm: `refined`, the paper's `fast`, `exact`, or a baseline such as `greedy`.
+        effort: A multiple of the usual length of the search, or `until_limit` to search for the
+            whole `time_limit`.
+        models: Search on the agents' models where they have any. False asks only for values.
+        delta: The step by which the greedy threshold falls.
+        epsilon: The width at which bisection ends. By default it scales with the values.
+        curvature: The objectives' curvature in the paper's acceptance test, or `computed`.
+        normalize: Compare agents by their shares of what all actions together would give them.
+        lazy: Spend rounds to save evaluations.
+        max_rounds: Give the best set so far after this many batches of queries.
+        max_evaluations: Give the best set so far after this many evaluated sets.
+        time_limit: Give the best set so far after this many seconds, as Ctrl-C does too.
+        seed: Fixes the search's random choices, and a random attack.
+
+    Raises:
+        InputError: An argument is wrong.
+        SelectionFailed: No agent is left, or an independence test raised.
+    """
+    problem = read_problem(
+        objectives,
+        constraint,
+        actions=actions,
+        agents=agents,
+        combine=combine,
+        missing=missing,
+        installed=installed,
+        forbidden=forbidden,
+        keepout=keepout,
+        tolerate=tolerate,
+        algorithm=algorithm,
+        effort=effort,
+        models=models,
+        delta=delta,
+        epsilon=epsilon,
+        curvature=curvature,
+        normalize=normalize,
+        lazy=lazy,
+        max_rounds=max_rounds,
+        max_evaluations=max_evaluations,
+        time_limit=time_limit,
+        seed=seed,
+    )
+    run = problem.team, problem.constraint, problem.action_names, problem.settings
+    result = select_and_attack(*run, problem.attack_plan(attack))
+    return replace(result, notes=(*problem.notes, *result.notes)).located(problem.actions)
+
+
+def solve(
+    scenario: str | Path,
+    *,
+    algorithm: str | None = None,
+    time_limit: float | None = None,
+    effort: Effort | None = None,
+) -> Result:
+    """Run a scenario's selection and attack, as the command `solve` does.
+
+    Args:
+        scenario: Its YAML file, or the name of a shipped one, such as `warehouse`.
+        algorithm: In place of the scenario's.
+        time_limit: Seconds, in place of the scenario's.
+        effort: In place of the scenario's. See `select`.
+    """
+    return solve_scenario(open_scenario(scenario, algorithm, time_limit, effort))
+
+
+def analyze(bag: str | Path) -> "Analysis":
+    """Read and replay a recording, as the command `analyze` does.
+
+    Args:
+        bag: A rosbag2 folder, or one of its storage files.
+    """
+    from robust_selection.analysis.bags.analyze import analyze_bag
+
+    return analyze_bag(Path(bag))

@@ -1,0 +1,55 @@
+"""Running a scenario file in this process, as the commands and the Python API both do."""
+
+import contextlib
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from robust_selection.api.local_run import select_and_attack
+from robust_selection.problem.errors import InputError
+from robust_selection.scenario.shipped import shipped_file
+from robust_selection.solvers.result import Progress, Result
+from robust_selection.solvers.run import check_settings
+
+if TYPE_CHECKING:
+    from robust_selection.scenario.model import Scenario
+
+
+def open_scenario(
+    path: str | Path,
+    algorithm: str | None = None,
+    time_limit: float | None = None,
+    effort: float | str | None = None,
+) -> "Scenario":
+    """A file, or a shipped scenario by its bare name, ready to run with these overrides."""
+    from robust_selection.scenario.load import load_scenario
+
+    scenario = load_scenario(scenario_file(path))
+    changes: dict[str, Any] = {"algorithm": algorithm, "time_limit": time_limit, "effort": effort}
+    settings = replace(scenario.settings, **{k: v for k, v in changes.items() if v is not None})
+    check_settings(settings)
+    if not scenario.agents:
+        raise InputError(
+            f"{path}: the key 'agents' is missing; only a coordinator can do without it"
+        )
+    scenario.check_objectives()
+    return replace(scenario, settings=settings)
+
+
+def scenario_file(path: str | Path) -> str | Path:
+    if re.fullmatch(r"\w+", str(path)) and not Path(path).is_file():
+        with contextlib.suppress(InputError):
+            return shipped_file(f"{path}.yaml")
+    return path
+
+
+def solve_scenario(
+    scenario: "Scenario", on_progress: Callable[[Progress], None] | None = None
+) -> Result:
+    names = [action.name for action in scenario.actions]
+    problem = (scenario.team(), scenario.constraint(), names, scenario.settings)
+    result = select_and_attack(*problem, scenario.attack, on_progress)
+    result = replace(result, notes=(*scenario.notes, *result.notes))
+    return result.located(scenario.actions, scenario.datum)
