@@ -1,14 +1,5 @@
-"""Where a selection takes place."""
+"""The earlier name of `Scene`."""
 
-from dataclasses import dataclass
+from robust_selection.analysis.scene import Scene
 
-from robust_selection.problem.entities import Action, Agent
-from robust_selection.problem.grid import OccupancyGrid
-
-
-@dataclass(frozen=True)
-class Site:
-    actions: tuple[Action, ...]
-    agents: tuple[Agent, ...]
-    grid: OccupancyGrid | None
-    frame: str
+Site = Scene

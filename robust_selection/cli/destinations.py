@@ -4,9 +4,19 @@ import os
 from pathlib import Path
 
 from robust_selection.analysis.wording import PICTURE_MARK
+from robust_selection.cli import chosen_sites
 from robust_selection.problem.errors import InputError
 
-_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
+_SUFFIXES = {
+    "plot": (".png", ".svg", ".pdf"),
+    "report": (".html", ".htm"),
+    "output": chosen_sites.SUFFIXES,
+}
+# A map's image, or the list of candidates, has just the name that one would give these.
+_IS_OURS = {
+    "plot": lambda content: PICTURE_MARK.encode() in content,
+    "output": chosen_sites.is_earlier_output,
+}
 
 
 def check_destination(option: str, path: Path | None) -> None:
@@ -17,7 +27,8 @@ def check_destination(option: str, path: Path | None) -> None:
         raise InputError(f"--{option} {path}: expected a file ending in {' or '.join(suffixes)}")
     if not (path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)):
         raise InputError(f"--{option} {path}: not a place that can be written")
-    # A map's image has just the name that one would give its picture.
-    held = path.read_bytes() if option == "plot" and path.is_file() else b""
-    if held and PICTURE_MARK.encode() not in held:
-        raise InputError(f"--plot {path}: exists, and is not an earlier plot; name a new file")
+    held = path.read_bytes() if option in _IS_OURS and path.is_file() else b""
+    if held and not _IS_OURS[option](held):
+        raise InputError(
+            f"--{option} {path}: exists, and is not an earlier {option}; name a new file"
+        )

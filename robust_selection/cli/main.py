@@ -5,7 +5,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from robust_selection.cli.output import Output, reserved_stdout
+from robust_selection.cli.output import Output, reserved_stdout, shown_log
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.text import printable
 
@@ -47,7 +47,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         try:
-            with reserved_stdout():
+            with reserved_stdout(), shown_log():
                 output = arguments.run(arguments)
         except SelectionFailed as error:
             output = Output({"version": 1, "error": str(error)}, [], FAILED, str(error))

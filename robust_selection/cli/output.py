@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import sys
 import time
@@ -52,6 +53,26 @@ def reserved_stdout() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        over_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
+        print(over_progress + printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def shown_log() -> Iterator[None]:
+    """Put what the package logs, such as that it is compiling, on standard error."""
+    logger, handler = logging.getLogger("robust_selection"), _LogLines()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        logger.removeHandler(handler)
 
 
 class ProgressLine:

@@ -1,52 +1,82 @@
 """A result as lines for a terminal."""
 
-from robust_selection.analysis.wording import counted, number, quality
+from robust_selection.analysis import wording
+from robust_selection.analysis.wording import counted, number
 from robust_selection.cli.output import table
 from robust_selection.problem.text import listed
-from robust_selection.solvers.attacks import AttackReport, Summary
+from robust_selection.solvers.attacks import AttackReport
 from robust_selection.solvers.result import Result
 
 _MOST_AGENTS = 12
+_MOST_NAMED = 10
 
 
 def result_lines(result: Result) -> list[str]:
+    lines = [f"Selected: {', '.join(result.selected) or 'nothing'}"]
+    if result.installed:
+        lines.append(f"Installed: {listed(result.installed, _MOST_NAMED)}")
+    if result.cost is not None:
+        lines.append(f"Cost: {wording.amount(result.cost)}")
+    lines.append(f"Worst-off value: {number(result.value)} ({wording.quality(result)})")
+    if conditions := wording.conditions(result):
+        lines.append(f"That holds {conditions}.")
+    if dependence := wording.dependence(result):
+        lines.append(dependence)
     effort = f"{counted(result.rounds, 'round')}, {counted(result.evaluations, 'evaluated set')}"
-    lines = [
-        f"Selected: {', '.join(result.selected) or 'nothing'}",
-        f"Worst-off value: {number(result.value)} ({quality(result)})",
-        f"{result.algorithm}: {effort}, {result.seconds:.2f} s",
-    ]
-    if result.stopped:
-        lines.append(f"Stopped early ({result.stopped}): this is the best set so far.")
+    lines.append(f"{result.algorithm}: {effort}, {result.seconds:.2f} s")
+    if ending := wording.ending(result):
+        lines.append(ending)
     lines += [f"Excluded {name}: {reason}" for name, reason in result.excluded.items()]
     lines += [f"Note: {note}" for note in result.notes]
     if result.positions:
-        rows = [
-            (name if name in result.selected else f"{name} (replanned)", f"{x:.2f}", f"{y:.2f}")
-            for name, (x, y) in result.positions.items()
-        ]
-        lines += ["", *table([("action", "x", "y"), *rows])]
-    lines += ["", *_agent_lines(result.agent_values)]
+        lines += ["", *_position_lines(result)]
+    lines += ["", *_agent_lines(result)]
     if result.attack:
-        lines += ["", *_attack_lines(result.attack)]
+        lines += ["", *_attack_lines(result.attack, result.sense)]
     return lines
 
 
-def _agent_lines(values: dict[str, float]) -> list[str]:
-    rows = [(name, number(values[name])) for name in sorted(values, key=values.__getitem__)]
+def _position_lines(result: Result) -> list[str]:
+    roles = dict.fromkeys(result.installed, " (installed)") | dict.fromkeys(result.selected, "")
+    rows = [["action", "x", "y", *(("latitude", "longitude") if result.coordinates else ())]]
+    for name in sorted(result.positions, key=lambda name: roles.get(name, "~")):
+        metres = [f"{each:.2f}" for each in result.positions[name]]
+        degrees = [f"{each:.6f}" for each in result.coordinates.get(name, ())]
+        rows.append([name + roles.get(name, " (replanned)"), *metres, *degrees])
+    return table(rows)
+
+
+def _agent_lines(result: Result) -> list[str]:
+    columns = {"value": result.agent_values}
+    if result.failed_actions:
+        columns["assured"] = wording.assured(result)
+    rows = [
+        [
+            f"{name} (outlier)" if name in result.outliers else name,
+            *(number(values[name]) for values in columns.values()),
+        ]
+        for name in wording.worst_first(result)
+    ]
     if len(rows) > _MOST_AGENTS:
-        rows[_MOST_AGENTS - 3 : -2] = [(f"({len(rows) - _MOST_AGENTS + 1} more)", "")]
-    return table([("agent", "value"), *rows])
+        more = f"({len(rows) - _MOST_AGENTS + 1} more)"
+        rows[_MOST_AGENTS - 3 : -2] = [[more, *("" for _ in columns)]]
+    return table([["agent", *columns], *rows])
 
 
-def _attack_lines(attack: AttackReport) -> list[str]:
-    def row(label: str, summary: Summary) -> list[str]:
-        return [label, *map(number, vars(summary).values())]
-
-    rows = [["", *vars(attack.before)], row("before", attack.before), row("after", attack.after)]
+def _attack_lines(attack: AttackReport, sense: str) -> list[str]:
+    on_sites = attack.target == "actions"
+    stages = {"before": attack.before, "after": attack.after}
     closing = [f"Note: {note}" for note in attack.notes]
     if attack.replanned:
-        rows.append(row("replanned", attack.replanned.after))
+        stages["replanned"] = attack.replanned.after
         chosen = ", ".join(attack.replanned.selected) or "nothing"
-        closing.append(f"Selected for the survivors: {chosen}")
-    return [f"Attack: removed {listed(attack.removed, 10) or 'nobody'}", *table(rows), *closing]
+        closing.append(
+            f"Selected {'after the loss' if on_sites else 'for the survivors'}: {chosen}"
+        )
+    rows = [[label, *wording.summary_cells(of, sense).values()] for label, of in stages.items()]
+    taken = listed(attack.removed, _MOST_NAMED) or ("nothing" if on_sites else "nobody")
+    return [
+        f"Attack{' on sites' if on_sites else ''}: removed {taken}",
+        *table([["", *wording.summary_cells(attack.before, sense)], *rows]),
+        *closing,
+    ]

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from robust_selection.api import open_scenario
+from robust_selection.cli.chosen_sites import write_chosen_sites
 from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import Output
 from robust_selection.cli.result_text import result_lines
@@ -12,57 +13,81 @@ from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.run import ALGORITHMS
 
-_WRITTEN = ("plot", "report")
+_WRITTEN = ("output", "plot", "report")
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--algorithm", metavar="NAME", help=f"one of {', '.join(ALGORITHMS)}")
+    add("--time-limit", type=float, metavar="SECONDS", help="then give the best set so far")
+    add(
+        "--effort",
+        type=_number_or_word,
+        metavar="N",
+        help="search N times as long as usual; until_limit searches for the whole time limit",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--algorithm", metavar="NAME", help=f"one of {', '.join(ALGORITHMS)}")
-    parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="then give the best set so far"
-    )
-    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the site")
-    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a full report")
+    add_solver_arguments(parser)
+    add = parser.add_argument
+    add("--output", type=Path, metavar="FILE.csv", help="write the chosen sites, or as .geojson")
+    add("--plot", type=Path, metavar="FILE.png", help="draw the map and each robot's value")
+    add("--report", type=Path, metavar="FILE.html", help="write a full report")
+
+
+def _number_or_word(text: str) -> float | str:
+    """The settings judge both, and say what is allowed."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.replace("-", "_")
 
 
 def scenario_from(arguments: argparse.Namespace) -> Scenario:
     for option in _WRITTEN:
-        check_destination(option, getattr(arguments, option))
-    return open_scenario(arguments.scenario, arguments.algorithm, arguments.time_limit)
+        check_destination(option, getattr(arguments, option, None))
+    return open_scenario(
+        arguments.scenario, arguments.algorithm, arguments.time_limit, arguments.effort
+    )
 
 
 def deliver(
     arguments: argparse.Namespace, scenario: Scenario, result: Result, bag: Path | None = None
 ) -> Output:
-    written = {}
+    result = result.located(scenario.actions, scenario.datum)
+    written, failures = {}, []
     if bag and arguments.record:
         written["bag"] = str(bag)
-    error = None
-    try:
-        for kind in _WRITTEN:
-            if path := getattr(arguments, kind):
+    for kind in _WRITTEN:
+        if path := getattr(arguments, kind):
+            try:
                 _write(kind, path, scenario, result, bag)
                 written[kind] = str(path)
-    except (InputError, OSError) as failure:
-        error = f"the {kind} was not written: {failure}"
+            except (InputError, OSError) as failure:
+                failures.append(f"the {kind} was not written: {failure}")
     lines = result_lines(result)
     if written:
         lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
     document = result.to_dict() | ({"written": written} if written else {})
-    return Output(document, lines, 1 if error else 0, error)
+    return Output(document, lines, 1 if failures else 0, "; ".join(failures) or None)
 
 
 def _write(kind: str, path: Path, scenario: Scenario, result: Result, bag: Path | None) -> None:
-    from robust_selection.analysis.site import Site
+    if kind == "output":
+        write_chosen_sites(path, scenario, result)
+        return
+    # Only now, since Matplotlib takes longer to import than a small problem to solve.
+    from robust_selection.analysis.report.scenes import scene_of
 
-    site = Site(scenario.actions, scenario.agents, scenario.grid, scenario.frame)
     if kind == "plot":
-        from robust_selection.analysis.report.plots import save_site_picture
+        from robust_selection.analysis.report.plots import save_picture
 
-        save_site_picture(path, site, result)
+        save_picture(path, scene_of(scenario, result), result)
         return
     from robust_selection.analysis.report.page import write_bag_report, write_result_report
 
     if bag:
-        write_bag_report(path, bag)
+        write_bag_report(path, bag, scenario)
     else:
-        write_result_report(path, site, result)
+        write_result_report(path, scene_of(scenario, result), result)

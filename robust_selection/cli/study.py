@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import itertools
 import json
-import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from robust_selection.analysis.study.trial import Plan, TrialRow
 from robust_selection.analysis.study.workers import available_cores, run_trials
 from robust_selection.analysis.wording import counted, number
 from robust_selection.api import open_scenario
+from robust_selection.cli.limits import default_limits, parse_limits
 from robust_selection.cli.main import INTERRUPTED
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
@@ -25,9 +25,9 @@ from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import Settings
 
 _ALGORITHMS = ("fast", "ratio", "refined", "exact")
-_LIMITS = "1-10"
+_LIMITS = 10
 _FOLDER = "study"
-_MOST_LIMITS, _MOST_RUNS, _MOST_WORKERS = 1000, 2_000_000, 256
+_MOST_RUNS, _MOST_WORKERS = 2_000_000, 256
 _FILES = {
     "trials.csv": Study.trials_csv,
     "summary.csv": Study.summary_csv,
@@ -42,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", nargs="?", type=Path, help="one with random placement (default: the paper's)")
     add("--trials", type=int, default=100, metavar="N", help="placements (default: 100)")
     add(
-        "--limits", metavar="LIST", help=f"the constraint's limits, as 2,4,6-8 (default: {_LIMITS})"
+        "--limits",
+        metavar="LIST",
+        help=f"counts or budgets, as 2,4,6-8 or 100-900:200 (default: 1-{_LIMITS}, or steps up to the budget)",
     )
     add("--algorithms", metavar="LIST", help=f"default: {','.join(_ALGORITHMS)}")
     add("--seed", type=int, help="default: the scenario's")
@@ -66,12 +68,13 @@ def run(arguments: argparse.Namespace) -> Output:
     seconds = time.monotonic() - started
     notes += study.notes()
     document = study.to_dict() | {"notes": notes, "folder": str(folder), "seconds": seconds}
+    direction = " (lower is better)" if plan.scenario.settings.sense == "min" else ""
     lines = [
         f"{plan.scenario.path.name}: {counted(study.trials, 'trial')} from seed {plan.seed}, "
         f"in {seconds:.1f} s",
-        *_table(study, "value", "Mean value of the worst-off agent:"),
+        *_table(study, "value", f"Mean value of the worst-off agent{direction}:"),
         *_table(study, "evaluations", "Mean number of sets evaluated:"),
-        *_table(study, "literal_evaluations", "Mean evaluations, if carried out to the letter:"),
+        *_table(study, "literal_evaluations", "Mean evaluations of the literal algorithms:"),
         "",
         *notes,
         f"Wrote {', '.join(_FILES)} to {folder}",
@@ -83,7 +86,7 @@ def run(arguments: argparse.Namespace) -> Output:
 
 
 def _plan(arguments: argparse.Namespace, notes: list[str]) -> Plan:
-    scenario = open_scenario(arguments.scenario or shipped_file("paper.yaml"), None, None)
+    scenario = open_scenario(arguments.scenario or shipped_file("paper.yaml"))
     if not scenario.is_random:
         raise InputError(
             f"{scenario.path}: every trial would be the same; "
@@ -100,23 +103,17 @@ def _plan(arguments: argparse.Namespace, notes: list[str]) -> Plan:
     return Plan(scenario, limits, algorithms, arguments.trials, seed)
 
 
-def _limits(given: str | None, scenario: Scenario) -> tuple[int | None, ...]:
+def _limits(given: str | None, scenario: Scenario) -> tuple[float | None, ...]:
     try:
         scenario.with_limit(1)
     except InputError:
         if given is None:
             return (None,)
         raise
-    limits: set[int] = set()
-    for part in (_LIMITS if given is None else given).split(","):
-        match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part.strip())
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not span:
-            raise InputError(f"--limits takes numbers and rising ranges, as 2,4,6-8, not {part!r}")
-        if len(limits) + len(span) > _MOST_LIMITS:
-            raise InputError(f"--limits takes at most {_MOST_LIMITS:,} limits")
-        limits.update(span)
-    return tuple(sorted(limits))
+    limits = default_limits(scenario, _LIMITS) if given is None else parse_limits(given)
+    for limit in limits:
+        scenario.with_limit(limit)  # a count refuses a fraction now, and not in a worker
+    return limits
 
 
 def _algorithms(given: str | None, notes: list[str]) -> tuple[str, ...]:

@@ -13,10 +13,10 @@ from PIL import Image
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.report import drawing
 from robust_selection.analysis.report.page import write_bag_report, write_result_report
-from robust_selection.analysis.report.plots import save_site_picture
-from robust_selection.analysis.report.site_map import bounds, draw_site
+from robust_selection.analysis.report.plots import save_picture
+from robust_selection.analysis.report.scene_map import SceneMap, bounds
 from robust_selection.analysis.report.waits import timeline
-from robust_selection.analysis.site import Site
+from robust_selection.analysis.scene import Scene
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
@@ -59,13 +59,13 @@ def example(names=AWKWARD, *, placed=True):
         progress=(Progress(1, 5, 0.5, None), Progress(2, 9, 1.0, 2.0)),
         attack=removal_report(values, names[-1:]),
     )
-    return Site(actions, agents, None, "$map$"), result
+    return Scene(actions, agents, None, "$map$"), result
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("placed", [True, False])
 def test_names_stay_text_in_the_picture(tmp_path, placed):
-    save_site_picture(tmp_path / "site.svg", *example(placed=placed))
+    save_picture(tmp_path / "site.svg", *example(placed=placed))
     texts = svg_texts((tmp_path / "site.svg").read_bytes())
     assert set(AWKWARD) <= set(texts)
     assert any("$a_b$!" in text for text in texts)
@@ -74,21 +74,21 @@ def test_names_stay_text_in_the_picture(tmp_path, placed):
 
 def test_the_suffix_chooses_the_format(tmp_path):
     for name, start in {"a.PNG": b"\x89PNG", "a.pdf": b"%PDF"}.items():
-        save_site_picture(tmp_path / name, *example(("only\0\ud800",)))
+        save_picture(tmp_path / name, *example(("only\0\ud800",)))
         assert (tmp_path / name).read_bytes().startswith(start)
     with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
-        save_site_picture(tmp_path / "a.jpg", *example())
+        save_picture(tmp_path / "a.jpg", *example())
 
 
 def test_a_crowd_has_labels_only_for_the_worst_off_and_the_removed(tmp_path):
-    save_site_picture(tmp_path / "a.svg", *example(tuple(f"r{i}" for i in range(100))))
+    save_picture(tmp_path / "a.svg", *example(tuple(f"r{i}" for i in range(100))))
     texts = svg_texts((tmp_path / "a.svg").read_bytes())
     assert {text.split()[0] for text in texts if re.match(r"r\d+ ", text)} == {"r0", "r99"}
 
 
 def test_nobody_is_marked_worst_off_where_the_units_differ(tmp_path):
     site, result = example(("a", "b"))
-    save_site_picture(tmp_path / "a.svg", site, dataclasses.replace(result, value=0.4))
+    save_picture(tmp_path / "a.svg", site, dataclasses.replace(result, value=0.4))
     texts = svg_texts((tmp_path / "a.svg").read_bytes())
     assert "worst off" not in texts
     assert "The worst-off robot gets 0.4 of what all actions would give it" in texts
@@ -99,7 +99,7 @@ def test_an_empty_and_worthless_selection_is_drawn(tmp_path):
     empty = dataclasses.replace(
         result, selected=(), value=0.0, agent_values={"a": 0.0}, excluded={"b": "?"}, attack=None
     )
-    save_site_picture(tmp_path / "a.png", site, empty)
+    save_picture(tmp_path / "a.png", site, empty)
     assert Image.open(tmp_path / "a.png").width > 1000
 
 
@@ -107,11 +107,11 @@ def test_a_turned_map_has_its_walls_where_the_grid_says():
     cells = np.zeros((20, 40), np.int8)
     cells[2:8, 28:36] = 100
     grid = OccupancyGrid(cells, 0.5, (3.0, -2.0, math.radians(60)))
-    site = Site((Action("a", *grid.to_world(2, 18)),), (), grid, "map")
+    site = Scene((Action("a", *grid.to_world(2, 18)),), (), grid, "map")
     result = Result("fast", (), (), 0.0, None, False, {}, {}, 0, 0, 0.0)
     figure = drawing.new_figure(5, 5)
     axes = figure.add_subplot()
-    draw_site(axes, site, result, bounds(site))
+    SceneMap(site, result).draw(axes, bounds(site))
     figure.canvas.draw()
     pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
 

@@ -25,11 +25,11 @@ def rule(actions, formula):
 def checked(tmp_path, capfd):
     """Runs `check` on actions named 0, 1, 2 and so on."""
 
-    def run(count, *, objective="len(S)", rule="True", **keys):
+    def run(count, *, objective="len(S)", rule="True", matroid=True, **keys):
         keys = {
             "actions": str(list(range(count))),
             "objective": f'{{type: "spotted:objective", formula: "{objective}"}}',
-            "constraint": f'{{type: "spotted:rule", formula: "{rule}"}}',
+            "constraint": f'{{type: "spotted:rule", formula: "{rule}", matroid: {matroid}}}',
         } | keys
         status = main(
             ["check", str(write_scenario(tmp_path, {"spotted.py": CODE}, **keys)), "--json"]
@@ -124,6 +124,30 @@ def test_a_factory_that_raises(checked):
 def test_a_true_witness_against_a_matroid(checked, formula, kind, outcomes):
     (finding,) = checked(9, rule=formula)[1]["findings"]
     assert (finding["kind"], finding["agent"], witness(finding, formula)) == (kind, None, outcomes)
+
+
+@pytest.mark.parametrize("count", [9, 30])
+def test_only_heredity_is_asked_of_a_test_that_declares_no_matroid(checked, count):
+    assert checked(count, rule="sum(S) <= 6", matroid=False)[0] == 0
+    (finding,) = checked(count, rule="len(S) == 2", matroid=False)[1]["findings"]
+    assert finding["kind"] == "not_hereditary"
+
+
+def test_a_test_in_a_list_is_tested_too(checked):
+    constraint = '[{type: cardinality, limit: 1}, {type: "spotted:rule", formula: "len(S) == 2"}]'
+    assert checked(5, constraint=constraint, installed="[0]")[0] == 1
+
+
+def test_the_rules_and_the_notes_are_shown(tmp_path, capfd):
+    assert main(["check", "retrofit"]) == 0
+    text = capfd.readouterr().out
+    assert "budget of 1,400, spacing of 5 m\n  installed   bay_3, workshop\n" in text
+    assert "Note" not in text
+    actions = "[{name: a, x: 0, y: 0, group: west}, {name: b, x: 1, y: 0, group: west.}]"
+    path = write_scenario(tmp_path, actions=actions, constraint="{type: partition, limit: 1}")
+    for command in ("check", "solve"):
+        assert main([command, str(path)]) == 0
+        assert "Note: Groups that are spelt nearly alike" in capfd.readouterr().out
 
 
 def test_running_out_of_time_is_said_and_still_tests_each_agent(checked, monkeypatch):

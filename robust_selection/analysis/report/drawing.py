@@ -17,7 +17,7 @@ from robust_selection.analysis.wording import PICTURE_MARK
 from robust_selection.problem.text import printable
 
 INK, MUTED, RULE = "#1f2933", "#5f6c7b", "#d5dbe1"
-BLUE, AMBER, RED = "#2166ac", "#f5a300", "#c62828"
+BLUE, AMBER, RED, PURPLE = "#2166ac", "#f5a300", "#c62828", "#7b3294"
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -71,6 +71,10 @@ def text_width(figure: Figure, text: str, size: float, weight: str = "normal") -
     renderer = figure.canvas.get_renderer()  # type: ignore[attr-defined]
     font = FontProperties(size=size, weight=weight)
     return 1.04 * renderer.get_text_width_height_descent(text, font, ismath=False)[0]
+
+
+def caption(axes: Axes, text: str) -> None:
+    axes.set_title(text, loc="left", size=8.5, color=MUTED, pad=5)
 
 
 class Label(NamedTuple):

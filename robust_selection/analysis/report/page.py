@@ -1,6 +1,8 @@
 """One self-contained HTML page about a selection or a recording. It has no script."""
 
 import base64
+import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,30 +10,43 @@ import jinja2
 
 from robust_selection.analysis import wording
 from robust_selection.analysis.bags.analyze import analyze_bag
-from robust_selection.analysis.bags.findings import Analysis, RunAnalysis, removal_costs
+from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
 from robust_selection.analysis.report import plots, waits
-from robust_selection.analysis.site import Site
+from robust_selection.analysis.report.scenes import scene_of
+from robust_selection.analysis.scene import Scene
 from robust_selection.problem.text import printable
+from robust_selection.scenario.model import Scenario
+from robust_selection.solvers.attacks import Summary
 from robust_selection.solvers.result import Progress, Result
 
 _MOST_RUNS_IN_FULL = 6
 # Each figure is drawn twice, since text shrunk from a desktop's width is unreadable on a phone.
 _WIDE, _NARROW = 9.0, 4.0
+_FILTERS = (
+    *("number", "amount", "counted", "milliseconds"),
+    *("quality", "conditions", "ending", "dependence", "summary_cells"),
+)
 
 
-def write_result_report(path: Path, site: Site, result: Result) -> None:
-    _write(path, None, [_section(site, result, None)])
+def write_result_report(path: Path, scene: Scene, result: Result) -> None:
+    _write(path, None, [_section(scene, result, None)])
 
 
-def write_bag_report(path: Path, bag: Path) -> None:
-    write_analysis_report(path, analyze_bag(bag))
+def write_bag_report(path: Path, bag: Path, scenario: Scenario | None = None) -> None:
+    """The `scenario` of a simulation adds what no bag holds: the targets and the keepout mask."""
+    analysis = analyze_bag(bag)
+    runs = (
+        replace(run, site=scene_of(scenario, run.result)) if scenario and run.result else run
+        for run in analysis.runs
+    )
+    write_analysis_report(path, replace(analysis, runs=tuple(runs)))
 
 
 def write_analysis_report(path: Path, analysis: Analysis) -> None:
     """All runs are listed. Of many, the last is shown in full, and the latest that stand out."""
 
     def interest(run: RunAnalysis) -> tuple[bool, bool, int]:
-        eventful = bool(run.attack or run.losses) or not run.replay_matches
+        eventful = bool(run.attack or run.losses) or not (run.verified and run.replay_matches)
         return run is analysis.runs[-1], eventful, run.number
 
     shown = sorted(analysis.runs, key=interest)[-_MOST_RUNS_IN_FULL:]
@@ -39,41 +54,56 @@ def write_analysis_report(path: Path, analysis: Analysis) -> None:
     _write(path, analysis, [_section(run.site, run.result, run) for run in shown])
 
 
-def _section(site: Site, result: Result | None, run: RunAnalysis | None) -> dict[str, Any]:
+def _section(scene: Scene, result: Result | None, run: RunAnalysis | None) -> dict[str, Any]:
     source = run or result
     assert source
     values = result.agent_values if result else {}
-    removed = result.attack.removed if result and result.attack else ()
+    assured = wording.assured(result) if result else {}
+    sense = result.sense if result else "max"
+    removed = wording.removed(result, "agents") if result else ()
     after = {name: value for name, value in values.items() if name not in removed}
     if run and run.attack:
         after = run.attack.values_after
+    elif not removed:
+        after = {}  # of an attack on sites, a result holds only the summary
+    costs = Summary.without_each(values, sense).items()
+    shown = [*values.items(), *assured.items(), *after.items()]
+    # An outlier's value may dwarf all others, so its bar is cut short.
+    top = max((v for name, v in shown if result and name not in result.outliers), default=0.0)
     lost_in = {loss.agent: loss.round for loss in run.losses} if run else {}
     return {
         "run": run,
         "result": result,
-        "site": site,
+        "scene": scene,
+        "sense": sense,
         "excluded": source.excluded,
         "steps": source.steps,
         "lost_in": lost_in,
-        "values": sorted(values.items(), key=lambda item: item[1]),
+        "values": [(name, values[name]) for name in wording.worst_first(result)] if result else [],
+        "assured": assured if result and result.failed_actions else {},
         "after": after,
         "removed": removed,
-        "top": max([*values.values(), *after.values()], default=0.0) or 1.0,
-        "costs": sorted(removal_costs(values).items(), key=lambda cost: cost[1].sum),
-        "site_figure": _site_figure(site, result),
-        "convergence": _convergence_figure(source.progress, sorted(set(lost_in.values()))),
+        "top": top or 1.0,
+        "costs": sorted(costs, key=lambda cost: cost[1].sum, reverse=sense == "min"),
+        "map": _map_figure(scene, result),
+        "convergence": _convergence_figure(source.progress, sorted(set(lost_in.values())), sense),
+        "uptake": sorted(run.uptake.items(), key=_slowest_first) if run else [],
         "timeline": waits.timeline(run.traffic) if run else None,
     }
 
 
-def _site_figure(site: Site, result: Result | None) -> list[str]:
-    drawn = [plots.site_svg(site, result, width) for width in (_WIDE, _NARROW)] if result else []
+def _slowest_first(uptake: tuple[str, float | None]) -> float:
+    return -math.inf if uptake[1] is None else -uptake[1]
+
+
+def _map_figure(scene: Scene, result: Result | None) -> list[str]:
+    drawn = [plots.scene_svg(scene, result, width) for width in (_WIDE, _NARROW)] if result else []
     return [_data_address(svg) for svg in drawn if svg]
 
 
-def _convergence_figure(progress: tuple[Progress, ...], void: list[int]) -> list[str]:
+def _convergence_figure(progress: tuple[Progress, ...], void: list[int], sense: str) -> list[str]:
     widths = (_WIDE, _NARROW) if progress else ()
-    return [_data_address(plots.convergence_svg(progress, void, width)) for width in widths]
+    return [_data_address(plots.convergence_svg(progress, void, sense, width)) for width in widths]
 
 
 def _data_address(svg: bytes) -> str:
@@ -89,8 +119,7 @@ def _write(path: Path, analysis: Analysis | None, sections: list[dict[str, Any]]
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    for word in (wording.number, wording.counted, wording.milliseconds, wording.quality):
-        environment.filters[word.__name__] = word
+    environment.filters.update({name: getattr(wording, name) for name in _FILTERS})
     page = environment.get_template("report.html.jinja").render(
         analysis=analysis, sections=sections, lane_width=waits.WIDTH
     )

@@ -1,6 +1,6 @@
-"""How many evaluations the paper's two methods would make if carried out to the letter.
+"""How many evaluations the paper's two methods would make if carried out literally.
 
-To the letter, every pass evaluates each action outside the set, nothing is remembered, and
+Literally, every pass evaluates each action outside the set, nothing is remembered, and
 nothing ends early. Making millions of evaluations only to count them would take hours, so the
 count is worked out from the sweep in which each action is taken.
 """
@@ -26,11 +26,12 @@ _Options = Callable[[tuple[int, ...]], tuple[Indices, Floats, Floats]]
 def literal_evaluations(
     result: Result, team: Team, constraint: Constraint, settings: Settings
 ) -> int | None:
-    """None for an algorithm that is not the paper's, or a run that was cut short."""
-    if result.stopped:
+    """None for an algorithm or a problem that is not the paper's, or a run that was cut short."""
+    differs = settings.sense == "min" or settings.failed_actions or settings.outlier_agents
+    if result.stopped or differs or constraint.installed:
         return None
     if result.algorithm == "ratio":
-        selected: list[int] = []
+        selected = list(result.indices)
         while (room := constraint.addable(selected)).any():
             selected.append(int(room.argmax()))
         return sum(constraint.size - picks for picks in range(len(selected)))

@@ -9,7 +9,7 @@ from robust_selection.analysis.report import drawing
 from robust_selection.analysis.study.summary import CONFIDENCE, Study
 from robust_selection.analysis.wording import counted
 
-_COLOURS = (drawing.BLUE, drawing.RED, "#1b9e77", drawing.AMBER, "#7b3294", "#8c510a")
+_COLOURS = (drawing.BLUE, drawing.RED, "#1b9e77", drawing.AMBER, drawing.PURPLE, "#8c510a")
 _MARKERS = "os^Dv>"
 _MOST_TICKS = 12
 
@@ -23,8 +23,11 @@ def value_picture(study: Study) -> bytes:
                 _curve(left, study, algorithm, "value")
                 _curve(right, study, algorithm, "share")
         _curve(left, study, study.plan.algorithms[0], "optimum")
-        left.set_ylabel("value")
-        right.set_ylabel("share of each trial's optimum")
+        is_cost = study.plan.scenario.settings.sense == "min"
+        left.set_ylabel("value (lower is better)" if is_cost else "value")
+        right.set_ylabel(
+            "each trial's optimum / value" if is_cost else "share of each trial's optimum"
+        )
         if right.has_data():
             right.axhline(1, color=drawing.INK, linestyle="--", linewidth=1)
             right.ticklabel_format(axis="y", useOffset=False)
@@ -39,7 +42,7 @@ def evaluations_picture(study: Study) -> bytes:
             _curve(right, study, algorithm, "literal_evaluations")
         left.set_ylabel("distinct sets evaluated")
         left.set_ylim(bottom=0)
-        right.set_ylabel("evaluations if carried out to the letter")
+        right.set_ylabel("evaluations of the literal algorithm")
         if right.has_data():
             right.set_yscale("symlog" if right.dataLim.ymin <= 0 else "log")
         return _finished(figure)
@@ -52,8 +55,9 @@ def _panels(study: Study, subject: str) -> tuple[Figure, list[Axes]]:
     figure.suptitle(f"{subject} in {name}: mean of {counted(study.trials, 'trial')}{bands}")
     panels = [figure.add_subplot(1, 2, number) for number in (1, 2)]
     limits = [limit for limit in study.plan.limits if limit is not None]
+    varied = "budget" if study.plan.scenario.rules.has_budget else "limit z"
     for axes in panels:
-        axes.set_xlabel("limit z" if limits else "the scenario's constraint")
+        axes.set_xlabel(varied if limits else "the scenario's constraint")
         axes.grid(axis="y", color=drawing.RULE, linewidth=0.5)
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)

@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 class Aggregate:
     """One algorithm under one limit. A measure that any trial lacks is None."""
 
-    limit: int | None
+    limit: float | None
     algorithm: str
     estimates: dict[str, Estimate | None]
 
@@ -46,12 +46,17 @@ class Study:
         self.plan = plan
         self.runs = runs
         self.trials = len({run.trial for run in runs})
-        groups: dict[tuple[int | None, str], list[TrialRow]] = {}
+        sense = plan.scenario.settings.sense
+        groups: dict[tuple[float | None, str], list[TrialRow]] = {}
         for run in runs:
             groups.setdefault((run.limit, run.algorithm), []).append(run)
         self.points = [
             Aggregate(
-                *key, {name: _estimate([_measure(run, name) for run in group]) for name in MEASURES}
+                *key,
+                {
+                    name: _estimate([_measure(run, name, sense) for run in group])
+                    for name in MEASURES
+                },
             )
             for key, group in groups.items()
         ]
@@ -91,12 +96,14 @@ class Study:
         return _csv(rows[0], (row.values() for row in rows))
 
 
-def _measure(run: TrialRow, name: str) -> float | None:
+def _measure(run: TrialRow, name: str, sense: str) -> float | None:
     if name != "share":
         return getattr(run, name)
     if run.optimum is None:
         return None
-    return run.value / run.optimum if run.optimum else 1.0
+    # 1 is the optimum and less is worse, in either direction.
+    part, whole = (run.optimum, run.value) if sense == "min" else (run.value, run.optimum)
+    return part / whole if whole else 1.0
 
 
 def _estimate(samples: Sequence[float | None]) -> Estimate | None:

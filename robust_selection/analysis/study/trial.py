@@ -15,7 +15,7 @@ class Plan:
     """A limit of None leaves the scenario's constraint as it is."""
 
     scenario: Scenario
-    limits: tuple[int | None, ...]
+    limits: tuple[float | None, ...]
     algorithms: tuple[str, ...]
     trials: int
     seed: int
@@ -27,7 +27,7 @@ class TrialRow:
 
     trial: int
     seed: int
-    limit: int | None
+    limit: float | None
     algorithm: str
     value: float
     optimum: float | None
@@ -54,7 +54,8 @@ def run_trial(plan: Plan, trial: int) -> list[TrialRow]:
             # The minimum over fewer agents would flatter the runs that follow.
             for name, reason in team.excluded.items():
                 raise SelectionFailed(f"{name} dropped out with seed {seed}: {reason}")
-        optimum = max((result.value for result in results if result.optimal), default=None)
+        best = min if scenario.settings.sense == "min" else max
+        optimum = best((result.value for result in results if result.optimal), default=None)
         for result in results:
             literal = literal_evaluations(result, team, constraint, scenario.settings)
             counts = result.rounds, result.evaluations, literal

@@ -1,0 +1,89 @@
+"""Each robot's value as a bar, the worst off on top, and what an attack did to them."""
+
+import numpy as np
+from matplotlib import cm
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from robust_selection.analysis import wording
+from robust_selection.analysis.report import drawing
+from robust_selection.analysis.report.drawing import INK, PURPLE, RED, RULE, literal, shortened
+from robust_selection.analysis.wording import counted, number
+from robust_selection.solvers.result import Result
+
+MOST_NAMED_BARS = 25
+_SHADES = LinearSegmentedColormap.from_list("value", ["#bfe3ee", "#3f93c6", "#12306b"])
+
+
+def value_colours(result: Result) -> cm.ScalarMappable:
+    """The better off, the darker. Outliers are left out, lest they squeeze the scale."""
+    values = [v for name, v in wording.assured(result).items() if name not in result.outliers]
+    low, high = min(values, default=0.0), max(values, default=0.0)
+    shades = _SHADES.reversed() if result.sense == "min" else _SHADES
+    return cm.ScalarMappable(Normalize(low if low < high else 0.0, high or 1.0), shades)
+
+
+def draw_values(axes: Axes, result: Result) -> None:
+    names, assured = wording.worst_first(result), wording.assured(result)
+    named, worst = len(names) <= MOST_NAMED_BARS, wording.worst_agent(result)
+    inks = dict.fromkeys(result.outliers, PURPLE)
+    inks |= dict.fromkeys(wording.removed(result, "agents"), RED)
+    values = np.array([assured[name] for name in names])
+    intact = np.array([result.agent_values[name] for name in names])
+    ends = np.maximum(values, intact)
+    longest = ends[[name not in result.outliers for name in names]].max(initial=0) or ends.max()
+    ends = ends.clip(max=longest)
+    shades = map(tuple, value_colours(result).to_rgba(values))
+    colours = [inks.get(name, shade) for name, shade in zip(names, shades, strict=True)]
+    rows, thickness = np.arange(len(names)), 0.66 if named else 1.0
+    axes.barh(rows, values.clip(max=longest), thickness, color=colours, linewidth=0, zorder=2)
+    if result.failed_actions:
+        # Where lower is better it is the shorter bar, and so goes in front.
+        thin, order = (0.35, 3) if result.sense == "min" else (1, 1)
+        axes.barh(rows, intact.clip(max=longest), thin * thickness, color=RULE, zorder=order)
+    pad = 0.02 * len(names)
+    axes.set(xlim=(0, 1.3 * longest or 1), ylim=(len(names) - 0.5 + pad, -0.5 - pad))
+    axes.set_yticks(rows if named else [])
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.tick_params(length=0, labelsize=7.5)
+    axes.spines[["top", "right"]].set_visible(False)
+    caption = (
+        "Assured value; grey if none is lost" if result.failed_actions else "Value to each robot"
+    )
+    drawing.caption(axes, caption if named or result.failed_actions else f"{caption}, worst first")
+    if named:
+        labels = [literal(shortened(name, 18)) for name in names]
+        axes.set_yticklabels(labels, size=8.5, color=INK)
+    for row in rows if named else {0, len(names) - 1}:
+        axes.annotate(
+            number(values[row], 3),
+            (ends[row], row),
+            xytext=(3, 0),
+            textcoords="offset points",
+            va="center",
+            size=8,
+            weight="bold" if names[row] == worst else "normal",
+            color=inks.get(names[row], INK),
+        )
+    axes.set_xlabel(
+        "\n".join(_attack_lines(result)), loc="left", size=8, ma="left", linespacing=1.3
+    )
+
+
+def _attack_lines(result: Result) -> list[str]:
+    attack = result.attack
+    if not (attack and attack.removed):
+        return []
+    lost = counted(len(attack.removed), "site" if attack.target == "actions" else "robot")
+    if len(attack.removed) == 1:
+        lost = shortened(attack.removed[0], 18)
+    worst = "worst" if result.sense == "min" else "minimum"
+    before, after = attack.before, attack.after
+    return [
+        f"Without {literal(lost)}:",
+        f"{worst} {number(before.worst, 3)} → {number(after.worst, 3)}",
+        f"replanned: {worst} {number(attack.replanned.after.worst, 3)}"
+        if attack.replanned
+        else f"mean {number(before.mean, 3)} → {number(after.mean, 3)}",
+    ]
