@@ -3,16 +3,18 @@
 import numpy as np
 
 from robust_selection.problem.constraint import highest
-from robust_selection.problem.entities import Floats
+from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import as_set
 
-_FIRST_BATCH = 32
+_FIRST_BATCH = 32  # with the team: fewer would save few sets and cost many rounds
+_VALUES_PER_BLOCK = 2**16  # on a model: they stay in the processor's cache until they are added
 
 
 def greedy(state: SearchState) -> tuple[int, ...]:
     """The best team mean: what a fleet would choose with no thought for its worst-off robot."""
+    state.use_models()
     return _lazy_greedy(state, np.inf)[0]
 
 
@@ -57,7 +59,7 @@ def ratio(state: SearchState) -> tuple[int, ...]:
 def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Floats]:
     """The greedy set for the mean of the values up to `cap`, and the agents' values for it.
 
-    Gains only shrink, so an action is asked about again only while its old gain could still win.
+    Minoux's method: gains only shrink, so an action is asked about again only while its old gain could still win.
     """
     selected: tuple[int, ...] = ()
     values = state.oracle.empty
@@ -66,16 +68,24 @@ def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Float
         reached = surrogate(values[:, None], cap)
         gains[~state.constraint.addable(selected)] = 0
         fresh = np.full(len(gains), not selected)
-        batch = _FIRST_BATCH
+        batch = max(_VALUES_PER_BLOCK // len(values), 1) if state.oracle.model else _FIRST_BATCH
         while gains.max(initial=0) > 0 and not fresh[gains.argmax()]:
             rivals = np.flatnonzero(~fresh & (gains > 0) & (gains >= gains[fresh].max(initial=0)))
             stale = np.sort(rivals[highest(gains[rivals], batch)])
-            gains[stale] = surrogate(state.extend(selected, stale).extended, cap) - reached
+            gains[stale] = surrogate(_extended(state, selected, stale), cap) - reached
             fresh[stale] = True
-            batch *= 4
+            batch *= 1 if state.oracle.model else 4
         if gains.max(initial=0) <= 0:
             break
         action = int(gains.argmax())
-        values = state.extend(selected, np.array([action])).extended[:, 0]
+        values = _extended(state, selected, np.array([action]))[:, 0]
         selected = as_set((*selected, action))
     return selected, values
+
+
+def _extended(state: SearchState, selected: tuple[int, ...], candidates: Indices) -> Floats:
+    """A model's values are not worth caching, so they go round the oracle."""
+    if state.oracle.model is None:
+        return state.extend(selected, candidates).extended
+    state.stopper.check()
+    return state.oracle.model.evaluate(selected, candidates)[1]

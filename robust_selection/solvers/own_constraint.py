@@ -36,7 +36,7 @@ class OwnConstraint:
         self._is_tested = True
 
     def test_answer(self, selected: tuple[int, ...]) -> None:
-        """Look for a `fault` round the chosen set, where one matters most, and then further afield."""
+        """Look for a `fault` round the chosen set, where one matters most, and then elsewhere."""
         try:
             for check in () if self.fault else self._checks:
                 check.check_around(selected)

@@ -45,7 +45,8 @@ class SharedModels:
             for candidates, replied in answer.parts():
                 values, extended = model.evaluate(answer.base, candidates)
                 wrong |= _differ(values, answer.values[picked])
-                for block in column_blocks(*extended.shape):
+                is_same = extended.__array_interface__ == replied.__array_interface__
+                for block in () if is_same else column_blocks(*extended.shape):
                     if not np.array_equal(extended[:, block], replied[picked, block]):
                         wrong |= _differ(extended[:, block], replied[picked, block]).any(axis=1)
         self.dropped += [agents[rows[place]] for place in np.flatnonzero(wrong)]

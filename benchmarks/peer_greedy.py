@@ -1,4 +1,4 @@
-"""`greedy` against apricot's lazy greedy on facility location, from a similarity matrix."""
+"""`greedy` against submodlib's and apricot's lazy greedy on facility location, from a matrix."""
 
 import functools
 import time
@@ -10,6 +10,7 @@ import numpy as np
 from apricot import FacilityLocationSelection
 from apricot.functions import facilityLocation
 from scipy.spatial.distance import cdist
+from submodlib import FacilityLocationFunction
 
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.matroids import Cardinality
@@ -34,6 +35,13 @@ def apricot(similarity: Floats, picks: int) -> Sequence[int]:
     return selector.fit(similarity).ranking
 
 
+def submodlib(similarity: Floats, picks: int) -> Sequence[int]:
+    function = FacilityLocationFunction(
+        len(similarity), "dense", separate_rep=False, sijs=similarity
+    )
+    return [point for point, _ in function.maximize(picks, "LazyGreedy", show_progress=False)]
+
+
 def kept_kernels() -> AbstractContextManager[object]:
     """apricot compiles its kernels anew in every `fit`. Within this, it does so only once."""
     makers = {name: maker for name, maker in vars(facilityLocation).items() if "_gains" in name}
@@ -55,18 +63,20 @@ def best_time(
 
 
 def main() -> None:
-    print("| points | picks | greedy, s | apricot, s | ratio | kernels kept, s | ratio |")
+    print(
+        "| points | picks | greedy, s | submodlib, s | over greedy | warm apricot, s | over greedy |"
+    )
     print("|---" * 7 + "|")
     for count, picks in SIZES:
         points = np.random.default_rng(0).normal(size=(count, 10))
         distances = cdist(points, points, "sqeuclidean")
         similarity = distances.max() - distances
         seconds, value = best_time(ours, similarity, picks)
-        shipped, peer_value = best_time(apricot, similarity, picks)
+        native, native_value = best_time(submodlib, similarity, picks)
         with kept_kernels():
-            kept, _ = best_time(apricot, similarity, picks)
-        assert np.isclose(value, peer_value, rtol=1e-6)
-        peers = " | ".join(f"{peer:.3f} | {peer / seconds:.2f}" for peer in (shipped, kept))
+            kept, kept_value = best_time(apricot, similarity, picks)
+        assert np.allclose(value, [native_value, kept_value], rtol=1e-5)
+        peers = " | ".join(f"{peer:.3f} | {peer / seconds:.2f}" for peer in (native, kept))
         print(f"| {count} | {picks} | {seconds:.3f} | {peers} |", flush=True)
 
 
