@@ -6,13 +6,21 @@ actions overlap, gains measured at each node are far sharper than any fixed list
 """
 
 import heapq
+import sys
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
+from robust_selection.problem.constraint import Row
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
+from robust_selection.solvers.bounds.lagrangian import (
+    GRAINS,
+    LagrangianBound,
+    in_grains,
+    lagrangian_bound,
+)
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query, as_set
@@ -23,6 +31,7 @@ _SETS, _VALUES = 12_000, 1_000_000  # a short search asks no more than the swaps
 _BASES_PER_ROUND = 12  # more would be spent on branches that the first few make needless
 _MOST_BASES_PER_ROUND = 64  # in a full search, where none is needless
 _STEPS = 12  # a branch starts from its parent's weights, so few are needed
+_ROUNDING = 1e-11  # more than a running sum of costs can be off by
 _MOST_HELD = 20_000_000  # values in open branches (160 MB), beyond which it goes depth first
 
 
@@ -46,8 +55,8 @@ class Branching:
         self._deep: list[_Branch] = []  # a stack, for those that the heap has no room for
         self._serial = count()
         self._sets = 0
-        # The root is left above the known bound, which would hide the order of its branches.
-        self._push(2 * state.bound, (), np.flatnonzero(state.constraint.usable), None, None)
+        self.bound = self._above_bound()  # the tree's own, which may lie above the state's
+        self._push(self.bound, (), np.flatnonzero(state.constraint.usable), None, None)
 
     def run(self) -> None:
         """A short search, which ends early if it does not lower the bound."""
@@ -57,8 +66,8 @@ class Branching:
             return
         known = state.bound
         for rounds in range(_ROUNDS):
-            waiting, bound = self._split_until_waiting(_BASES_PER_ROUND)
-            in_vain = rounds >= _TRIAL_ROUNDS and bound > known
+            waiting = self._split_until_waiting(_BASES_PER_ROUND)
+            in_vain = rounds >= _TRIAL_ROUNDS and self.bound > known
             if in_vain or self._sets > affordable or not state.has_gap:
                 break
             self._answer(waiting)
@@ -68,12 +77,12 @@ class Branching:
         """Go on with a full search. Given enough rounds, it proves the optimum."""
         bases = min(max(_VALUES // self._state.oracle.singles.size, 1), _MOST_BASES_PER_ROUND)
         for _ in range(rounds):
-            waiting, _ = self._split_until_waiting(bases)
+            waiting = self._split_until_waiting(bases)
             if not self._state.has_gap:
                 return
             self._answer(waiting)
 
-    def _split_until_waiting(self, count: int) -> tuple[list[_Branch], float]:
+    def _split_until_waiting(self, count: int) -> list[_Branch]:
         """Split branches until `count` need an answer. Returns these, and declares the bound."""
         state = self._state
         state.stopper.check()
@@ -89,8 +98,9 @@ class Branching:
             else:
                 waiting.append(branch)
         bound = max((branch.bound for branch in waiting + self._deep + self._open[:1]), default=0.0)
-        state.declare_bound(max(bound, state.best.value))
-        return waiting, bound
+        self.bound = max(bound, state.best.value)
+        state.declare_bound(self.bound)
+        return waiting
 
     def _answer(self, waiting: list[_Branch]) -> None:
         state = self._state
@@ -116,27 +126,44 @@ class Branching:
 
     def _split(self, branch: _Branch, values: Floats, extended: Floats) -> None:
         state = self._state
-        top = min(branch.bound, 2 * state.bound)
-        slack = state.constraint.most_picks + 1  # grains, for the rounding of a row
+        top = min(branch.bound, self._above_bound())
         gains = in_grains(np.minimum(extended, top) - values[:, None], top)
         complete = state.constraint.relaxation(branch.fixed, branch.allowed)
-        enough = self._to_beat() / top * GRAINS - slack
+        enough = self._to_beat() / top * GRAINS - 1
         steps = _STEPS if branch.weights is not None else 5 * _STEPS
         found = lagrangian_bound(
             in_grains(values, top), gains, complete, steps, enough, branch.weights
         )
-        if found.bound <= enough:
+        if found.bound <= enough or not len(found.heaviest):
             return
-        bound = min((found.bound + slack) / GRAINS * top, top)
-        # An action whose score is far below the weakest of the best cannot be in a better set.
-        kept = found.bound + found.scores - found.scores[found.heaviest].min() > enough
-        action = int(branch.allowed[found.heaviest[0]])
-        kept[found.heaviest[0]] = False
+        bound = min((found.bound + 1) / GRAINS * top, top)
+        kept = self._bounds_if_chosen(branch, found) > enough
+        place = found.heaviest[found.scores[found.heaviest].argmax()]
+        action, kept[place] = int(branch.allowed[place]), False
         others = branch.allowed[kept]
         fixed = as_set((*branch.fixed, action))
-        fitting = others[state.constraint.addable(fixed)[others]]
+        fitting = others[state.constraint.fitting(fixed, others)]
         self._push(bound, fixed, fitting, found.weights, None)
         self._push(bound, branch.fixed, others, found.weights, (values, extended[:, kept]))
+
+    def _bounds_if_chosen(self, branch: _Branch, found: LagrangianBound) -> Floats:
+        """For each allowed action, a bound on the branch's sets that hold it."""
+        scores = found.scores
+        if self._state.constraint.is_matroid:
+            # It takes the place of one of the best, which is no lower than the weakest.
+            return found.bound + scores - scores[found.heaviest].min()
+        # Elsewhere it may push out nothing, or many. What it leaves of a limit is a knapsack.
+        others = np.full(len(scores), np.inf)
+        for _, all_costs, limit in self._overall_limits:
+            costs = all_costs[branch.allowed]
+            left = limit * (1 + _ROUNDING) - all_costs[list(branch.fixed)].sum()
+            others = np.minimum(others, _knapsack(scores, costs, left - costs))
+        return found.offset + scores + others
+
+    @cached_property
+    def _overall_limits(self) -> list[Row]:
+        everything = np.arange(self._state.constraint.size)
+        return [r for r in self._state.constraint.rows() if np.array_equal(r.members, everything)]
 
     def _push(
         self,
@@ -155,5 +182,19 @@ class Branching:
         else:
             self._deep.append(branch)
 
+    def _above_bound(self) -> float:
+        """Cutting values off at the known bound itself would hide the order of the branches."""
+        return min(2 * self._state.bound, sys.float_info.max)
+
     def _to_beat(self) -> float:
         return self._state.best.value * (1 + TIE / 2)
+
+
+def _knapsack(scores: Floats, costs: Floats, limits: Floats) -> Floats:
+    """The highest score within each limit, if actions may be split (Dantzig, 1957)."""
+    unit = max(costs.max(), limits.max()) or 1.0
+    costs = costs / unit
+    paid = np.flatnonzero(costs > _ROUNDING)  # the others count as free, to keep ratios finite
+    order = paid[np.argsort(-scores[paid] / costs[paid], kind="stable")]
+    spent, won = (np.append(0, np.cumsum(each[order])) for each in (costs, scores))
+    return np.delete(scores, paid).sum() + np.interp(limits / unit, spent, won)

@@ -9,6 +9,7 @@ import numpy as np
 
 from robust_selection.problem.constraint import Relaxation
 from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.problem.models import MaxModel
 from robust_selection.solvers.bounds.lagrangian import lagrangian_bound
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
@@ -52,11 +53,21 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
     if refuted is None:
         return True
     passes, short, rows, weights = refuted
-    agents = short[_witnesses(rows, weights, complete)]
-    reached = values_without(state, agents, passes[agents]).max()
+    reached = high
+    if not known_max_type(state).all():
+        agents = short[_witnesses(rows, weights, complete)]
+        reached = values_without(state, agents, passes[agents]).max()
     state.declare_bound(reached)
     state.report()
     return bool(reached <= high * (1 + TIE))
+
+
+def known_max_type(state: SearchState) -> Mask:
+    """The agents whose models say that they value only their best action."""
+    model = state.oracle.model
+    if not model:
+        return np.zeros(len(state.oracle.agents), np.bool_)
+    return np.array([isinstance(each, MaxModel) for each in model.agent_models])
 
 
 def values_without(state: SearchState, agents: Indices, left_out: Mask) -> Floats:

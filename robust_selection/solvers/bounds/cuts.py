@@ -61,7 +61,7 @@ def cached_cuts(state: SearchState, most_values: int) -> Cuts:
         ):
             values = oracle.scaled(answer.values)
             gain = oracle.scaled(answer.extended.mean(axis=1)) - values
-            height = values + state.constraint.most_picks * gain
+            height = values + state.constraint.typical_picks * gain
             heights.append(np.where(values < state.bound, height, np.inf))
             answers.append(answer)
             if len(answers) * oracle.singles.size >= 4 * most_values:

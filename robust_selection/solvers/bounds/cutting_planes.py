@@ -1,11 +1,12 @@
 """Kelley's cutting-plane method (1960) on submodular cuts, with Lagrangian bounds for its LP."""
 
+import math
 import random
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.bounds.cuts import cached_cuts
+from robust_selection.solvers.bounds.cuts import Cuts, cached_cuts
 from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
@@ -13,18 +14,17 @@ from robust_selection.solvers.team import Query, as_set
 
 # The most coefficients, products and steps. The quick bound may follow a time limit or Ctrl-C, so
 # it takes a few hundredths of a second; the thorough one takes up to half a second.
-_QUICK = 500_000, 20_000_000, 50
-_THOROUGH = 4_000_000, 400_000_000, 150
+_QUICK_VALUES, _QUICK_WORK, _QUICK_STEPS = 500_000, 20_000_000, 50
+_VALUES, _WORK, _STEPS = 4_000_000, 400_000_000, 150
 _CUT_ROUNDS, _CUTS_PER_ROUND = 5, 8  # further bases seldom lower the bound
 _VALUES_PER_ROUND = 400_000  # 3 MB of replies
 _STALLED = 0.997  # of the last bound: a smaller fall is not worth another round
-_LEAST_TARGET = 1e-300  # above 0, and still a normal number
 
 
 def bound_from_memory(state: SearchState) -> None:
     """Tighten the bound in a moment, with no question and no check of the stopper."""
     if state.has_gap:
-        _bound_by_cuts(state, *_QUICK)
+        bound_by_cuts(state, cached_cuts(state, _QUICK_VALUES), _QUICK_WORK, _QUICK_STEPS)
 
 
 def bound_by_asking(state: SearchState) -> None:
@@ -37,7 +37,7 @@ def bound_by_asking(state: SearchState) -> None:
         if not state.has_gap:
             return
         state.stopper.check()
-        bound, usage = _bound_by_cuts(state, *_THOROUGH)
+        bound, usage = bound_by_cuts(state, cached_cuts(state, _VALUES))
         stalled = bound > _STALLED * before and (rounds > 1 or count == _CUTS_PER_ROUND)
         if stalled or state.oracle.additive.all() or rounds == _CUT_ROUNDS or not state.has_gap:
             return
@@ -45,7 +45,7 @@ def bound_by_asking(state: SearchState) -> None:
         used = np.flatnonzero(usage)
         queries = []
         for share in range(count):
-            size = 1 + int(state.constraint.most_picks * (share + rng.random()) / count)
+            size = 1 + int(state.constraint.typical_picks * (share + rng.random()) / count)
             luck = np.array([rng.random() for _ in used]) / usage[used]
             base = used[np.argsort(luck, kind="stable")[:size]]
             queries.append(Query(as_set(base), np.delete(everything, base)))
@@ -54,29 +54,28 @@ def bound_by_asking(state: SearchState) -> None:
 
 def next_target(state: SearchState) -> float:
     """The least value that counts as better than the best so far."""
-    return max(state.best.value * (1 + TIE), _LEAST_TARGET)
+    return max(state.best.value * (1 + TIE), math.nextafter(state.best.value, math.inf))
 
 
-def _bound_by_cuts(
-    state: SearchState, most_values: int, work: int, most_steps: int
+def bound_by_cuts(
+    state: SearchState, cuts: Cuts, work: int = _WORK, most_steps: int = _STEPS
 ) -> tuple[float, Floats]:
-    """Declare the bound of the cached cuts. Returns it, with the LP's solution."""
-    cuts = cached_cuts(state, most_values)
+    """Declare the Lagrangian bound of these cuts. Returns it, with the LP's solution."""
     complete = state.constraint.relaxation((), np.arange(state.constraint.size))
     steps = min(max(work // max(cuts.gains.size, 1), 10), most_steps)
-    value, top, slack = state.best.value, state.bound, state.constraint.most_picks + 1
+    value, top = state.best.value, state.bound
     if not len(cuts.offsets):
         return top, np.zeros(state.constraint.size)
     # The optimum is at most `top`, so no agent's value counts beyond it.
     rows = in_grains(np.minimum(cuts.gains, top - cuts.offsets).T, top)
     offsets = in_grains(cuts.offsets, top)
     found = lagrangian_bound(offsets, rows, complete, steps, value / top * GRAINS)
-    bound = (found.bound + slack) / GRAINS * top
+    bound = (found.bound + 1) / GRAINS * top
     state.declare_bound(bound)
     # To beat the best set, each cut must make up its whole deficit, and no more than that counts.
     target = next_target(state)
     if state.has_gap and len((short := cuts.below(target)).offsets):
-        rows, enough = in_grains(short.shares(target).T, 1), GRAINS - slack
+        rows, enough = in_grains(short.shares(target).T, 1), GRAINS - 1
         if lagrangian_bound(0 * short.offsets, rows, complete, steps // 2, enough).bound <= enough:
             state.declare_bound(value)
     state.report()

@@ -5,9 +5,8 @@ constraint's relaxation bounds that mean. The bound therefore holds however well
 found; the best give the bound of the LP. They are sought by multiplicative weights (Arora, Hazan
 and Kale, "The multiplicative weights update method", 2012).
 
-Rows and weights are whole numbers, so their products are exact in any order. No LP solver is
-used, because the questions that follow from its choice of vertex could not be replayed on another
-version of it.
+Rows and weights are whole numbers, so their products are exact in any order, and a replay on
+another machine asks the same questions.
 """
 
 import math
@@ -26,12 +25,13 @@ _MOMENTUM = 0.7  # averages about three steps, as the best set jumps from one to
 
 @dataclass(frozen=True, eq=False)
 class LagrangianBound:
-    """`bound` is the weighted offset plus `scores[heaviest].sum()`."""
+    """`bound` is `offset` plus the scores of the relaxation's shares of `heaviest`."""
 
     bound: float
     weights: Floats
     scores: Floats
     heaviest: Indices
+    offset: float
     usage: Floats  # how often each column was taken: roughly the LP's solution
 
 
@@ -56,10 +56,8 @@ def lagrangian_bound(
         heaviest, shares = complete(scores)
         usage[heaviest] += (step + 1) * shares
         rows = offsets + np.asarray(gains[:, heaviest[shares == 1]].sum(axis=1)).ravel()
-        for place in np.flatnonzero(shares < 1):  # rounded up, so that all stays whole
-            rows += np.ceil(
-                np.asarray(gains[:, heaviest[[place]]].sum(axis=1)).ravel() * shares[place]
-            )
+        for place in np.flatnonzero(shares < 1):
+            rows += np.asarray(gains[:, heaviest[[place]]].sum(axis=1)).ravel() * shares[place]
         bound = float((whole * rows).sum() / total)
         if best is None or bound < best[0]:
             best = bound, whole, scores, heaviest
@@ -72,7 +70,7 @@ def lagrangian_bound(
         change = np.minimum(np.maximum(drift * (_PACE * left * left), -1), 1)
         weights = np.maximum(weights * (2 - change) / (2 + change), 1e-6)
     assert best
-    return LagrangianBound(*best, usage)
+    return LagrangianBound(*best, float((best[1] * offsets).sum() / best[1].sum()), usage)
 
 
 def weighted_sums(weights: Floats, rows: Floats) -> Floats:
@@ -81,8 +79,11 @@ def weighted_sums(weights: Floats, rows: Floats) -> Floats:
 
 
 def in_grains(values: Floats, top: float) -> Floats:
-    """Values cut off at `top`, as whole numbers. Each may be up to half a grain too low."""
+    """Values cut off at `top`, rounded up to whole numbers.
+
+    The division rounds too, so a sum of them may still be up to one grain too low.
+    """
     grains = np.minimum(np.maximum(values, 0), top, order="F")
     grains /= top
     grains *= GRAINS
-    return np.rint(grains, out=grains)
+    return np.ceil(grains, out=grains)
