@@ -15,10 +15,14 @@ from problem_families import (
     small_problem,
     sum_problem,
 )
+from proof_cases import FLEETS, RULES, random_case
 from random_matroids import MATROID_KINDS
+from rule_families import KINDS, ruled
+from rule_families import RULES as FAMILIES
 
+from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import SelectionFailed
-from robust_selection.problem.matroids import Cardinality
+from robust_selection.problem.matroids import Cardinality, IndependenceTest
 from robust_selection.solvers.exact import highs, proof
 from robust_selection.solvers.stopping import Stopper
 
@@ -28,16 +32,15 @@ pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="nee
 def without_head_start(monkeypatch):
     monkeypatch.setattr(proof, "refined", lambda state: state.best.selected)
     monkeypatch.setattr(proof, "serve_next_worst", lambda *_: None)
+    monkeypatch.setattr(proof._Proof, "_search", lambda *_: False)
 
 
-@pytest.fixture(params=["tree", "rows", "programs"])
+@pytest.fixture(params=["tree", "programs"])
 def route(request, monkeypatch):
     """Small problems fall to the first means tried, so the earlier ones are taken away."""
     without_head_start(monkeypatch)
     if request.param != "tree":
         monkeypatch.setattr(proof, "_TREE_ROUNDS", 0)
-    monkeypatch.setattr(proof, "_QUICK_STEPS", 1 if request.param == "programs" else 15)
-    monkeypatch.setattr(proof, "_STEPS_PER_HARD_ROW", 0 if request.param == "programs" else 1)
 
 
 @pytest.fixture
@@ -87,7 +90,7 @@ def hard_problem():
 def test_each_means_of_proof_agrees_with_brute_force(kind, route):
     for seed in range(12):
         problem = small_problem(seed, kind, size=9)
-        assert_proves(problem, problem.brute_force())
+        assert_proves(problem, problem.brute_force(), models=seed < 6)
 
 
 @pytest.mark.parametrize("kind", MATROID_KINDS)
@@ -97,11 +100,70 @@ def test_the_whole_algorithm_agrees_with_brute_force(kind):
         assert_proves(problem, problem.brute_force())
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 7)])
+@pytest.mark.parametrize(
+    ("scale", "offset"), [(1e-290, 0), (1e-9, 0), (1e9, 0), (1e290, 0), (1, 7)]
+)
 def test_units_do_not_matter(route, scale, offset):
     for seed in range(30, 34):
         problem = transformed(small_problem(seed, "laminar", size=9), scale, offset)
         assert_proves(problem, problem.brute_force())
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_each_means_of_proof_holds_under_any_rules(rule, route):
+    for seed, fleet in enumerate(FLEETS):
+        case = random_case(rule, fleet, 40, as_test=seed == RULES.index(rule), size=9)
+        for models in (True, False):
+            result = case.solve(algorithm="exact", models=models)
+            assert result.optimal
+            assert case.allows(result.indices)
+            assert case.value(result.indices) == pytest.approx(case.optimum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("rule", FAMILIES)
+def test_budgets_and_spacing_are_proven_as_by_a_direct_mip(rule):
+    case = ruled(rule, KINDS[FAMILIES.index(rule) % 3], 1, actions=24, agents=5)
+    assert_proves(case.problem, mip_optimum(case.problem, (case.matrix, case.limits)))
+
+
+@pytest.mark.parametrize("build", [max_problem, sum_problem])
+def test_a_users_knapsack_gets_no_false_proof(route, build):
+    table = [[3, 2, 2]] if build is sum_problem else [[3, 4, 0], [3, 0, 4]]
+    knapsack = IndependenceTest(3, lambda chosen: sum((2, 1, 1)[e] for e in chosen) <= 2)
+    assert assert_proves(build(table, knapsack), 4).indices == (1, 2)
+
+
+def test_a_dearer_action_does_not_stand_in_for_a_cheaper_one(route):
+    table = [[2, 2, 1, 1], [2, 1, 2, 1], [1, 1, 1, 2]]
+    assert assert_proves(max_problem(table, Budget([4, 1, 1, 2], 4)), 2).indices == (1, 2, 3)
+
+
+@pytest.mark.parametrize("build", [max_problem, sum_problem])
+@pytest.mark.parametrize("powers", [(-90, -89), (90, 91), (-4, 4), (0, 7)])
+def test_huge_and_tiny_values_and_costs_give_no_false_proof(route, build, powers):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        costs = 10 ** rng.uniform(*powers, 8)
+        budget = Budget(costs, np.sort(costs)[[1, 5]].sum())
+        problem = build(10 ** rng.uniform(*np.multiply(powers, 3), (4, 8)), budget)
+        result, optimum = problem.solve(algorithm="exact"), problem.brute_force()
+        assert result.optimal
+        assert budget.is_independent(result.indices)
+        assert result.value == pytest.approx(optimum, rel=1e-6, abs=0)
+
+
+def test_a_model_that_highs_refuses_is_not_taken_for_infeasible(monkeypatch):
+    def program(coefficient, floor):
+        rows = scipy.optimize.LinearConstraint([[coefficient, 1.0]], floor, np.inf)
+        bounds = scipy.optimize.Bounds(0, 1)
+        return scipy.optimize.milp([1, 1], integrality=[1, 1], bounds=bounds, constraints=rows)
+
+    assert highs.is_infeasible(program(1.0, 3))
+    refused = program(1e30, 1)
+    assert not highs.is_infeasible(refused)
+    monkeypatch.setattr(scipy.optimize, "milp", lambda **_: refused)
+    with pytest.raises(SelectionFailed, match="HiGHS could not finish"):
+        odd_rings([5, 7], 6).solve(algorithm="exact")
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -14,7 +14,7 @@ import scipy.optimize
 from robust_selection.solvers.child_process import ChildProcess
 from robust_selection.solvers.stopping import Stopper
 
-OPTIMAL, _OUT_OF_TIME, INFEASIBLE = 0, 1, 2
+OPTIMAL, _OUT_OF_TIME, _INFEASIBLE_OR_REFUSED = 0, 1, 2
 _SECONDS_HERE = 0.3  # about what it takes to start a child
 # Beyond these numbers of coefficients, HiGHS can work for long without a look at its clock.
 _LARGEST_HERE = {"linprog": 300_000, "milp": 5_000}
@@ -45,6 +45,12 @@ class Highs:
             self._child.receive()
         self._child.start(_call, function, arguments)
         return self._child.receive()
+
+
+def is_infeasible(result: Any) -> bool:
+    """SciPy has one status for that and for a model that HiGHS refuses. Only the text differs."""
+    said = str(result.message).startswith("The problem is infeasible")
+    return result.status == _INFEASIBLE_OR_REFUSED and said
 
 
 def _call(function: str, arguments: dict[str, Any]) -> Iterator[Any]:

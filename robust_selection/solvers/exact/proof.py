@@ -1,34 +1,37 @@
 """The proven optimum: ask whether any feasible set beats the best so far, until none does.
 
-The cheapest means comes first: swaps on what is already known, an LP, and only then a search
-tree through the team or a MIP.
+The cheapest means comes first: a search on what is already known, an LP, and only then a branch
+and bound or a MIP. Sets that the MIP overrates are cut off, as in Nemhauser and Wolsey's
+constraint generation ("Maximizing submodular set functions", 1981).
 """
 
 from contextlib import closing
 
 import numpy as np
 
-from robust_selection.problem.entities import Indices
+from robust_selection.problem.entities import Indices, Mask
+from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.cutting_planes import next_target
 from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs, mark_violated_rows
-from robust_selection.solvers.exact.row_search import RowSearch
 from robust_selection.solvers.exact.rows import CoveringRows, RowSource
-from robust_selection.solvers.refined import refined, serve_next_worst
-from robust_selection.solvers.search.predicted_moves import fitting_predictor
+from robust_selection.solvers.refined import open_with_replies, refined
+from robust_selection.solvers.search.leftover import serve_next_worst
+from robust_selection.solvers.search.on_model import guessed_model, predicts, search_on_model
 from robust_selection.solvers.state import SearchState
 
-_MIP_TOLERANCE = 1e-6  # HiGHS's own
-_QUICK_STEPS = 120  # about the time of the smallest LP
-_SHARES_PER_STEP = 2000  # the dearer the LP, the longer the swaps go on before it
-_STEPS_PER_HARD_ROW, _MOST_PATIENCE = 8, 16  # the swaps then cost less than the MIP they may spare
+# Half of the one part in a million that `optimal` promises. HiGHS's tolerances have the rest.
+_MIP_TOLERANCE = 5e-7
+_FIRST_EFFORT = 0.05  # of a default search: about the time of the LP that follows
+_MOST_EFFORT = 2.0  # it doubles when the MIP finds a set that the search missed
 _TREE_ROUNDS = 16  # times the step's number, as each step's MIP takes longer than the last
-_PARTS_OF_GAP = (0.02, 0.06, 0.2, 0.5)  # the lowest first, as the first refuted is declared
+_PROMISING = 0.8  # of a tree's gap, left by twice the work: about five doublings then close it
+_PARTS_OF_GAP = (0.02, 0.06, 0.2, 0.5, 0.8)  # the lowest first, as the first refuted is declared
 
 
 def exact(state: SearchState) -> tuple[int, ...]:
-    if state.constraint.most_picks:
+    if state.constraint.usable.any():
         with closing(Highs(state.stopper)) as highs:
             _Proof(state, highs).run()
     return state.best.selected
@@ -36,82 +39,109 @@ def exact(state: SearchState) -> tuple[int, ...]:
 
 class _Proof:
     def __init__(self, state: SearchState, highs: Highs) -> None:
+        open_with_replies(state)
         self._state = state
         self._source = RowSource(state)
-        self._search = RowSearch(state)
         self._programs = Programs(state, highs)
+        self._model: FleetModel | None = state.oracle.model or guessed_model(state)
+        self._hard_agents = np.zeros(len(state.oracle.agents), np.bool_)
+        self._effort, self._searches = _FIRST_EFFORT, 0
         self._bounded = False
-        self._patience = 1
 
     def run(self) -> None:
         state, source = self._state, self._source
-        # While all agents seem of max type, their rows guide a search better than `refined` can.
-        if source.presumed.all():
-            state.evaluate(self._search.start_from(state.best.selected))
-        while state.has_gap and source.presumed.all():
-            self._improve_or_prove()
-        if state.proven and source.presumed.all():
-            serve_next_worst(state, fitting_predictor(state))
-            return
-        start = refined(state)
-        self._search.start_from(start)
+        # With no rows to go by, the MIP learns a constraint one forbidden set at a time.
+        has_rows = state.constraint.rows_are_complete or state.constraint.is_matroid
+        # While all agents seem of max type, their rows prove more, and sooner, than `refined`.
+        while state.has_gap and has_rows and source.presumed.all():
+            self._search(state.best.selected)
+            if state.has_gap:
+                self._improve_or_prove()
+        start = None if state.proven and source.presumed.all() else refined(state)
         tree, steps = Branching(state), 0
         while state.has_gap:
             steps += 1
-            if source.has_overlaps:
-                tree.advance(_TREE_ROUNDS * steps)
+            if source.has_overlaps or not has_rows:
+                self._branch(tree, _TREE_ROUNDS * steps)
             if state.has_gap:
                 self._improve_or_prove()
         if state.best.selected != start:
-            serve_next_worst(state, fitting_predictor(state))
+            serve_next_worst(state, self._model)
+
+    def _search(self, start: tuple[int, ...]) -> bool:
+        """Whether a search that asks nothing finds a better set."""
+        state, target = self._state, next_target(self._state)
+        if self._model and state.has_gap:
+            self._searches += 1
+            found = search_on_model(state, self._model, start, self._effort, seed=self._searches)
+            evaluated = state.evaluate(found.selected)
+            state.consider(evaluated)
+            if not predicts(self._model, evaluated):
+                self._model = None
+        return state.best.value >= target
+
+    def _branch(self, tree: Branching, rounds: int) -> None:
+        """Go on with the tree, for as long as it looks like ending."""
+        state, gap = self._state, np.inf
+        while rounds and state.has_gap:
+            tree.advance(rounds)
+            before, gap = gap, tree.bound - state.best.value
+            if gap > _PROMISING * before:
+                return
+            rounds *= 1 if before == np.inf else 2
 
     def _improve_or_prove(self) -> None:
-        """One step: a better set, a proof that there is none, or more cuts."""
+        """One step: a better set, a proof that there is none, or more rows."""
         state = self._state
         covering = self._source.rows(next_target(state))
-        steps = max(_QUICK_STEPS, covering.shares.size // _SHARES_PER_STEP)
-        found = self._search.run(covering.shares, steps) or self._settle(covering)
-        if found and state.evaluate(found).value < covering.target and state.has_gap:
-            self._source.cut_off(found, covering.target)
-
-    def _settle(self, covering: CoveringRows) -> tuple[int, ...] | None:
-        """A set that meets the covering. If there is none, the best set is declared optimal."""
-        state, search, programs = self._state, self._search, self._programs
-        hard = search.hard_rows()
-        relaxed = programs.relax(covering, hard)
+        hard = self._hard_rows(covering)
+        relaxed = self._programs.relax(covering, hard)
         if relaxed.refuted:
             self._declare(state.best.value, covering, relaxed.support)
-            return None
-        if not self._bounded:
-            self._bounded = True
-            self._tighten_bound()
-        worthwhile = programs.undominated(covering, relaxed.possible)
-        steps = _STEPS_PER_HARD_ROW * int(hard.sum())
-        while not (found := search.run(covering.shares, steps * self._patience, worthwhile)):
-            hard |= search.hard_rows()
-            searched = programs.search(covering, hard, relaxed.possible)
-            if searched.selected is not None:
-                # The swaps gave up too soon, and they cost far less than a MIP.
-                self._patience = min(2 * self._patience, _MOST_PATIENCE)
-                state.evaluate(searched.selected)
-                search.start_from(searched.selected)
+        elif not self._search(state.best.selected):
+            if not self._bounded:
+                self._bounded = True
+                self._tighten_bound()
+            self._settle(covering, hard, relaxed.possible, relaxed.support)
+        self._hard_agents[covering.presumed] = hard[: len(covering.presumed)]
+
+    def _hard_rows(self, covering: CoveringRows) -> Mask:
+        """Those that were hard at a lower target, and those that the best set meets least."""
+        hard = np.zeros(covering.shares.shape[1], np.bool_)
+        hard[: len(covering.presumed)] = self._hard_agents[covering.presumed]
+        mark_violated_rows(hard, covering.shares[list(self._state.best.selected)].sum(axis=0))
+        return hard
+
+    def _settle(self, covering: CoveringRows, hard: Mask, possible: Mask, support: Indices) -> None:
+        """Have the MIP find a set that meets the rows, or show the best set to be optimal."""
+        state, target = self._state, covering.target
+        while state.has_gap:
+            searched = self._programs.search(covering, hard, possible)
+            selected = searched.selected
+            if selected is not None:
+                state.consider(state.evaluate(selected))
             value = state.best.value
-            if searched.selected is None or searched.bound <= value * (1 + _MIP_TOLERANCE):
-                self._declare(value, covering, np.union1d(relaxed.support, searched.support))
-                return None
-            if not mark_violated_rows(hard, covering.shares[list(searched.selected)].sum(axis=0)):
-                return searched.selected
-        return found
+            if searched.bound * target <= value * (1 + _MIP_TOLERANCE):
+                self._declare(value, covering, np.union1d(support, searched.support))
+                return
+            if selected is None:
+                return
+            if not mark_violated_rows(hard, covering.shares[list(selected)].sum(axis=0)):
+                if len(covering.cuts.offsets):
+                    self._source.cut_off(selected, next_target(state))
+                return
+            # The search gave up too soon, and it costs far less than a MIP.
+            self._effort = min(2 * self._effort, _MOST_EFFORT)
+            if self._search(selected):
+                return
 
     def _tighten_bound(self) -> None:
         """Refute a higher target by LP, for the user who will not wait for the proof."""
         state = self._state
-        value = state.best.value
+        low = next_target(state)
         for part in _PARTS_OF_GAP:
-            covering = self._source.rows(value + part * (state.bound - value))
-            hard = np.zeros(covering.shares.shape[1], np.bool_)
-            mark_violated_rows(hard, covering.shares[list(state.best.selected)].sum(axis=0))
-            relaxed = self._programs.relax(covering, hard)
+            covering = self._source.rows(low + part * (state.bound - low))
+            relaxed = self._programs.relax(covering, self._hard_rows(covering))
             if relaxed.refuted:
                 self._declare(covering.target, covering, relaxed.support)
                 return

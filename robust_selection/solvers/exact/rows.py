@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from robust_selection.problem.entities import Indices, Mask
-from robust_selection.solvers.bounds.covering import values_without
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.bounds.covering import known_max_type, values_without
 from robust_selection.solvers.bounds.cuts import Cuts
+from robust_selection.solvers.bounds.envelope import CoverageTargets, Envelope
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.state import SearchState
 
@@ -37,12 +39,14 @@ class RowSource:
     """Collects cuts, and presumes that an agent whom one action satisfies is of max type.
 
     Such an agent's row is far stronger than any cut and costs no query, but a proof must
-    `confirm` it.
+    `confirm` it. With models, nothing is presumed that they do not say.
     """
 
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        self.presumed: Mask = state.oracle.max_type.copy()
+        self.presumed: Mask = (
+            known_max_type(state) if state.oracle.model else state.oracle.max_type.copy()
+        )
         self._cuts = self._first_cuts(np.flatnonzero(~self.presumed))
 
     @property
@@ -71,6 +75,8 @@ class RowSource:
 
     def confirm(self, covering: CoveringRows, rows: Indices) -> bool:
         """Whether the team bears out the presumed rows among these. If not, it is learnt."""
+        if self._state.oracle.model:
+            return True
         agents = covering.presumed[rows[rows < len(covering.presumed)]]
         passes = self._state.oracle.singles[agents] >= covering.target
         wrong = agents[values_without(self._state, agents, passes) >= covering.target]
@@ -80,3 +86,45 @@ class RowSource:
 
     def _first_cuts(self, agents: Indices) -> Cuts:
         return Cuts.of(self._state.oracle, self._state.oracle.first_round[0], agents)
+
+
+@dataclass(frozen=True, eq=False)
+class TargetRows:
+    """Coverage models in full: an agent has `offsets + worths @ minimum(sees @ x, needs)`."""
+
+    offsets: Floats
+    worths: sparse.csr_matrix  # by agent and target
+    sees: sparse.csr_matrix  # by target and action
+    needs: Floats
+
+    def below(self, target: float) -> "TargetRows":
+        """For the agents that a set could leave below this value."""
+        short = np.flatnonzero(self.offsets < target)
+        worths = self.worths[short]
+        wanted = np.flatnonzero((worths.getnnz(axis=0) > 0) & (self.needs > 0))
+        return TargetRows(
+            self.offsets[short], worths[:, wanted], self.sees[wanted], self.needs[wanted]
+        )
+
+
+def target_rows(state: SearchState) -> TargetRows:
+    """Agents share a target where the same actions see it. Without models there are none."""
+    oracle = state.oracle
+    targets = Envelope(oracle.model, oracle.empty, oracle.singles).targets if oracle.model else {}
+    agents = {agent: own for agent, own in targets.items() if isinstance(own, CoverageTargets)}
+    numbers: dict[tuple[bytes, float], int] = {}
+    columns = [
+        numbers.setdefault((seers.tobytes(), need), len(numbers))
+        for own in agents.values()
+        for seers, need in zip(
+            np.split(own.by_target.indices, own.by_target.indptr[1:-1]), own.needs, strict=False
+        )
+    ]
+    firsts = np.unique(np.array(columns, np.intp), return_index=True)[1]
+    nothing = sparse.csr_matrix((0, oracle.size))
+    sees = sparse.vstack([nothing, *(own.by_target for own in agents.values())], format="csr")
+    needs = np.hstack([[], *(own.needs for own in agents.values())])
+    worths = np.hstack([[], *(own.worths for own in agents.values())])
+    starts = np.cumsum([0, *(len(own.needs) for own in agents.values())])
+    by_agent = sparse.csr_matrix((worths, columns, starts), shape=(len(agents), len(numbers)))
+    return TargetRows(oracle.empty[list(agents)], by_agent, sees[firsts], needs[firsts])

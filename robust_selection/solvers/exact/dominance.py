@@ -1,0 +1,51 @@
+"""Row and column dominance in a set-cover problem (Toregas and ReVelle, 1973), with costs."""
+
+import numpy as np
+from scipy import sparse
+
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.stopping import Stopper
+
+_BLOCK = 1024  # sets compared at once, in a few MB
+_MOST_LIMITS = 2000  # under more rows than this, as of a spacing, hardly an action is dominated
+
+
+def undominated(
+    meets: Mask, costs: sparse.csr_matrix, actions: Indices, rows: Indices, stopper: Stopper
+) -> tuple[Indices, Indices]:
+    """The actions and rows that are left when those that others make needless are dropped.
+
+    `meets` is indexed by action and row, and `costs` by limit and action. A row is needless if
+    whatever meets another meets it. An action is, if another misses no more rows and costs no
+    more in any limit.
+    """
+    while True:
+        before = len(actions), len(rows)
+        table = meets[actions][:, rows]
+        needed = _minimal(table.T, np.zeros((0, len(rows))), stopper)
+        rows, table = rows[needed], table[:, needed]
+        if costs.shape[0] <= _MOST_LIMITS:
+            paid = costs[:, actions].toarray()
+            dearest = paid.max(axis=1, initial=0, keepdims=True)
+            uneven = paid[((paid > 0) & (paid < dearest)).any(axis=1)]
+            actions = actions[_minimal(np.hstack([~table, paid.T > 0]), uneven, stopper)]
+        if (len(actions), len(rows)) == before:
+            return actions, rows
+
+
+def _minimal(sets: Mask, costs: Floats, stopper: Stopper) -> Indices:
+    """The sets that contain no other which is as cheap in each row of costs. Of equals, one."""
+    sizes = sets.sum(axis=1)
+    order = np.lexsort([*costs, sizes])
+    members, sizes = sets[order].astype(np.float32), sizes[order].astype(np.float32)
+    kept = np.ones(len(sets), np.bool_)
+    for start in range(0, len(sets), _BLOCK):
+        stopper.check()
+        block = slice(start, start + _BLOCK)
+        others = np.flatnonzero(kept[: block.stop])
+        contains = members[block] @ members[others].T == sizes[others]
+        for row in costs[:, order]:
+            contains &= row[block, None] >= row[others]
+        # Each set contains itself, so it is minimal if that is the first one it contains.
+        kept[block] = others[contains.argmax(axis=1)] == np.arange(len(sets))[block]
+    return np.sort(order[kept])
