@@ -192,9 +192,3 @@ class Detection(Incremental[_Missed]):
         chances.data = chances.data * state.chances.take(chances.indices)
         extended = _dense(chances @ self._weights) + state.value
         return state.value / self._divisors, (extended / self._divisors).T
-
-
-def detection_chances(
-    seen: csr_matrix, sites: Floats, targets: Floats, probability: float, fades_at: float
-) -> csr_matrix:
-    return Falloff(sites, targets, probability, fades_at).chances(seen)

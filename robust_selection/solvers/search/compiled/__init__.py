@@ -1,15 +1,81 @@
-"""The search on models that Numba compiles. Importing this package does not import Numba."""
+"""The search on models that Numba compiles. Importing this package does not import Numba.
 
-from importlib.util import find_spec
+| module | its job |
+|---|---|
+| `restarts` | shares the work among lanes and threads, and says when it is done |
+| `lane` | one walk after another; the constraint as arrays |
+| `tested_moves` | moves under a constraint that only Python can test |
+| `cover`, `cover_kernel` | agents that all value only their best action |
+| `swap`, `swap_kernel`, `value_kernel`, `failure_kernel` | any other mix of models |
+| `move_kernel` | the best allowed move, for both |
+"""
+
+import functools
+import importlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Floats
 from robust_selection.problem.models import FleetModel
+from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.stopping import Stopper
+
+# Below these, the general search is as good, and done before Numba has loaded.
+_LEAST_TABLE = 50_000  # agents times actions, if all value only their best action
+_LEAST_SWAPS = 1500  # actions times picks
+_LEAST_RATINGS = 10_000  # agents times swaps
 
 
+@functools.cache
 def is_available() -> bool:
-    return find_spec("numba") is not None
+    """Whether Numba works here. It is slow to import, so ask `is_worthwhile` first."""
+    try:
+        return not importlib.import_module("numba").config.DISABLE_JIT
+    except Exception:  # beside a NumPy that it does not know, it fails in many ways
+        return False
 
 
 def is_worthwhile(model: FleetModel, constraint: Constraint) -> bool:
-    """False until the kernels are in."""
-    return False
+    """Whether the problem is large enough to wait for Numba, and small enough for the tables."""
+    task, agents = Task(model, constraint), len(model.agent_models)
+    swaps = int(constraint.usable.sum()) * constraint.typical_picks
+    if constraint.typical_picks < 2 or swaps < _LEAST_SWAPS:
+        return False
+    if task.is_max_type:
+        return agents * model.size >= _LEAST_TABLE
+    return agents * swaps >= _LEAST_RATINGS and task.fits_in_memory
+
+
+def compiled_search(
+    model: FleetModel,
+    constraint: Constraint,
+    stopper: Stopper,
+    *,
+    starts: Sequence[Sequence[int]],
+    seed: int,
+    effort: float = 1.0,
+    enough: float = np.inf,
+    failed_actions: int = 0,
+    outlier_agents: int = 0,
+    caps: Floats | None = None,
+    on_better: Callable[[tuple[int, ...]], None] | None = None,
+) -> tuple[int, ...]:
+    """The best allowed set found, which is no worse than any of the allowed sets in `starts`.
+
+    A set is judged by its worst agent, after that agent's worst loss of `failed_actions` chosen or
+    installed actions, and with the `outlier_agents` worst set aside. An agent that has its entry in
+    `caps`, or `enough`, or all that it can get, is content and is left out of that minimum.
+
+    `effort` multiplies the work; if it is infinite, only the `stopper` or everyone's being content
+    ends the search. `on_better` is given each better set as it is found. The same arguments and
+    `seed` give the same sets and the same checks of the stopper, on any number of cores.
+    """
+    from robust_selection.solvers.search.compiled.restarts import Restarts
+
+    most = np.minimum(np.inf if caps is None else caps, enough)
+    outliers = min(outlier_agents, len(model.agent_models) - 1)
+    task = Task(model, constraint, failed_actions, outliers, most)
+    sets = [tuple(sorted(map(int, start))) for start in starts] or [()]
+    return Restarts(task, stopper, seed, effort, on_better).search(sets)

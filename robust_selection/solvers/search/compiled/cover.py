@@ -1,0 +1,141 @@
+"""The arrays of `cover_kernel`, for agents that all value only their best action."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats, Indices
+from robust_selection.solvers.search.compiled import cover_kernel
+from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links
+from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace, starts_of
+from robust_selection.solvers.search.compiled.move_kernel import NONE
+from robust_selection.solvers.search.compiled.task import Task
+
+_MOST_LINKS = 3_000_000  # they take 150 MB to sort; beyond that each agent keeps only its best
+_ENTRANTS = 64  # in one step
+_TRIES = 64  # for each member of the first set, since a test of the constraint may be slow
+
+
+class CoverLandscape(Landscape):
+    kernel = staticmethod(cover_kernel.advance)
+
+    def __init__(self, task: Task, starts: Sequence[tuple[int, ...]]) -> None:
+        self._task = task
+        slots = task.slots(max(map(len, starts)))
+        super().__init__(task, np.arange(task.model.size), FIRST_SLOT, slots)
+        levels = [self.level_of(start) for start in starts]
+        self.start = starts[int(np.argmax(levels))]
+        if len(self.start) < min(slots, task.constraint.typical_picks) / 2:
+            self.start = max(self.start, self._worst_first(), key=self.level_of)
+        self.level = self.level_of(self.start)
+        self._links, self._given = self._sift()
+        agents = len(task.empties)
+        self.pace = Pace(
+            100 * agents + 2000,
+            1.5e9,
+            2,
+            20 * agents,
+            0.0 if task.constraint.is_matroid else 0.5,
+            3,
+            1,
+        )
+
+    def level_of(self, selected: Sequence[int]) -> float:
+        return float(np.sort(self._ranks(selected))[self._task.outliers])
+
+    def _ranks(self, selected: Sequence[int]) -> Floats:
+        """The assured values, but infinite for the content."""
+        task = self._task
+        values = task.singles[:, [*selected, *task.model.installed]]
+        assured = task.empties
+        if values.shape[1] > task.failures:
+            assured = -np.partition(-values, task.failures, axis=1)[:, task.failures]
+        return np.where(assured < task.caps, assured, np.inf)
+
+    def _worst_first(self) -> tuple[int, ...]:
+        """Each worst agent in turn takes its best action (Gonzalez, 1985). It spares most links."""
+        task, chosen = self._task, list[int]()
+        is_open, is_stuck = task.usable.copy(), np.zeros(len(task.empties), bool)
+        for _ in range(self.slots):
+            ranks = np.where(is_stuck, np.inf, self._ranks(chosen))
+            agent = np.argsort(ranks, kind="stable")[task.outliers]
+            options = np.flatnonzero(is_open & (task.singles[agent] > ranks[agent]))
+            is_stuck[agent] = True
+            for action in options[
+                np.argsort(-task.singles[agent, options], kind="stable")[:_TRIES]
+            ]:
+                is_open[action] = False
+                if task.constraint.is_independent([*chosen, int(action)]):
+                    chosen.append(int(action))
+                    is_stuck[agent] = False
+                    break
+        return tuple(sorted(chosen))
+
+    def _sift(self) -> tuple[Links, Indices]:
+        """The links that pass the start's level, and how many of each agent's are given."""
+        task, needed = self._task, self._task.failures + 1
+        count, size = task.singles.shape
+        # A content agent's links never drop out, even if they lie below the level.
+        bars = np.maximum(np.minimum(self.level, np.nextafter(task.caps, -1)), task.empties)
+        passes = bars < task.singles.T
+        passes[~(task.usable | task.installed)] = False
+        if np.count_nonzero(passes) > _MOST_LINKS:
+            for agent in range(count):
+                order = np.argsort(-task.singles[agent] * passes[:, agent], kind="stable")
+                worse = order[max(_MOST_LINKS // count, needed) :]
+                passes[worse[~task.installed[worse] & ~np.isin(worse, self.start)], agent] = False
+        actions, agents = np.divmod(np.flatnonzero(passes), count)
+        values = task.singles.T[actions, agents]
+        actions[task.installed[actions]] = NONE
+        # The value of no action outlasts any loss, and so counts as all the links needed.
+        spared = np.flatnonzero(task.empties > np.minimum(self.level, np.nextafter(task.caps, -1)))
+        spared = np.repeat(spared, needed)
+        agents = np.concatenate([agents, spared])
+        actions = np.concatenate([actions, np.full(len(spared), NONE)])
+        values = np.concatenate([values, task.empties[spared]])
+        values[values >= task.caps[agents]] = np.inf
+        order = np.argsort(values, kind="stable")
+        agents, actions, values = agents[order], actions[order], values[order]
+        real = np.flatnonzero(actions != NONE)[::-1]
+        agent_starts, actions_of = _grouped(agents[real], actions[real], count)
+        action_starts, agents_of = _grouped(actions[real], agents[real], size)
+        given = np.bincount(agents[actions == NONE], minlength=count)
+        links = Links(
+            agent_starts=agent_starts,
+            actions_of=actions_of,
+            action_starts=action_starts,
+            agents_of=agents_of,
+            agents=agents.astype(np.uint32),
+            actions=actions.astype(np.int32),
+            values=values,
+            holder_starts=starts_of(given + np.minimum(np.diff(agent_starts), self.slots) + 1),
+            needed=needed,
+            outliers=task.outliers,
+        )
+        return links, given
+
+    def lane(self) -> Lane:
+        links, given, slots = self._links, self._given, FIRST_SLOT + self.slots
+        is_short = given < links.needed
+        short = np.argsort(~is_short, kind="stable")
+        cover = Cover(
+            counts=np.array([0, is_short.sum()], np.int64),
+            agent_links=np.diff(links.agent_starts).astype(np.int64),
+            action_links=np.diff(links.action_starts).astype(np.int64),
+            holder_counts=given.astype(np.int64),
+            holders=np.zeros(links.holder_starts[-1], np.uint32),
+            buckets=(is_short * GAIN).astype(np.uint32),
+            weights=np.ones(len(given), np.int64),
+            losses=np.zeros(slots, np.int64),
+            short=short.astype(np.int64),
+            short_places=np.argsort(short).astype(np.int64),
+        )
+        return Lane(self, (links, cover), self.walk(np.zeros((_ENTRANTS, slots), np.int64).T))
+
+
+def _grouped(keys: Indices, items: Indices, count: int) -> tuple[Any, Any]:
+    """The items of each key together, in their order, and where each key's begin."""
+    # NumPy sorts short integers by radix, which is several times quicker.
+    order = np.argsort(keys.astype(np.min_scalar_type(count)), kind="stable")
+    return starts_of(np.bincount(keys, minlength=count)), items[order].astype(np.uint32)

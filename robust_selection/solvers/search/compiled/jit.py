@@ -1,0 +1,104 @@
+"""Compiling with Numba: where the code is kept, and how a run waits for it."""
+
+import hashlib
+import importlib
+import logging
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from robust_selection.solvers.stopping import Stopper
+
+numba: Any = importlib.import_module("numba")  # its annotations lack some of the options below
+event: Any = importlib.import_module("numba.core.event")
+
+_POLL_SECONDS = 0.05
+# Kernels allocate nothing, and counting references to their many arrays would double their time.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+compiled: Callable[..., Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """A kernel that Python calls. It is kept on disk, with all that it calls."""
+    folder = _cache_folder()
+    if folder is None:
+        return numba.njit(**_OPTIONS)(function)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _cache_folder() -> Path | None:
+    """Named after the sources, since Numba notices a change only in the entry point's own file."""
+    sources = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*_kernel.py"))))
+    name = hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for home in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+        with suppress(OSError):
+            if home and not home.startswith("~"):
+                return _writable(Path(home, "robust_selection", name))
+    with suppress(OSError, AttributeError):
+        own = Path(tempfile.gettempdir(), f"robust_selection-{os.getuid()}")
+        own.mkdir(mode=0o700, exist_ok=True)
+        # What is found here gets run, so nobody else may have been able to put it there.
+        status = own.lstat()
+        if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
+            return _writable(own / name)
+    return None
+
+
+def _writable(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
+
+
+class _Announcer(event.Listener):
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._kernel:
+            logging.getLogger("robust_selection").info(
+                "Compiling the search. This takes some seconds, and later runs skip it."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+def prepare(kernel: Any, arguments: tuple[Any, ...], stopper: Stopper) -> None:
+    """Load or compile it. If the run ends first, the work goes on for the next run's sake."""
+    stopper.check()
+    if kernel.signatures:
+        return
+    worker = ThreadPoolExecutor(1, "compiling")
+    job = worker.submit(_compile, kernel, tuple(map(numba.typeof, arguments)))
+    worker.shutdown(wait=False)
+    while not wait([job], _POLL_SECONDS).done:
+        stopper.raise_if_due()
+    job.result()
+
+
+def _compile(kernel: Any, signature: tuple[Any, ...]) -> None:
+    with event.install_listener("numba:compile", _Announcer(kernel)):
+        try:
+            kernel.compile(signature)
+        except Exception:
+            # A cache that is damaged, or on a full disk, must not cost the run.
+            if not kernel.signatures:
+                with suppress(OSError):
+                    kernel.recompile()  # empties it
+                try:
+                    kernel.compile(signature)
+                except OSError:
+                    if not kernel.signatures:
+                        raise

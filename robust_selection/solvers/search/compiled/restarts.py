@@ -1,0 +1,163 @@
+"""Many walks side by side, some from random sets and some from near the best so far.
+
+The walks run in a number of lanes that the problem and the effort decide. In each round every lane
+does the same amount of counted work, on whichever thread is free, and only between rounds do lanes
+learn of each other. So the threads decide how long the search takes, and nothing else.
+"""
+
+import math
+import os
+import random
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from robust_selection.solvers.search.compiled.cover import CoverLandscape
+from robust_selection.solvers.search.compiled.jit import prepare
+from robust_selection.solvers.search.compiled.lane import Landscape, Lane, kernels_know
+from robust_selection.solvers.search.compiled.swap import SwapLandscape
+from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.search.compiled.tested_moves import TestedMoves
+from robust_selection.solvers.stopping import Stopper
+
+_FIRST_ROUND, _LONGEST_ROUND = 200_000, 12_000_000  # work for a lane: at most about 12 ms
+_RESTART_WORK = 100_000
+_HITS = 6  # so many walks from random sets that end at the best level: it is likely the optimum
+_KICKED = 0.3  # the largest share of the best set that a walk from near it replaces
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Runner:
+    """Starts walk after walk in one lane, and remembers what they found."""
+
+    def __init__(self, lane: Lane, rng: random.Random, advance: Callable[[Lane, int], None]):
+        self.lane, self._rng, self._advance = lane, rng, advance
+        lane.now["random"] = 1 + int(rng.random() * 2e9)
+        self.level, self.best = -np.inf, tuple[int, ...]()
+        self.fresh_levels: list[float] = []
+        self.walks = self._debt = 0
+        self._is_fresh = False
+
+    def start(self, selected: Sequence[int], kicks: int = 0) -> None:
+        self.lane.restart(selected, kicks)
+        self._note()
+
+    def run(self, work: int, level: float, best: tuple[int, ...]) -> None:
+        lane = self.lane
+        lane.now["goal"] = level
+        work += self._debt
+        while work > 0 and self.level < np.inf:
+            if lane.has_stalled:
+                self.walks += 1
+                if self._is_fresh:
+                    self.fresh_levels.append(float(lane.now["level"]))
+                self.restart(self.best if self.level > level else best)
+                work += int(lane.now["work"]) - _RESTART_WORK
+            self._advance(lane, work)
+            work = int(lane.now["work"])
+            self._note()
+        self._debt = min(work, 0)
+
+    def restart(self, best: tuple[int, ...]) -> None:
+        self._is_fresh = self._rng.random() < self.lane.landscape.pace.fresh
+        if self._is_fresh:
+            self.start((), max(len(best), 1))
+        else:
+            self.start(best, 1 + int(self._rng.random() * (1 + _KICKED * len(best))))
+
+    def _note(self) -> None:
+        if self.lane.now["level"] > self.level:
+            self.level = float(self.lane.now["level"])
+            self.best = self.lane.actions(self.lane.walk.best)
+
+
+class Restarts:
+    def __init__(
+        self,
+        task: Task,
+        stopper: Stopper,
+        seed: int,
+        effort: float,
+        on_better: Callable[[tuple[int, ...]], None] | None,
+    ) -> None:
+        self._task, self._stopper, self._effort, self._on_better = task, stopper, effort, on_better
+        self._rng = random.Random(f"compiled {seed}")
+        self._is_tested = not kernels_know(task.constraint)
+        self._level, self._best = -np.inf, tuple[int, ...]()
+        self._spent = 0.0  # in efforts
+
+    def search(self, starts: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
+        task, self._best = self._task, starts[0]
+        if not task.usable.any():
+            return ()
+        while self._level < np.inf and (self._spent < self._effort or self._level == -np.inf):
+            self._stopper.check()
+            landscape: Landscape
+            if task.is_max_type:
+                landscape = CoverLandscape(task, starts)
+                self._offer(landscape.level, landscape.start)
+                starts = [landscape.start]
+            else:
+                landscape = SwapLandscape(task, starts, self._rng)
+            if self._level == np.inf or not len(landscape.pool):
+                break
+            self._explore(landscape, starts)
+            if landscape.is_whole:
+                break
+            starts = [self._best]
+        return self._best
+
+    def _explore(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> None:
+        pace, runners = landscape.pace, self._runners(landscape, starts)
+        work, spent, done = _FIRST_ROUND, self._spent, 0
+        threads = 1 if self._is_tested else min(cores(), len(runners))
+        with ThreadPoolExecutor(threads, "search") as pool:
+            while self._level < np.inf and self._spent < self._effort:
+                self._stopper.check()
+                work = int(min(work, (self._effort - self._spent) * pace.work / len(runners) + 1))
+                run = partial(_Runner.run, work=work, level=self._level, best=self._best)
+                list(pool.map(run, runners) if threads > 1 else map(run, runners))
+                for runner in runners:
+                    self._offer(runner.level, runner.best)
+                done += work * len(runners)
+                steps = sum(int(runner.lane.now["step"]) for runner in runners)
+                self._spent = spent + max(steps / pace.steps, done / pace.work)
+                hits = sum(runner.fresh_levels.count(self._level) for runner in runners)
+                if hits >= max(2, _HITS * self._effort):
+                    return
+                if not landscape.is_whole and all(runner.walks for runner in runners):
+                    return
+                work = min(2 * work, _LONGEST_ROUND)
+
+    def _runners(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> list[_Runner]:
+        count = min(max(2, landscape.pace.lanes * self._effort), landscape.most_lanes)
+        advance: Callable[[Lane, int], None] = Lane.advance
+        if self._is_tested:  # one lane, so that the tests come in one order
+            count, advance = 1, TestedMoves(self._task.constraint, self._stopper, self._rng).advance
+        runners: list[_Runner] = []
+        for _ in range(1 if count == 1 else 2 ** int(math.log2(count))):
+            lane = landscape.lane()
+            if not runners:
+                prepare(landscape.kernel, lane.arguments, self._stopper)
+            lane.advance()
+            runners.append(_Runner(lane, random.Random(self._rng.random()), advance))
+        for start in starts:
+            runners[0].start(start)
+            self._offer(runners[0].level, runners[0].best)
+        if len(starts) > 1:
+            runners[0].start(self._best)
+        for runner in runners[1:]:
+            runner.restart(self._best)
+        return runners
+
+    def _offer(self, level: float, selected: tuple[int, ...]) -> None:
+        if level > self._level:
+            is_new = selected != self._best
+            self._level, self._best = level, selected
+            if is_new and self._on_better:
+                self._on_better(selected)

@@ -1,0 +1,101 @@
+"""What one compiled search is asked for, and what follows from that without Numba."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robust_selection.problem.constraint import Constraint, mask_of
+from robust_selection.problem.entities import Floats, Mask
+from robust_selection.problem.models import CoverageModel, FleetModel, MaxModel, Model
+from robust_selection.problem.models.table import TableModel
+from robust_selection.problem.models.targets import TargetModel
+
+MOST_GAINS = 8_000_000  # in one lane's tables, which then take 64 MB
+LEAST_CHOICE = 32  # a pool of actions has so many more than a set can
+_SPARE_SLOTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    model: FleetModel
+    constraint: Constraint
+    failures: int = 0
+    outliers: int = 0
+    most: Floats | float = np.inf  # what would content each agent
+
+    @cached_property
+    def is_max_type(self) -> bool:
+        return all(isinstance(model, MaxModel) for model in self.model.agent_models)
+
+    @cached_property
+    def usable(self) -> Mask:
+        return self.constraint.usable & ~self.installed
+
+    @cached_property
+    def installed(self) -> Mask:
+        return mask_of(self.model.size, self.model.installed)
+
+    @cached_property
+    def empties(self) -> Floats:
+        """Each agent's value of no action, not even the installed."""
+        return self._first_answer[0]
+
+    @cached_property
+    def singles(self) -> Floats:
+        return self._first_answer[1]
+
+    @cached_property
+    def _first_answer(self) -> tuple[Floats, Floats]:
+        return self.model.evaluate_exactly((), np.arange(self.model.size))
+
+    @cached_property
+    def caps(self) -> Floats:
+        """At which each agent is content. Those that must be outliers never are."""
+        caps = np.minimum(self.ceilings, self.most)
+        return np.where(caps < np.sort(caps)[self.outliers], np.inf, caps)
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        """No set assures more: all actions together, less those that are best alone."""
+        present = self.usable | self.installed
+        scales = np.ones(len(self.empties)) if self.model.scales is None else self.model.scales
+        ceilings = np.empty(len(scales))
+        if self.is_max_type and not self.failures:
+            return self.singles.max(axis=1, where=present, initial=0).clip(self.empties)
+        for row, model in enumerate(self.model.agent_models):
+            left = present.copy()
+            if self.failures:
+                order = np.argsort(-self.singles[row] * present, kind="stable")
+                left[order[: self.failures]] = False
+            ceilings[row] = value_of(model, left) / scales[row]
+        return ceilings
+
+    def slots(self, known_picks: int = 0) -> int:
+        """How many members to allow for. A budget's `most_picks` may be far beyond any good set."""
+        likely = 2 * max(self.constraint.typical_picks, known_picks) + _SPARE_SLOTS
+        return min(self.constraint.most_picks, int(self.usable.sum()), max(likely, 64))
+
+    @property
+    def fits_in_memory(self) -> bool:
+        models, slots = self.model.agent_models, self.slots()
+        with_targets = len({model for model in models if isinstance(model, TargetModel)})
+        return with_targets * (slots + 1) * (slots + LEAST_CHOICE) <= MOST_GAINS
+
+
+def value_of(model: Model, chosen: Mask) -> float:
+    """To rounding, and without the objective that `evaluate` would build."""
+    if isinstance(model, TableModel):
+        values = model.values[chosen]
+        return float(
+            values.max(initial=model.empty) if isinstance(model, MaxModel) else values.sum()
+        )
+    assert isinstance(model, TargetModel)
+    table = model.by_target
+    if not table.nnz:
+        return 0.0
+    if isinstance(model, CoverageModel):
+        shares = np.minimum(table @ chosen.astype(float), model.redundancy) / model.redundancy
+    else:
+        shares = 1 - np.multiply.reduceat(1 - table.data * chosen[table.indices], table.indptr[:-1])
+    return float((model.weights * shares).sum()) / model.divisor

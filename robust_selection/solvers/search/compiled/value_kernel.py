@@ -1,0 +1,200 @@
+"""Every agent's value after every swap, kept up to date from the targets that a move touches.
+
+The value after entrant `e` replaces the member in `slot` is the value now, plus the gain of `e`,
+less the loss of `slot`, plus what `e` wins back of that loss. These are the three tables of the
+fast interchange of Resende and Werneck (Annals of Operations Research, 2007), kept for each agent.
+
+A view is an agent with some slots taken as failed. Without failures each agent has one view, and
+with them one for each of its few worst losses.
+"""
+
+from typing import Any, NamedTuple
+
+from robust_selection.solvers.search.compiled.jit import compiled
+from robust_selection.solvers.search.compiled.move_kernel import NONE, Walk
+
+MAX, SUM, COVERAGE, DETECTION = range(4)
+CHANCE_BITS = 30
+_CERTAIN = 1 << CHANCE_BITS
+_HALF = _CERTAIN >> 1
+
+
+class Fleet(NamedTuple):
+    """The models in whole numbers. A value is `empty + unit * number`."""
+
+    kinds: Any  # by agent, as are the next six
+    redundancies: Any
+    empties: Any
+    units: Any
+    contents: Any  # at which it is content
+    ceilings: Any
+    target_starts: Any
+    table: Any  # a row of values for each agent that is MAX or SUM; those come first
+    weights: Any  # by target
+    starts: Any
+    actions: Any  # by target, those that see it
+    chances: Any
+    cell_starts: Any  # by action and agent
+    targets: Any  # by action and agent, those that it sees
+    target_chances: Any
+    holder_starts: Any
+    views: int  # for each agent
+    failures: int
+    outliers: int
+
+
+class Values(NamedTuple):
+    holder_counts: Any  # by target
+    holders: Any  # the slots that see each target
+    holder_chances: Any
+    failed: Any  # by view and slot; one more view serves for trials
+    values: Any  # by view
+    losses: Any  # by view and slot
+    gains: Any  # by view with targets: a row of gains, then what is won back from each free slot
+    touched: Any
+    new_chances: Any
+    live: Any
+
+
+@compiled
+def exchange(
+    fleet: Fleet, state: Values, walk: Walk, agent: int, slot: int, old: int, new: int
+) -> bool:
+    """In `slot`, `new` replaces `old`. Either may be NONE. False if it is nothing to the agent."""
+    if fleet.kinds[agent] <= SUM:
+        was, becomes = (
+            old != NONE and fleet.table[agent, old],
+            new != NONE and fleet.table[agent, new],
+        )
+        return was != becomes
+    agents, now = len(fleet.kinds), walk.now[0]
+    i = i_end = j = j_end = 0
+    if old != NONE:
+        i, i_end = (
+            fleet.cell_starts[old * agents + agent],
+            fleet.cell_starts[old * agents + agent + 1],
+        )
+    if new != NONE:
+        j, j_end = (
+            fleet.cell_starts[new * agents + agent],
+            fleet.cell_starts[new * agents + agent + 1],
+        )
+    now.work -= 10 + 2 * (i_end - i + j_end - j)
+    is_graded, count = fleet.kinds[agent] == DETECTION, 0
+    while i < i_end or j < j_end:
+        lost = fleet.targets[i] if i < i_end else len(fleet.weights)
+        won = fleet.targets[j] if j < j_end else len(fleet.weights)
+        chance = NONE if lost < won else fleet.target_chances[j] if is_graded else _CERTAIN
+        state.touched[count], state.new_chances[count] = min(lost, won), chance
+        count += lost != won or (is_graded and chance != fleet.target_chances[i])
+        i, j = i + (lost <= won), j + (won <= lost)
+    if not count:
+        return False
+    touched = state.touched[:count]
+    for sign in (-1, 1):
+        for view in range(agent * fleet.views, (agent + 1) * fleet.views):
+            if not state.failed[view, slot]:
+                post(fleet, state, now, agent, view, touched, sign)
+        if sign < 0:
+            _rehold(fleet, state, touched, slot)
+    now.work -= 8 * count
+    return True
+
+
+@compiled
+def _rehold(fleet: Fleet, state: Values, touched: Any, slot: int) -> None:
+    """Holders stay in the order of their slots, so that rounded products depend on no route."""
+    for index in range(len(touched)):
+        target, chance = touched[index], state.new_chances[index]
+        start = fleet.holder_starts[target]
+        end = place = start + state.holder_counts[target]
+        while place > start and state.holders[place - 1] >= slot:
+            place -= 1
+        if chance == NONE:
+            for later in range(place, end - 1):
+                state.holders[later] = state.holders[later + 1]
+                state.holder_chances[later] = state.holder_chances[later + 1]
+            state.holder_counts[target] -= 1
+            continue
+        if place == end or state.holders[place] != slot:
+            for later in range(end, place, -1):
+                state.holders[later] = state.holders[later - 1]
+                state.holder_chances[later] = state.holder_chances[later - 1]
+            state.holder_counts[target] += 1
+        state.holders[place], state.holder_chances[place] = slot, chance
+
+
+@compiled
+def post(
+    fleet: Fleet, state: Values, now: Any, agent: int, view: int, targets: Any, sign: int
+) -> None:
+    """Add these targets' part to the view's value, losses and gains, or with -1 take it away."""
+    has_gains = view < len(state.values) - 1
+    gains = state.gains[view - len(fleet.table) * fleet.views if has_gains else 0]
+    is_graded, redundancy = fleet.kinds[agent] == DETECTION, fleet.redundancies[agent]
+    failed, losses, value, work = state.failed[view], state.losses[view], 0, 6 * len(targets)
+    for index in range(len(targets)):
+        target = targets[index]
+        weight, start, count = fleet.weights[target], fleet.holder_starts[target], 0
+        if not is_graded and state.holder_counts[target] > redundancy + fleet.failures:
+            value += weight * redundancy
+            continue
+        for place in range(start, start + state.holder_counts[target]):
+            state.live[count] = place
+            count += not failed[state.holders[place]]
+        # `left` is what an action that is sure to see the target would gain.
+        left = weight if count < redundancy else 0
+        if is_graded:
+            left = _undetected(state, weight, count, NONE)
+            work += 2 * count * count
+        value += weight - left if is_graded else weight * min(count, redundancy)
+        first, last = fleet.starts[target], fleet.starts[target + 1]
+        for holder in range(NONE, count if is_graded or count <= redundancy else 0):
+            row, amount = 0, left
+            if holder != NONE:
+                slot = state.holders[state.live[holder]]
+                amount = (_undetected(state, weight, count, holder) if is_graded else weight) - left
+                losses[slot] += sign * (amount if is_graded else weight)
+                row = 1 + slot - now.first
+            if not (amount and has_gains) or (holder != NONE and row < 1):
+                continue
+            into = gains[row]
+            if is_graded:
+                for entry in range(first, last):
+                    into[fleet.actions[entry]] += sign * (
+                        amount * fleet.chances[entry] >> CHANCE_BITS
+                    )
+            else:
+                amount *= sign
+                for entry in range(first, last):
+                    into[fleet.actions[entry]] += amount
+            work += 10 + (last - first) // (1 if is_graded else 2)
+    state.values[view] += sign * value
+    now.work -= work
+
+
+@compiled
+def _undetected(state: Values, weight: int, count: int, without: int) -> int:
+    for holder in range(count):
+        if holder != without:
+            weight = weight * (_CERTAIN - state.holder_chances[state.live[holder]]) + _HALF
+            weight >>= CHANCE_BITS
+    return weight
+
+
+@compiled
+def tally_table(fleet: Fleet, state: Values, walk: Walk, agent: int, view: int) -> None:
+    """Work out the value and losses of an agent that is MAX or SUM."""
+    now, losses = walk.now[0], state.losses[view]
+    total = best = second = holder = 0
+    for slot in range(len(losses)):
+        member = walk.members[slot]
+        value = 0 if member == NONE or state.failed[view, slot] else fleet.table[agent, member]
+        losses[slot] = value if fleet.kinds[agent] == SUM else 0
+        total, second = total + value, max(second, min(best, value))
+        if value > best:
+            best, holder = value, slot
+    if fleet.kinds[agent] == MAX:
+        total, losses[holder] = best, best - second
+    state.values[view] = total
+    now.work -= 20 + 2 * len(losses)
