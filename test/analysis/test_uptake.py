@@ -1,0 +1,34 @@
+"""When each robot took up each set."""
+
+import dataclasses
+
+import pytest
+from memory_fleet import MemoryFleet, random_table
+
+from robust_selection.analysis.bags.uptake import Uptake
+from robust_selection.protocol.records import Heartbeat, Selection
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_prompt_late_and_missing_robots_are_told_apart(order):
+    fleet = MemoryFleet(random_table(0))
+    agents = fleet.add_agents()
+    fleet.add_coordinator()
+
+    def cut_two_off():
+        agents[1].cut = agents[2].cut = True
+        fleet.after(2, lambda: setattr(agents[1], "cut", False))
+
+    fleet.when(lambda message: isinstance(message, Selection), cut_two_off)
+    run = fleet.next_outcome().run
+    fleet.run(4)
+    uptake = Uptake()
+    for sent in fleet.log[::order]:
+        record = sent.message
+        if isinstance(record, Heartbeat) and record.name == "r3":  # as the first release sends it
+            record = dataclasses.replace(record, epoch=None, selection=None)
+        if isinstance(record, Heartbeat | Selection):
+            uptake.hear("/fleet", int(sent.time * 1e9), record)
+    prompt, late = pytest.approx(0, abs=0.01), pytest.approx(2.15, abs=0.15)
+    assert uptake.of("/fleet", run) == {"r0": prompt, "r1": late, "r2": None}
+    assert uptake.of("/other", run) == {}
