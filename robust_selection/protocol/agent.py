@@ -82,7 +82,6 @@ class Responder:
         self._holder = Holder(silence)
         self._assigner = Assigner(self.answerer)
         self._marks = SiteMarks()
-        self._served = False  # whether it had a part in the set that it holds
         self._sequence = self._revision = 0
         self._leaving = False
 
@@ -200,7 +199,7 @@ class Responder:
             return Health(Level.WARN, "removed by the attacker", values)
         if self.failure and self.enabled:
             return Health(Level.ERROR, self.failure, values)
-        warning = self._detail or standing(self.agent.name, leader, held, self._served)
+        warning = self._detail or standing(self.agent.name, leader, held)
         if not warning and self._source and self._has_had_no_pose:
             warning = f"ready, at its given position until a pose comes{self._source}"
         return Health(Level.WARN if warning else Level.OK, warning or "ready", values)
@@ -242,8 +241,6 @@ class Responder:
         if selection := holder.next_set(self.answerer.context, now):
             self.answerer.value_selection(selection)
             holder.take_up(selection)
-            took_part = self.answerer.context(selection.run) is not None
-            self._served = took_part and self.agent.name in selection.agent_values
         if changed or selection:
             self.beat()
 

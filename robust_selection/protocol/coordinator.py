@@ -13,19 +13,17 @@ there is a cause (`triggers`), repeats the set to those who lack it (`broadcast`
 """
 
 import dataclasses
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.text import listed
 from robust_selection.protocol.broadcast import Broadcaster
 from robust_selection.protocol.codec import OtherVersion
 from robust_selection.protocol.fleet_run import FleetRun
 from robust_selection.protocol.fleet_team import Monitor, quorum_failure
-from robust_selection.protocol.health import Health, coordinator_health, fleet_warnings, left_out
+from robust_selection.protocol.health import Health, coordinator_health, set_problems
 from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.packets import ReplyPacket
 from robust_selection.protocol.pages import PageInbox
@@ -49,7 +47,6 @@ from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import Settings
 
 __all__ = ["Coordinator", "Task"]
-_MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # in one status
 
 
 class Coordinator:
@@ -79,12 +76,11 @@ class Coordinator:
         self._broadcaster = Broadcaster(send)
         self._runner = Runner(self._roster, send, monitor, clock)
         self.memory = self._runner.memory
-        self._sender = StatusSender(name, instance, send)
+        self._sender = StatusSender(name, self._leadership, self._broadcaster, send)
         self._marks = SiteMarks()
         self._inbox = PageInbox()
         self._lacks: str | None = None
         self._failure: str | None = None
-        self._suspects: dict[str, str] = {}
         self._below_quorum = False
 
     @property
@@ -221,7 +217,6 @@ class Coordinator:
             self._failure = outcome.failure
             self._below_quorum = len(run.team.agents) < self.rules.quorum
         if outcome.result:
-            self._suspects = outcome.result.suspects
             self._broadcaster.publish(run.record, outcome.result)
         self._runner.end(outcome)
         self._report(now)
@@ -268,7 +263,7 @@ class Coordinator:
         # Should it take over, it starts afresh from the set that the agents hold.
         self._triggers = Triggers(self.rules, self.timeouts, now)
         self._broadcaster.forget()
-        self._failure, self._suspects, self._below_quorum = None, {}, False
+        self._failure, self._below_quorum = None, False
 
     def _start_if_due(self, now: float) -> None:
         census, quorum = self.census, self.rules.quorum
@@ -324,48 +319,22 @@ class Coordinator:
         wanted = len(self.rules.names or ()) or self.rules.quorum
         return "waiting", f"{len(self.census.ready)} of {wanted} agents are ready"
 
-    def _problems(self, rivals: list[Status]) -> Iterator[str]:
-        yield from self.census.problems
-        for rival in rivals:
-            if rival.scenario not in (None, self.task.checksum):
-                yield f"the coordinator {rival.name} ({rival.instance}) has a different scenario"
-            if rival.state != "standby" and not self._leadership.ahead:
-                yield f"the coordinator {rival.name} ({rival.instance}) does not stand by"
-        if slow := self._runner.slow():
-            yield f"the run is held up by {listed(slow)}, which is slow; a time_limit would end it"
-        yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
-        if current := self.selection:
-            if current.stopped and self._triggers.will_retry:
-                yield "a fault cut the last run short, so it will be repeated"
-            if failed := sorted({*current.selected, *current.installed} & {*self.failed_actions}):
-                yield f"the current set counts on {listed(failed)}, marked as failed"
-
     def _report(self, now: float) -> None:
-        census, broadcaster = self.census, self._broadcaster
-        rivals = [peer.beat for peer in self._leadership.rivals.alive(now)]
-        problems = list(self._problems(rivals))
-        absent, lagging = left_out(census, self.selection), broadcaster.lagging(census)
-        warning = next(fleet_warnings(absent, lagging, problems), "")
-        # Listed, since it may be there by mistake, but a sound standby is no cause for a warning.
-        problems += [f"another coordinator is running: {r.name} ({r.instance})" for r in rivals]
+        failed = self.failed_actions
+        problems = [
+            *self.census.problems,
+            *self._runner.problems(),
+            *set_problems(self.selection, failed, will_retry=self._triggers.will_retry),
+        ]
         state, detail = self._state()
-        standby = state == "standby"
         self._sender.report(
             now,
-            instance=self._leadership.instance,
+            self.census,
+            problems,
             state=state,
             detail=detail,
-            selection=self.selection.run if self.selection else None,
-            agents=tuple(census.ready),
-            problems=tuple(problems[:_MOST_PROBLEMS]),
             recording=self.recording,
-            epoch=broadcaster.current_epoch(census),
-            leading=self._leadership.role == "leading",
             scenario=self.task.checksum,
-            lagging=lagging,
-            absent={} if standby else dict(itertools.islice(absent.items(), _MOST_ABSENT)),
-            warning="" if standby else warning,
-            asks=broadcaster.asks,
-            failed_actions=self.failed_actions,
+            failed_actions=failed,
             marks=self._marks.counts,
         )

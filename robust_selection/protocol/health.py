@@ -1,7 +1,7 @@
 """Whether a node may say OK, and if not why. The nodes only publish it.
 
-Nobody is OK while an agent is out, lags or holds another set: the coordinator names the first such
-fault in its status, and every agent that hears it passes the warning on.
+Nobody is OK while an agent is out, lags or holds another set: the coordinator names such faults
+in its status, and every agent that hears it passes the warning on.
 """
 
 import enum
@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from robust_selection.problem.text import listed
 from robust_selection.protocol.records import Selection, Status
 from robust_selection.protocol.roster import Census
+
+# Listed among the problems, since it may be there by mistake, but no cause for a warning.
+ANOTHER = "another coordinator is running"
 
 
 class Level(enum.IntEnum):
@@ -40,15 +43,23 @@ def left_out(census: Census, selection: Selection | None) -> dict[str, str]:
     return census.absent | unserved
 
 
-def fleet_warnings(
-    absent: dict[str, str], lagging: tuple[str, ...], problems: list[str]
+def set_problems(
+    current: Selection | None, failed: tuple[str, ...], *, will_retry: bool
 ) -> Iterator[str]:
-    for name, reason in absent.items():
-        more = f" (and {len(absent) - 1} more)" if len(absent) > 1 else ""
-        yield f"{name} is out: {reason}{more}"
+    if current and current.stopped and will_retry:
+        yield "a fault cut the last run short, so it will be repeated"
+    if current and (gone := [n for n in failed if n in current.selected or n in current.installed]):
+        yield f"the current set counts on {listed(gone)}, marked as failed"
+
+
+def fleet_warning(absent: dict[str, str], lagging: tuple[str, ...], problems: list[str]) -> str:
+    warnings = []
+    if absent:
+        name, more = next(iter(absent)), len(absent) - 1
+        warnings.append(f"{name} is out: {absent[name]}" + (f" (and {more} more)" if more else ""))
     if lagging:
-        yield f"the current set has not reached {listed(lagging)}"
-    yield from problems
+        warnings.append(f"the current set has not reached {listed(lagging)}")
+    return "; ".join(warnings + problems[:1])
 
 
 def coordinator_health(status: Status) -> Health:
@@ -65,17 +76,17 @@ def coordinator_health(status: Status) -> Health:
     summary = f"{status.state}: {status.detail}" if status.detail else status.state
     if status.state == "failed":
         return Health(Level.ERROR, summary, values)
-    if status.state not in ("idle", "selecting"):
-        return Health(Level.WARN, summary, values)
-    # The first release gave no warning of its own.
-    warning = status.warning if status.epoch is not None else next(iter(status.problems), "")
-    if warning:
+    # The first release gives no warning of its own.
+    faults = (problem for problem in status.problems if not problem.startswith(ANOTHER))
+    if warning := status.warning or next(faults, ""):
         return Health(Level.WARN, f"{summary}; {warning}", values)
-    return Health(Level.OK, summary, values)
+    return Health(
+        Level.OK if status.state in ("idle", "selecting") else Level.WARN, summary, values
+    )
 
 
-def standing(name: str, leader: Status | None, held: Selection | None, served: bool) -> str | None:
-    """What is wrong between an agent and its fleet. `served`: it had a part in the set it holds."""
+def standing(name: str, leader: Status | None, held: Selection | None) -> str | None:
+    """What is wrong between an agent and its fleet."""
     if leader is None:
         return "no coordinator is heard"
     if leader.state == "standby":
@@ -88,7 +99,7 @@ def standing(name: str, leader: Status | None, held: Selection | None, served: b
     is_newer = held and (held.epoch or 0) > (leader.epoch or 0) and leader.epoch is not None
     if leader.selection and not (is_newer or (held and held.run == leader.selection)):
         return "it does not hold the current set"
-    if held and not served:
+    if held and name not in held.agent_values:
         return f"it is left out: {held.excluded.get(name, 'its set was chosen without it')}"
     fleet = coordinator_health(leader)
     if fleet.level != Level.OK:

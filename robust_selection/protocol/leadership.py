@@ -6,8 +6,8 @@ a new instance that sorts after all others: both rules then name the same leader
 if it has led, so that no agent takes what it sent before for the word of a living coordinator.
 
     role       it                              becomes
-    listening  sends nothing                   candidate or standby, once it hears a coordinator,
-                                               an agent that follows none, or nothing for 2 s
+    listening  sends nothing                   candidate or standby, once it hears a coordinator
+                                               in charge or an agent that follows none, or at 2 s
     candidate  waits for agents to follow it   leading, when it starts a run
     leading    selects and broadcasts          candidate, when fewer than a quorum follow it
     standby    only says that it is there      candidate, when nobody comes before it, or when a
@@ -45,7 +45,8 @@ class Leadership:
         if status.instance not in self._own:
             self.rivals.hear(status, now)
             self.has_had_rivals = True
-            self._listen_until = now
+            if status.state not in ("standby", "leaving"):
+                self._listen_until = now
 
     def hear_heartbeat(self, beat: Heartbeat, now: float) -> None:
         if beat.coordinator is None:

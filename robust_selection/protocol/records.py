@@ -105,7 +105,7 @@ class Status(_FromNode):
     scenario: str | None = None  # a checksum of the problem, for other coordinators to compare
     lagging: tuple[str, ...] = ()  # the agents that do not yet hold the current set
     absent: dict[str, str] = field(default_factory=dict)  # who is out, and why
-    warning: str = ""  # the first thing that is wrong with the fleet
+    warning: str = ""  # what is wrong with the fleet, in brief
     asks: str | None = None  # the instance of an agent that is to hand back the set it holds
     failed_actions: tuple[str, ...] = ()
     marks: dict[str, int] = field(default_factory=dict)  # changes to each site; odd is failed

@@ -1,10 +1,11 @@
 """A coordinator's runs, one at a time: their records, and those who wait for their outcome."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.text import listed
 from robust_selection.protocol.broadcast import cut_short
 from robust_selection.protocol.fleet_run import FleetRun, library_versions
 from robust_selection.protocol.fleet_team import FleetMemory, FleetTeam, Monitor
@@ -32,6 +33,7 @@ class Runner:
         self._roster = roster
         self._send, self._monitor, self._clock = send, monitor, clock
         self._watchdog: Watchdog | None = None
+        self._suspects: dict[str, str] = {}
         self._count = 0
         self._latest: Run | None = None
         self._successful: Run | None = None  # a robot that joins builds its objective from it
@@ -78,8 +80,11 @@ class Runner:
         if self._watchdog:
             self._watchdog.observe(now)
 
-    def slow(self) -> list[str]:
-        return self._watchdog.slow() if self._watchdog else []
+    def problems(self) -> Iterator[str]:
+        """With agents that take part."""
+        if slow := self._watchdog.slow() if self._watchdog else None:
+            yield f"the run is slow because of {listed(slow)}; a time_limit would bound the wait"
+        yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
 
     def send_pages(self, run: str, now: float) -> None:
         for record in (self._latest, self._successful):
@@ -100,7 +105,7 @@ class Runner:
     def end(self, outcome: Outcome) -> None:
         assert self.run is not None
         if outcome.result:
-            self._successful = self.run.record
+            self._successful, self._suspects = self.run.record, outcome.result.suspects
         self.run = self._watchdog = None
         self._send(outcome)
         waiting, self._waiting = self._waiting, []
@@ -111,6 +116,7 @@ class Runner:
         if self.run:
             self.run.team.abort_reason = reason
             self.run.stopper.interrupt()
+        self._suspects = {}
         self.refuse(reason)
 
     def refuse(self, failure: str, *, running_too: bool = False) -> None:

@@ -1,48 +1,85 @@
-"""The coordinator's status: when it goes out, and in what form."""
+"""The coordinator's status: what it says of the fleet, when it goes out, and in what form."""
 
 import dataclasses
+import itertools
+import math
 from typing import Any
 
 from robust_selection.protocol import codec
+from robust_selection.protocol.broadcast import Broadcaster
+from robust_selection.protocol.health import ANOTHER, fleet_warning, left_out
+from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.pages import PAGE_LENGTH, pages_of
 from robust_selection.protocol.records import Page, Status
+from robust_selection.protocol.roster import Census
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD
 from robust_selection.protocol.topics import Send
 
+_MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # every agent reads every status
 _FAREWELLS = 6  # for a former instance; whoever misses them all times it out
-_AT_ONCE = ("state", "selection", "leading", "lagging", "warning", "asks", "marks")
+_AT_ONCE = ("instance", "state", "selection", "leading", "lagging", "warning", "asks", "marks")
 
 
 class StatusSender:
-    def __init__(self, name: str, instance: str, send: Send) -> None:
-        self.status = Status(name, instance, 0, "waiting", "listening for a leader", epoch=0)
+    def __init__(
+        self, name: str, leadership: Leadership, broadcaster: Broadcaster, send: Send
+    ) -> None:
+        self.status = Status(name, leadership.instance, 0, "waiting", "listening", epoch=0)
+        self._leadership = leadership
+        self._broadcaster = broadcaster
         self._send = send
-        self._due = 0.0
-        self._former: Status | None = None
-        self._farewells = 0
-        self._measured: tuple[dict[str, Any], bool] = ({}, False)
+        self._due = -math.inf
+        self._farewells: list[Status] = []
+        self._last_fields: dict[str, Any] = {}
+        self._needs_pages = False
 
-    def report(self, now: float, **fields: Any) -> None:
+    def report(self, now: float, census: Census, problems: list[str], **own: Any) -> None:
         """Sends if a period has passed, or something has changed that others wait for."""
-        last = self.status
-        if fields.get("instance", last.instance) != last.instance and last.sequence:
-            self._former = Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0)
-            self._farewells = _FAREWELLS
-        elif now < self._due and all(fields.get(key) == getattr(last, key) for key in _AT_ONCE):
-            return
-        self._due = now + HEARTBEAT_PERIOD
-        if self._farewells:
-            self._farewells -= 1
-            self._send(self._former)
-        self.status = dataclasses.replace(last, sequence=last.sequence + 1, **fields)
-        self._send(self.status)
-        if fields != self._measured[0]:
-            self._measured = (fields, len(codec.encode(self.status)) > PAGE_LENGTH)
-        if self._measured[1]:
-            for page in pages_of(self.status, Page):
-                self._send(page)
+        leadership, broadcaster = self._leadership, self._broadcaster
+        current, leads = broadcaster.selection, leadership.role != "standby"
+        others = []
+        for peer in leadership.rivals.alive(now):
+            rival = f"{peer.beat.name} ({peer.beat.instance})"
+            others.append(f"{ANOTHER}: {rival}")
+            if peer.beat.scenario not in (None, own["scenario"]):
+                problems.append(f"the coordinator {rival} has a different scenario")
+            if leads and peer.beat.state != "standby":
+                problems.append(f"the coordinator {rival} does not stand by")
+        absent, lagging = left_out(census, current) if leads else {}, broadcaster.lagging(census)
+        fields = own | {
+            "instance": leadership.instance,
+            "selection": current.run if current else None,
+            "agents": tuple(census.ready),
+            "problems": tuple((problems + others)[:_MOST_PROBLEMS]),
+            "epoch": broadcaster.current_epoch(census),
+            "leading": leadership.role == "leading",
+            "lagging": lagging,
+            "absent": dict(itertools.islice(absent.items(), _MOST_ABSENT)),
+            "warning": fleet_warning(absent, lagging, problems),
+            "asks": broadcaster.asks,
+        }
+        if now >= self._due or any(fields[key] != self._last_fields[key] for key in _AT_ONCE):
+            self._due = now + HEARTBEAT_PERIOD
+            self._publish(fields)
 
     def leave(self) -> None:
-        last = self.status
-        self.status = Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0)
+        self.status = self._farewell()
         self._send(self.status)
+
+    def _publish(self, fields: dict[str, Any]) -> None:
+        last = self.status
+        if fields["instance"] != last.instance and last.sequence:
+            self._farewells = [self._farewell()] * _FAREWELLS
+        if self._farewells:
+            self._send(self._farewells.pop())
+        self.status = dataclasses.replace(last, sequence=last.sequence + 1, **fields)
+        self._send(self.status)
+        if fields != self._last_fields:
+            self._last_fields = fields
+            self._needs_pages = len(codec.encode(self.status)) > PAGE_LENGTH
+        for page in pages_of(self.status, Page) if self._needs_pages else ():
+            self._send(page)
+
+    def _farewell(self) -> Status:
+        last = self.status
+        return Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0)
