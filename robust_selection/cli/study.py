@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--limits",
         metavar="LIST",
-        help=f"counts or budgets, as 2,4,6-8 or 100-900:200 (default: 1-{_LIMITS}, or steps up to the budget)",
+        help=f"as 2,4,6-8 or 100-900:200 (default: 1-{_LIMITS}, or steps up to the budget)",
     )
     add("--algorithms", metavar="LIST", help=f"default: {','.join(_ALGORITHMS)}")
     add("--seed", type=int, help="default: the scenario's")

@@ -9,20 +9,23 @@ import numpy as np
 import pytest
 from bag_samples import edited, fleet_of, plain_run, raw_messages, record, select_and_attack
 from PIL import Image
+from scenario_files import room_with_pillar, scenario_with
 
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.report import drawing
 from robust_selection.analysis.report.page import write_bag_report, write_result_report
 from robust_selection.analysis.report.plots import save_picture
 from robust_selection.analysis.report.scene_map import SceneMap, bounds
+from robust_selection.analysis.report.scenes import scene_of
 from robust_selection.analysis.report.waits import timeline
-from robust_selection.analysis.scene import Scene
+from robust_selection.analysis.scene import Cover, Scene
+from robust_selection.api import solve_scenario
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.protocol.records import Attack, Outcome, Selection
-from robust_selection.solvers.attacks import removal_report
-from robust_selection.solvers.result import Progress, Result
+from robust_selection.solvers.attacks import AttackReport, Replanned, Summary, removal_report
+from robust_selection.solvers.result import Critical, Progress, Result
 
 AWKWARD = ("<b>x</b>", "$a_b$", "=1+1", r"$\frac{$", '"&amp;{{ 1 }}', "倉庫")
 
@@ -43,6 +46,16 @@ class Page(HTMLParser):
 
 def svg_texts(svg):
     return [node.text for node in ElementTree.fromstring(svg).iter() if node.tag.endswith("}text")]
+
+
+def drawn(scene, result):
+    """The colour at each point of the map."""
+    figure = drawing.new_figure(5, 5)
+    axes = figure.add_subplot()
+    SceneMap(scene, result).draw(axes, bounds(scene))
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3].astype(int)
+    return lambda point: pixels[tuple(axes.transData.transform(point).astype(int)[::-1])].tolist()
 
 
 def example(names=AWKWARD, *, placed=True):
@@ -109,17 +122,98 @@ def test_a_turned_map_has_its_walls_where_the_grid_says():
     grid = OccupancyGrid(cells, 0.5, (3.0, -2.0, math.radians(60)))
     site = Scene((Action("a", *grid.to_world(2, 18)),), (), grid, "map")
     result = Result("fast", (), (), 0.0, None, False, {}, {}, 0, 0, 0.0)
-    figure = drawing.new_figure(5, 5)
-    axes = figure.add_subplot()
-    SceneMap(site, result).draw(axes, bounds(site))
-    figure.canvas.draw()
-    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
+    colour = drawn(site, result)
 
     def shade(column, row):
-        x, y = axes.transData.transform(grid.to_world(column, row)).astype(int)
-        return pixels[y, x, 0]
+        return colour(grid.to_world(column, row))[0]
 
     assert shade(32, 5) < 128 < 240 < min(shade(8, 5), shade(32, 15))
+
+
+@pytest.mark.parametrize("robot", ["a", "b", "c"], ids=["worst off", "plain", "removed"])
+def test_no_robot_hides_a_chosen_site(robot):
+    scene, result = example(("a", "b", "c"))
+    (at,) = [(agent.x, agent.y) for agent in scene.agents if agent.name == robot]
+    scene = dataclasses.replace(scene, actions=(Action("a!", *at), *scene.actions[1:]))
+    assert drawn(scene, result)(at) == [0xF5, 0xA3, 0x00]
+
+
+def test_an_area_is_shaded_where_it_lies_on_a_turned_map():
+    grid = OccupancyGrid(np.zeros((20, 40), np.int8), 0.5, (3.0, -2.0, math.radians(60)))
+    columns, rows = np.mgrid[0.5:40, 0.5:10].reshape(2, -1)
+    cover = Cover(grid.to_world(columns, rows), 1.0 * (columns < 20), 0.5)
+    actions = (Action("a", *grid.to_world(2, 18)),)
+    scene = Scene(actions, (), grid, "map", covers=(cover,), lacking=cover)
+    colour = drawn(scene, Result("fast", (), (), 0.0, None, False, {}, {}, 0, 0, 0.0))
+    covered, lacking, unwanted = (colour(grid.to_world(*at)) for at in ((18, 8), (22, 8), (22, 12)))
+    assert (np.argmax(covered), np.argmax(lacking), unwanted) == (1, 0, [250, 251, 252])
+
+
+def test_what_is_drawn_as_lacking_is_what_the_worst_off_robot_lacks(tmp_path):
+    objective = "{type: coverage, range: 4, share: true, redundancy: 2, region: {radius: 3}}"
+    keys = {
+        "actions": "{grid: {spacing: 2}}",
+        "agents": "[{name: tug, x: 1, y: 1}, {name: lift, x: 5, y: 5}]",
+        "constraint": "{type: cardinality, limit: 2}",
+    }
+    scenario = scenario_with(
+        tmp_path,
+        room_with_pillar(),
+        objective=objective,
+        map="room.yaml",
+        installed="site1",
+        **keys,
+    )
+    result = solve_scenario(scenario)
+    assert 0 < result.value < 1
+    assert scene_of(scenario, result).lacking.served.mean() == pytest.approx(result.value)
+
+
+def eventful(placed=True):
+    """Lower is better, `d` is an outlier, and the attack took a site."""
+    scene, result = example(("a", "b", "c", "d", "e"), placed=placed)
+    values = {"a": 1.0, "b": 3.0, "c": 2.0, "d": 1e9, "e": 2.0}
+    before, after = Summary.of([1, 3], "min"), Summary.of([2, 7], "min")
+    return dataclasses.replace(scene, forbidden=("e!",)), dataclasses.replace(
+        result,
+        sense="min",
+        value=7.0,
+        upper_bound=None,
+        lower_bound=6.0,
+        cost=1234.5,
+        installed=("c!",),
+        agent_values=values,
+        assured_values=values | {"c": 7.0},
+        failed_actions=1,
+        outliers=("d",),
+        critical=Critical("a!", 7.0),
+        progress=(Progress(1, 5, 9.0, None, 1.0), Progress(2, 9, 7.0, None, 6.0)),
+        attack=AttackReport(("a!",), before, after, Replanned(("d!",), before), target="actions"),
+    )
+
+
+def test_rules_failures_and_the_direction_in_the_picture(tmp_path):
+    save_picture(tmp_path / "a.svg", *eventful())
+    texts = svg_texts((tmp_path / "a.svg").read_bytes())
+    assert {"installed", "forbidden", "lost site", "replanned", "outlier", "worst off"} <= set(
+        texts
+    )
+    assert {"The worst-off robot's value is 7", "Without a!:", "worst 3 → 7"} <= set(texts)
+    assert "removed" not in texts
+    assert [text for text in texts if text in tuple("abcde")] == ["d", "c", "b", "e", "a"]
+    save_picture(tmp_path / "a.svg", *eventful(placed=False))
+    texts = svg_texts((tmp_path / "a.svg").read_bytes())
+    assert {"Chosen: a!, b!", "Installed: c!", "Replanned: d!"} <= set(texts)
+
+
+def test_rules_failures_and_the_direction_in_the_page(tmp_path):
+    write_result_report(tmp_path / "a.html", *eventful())
+    page = Page(tmp_path / "a.html")
+    assert {"Attack on sites", "Worst", "Assured", "outlier", "installed"} <= set(page.texts)
+    assert "lower is better; the optimum is at least 6" in page.texts
+    assert "for 5 agents, at a cost of 1,234.5" in page.texts
+    assert not {"Min", "removed"} & set(page.texts)
+    assert "lower bound" in svg_texts(base64.b64decode(page.addresses[-1].partition("base64,")[2]))
 
 
 def test_the_page_is_self_contained_and_names_stay_text(tmp_path):
@@ -128,9 +222,9 @@ def test_the_page_is_self_contained_and_names_stay_text(tmp_path):
     assert set(AWKWARD) <= set(page.texts)
     assert not page.tags & {"b", "script", "link"}
     assert len(page.addresses) == 4
-    drawn = [svg_texts(base64.b64decode(a.partition("base64,")[2])) for a in page.addresses]
-    assert "$a_b$!" in drawn[0]
-    assert "upper bound" in drawn[-1]
+    figures = [svg_texts(base64.b64decode(a.partition("base64,")[2])) for a in page.addresses]
+    assert "$a_b$!" in figures[0]
+    assert "upper bound" in figures[-1]
     assert "Timeline of replies" not in page.texts
 
 
@@ -142,6 +236,7 @@ def test_the_page_of_a_bag_has_the_replay_and_the_timeline(tmp_path):
     page = Page(tmp_path / "a.html")
     assert {"Attack", "Convergence", "Timeline of replies", "removed"} <= set(page.texts)
     assert any(text.startswith("Replay matches") for text in page.texts)
+    assert any(text.startswith("Verified") for text in page.texts)
     assert all(page.texts.count(name) >= 4 for name in AWKWARD)
     assert "b" not in page.tags
 

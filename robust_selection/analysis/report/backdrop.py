@@ -39,7 +39,7 @@ def draw_backdrop(axes: Axes, scene: Scene) -> None:
         _shade(axes, areas, colour, 0.0 if grid is None else grid.origin[2])
     if (mask := scene.keepout) is not None:
         barred, cell = _shrunk(mask.cells >= OCCUPIED, mask)
-        _show(axes, to_rgb(KEEPOUT), _OPACITY[KEEPOUT] * barred, cell, mask.origin)
+        _show(axes, to_rgb(KEEPOUT), np.where(barred, _OPACITY[KEEPOUT], 0.0), cell, mask.origin)
 
 
 def _shades(scene: Scene) -> list[tuple[str, str, list[Cover]]]:

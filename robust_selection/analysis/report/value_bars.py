@@ -8,11 +8,12 @@ from matplotlib.ticker import MaxNLocator
 
 from robust_selection.analysis import wording
 from robust_selection.analysis.report import drawing
-from robust_selection.analysis.report.drawing import INK, PURPLE, RED, RULE, literal, shortened
+from robust_selection.analysis.report.drawing import INK, PURPLE, RED, literal, shortened
 from robust_selection.analysis.wording import counted, number
 from robust_selection.solvers.result import Result
 
 MOST_NAMED_BARS = 25
+_OUTLIER_OVERHANG = 1.15  # an outlier's bar is cut off here, lest it dwarf all the others
 _SHADES = LinearSegmentedColormap.from_list("value", ["#bfe3ee", "#3f93c6", "#12306b"])
 
 
@@ -32,33 +33,35 @@ def draw_values(axes: Axes, result: Result) -> None:
     values = np.array([assured[name] for name in names])
     intact = np.array([result.agent_values[name] for name in names])
     ends = np.maximum(values, intact)
-    longest = ends[[name not in result.outliers for name in names]].max(initial=0) or ends.max()
-    ends = ends.clip(max=longest)
+    usual = ends[[name not in result.outliers for name in names]]
+    longest = min(ends.max(), _OUTLIER_OVERHANG * usual.max(initial=0) or np.inf)
     shades = map(tuple, value_colours(result).to_rgba(values))
     colours = [inks.get(name, shade) for name, shade in zip(names, shades, strict=True)]
     rows, thickness = np.arange(len(names)), 0.66 if named else 1.0
-    axes.barh(rows, values.clip(max=longest), thickness, color=colours, linewidth=0, zorder=2)
+    axes.barh(rows, values.clip(max=longest), thickness, color=colours, linewidth=0)
+    texts = [number(value, 3) for value in values]
+    caption = "Value to each robot" if named else "Value to each robot, worst first"
     if result.failed_actions:
-        # Where lower is better it is the shorter bar, and so goes in front.
-        thin, order = (0.35, 3) if result.sense == "min" else (1, 1)
-        axes.barh(rows, intact.clip(max=longest), thin * thickness, color=RULE, zorder=order)
-    pad = 0.02 * len(names)
-    axes.set(xlim=(0, 1.3 * longest or 1), ylim=(len(names) - 0.5 + pad, -0.5 - pad))
+        if named:
+            axes.barh(rows, intact.clip(max=longest), thickness, fill=False, ec=INK, linewidth=0.6)
+        else:
+            axes.plot(intact.clip(max=longest), rows, "|", color=INK, markersize=1.5)
+        texts = [f"{text} ({number(each, 3)})" for text, each in zip(texts, intact, strict=True)]
+        caption = "Assured value (black: none lost)"
+    pad, room = 0.02 * len(names), 1.7 if result.failed_actions else 1.3
+    axes.set(xlim=(0, room * longest or 1), ylim=(len(names) - 0.5 + pad, -0.5 - pad))
     axes.set_yticks(rows if named else [])
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(length=0, labelsize=7.5)
     axes.spines[["top", "right"]].set_visible(False)
-    caption = (
-        "Assured value; grey if none is lost" if result.failed_actions else "Value to each robot"
-    )
-    drawing.caption(axes, caption if named or result.failed_actions else f"{caption}, worst first")
+    drawing.caption(axes, caption)
     if named:
         labels = [literal(shortened(name, 18)) for name in names]
         axes.set_yticklabels(labels, size=8.5, color=INK)
     for row in rows if named else {0, len(names) - 1}:
         axes.annotate(
-            number(values[row], 3),
-            (ends[row], row),
+            texts[row],
+            (min(ends[row], longest), row),
             xytext=(3, 0),
             textcoords="offset points",
             va="center",
@@ -66,9 +69,8 @@ def draw_values(axes: Axes, result: Result) -> None:
             weight="bold" if names[row] == worst else "normal",
             color=inks.get(names[row], INK),
         )
-    axes.set_xlabel(
-        "\n".join(_attack_lines(result)), loc="left", size=8, ma="left", linespacing=1.3
-    )
+    lines = "\n".join(_attack_lines(result))
+    axes.set_xlabel(lines, loc="left", size=8, ma="left", linespacing=1.3)
 
 
 def _attack_lines(result: Result) -> list[str]:
