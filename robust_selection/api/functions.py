@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from robust_selection.api.local_run import select_and_attack
 from robust_selection.api.objectives import Objectives
 from robust_selection.api.problem import read_problem
 from robust_selection.api.scenarios import open_scenario, solve_scenario
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
 from robust_selection.problem.models import Model
+from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.settings import Settings
 

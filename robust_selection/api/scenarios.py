@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robust_selection.api.local_run import select_and_attack
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.shipped import shipped_file
+from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import check_settings
 
