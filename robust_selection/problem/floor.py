@@ -47,7 +47,8 @@ def spread_points(
     rows, columns, points = rows[kept], columns[kept], points[kept]
     if not len(points):
         return points
-    side = max(1, round(spacing_for(len(points) * grid.resolution**2) / grid.resolution))
+    square_metres = np.count_nonzero(rooms) * kept.mean() * grid.resolution**2
+    side = max(1, round(spacing_for(square_metres) / grid.resolution))
 
     tiles_across = math.ceil(usable.shape[1] / side)
     in_use, tile = np.unique(rows // side * tiles_across + columns // side, return_inverse=True)

@@ -12,28 +12,26 @@ FOR_PEOPLE = re.compile(r"(note|remark|comment|description)s?|unnamed: [0-9]+|")
 # For each kind of list: the headings that suggest a feature, and the key that would use them.
 _USES = {
     "actions": {
-        "cost": "constraint: {type: budget, limit: ...}",
-        "(.+[ _])?(cost|price)s?([ _(].*)?": "columns: {cost: %s} with a budget",
-        "(is[ _])?(installed|existing|built|fixed|predefined)": "installed: {column: %s}",
-        "(is[ _])?(forbidden|disabled|excluded|blocked)": "forbidden: {column: %s}",
-        "(is[ _])?(enabled|active|allowed|available)": (
-            "forbidden: {column: ...}, with yes and no the other way round"
-        ),
-        "range|radius": "the objective's range is the same for all sites; sees can differ",
-        "from|to": "constraint: {type: graphic}",
-        "carriers": "constraint: {type: transversal}",
-        "zone|area|category|type": "columns: {group: %s}",
+        "cost": "for a constraint of type budget",
+        "(.+[ _])?(cost|price)s?([ _(].*)?": "for a budget, with columns: {cost: %s}",
+        "(is[ _])?(installed|existing|built|fixed|predefined)": "write installed: {column: %s}",
+        "(is[ _])?(forbidden|disabled|excluded|blocked)": "write forbidden: {column: %s}",
+        "(is[ _])?(enabled|active|allowed|available)": "list the others under forbidden",
+        "range|radius": "the objective's range holds for all sites, unless it has sees",
+        "from|to": "for a constraint of type graphic",
+        "carriers": "for a constraint of type transversal",
+        "zone": "for groups, write columns: {group: %s}",
     },
     "agents": {
-        "range|radius": "objectives: can give each robot its own",
-        "weight|priority": "all robots count alike; solver.normalize evens out their scales",
+        "range|radius": "a robot can have its own under objectives",
+        "weight|priority": "all robots count alike, and solver.normalize evens out their scales",
     },
     "table": {
-        r"(x|y|lat|latitude|lon|lng|long|longitude)([ _(\[].*)?": "a position, not an action",
+        r"(x|y|lat|latitude|lon|lng|long|longitude)([ _(\[].*)?": "a position is not an action",
     },
     "targets": {
-        "priority|importance|value|demand|population": "columns: {weight: %s}",
-        "robot|agent": "columns: {owner: %s}",
+        "priority|importance|value|demand|population": "write columns: {weight: %s}",
+        "robot|agent": "write columns: {owner: %s}",
     },
 }
 _MOST_COLUMNS_NAMED = 8
@@ -83,9 +81,12 @@ def _ignored(label: str, noun: str, columns: dict[str, list[str]]) -> str | None
     }
     if not uses:
         return None
-    named = [f"{heading} ({use})" for heading, use in uses.items() if use]
-    named += [heading for heading, use in uses.items() if not use]
-    what = noun if len(named) == 1 else f"{noun}s"
+    by_use: dict[str | None, list[str]] = {}
+    for heading, use in uses.items():
+        by_use.setdefault(use, []).append(heading)
+    named = [f"{' and '.join(by_use[use][:4])} ({use})" for use in by_use if use]
+    named += by_use.get(None, [])
+    what = noun if len(uses) == 1 else f"{noun}s"
     return printable(f"{label}: ignored the {what} {listed(named, _MOST_COLUMNS_NAMED)}")
 
 
@@ -93,7 +94,7 @@ def _use(heading: str, kinds: Iterable[str]) -> str | None:
     for kind in kinds:
         for pattern, use in _USES.get(kind, {}).items():
             if re.fullmatch(pattern, heading.casefold()):
-                return ("to use it: " if ": {" in use else "") + use.replace("%s", heading)
+                return use.replace("%s", heading)
     return None
 
 

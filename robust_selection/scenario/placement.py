@@ -20,9 +20,11 @@ _SLACK = 1e-9
 # so many points. That many are searched in a second or two, and twice as many seldom add a percent.
 _ROUND_SPACINGS = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2)
 _POINTS_AIMED_AT = 1000
-# Floor counts as served by a candidate in sight within two spacings. Below this share of the floor,
-# what is left is the corners behind furniture.
-_UNSERVED_NOTED_FROM = 0.02
+# Floor counts as served by a candidate in sight within two spacings, or else across a small room.
+_ACROSS_A_ROOM = 4.0
+# Below these shares of the floor, what a spacing or a clearance leaves out is odd corners.
+_NOTED_FOR_SPACING, _NOTED_FOR_CLEARANCE = 0.02, 0.05
+_STRAY_RAYS_CLEARANCE = 0.25  # floor too narrow for this is mostly rays through a window or a door
 _MOST_SITES_REVIEWED = 5000
 
 
@@ -135,26 +137,35 @@ class Layout:
         return points
 
     def unserved_floor(self, sites: Floats) -> str | None:
-        """A note if this grid's `sites` miss floor that it would serve with its own spacing."""
-        grid, spacing = self.terrain.grid, self._spacing
-        if grid is None or spacing is None or len(sites) > _MOST_SITES_REVIEWED:
+        """A note if this grid's `sites` miss floor that another spacing or clearance would serve."""
+        grid, spacing, clearance = self.terrain.grid, self._spacing, self._clearance
+        if grid is None or self.is_random or len(sites) > _MOST_SITES_REVIEWED:
             return None
         from robust_selection.problem import floor
 
         sample, area = floor.floor_sample(grid, self._allowed)
-        missed = sample[~floor.is_served(grid, sample, sites, 2 * spacing)]
-        if len(missed) <= _UNSERVED_NOTED_FROM * len(sample):
-            return None
-        spread = floor.spread_points(grid, self._clearance, self._allowed, _own_spacing)
-        missed = missed[floor.is_served(grid, missed, spread, 2 * spacing)]
-        if len(missed) <= _UNSERVED_NOTED_FROM * len(sample):
-            return None
-        x, y = missed[np.hypot(*(missed - np.median(missed, axis=0)).T).argmin()]
-        return (
-            f"The {spacing:g} m grid has no candidate in sight within {2 * spacing:g} m of "
-            f"{len(missed) * area:,.1f} m² of floor ({len(missed) / len(sample):.0%}), as at "
-            f"({x:.1f}, {y:.1f}); leave spacing out, and every room and corridor gets candidates"
-        )
+        reach = max(_ACROSS_A_ROOM, 2 * (spacing or _own_spacing(len(sample) * area)))
+        unserved = sample[~floor.is_served(grid, sample, sites, reach)]
+        remedies = []
+        if spacing:
+            advice = "leave spacing out, and every room and corridor gets candidates"
+            remedies.append((clearance, _NOTED_FOR_SPACING, advice))
+        if clearance > _STRAY_RAYS_CLEARANCE:
+            advice = f"it is too narrow for a clearance of {clearance:g} m, so try half of that"
+            remedies.append((clearance / 2, _NOTED_FOR_CLEARANCE, advice))
+        for other_clearance, share, advice in remedies:
+            if len(unserved) <= share * len(sample):
+                break
+            others = floor.spread_points(grid, other_clearance, self._allowed, _own_spacing)
+            missed = unserved[floor.is_served(grid, unserved, others, reach)]
+            if len(missed) > share * len(sample):
+                x, y = missed[np.hypot(*(missed - np.median(missed, axis=0)).T).argmin()]
+                return (
+                    f"The grid has no candidate in sight within {reach:g} m of "
+                    f"{len(missed) * area:,.1f} square metres of floor "
+                    f"({len(missed) / len(sample):.0%}), as at ({x:.1f}, {y:.1f}); {advice}"
+                )
+        return None
 
     def _lattice(self) -> Floats:
         spacing, grid = self._spacing, self.terrain.grid

@@ -110,7 +110,7 @@ def read_listed(
         source = Options(given, document.where(role.key)).source(folder, known)
         text = ["name", *wanted.text]
         listing = read_list(
-            source, role.key, notes, text=text, numbers=wanted.numbers, required=["name"]
+            source, role.key, notes, text=text, numbers=wanted.numbers, prefix=role.prefix
         )
     if len(listing.records) > role.most:
         raise InputError(

@@ -11,7 +11,7 @@ seed: 0
 
 # What the fleet may choose. In place of the list, write one of:
 #   actions: {file: sites.csv}                         with columns name, x, y, group; or .xlsx, GeoJSON
-#   actions: {grid: {clearance: 0.5}}                  in every room and corridor of the map
+#   actions: {grid: {clearance: 0.25}}                 in every room and corridor of the map
 #   actions: {random: {count: 50, x: [0, 40], y: [0, 30]}}
 actions:
   - {name: dock, x: 2, y: 3, group: west}

@@ -1,7 +1,7 @@
 """Lists of sites, robots or targets: a row for each, under named columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario import limits
 from robust_selection.scenario.files.headers import DEGREE_HEADINGS, NAME_HEADING, Columns, Header
 from robust_selection.scenario.files.numerals import NumberReader, refuse_total
+from robust_selection.scenario.files.sheet import Sheet
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import tidy
 from robust_selection.scenario.notes import Notes
@@ -40,23 +41,17 @@ def read_list(
     *,
     text: Sequence[str] = (),
     numbers: Sequence[str] = (),
-    required: Sequence[str] = (),
+    prefix: str | None = None,
 ) -> Listing:
     """The `text` columns as strings and the `numbers` as finite floats; others are noted.
 
     Every list may also have x and y, which are numbers, and latitude and longitude, as text.
-    Every row must fill the `required` columns. `kind` is actions, agents or targets.
+    `kind` is actions, agents or targets. With a `prefix`, every row needs a name; but a file with
+    positions and no column that could be the names is numbered, as in site1.
     """
     sheet = source.open(limits.MAX_LIST_BYTES)
     numbers = ["x", "y", *numbers]
-    known = list(dict.fromkeys([*text, *numbers, *DEGREE_HEADINGS]))
-    renamed = {name: heading for name, heading in source.columns if name in known}
-    header = Columns(known, required, renamed, {"name": NAME_HEADING, **DEGREE_HEADINGS}).header(
-        sheet
-    )
-    if len(header.columns.keys() & DEGREE_HEADINGS.keys()) == 1:  # `long` alone is another word
-        alone = {name: i for name, i in header.columns.items() if name not in DEGREE_HEADINGS}
-        header = Header(header.separator, header.row, alone)
+    header = _header(sheet, source, [*text, *numbers], needs_names=prefix is not None)
     reader = NumberReader(header.separator, source.decimal)
     records: list[Record] = []
     usual_length = 0
@@ -70,8 +65,10 @@ def read_list(
         for name, index in header.columns.items():
             if cell := tidy(cells[index]):
                 values[name] = reader.read(cell, f"{where}: {name}") if name in numbers else cell
-            elif name in required:
-                raise InputError(f"{where}: {name}: the cell is empty")
+            elif name == "name" and prefix:
+                raise InputError(f"{where}: name: the cell is empty")
+        if prefix and "name" not in values:
+            values["name"] = f"{prefix}{len(records) + 1}"
         records.append(Record(where, values))
     reader.finish()
     if not records:
@@ -84,3 +81,20 @@ def read_list(
     return Listing(
         records, sheet.label, source.coordinates or sheet.units, list(filter(None, header.unused))
     )
+
+
+def _header(sheet: Sheet, source: Source, wanted: Sequence[str], *, needs_names: bool) -> Header:
+    known = list(dict.fromkeys([*wanted, *DEGREE_HEADINGS]))
+    renamed = {name: text for name, text in source.columns if name in known}
+    required = ["name"] if needs_names else []
+    columns = Columns(known, required, renamed, {"name": NAME_HEADING, **DEGREE_HEADINGS})
+    row = columns.best_row(sheet)[1]
+    found = dict(columns.named_in(row))
+    has_positions = found.keys() >= {"x", "y"} or found.keys() >= DEGREE_HEADINGS.keys()
+    if has_positions and len(set(found.values())) == row.width:
+        columns = replace(columns, required=[])
+    header = columns.header(sheet)
+    if len(header.columns.keys() & DEGREE_HEADINGS.keys()) == 1:  # `long` alone is another word
+        others = {name: i for name, i in header.columns.items() if name not in DEGREE_HEADINGS}
+        return replace(header, columns=others)
+    return header

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -162,9 +162,9 @@ def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> T
     )
 
 
-def _position_columns(layout: MatrixLayout, named: Collection[str]) -> list[str]:
+def position_columns(headings: Iterable[str]) -> list[str]:
     """Only both of a pair count, since one action may well be called x."""
-    axes = {name: position_axis(name) for name in layout.actions if name not in named}
+    axes = {name: position_axis(name) for name in headings}
     pairs = [pair for pair in ({"x", "y"}, {"latitude", "longitude"}) if pair <= {*axes.values()}]
     return [
         name
@@ -181,7 +181,8 @@ def _wide(
     named: Collection[str],
     transposed: bool,
 ) -> Table:
-    header, positions = layout.header, _position_columns(layout, named)
+    header = layout.header
+    positions = position_columns(name for name in layout.actions if name not in named)
     if len(positions) == len(layout.actions):
         notes.add(
             f"{sheet.label}: {listed(positions)} look like positions, but there is no other "

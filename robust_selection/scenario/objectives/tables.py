@@ -118,21 +118,29 @@ def _indices(things: Named, names: Sequence[str]) -> Indices:
     return np.array([index_of.get(thing.name, -1) for thing in things], np.intp)
 
 
-def _review(table: Table, options: Options, combine: str, notes: Notes) -> None:
-    notes.take(table.notes)
-    for title in (table.caption, table.title, table.label) if combine != "min" else ():
+def sounds_like_cost(*titles: str) -> str | None:
+    """The first title that names a distance, a time or the like, and not a saving of one."""
+    for title in titles:
         words = re.findall(r"[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).casefold())
         if any(map(_GAIN_WORDS.fullmatch, words)):
             break
         if any(re.fullmatch(COST_WORDS, word) for word in words):
-            notes.add(
-                f"{table.label}: {shown(title)} sounds as if lower is better, but higher values "
-                "are preferred; to minimise the worst, write combine: min"
-            )
-            break
+            return title
+    return None
+
+
+def _review(table: Table, options: Options, combine: str, notes: Notes) -> None:
+    notes.take(table.notes)
+    titles = (table.caption, table.title, table.label)
+    if combine != "min" and (title := sounds_like_cost(*titles)):
+        notes.add(
+            f"{table.label}: {shown(title)} sounds as if lower is better, but higher values are "
+            "preferred; to minimise the worst, write combine: min"
+        )
     first_word = re.split(r"\s*[/\\]", table.caption.casefold())[0]
     is_square = set(table.agents) == set(table.actions)
-    if ACTION_HEADING.fullmatch(first_word) and not (is_square or "transpose" in options):
+    is_settled = is_square or table.is_long or "transpose" in options
+    if ACTION_HEADING.fullmatch(first_word) and not is_settled:
         notes.add(
             f"{table.label} looks transposed: its rows are headed {shown(table.caption)}, but are "
             "taken for the agents; if they are the actions, write transpose: true"
