@@ -1,9 +1,11 @@
 """Writes small scenarios for tests."""
 
+import numpy as np
 import pytest
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.load import load_scenario
+from robust_selection.solvers.team import Query
 
 DEFAULTS = {
     "version": "1",
@@ -46,3 +48,20 @@ def room_with_pillar():
         "room.yaml": "image: room.pgm\nresolution: 1\norigin: [-2, -2, 0]\nnegate: 0\n"
         "occupied_thresh: 0.65\nfree_thresh: 0.25\n",
     }
+
+
+def map_files(*rows, resolution=1, **keys):
+    """`floor.yaml` from a drawing, top row first: # is a wall, ? the saver's grey, . is floor."""
+    shades = bytes({"#": 0, "?": 205, ".": 254}[char] for row in rows for char in row)
+    fields = {"image": "floor.pgm", "resolution": resolution, "origin": "[0, 0, 0]", "negate": 0}
+    fields |= {"occupied_thresh": 0.65, "free_thresh": 0.25} | keys
+    return {
+        "floor.pgm": b"P5 %d %d 255\n" % (len(rows[0]), len(rows)) + shades,
+        "floor.yaml": "".join(f"{key}: {value}\n" for key, value in fields.items()),
+    }
+
+
+def single_values(scenario):
+    """Each agent's value of each action alone."""
+    (answer,) = scenario.team().ask([Query((), np.arange(len(scenario.actions)))])
+    return answer.extended.tolist()

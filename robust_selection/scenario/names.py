@@ -63,7 +63,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if not listed:
         return ""
     more = ", ..." if len(listed) > _MOST_LISTED else ""
-    return f"; choose from {', '.join(listed[:_MOST_LISTED])}{more}"
+    return f"; choose from {', '.join(each[:60] for each in listed[:_MOST_LISTED])}{more}"
 
 
 def unknown_key(where: str, key: str, known: Iterable[str]) -> str:

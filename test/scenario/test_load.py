@@ -113,10 +113,21 @@ def test_loading_imports_none_of_the_users_code(tmp_path):
     assert "no module 'absent'" in refusal(scenario.constraint)
 
 
+def test_a_users_constraint_keeps_options_of_any_name(tmp_path):
+    code = (
+        "def make(actions, **options):\n"
+        "    assert options == {'limit': 'few', 'distance': [1], 'matroid': 'uniform'}\n"
+        "    return lambda chosen: len(chosen) < 2\n"
+    )
+    constraint = "{type: 'any_names:make', limit: few, distance: [1], matroid: uniform}"
+    scenario = scenario_with(tmp_path, {"any_names.py": code}, constraint=constraint)
+    assert scenario.constraint().addable([0]).tolist() == [False, False]
+
+
 def test_loading_needs_neither_scipy_nor_pillow(tmp_path):
     program = (
         "import sys; from robust_selection.scenario.load import load_scenario;"
-        "load_scenario(sys.argv[1]); print(sorted({'scipy', 'PIL'} & set(sys.modules)))"
+        "load_scenario(sys.argv[1]); print(sorted({'scipy', 'PIL', 'openpyxl'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", program, write_scenario(tmp_path)]
     assert (
@@ -178,6 +189,16 @@ def test_loading_needs_neither_scipy_nor_pillow(tmp_path):
         ({"attack": "{strategy: best, agents: tug}"}, "goes with strategy named"),
         ({"attack": "{agents: tug, count: 2}"}, "attack.count: is 2, but agents names 1"),
         ({"attack": "{count: 3}"}, "the fleet has only 2"),
+        ({"attack": "{target: actions, agents: tug}"}, "goes with target agents"),
+        ({"attack": "{actions: [dokc]}"}, "there is no action 'dokc'; did you mean 'dock'?"),
+        ({"tolerate": "{failed_actions: -1}"}, "tolerate.failed_actions: must be at least 0"),
+        ({"tolerate": "{outlier_agents: 2}"}, "leaves none of the fleet's 2"),
+        ({"solver": "{effort: until_limt}"}, "did you mean 'until_limit'?"),
+        ({"solver": "{effort: until_limit}"}, "time_limit"),
+        ({"constraint": "[{type: budget}]"}, "constraint[0]: the key 'limit' is missing"),
+        ({"installed": "{colum: a}"}, "did you mean 'column'?"),
+        ({"frame": "/"}, "frame: the name is empty"),
+        ({"keepout": "mask.yaml"}, ":6: keepout: "),
         ({"map": "depot.yaml"}, ":6: map: "),
     ],
 )

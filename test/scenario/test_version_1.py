@@ -9,6 +9,7 @@ import pytest
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.geodesy import Datum
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.scenario.validation import SCHEMA_FILE
@@ -17,6 +18,7 @@ from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.team import Query
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "scenario_v1"
+SITE = FIXTURE.with_name("scenario_v1_site")
 SPLINTERS = [
     *"[]{}:,;\"'#&*!|>-?~\n\t\0 ",
     *[
@@ -73,6 +75,29 @@ def test_it_opens_whole():
     assert answer.base == pytest.approx([math.exp(-3 / 4), 5, 10])
 
 
+def test_the_optional_keys_open_whole():
+    scenario = load_scenario(SITE / "scenario.yaml")
+    assert (scenario.frame, scenario.datum, scenario.notes) == ("yard", Datum(60, 20), ())
+    assert scenario.grid.free.sum() == 16
+    assert [action.name for action in scenario.actions] == ["dock", "gate", "lift", "pit", "mast"]
+    points = [(agent.x, agent.y) for agent in scenario.agents]
+    np.testing.assert_allclose(points, [(1.5, 0.5), (6.5, 0.5), (4.5, 1.5)], atol=1e-3)
+    assert (scenario.rules.installed, scenario.forbidden) == (("dock",), ("lift", "pit"))
+    assert scenario.constraint().cost([1, 4]) == 7.5
+    assert scenario.settings == Settings(
+        models=False, effort=2, failed_actions=1, outlier_agents=1, sense="min"
+    )
+    assert scenario.attack == AttackPlan("named", replan=True, target="actions", actions=("dock",))
+    (answer,) = scenario.team().ask([Query((0,), np.array([1]))])
+    assert (answer.base.tolist(), answer.extended.tolist()) == ([1, 6, 9], [[1], [1], [2]])
+
+    survey = load_scenario(SITE / "survey.yaml")
+    assert (survey.datum, survey.notes) == (Datum(60.0005, 20.001), ())
+    assert survey.settings.effort == "until_limit"
+    (answer,) = survey.team().ask([Query((0,), np.array([1]))])
+    assert (answer.base.tolist(), answer.extended.tolist()) == ([1, 3], [[5], [5]])
+
+
 def mutated(text, rng):
     parts = re.findall(rng.choice(["", r"\{[^{}]*\}|\[[^][]*\]|"]) + r"[\w.]+|.|\n", text)
     for _ in range(rng.randint(1, 2)):
@@ -82,22 +107,26 @@ def mutated(text, rng):
     return "".join(parts)
 
 
-def fuzz(folder, seed, trials):
+def fuzz(fixture, folder, seed, trials):
     """How many of the damaged scenarios still load."""
-    shutil.copytree(FIXTURE, folder, dirs_exist_ok=True)
+    shutil.copytree(fixture, folder, dirs_exist_ok=True)
     shutil.copy(shipped_file("paper.yaml"), folder)
     shutil.copy(SCHEMA_FILE.with_name("starter.yaml"), folder)
     texts = {
         path: re.sub("#.*", "", path.read_text(encoding="utf-8"))
-        for path in sorted([*folder.glob("*.yaml"), *folder.glob("*.csv")])
+        for path in sorted([*folder.glob("*.yaml"), *folder.glob("*.csv"), *folder.glob("*json")])
     }
     rng, loaded = random.Random(seed), 0
     for _ in range(trials):
         path = rng.choice(list(texts))
         path.write_text(mutated(texts[path], rng), encoding="utf-8")
-        is_scenario = path.stem in ("paper", "starter")
+        name = path.name if path.stem in ("paper", "starter") else "scenario.yaml"
+        if path.stem in ("survey", "sees", "targets", "scores"):
+            name = "survey.yaml"
         try:
-            load_scenario(path if is_scenario else folder / "scenario.yaml").team()
+            scenario = load_scenario(folder / name)
+            scenario.team()
+            assert all(len(note) < 1000 for note in scenario.notes)
             loaded += 1
         except InputError as error:
             assert len(str(error)) < 1000  # noqa: PT017
@@ -106,5 +135,6 @@ def fuzz(folder, seed, trials):
 
 
 @pytest.mark.filterwarnings("error")
-def test_damaged_files_load_or_are_refused_without_a_traceback(tmp_path):
-    assert 20 < fuzz(tmp_path, seed=0, trials=500) < 400
+@pytest.mark.parametrize("fixture", [FIXTURE, SITE], ids=["first", "site"])
+def test_damaged_files_load_or_are_refused_without_a_traceback(tmp_path, fixture):
+    assert 10 < fuzz(fixture, tmp_path, seed=0, trials=300) < 250

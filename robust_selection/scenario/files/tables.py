@@ -9,7 +9,6 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.text import listed
 from robust_selection.scenario import limits
 from robust_selection.scenario.files.headers import BESIDE_POSITIONS, Columns, Header, position_axis
 from robust_selection.scenario.files.matrix_layout import MatrixLayout, find_layout
@@ -30,7 +29,7 @@ ACTION_HEADING = re.compile(rf"(action|site|sensor|facility|candidate|beacon|des
 _LONG_HEADINGS = {
     "agent": re.compile(rf"(agent|robot|client|customer|scenario|origin){_NAMED}"),
     "action": ACTION_HEADING,
-    "value": re.compile(rf"(.*[ _])?(values?|score|utility|benefit|{COST_WORDS})([ _(\[].*)?"),
+    "value": re.compile(rf"(.*[ _]|travel)?(values?|score|utility|benefit|{COST_WORDS})([ _(\[].*)?"),
 }
 _LONG_ADVICE = "columns: {agent: HEADING, action: HEADING, value: HEADING}"
 
@@ -184,10 +183,6 @@ def _wide(
     header = layout.header
     positions = position_columns(name for name in layout.actions if name not in named)
     if len(positions) == len(layout.actions):
-        notes.add(
-            f"{sheet.label}: {listed(positions)} look like positions, but there is no other "
-            "column, so they are taken for values"
-        )
         positions = []
     kept = {name: index for name, index in layout.actions.items() if name not in positions}
     columns, indices = tuple(kept), list(kept.values())

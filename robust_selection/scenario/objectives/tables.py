@@ -15,6 +15,7 @@ from robust_selection.scenario.files.tables import (
     COST_WORDS,
     LONG_COLUMNS,
     Table,
+    position_columns,
     read_table,
 )
 from robust_selection.scenario.names import shown, suggestion
@@ -136,6 +137,11 @@ def _review(table: Table, options: Options, combine: str, notes: Notes) -> None:
         notes.add(
             f"{table.label}: {shown(title)} sounds as if lower is better, but higher values are "
             "preferred; to minimise the worst, write combine: min"
+        )
+    if tuple(position_columns(table.actions)) == table.actions:
+        notes.add(
+            f"{table.label}: {listed(table.actions)} look like positions, but there is no other "
+            "column, so they are taken for actions"
         )
     first_word = re.split(r"\s*[/\\]", table.caption.casefold())[0]
     is_square = set(table.agents) == set(table.actions)
