@@ -1,79 +1,129 @@
 """Running a solver to a confirmed set, from the start again whenever agents are lost."""
 
 import json
-import random
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import SelectionFailed, Stopped
 from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
+from robust_selection.solvers.closing import (
+    Dependence,
+    confirmed,
+    from_replies,
+    most_depended_on,
+    unless_lucky,
+)
 from robust_selection.solvers.conclusion import keep_previous
 from robust_selection.solvers.criterion import Criterion
 from robust_selection.solvers.oracle.limits import Limits
-from robust_selection.solvers.oracle.oracle import FirstRound
+from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
 from robust_selection.solvers.oracle.shared_models import ModelsDropped
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.state import Evaluated, SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, AgentsLost, Query, as_set
+from robust_selection.solvers.team import AgentsLost, as_set
+from robust_selection.solvers.tolerance.bound import lower_the_bound
+from robust_selection.solvers.tolerance.losses import Losses
+from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values
 
 Solver = Callable[[SearchState], Sequence[int]]
 
-_CONFIRMED_SWAPS = 128  # with the set itself, a reply of one network packet
-_CONFIRMED_MEMBERS = 4  # each is a base of its own, which an agent must work out
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """The last attempt's state, and its set with the agents' own values."""
+
+    state: SearchState
+    chosen: Evaluated
+    stopped: str | None  # what ended it early
+    noisy: list[int]  # the agents whose replies differed for one set
+    critical: Dependence | None
 
 
-def attempt_until_done(
-    solver: Solver,
-    limits: Limits,
-    own: OwnConstraint,
-    previous: Sequence[int] | None,
-    previous_fingerprint: str | None,
-) -> tuple[SearchState, Evaluated, str | None]:
-    """The last attempt's state, its set with the agents' own values, and what stopped it early."""
-    constraint, settings = own.constraint, limits.settings
-    start = None if previous is None else _if_feasible(previous, constraint)
-    bases = [start] if start else []
-    first_round = FirstRound(
-        limits, constraint.size, bases, settings.max_evaluations, constraint.installed
-    )
-    # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
-    # get just what they would have got alone.
-    salvaged: list[tuple[tuple[int, ...], dict[str, float]]] = []
-    while True:
-        if not limits.agents:
-            reasons = "; ".join(f"{name}: {why}" for name, why in limits.excluded.items())
-            raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
-        try:
-            oracle = first_round.oracle(normalize=settings.normalize)
-        except AgentsLost:
-            continue
-        state = SearchState(oracle, constraint, Criterion(), limits)
-        if start is not None:
-            state.previous = state.evaluated(start, oracle.first_round[2 if start else 0].values)
+class _Void(NamedTuple):
+    """The best set of an attempt that lost agents."""
+
+    agents: tuple[str, ...]
+    best: Evaluated
+    intact: Floats
+
+
+class Attempts:
+    """Any number of runs with one first round and, while no agent is lost, one oracle.
+
+    `previous` is the current set, which the first round asks about if `constraint` allows it.
+    """
+
+    def __init__(
+        self, limits: Limits, constraint: Constraint, previous: Sequence[int] | None
+    ) -> None:
+        self._limits = limits
+        self._has_previous = previous is not None
+        self._previous = None if previous is None else _if_feasible(previous, constraint)
+        bases, installed = [self._previous] if self._previous else [], constraint.installed
+        if failures := limits.settings.failed_actions:
+            losses, installed = Losses(failures, installed), ()
+            bases = [base for each in ((), *bases) for base in losses.sets_to_assure(each) if base]
+        most_sets = limits.settings.max_evaluations
+        self._first_round = FirstRound(limits, constraint.size, bases, most_sets, installed)
+        self._oracle: Oracle | None = None
+
+    def oracle(self) -> Oracle:
+        """For the agents that still answer. The first call asks the first round."""
+        limits = self._limits
+        while not self._oracle or self._oracle.agents != limits.agents:
+            if not limits.agents:
+                reasons = "; ".join(f"{name}: {why}" for name, why in limits.excluded.items())
+                raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
+            with suppress(AgentsLost):
+                self._oracle = self._first_round.oracle(normalize=limits.settings.normalize)
+        return self._oracle
+
+    def until_done(
+        self, solver: Solver, own: OwnConstraint, previous_fingerprint: str | None
+    ) -> Ending:
+        # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
+        # get just what they would have got alone.
+        void: list[_Void] = []
+        while True:
+            state = self._new_state(own.constraint, previous_fingerprint)
+            try:
+                chosen, stopped = _attempt(solver, state, own)
+                if stopped:
+                    for earlier in void:
+                        _salvage(earlier, state)
+                    chosen = state.best
+                return _ending(state, keep_previous(state, chosen), stopped)
+            except AgentsLost as loss:
+                if isinstance(loss, ModelsDropped):
+                    self._limits.withdraw_bounds()
+                self._oracle = None
+                best = state.best
+                void.append(_Void(state.oracle.agents, best, intact_values(state, best)))
+
+    def _new_state(self, constraint: Constraint, previous_fingerprint: str | None) -> SearchState:
+        oracle, settings = self.oracle(), self._limits.settings
+        outliers = min(settings.outlier_agents, len(oracle.agents) - 1)
+        kind = OutlierState if settings.outlier_agents else SearchState
+        kind = FailureState if settings.failed_actions else kind
+        state = kind(oracle, constraint, Criterion(outliers), self._limits)
+        if outliers < settings.outlier_agents:
+            state.note(f"Too few agents are left to set {settings.outlier_agents} aside.")
+        if self._previous is not None:
+            replies = {answer.base: answer.values for answer in oracle.first_round}
+            state.previous = from_replies(state, self._previous, replies)
             state.consider(state.previous)
             if previous_fingerprint:
                 state.is_unchanged = previous_fingerprint == fingerprint(state, state.previous)
-        elif previous is not None:
+        elif self._has_previous:
             state.note("The previous set is no longer feasible, so it was not considered.")
-        try:
-            chosen, stopped = _attempt(solver, state, own)
-            if stopped:
-                for selected, raw in salvaged:
-                    state.consider(
-                        state.evaluated(selected, np.array([raw[a] for a in oracle.agents]))
-                    )
-                chosen = state.best
-            return state, _confirmed(state, keep_previous(state, chosen)), stopped
-        except AgentsLost as loss:
-            if isinstance(loss, ModelsDropped):
-                limits.withdraw_bounds()
-            best = state.best
-            salvaged.append((best.selected, dict(zip(oracle.agents, best.raw, strict=True))))
+        return state
 
 
 def _attempt(
@@ -88,40 +138,46 @@ def _attempt(
         if not state.oracle.has_all_singles:
             raise Stopped("evaluation limit")
         chosen = state.evaluate(solver(state))
-        bound_from_memory(state)
+        _bound_without_asking(state)
         own.test_answer(chosen.selected)
         state.is_constraint_sound = not own.fault
     except Stopped as stop:
         own.close()
         with suppress(Stopped):
             if state.oracle.has_all_singles:
-                bound_from_memory(state)
+                _bound_without_asking(state)
         return state.best, str(stop)
-    # A last check that changes nothing, so that a replay told to stop at it runs to the end.
-    with suppress(Stopped):
-        state.stopper.check()
     return chosen, None
 
 
-def _confirmed(state: SearchState, chosen: Evaluated) -> Evaluated:
-    """With the agents' own values, where models may have given them. Some swaps are checked too."""
-    if not state.oracle.shared.were_used:
-        return chosen
-    selected = chosen.selected
-    queries = [Query(selected, NO_CANDIDATES)]
-    if state.oracle.model and state.limits.evaluations_left > _CONFIRMED_SWAPS + 1:
-        rng = random.Random(state.settings.seed)
-        members = sorted(selected, key=lambda _: rng.random())[:_CONFIRMED_MEMBERS]
-        outside = np.delete(np.arange(state.constraint.size), selected)
-        for member in members:
-            stride = 1 + len(outside) * len(members) // (_CONFIRMED_SWAPS - len(members))
-            kept = tuple(action for action in selected if action != member)
-            queries.append(Query(kept, outside[int(rng.random() * stride) :: stride]))
-    with state.limits.overtime():
-        confirmed = state.evaluated(selected, state.oracle.confirm(queries)[0].base)
-    if state.best.selected == selected:
-        state.best = confirmed
-    return confirmed
+def _ending(state: SearchState, chosen: Evaluated, stopped: str | None) -> Ending:
+    noisy, critical = list[int](), None
+    try:
+        if not stopped:
+            chosen, noisy = unless_lucky(state, chosen)
+        critical = most_depended_on(state, chosen, may_ask=not stopped)
+    except Stopped as stop:
+        stopped = str(stop)
+    if not stopped:
+        # A last check that changes nothing, so that a replay told to stop at it runs to the end.
+        with suppress(Stopped):
+            state.stopper.check()
+    return Ending(state, confirmed(state, chosen), stopped, noisy, critical)
+
+
+def _bound_without_asking(state: SearchState) -> None:
+    if isinstance(state, OutlierState):
+        lower_the_bound(state, may_ask=False)
+    else:
+        bound_from_memory(state)
+
+
+def _salvage(void: _Void, state: SearchState) -> None:
+    row_of = {name: row for row, name in enumerate(void.agents)}
+    rows = [row_of[name] for name in state.oracle.agents]
+    if isinstance(state, FailureState):
+        state.intact[void.best.selected] = void.intact[rows]
+    state.consider(state.evaluated(void.best.selected, void.best.raw[rows]))
 
 
 def fingerprint(state: SearchState, chosen: Evaluated) -> str:

@@ -25,13 +25,26 @@ def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
         return new
     # An agent that has all it can get from either set says nothing about which is better.
     judged = np.minimum(previous.values, new.values) < state.ceilings * (1 - TIE)
-    margin = state.settings.margin
-    if judged.any() and new.value >= previous.value * (1 - TIE):
-        needed = previous.values[judged].min() * (1 + margin + TIE)
-        if new.values[judged].min() > needed:
-            return new
-    state.note(f"The previous set was kept: no set found is better by more than {100 * margin:g}%.")
+    before, after = (_lowest(state, each, judged) for each in (previous, new))
+    if new.value >= previous.value * (1 - TIE) and after > worth_replacing(state, before):
+        return new
+    percent = 100 * state.settings.margin
+    state.note(f"The previous set was kept: no set found is better by more than {percent:g}%.")
     return previous
+
+
+def _lowest(state: SearchState, evaluated: Evaluated, among: Mask) -> float:
+    values = np.where(among, evaluated.values, np.inf)
+    return float(np.delete(values, state.criterion.outliers(evaluated.values)).min())
+
+
+def worth_replacing(state: SearchState, value: float) -> float:
+    """What a new set must beat to replace one of this value."""
+    margin = state.settings.margin
+    if state.settings.sense == "max":
+        return value * (1 + margin + TIE)
+    # The values are the reciprocals of costs, which must fall by the margin.
+    return value / (1 - margin) * (1 + TIE) if margin < 1 else np.inf
 
 
 def explain(
@@ -65,13 +78,13 @@ def _explain_bound(state: SearchState) -> None:
             "the agents' own values are not scaled."
         )
     faults = state.oracle.faults
+    is_void = state.upper_bound is None
+    outcome = "no bound can be given" if is_void else "the bound does not rest on them"
     for lacking in ("monotone", "submodular"):
         names = [state.oracle.agents[row] for row in sorted(faults) if faults[row] == lacking]
         if names:
-            state.note(
-                f"The replies of {listed(names)} are not {lacking}, so no bound can be given."
-            )
-    if state.upper_bound is None and not faults and state.is_constraint_sound:
+            state.note(f"The replies of {listed(names)} are not {lacking}, so {outcome}.")
+    if is_void and not faults and state.is_constraint_sound:
         state.note(
             "A set beat the bound, so some objective is not monotone and submodular, "
             "and no bound can be given."

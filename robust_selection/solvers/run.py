@@ -4,20 +4,25 @@ import difflib
 import importlib
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError
-from robust_selection.solvers.attempt import Solver, attempt_until_done, fingerprint
+from robust_selection.solvers.attempt import Attempts, Ending, Solver, fingerprint
 from robust_selection.solvers.conclusion import explain
 from robust_selection.solvers.fast import fast
 from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.refined import refined
-from robust_selection.solvers.result import Progress, Result
+from robust_selection.solvers.result import Critical, Progress, Result
+from robust_selection.solvers.sense import Reciprocals
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.stopping import Stopper
+from robust_selection.solvers.suspects import find_suspects
 from robust_selection.solvers.team import Team
+from robust_selection.solvers.tolerance.baselines import as_if_nothing_fails, ram
+from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values
 
 
 def _on_demand(module: str, name: str) -> Solver:
@@ -36,6 +41,12 @@ ALGORITHMS: dict[str, Solver] = {
     "ratio": _on_demand("baselines", "ratio"),
     "saturate": _on_demand("baselines", "saturate"),
     "greedy": _on_demand("baselines", "greedy"),
+    "ram": ram,
+}
+# These search for assured values where failures or outliers are planned for.
+_TOLERANT: dict[str, Solver] = {
+    "refined": _on_demand("tolerance.refined", "refined"),
+    "exact": _on_demand("tolerance.proof", "exact"),
 }
 
 
@@ -75,41 +86,115 @@ def run_selection(
     `previous` is the current set. It is kept unless the gain passes `settings.margin`. If the
     first round matches the `previous_fingerprint` of its result, the search is short.
     """
-    check_settings(settings)
-    if len(action_names) != constraint.size:
-        raise InputError(
-            f"the constraint is over {constraint.size} actions, but there are {len(action_names)}"
-        )
-    started = time.perf_counter()
-    stopper = stopper or Stopper(settings.time_limit)
-    limits = Limits(team, constraint.size, settings, stopper, on_progress)
-    own = OwnConstraint(constraint, stopper, settings.seed)
-    state, chosen, stopped = attempt_until_done(
-        ALGORITHMS[settings.algorithm], limits, own, previous, previous_fingerprint
+    selector = Selector(team, action_names, settings, on_progress)
+    return selector.select(
+        constraint, previous=previous, previous_fingerprint=previous_fingerprint, stopper=stopper
     )
-    explain(state, chosen, action_names, own.fault)
+
+
+class Selector:
+    """Selections that share the team's answers. Their constraints must have the same installed
+    actions, and only the first may have a previous set. Each has the settings' limits to itself.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        action_names: Sequence[str],
+        settings: Settings,
+        on_progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        check_settings(settings)
+        fleet = len(team.agents) + len(team.excluded)
+        if settings.outlier_agents >= max(fleet, 1):
+            raise InputError(
+                f"outlier_agents is {settings.outlier_agents}, but must be below the number of "
+                f"agents, {fleet}"
+            )
+        self._names = action_names
+        self.costs: Reciprocals | None = None
+        if settings.sense == "min":
+            team = costs = self.costs = Reciprocals(team, normalize=settings.normalize)
+            settings, shown = replace(settings, normalize=False), on_progress
+            on_progress = (lambda point: shown(costs.progress(point))) if shown else None
+        self.settings = settings
+        self._limits = Limits(team, len(action_names), settings, Stopper(), on_progress)
+        self._attempts: Attempts | None = None
+
+    def select(
+        self,
+        constraint: Constraint,
+        *,
+        previous: Sequence[int] | None = None,
+        previous_fingerprint: str | None = None,
+        stopper: Stopper | None = None,
+        solver: Solver | None = None,
+    ) -> Result:
+        """`solver` takes the place of the algorithm, and may call `self.solver` itself."""
+        names, limits = self._names, self._limits
+        if len(names) != constraint.size:
+            raise InputError(
+                f"the constraint is over {constraint.size} actions, but there are {len(names)}"
+            )
+        started = time.perf_counter()
+        limits.stopper = stopper or Stopper(self.settings.time_limit)
+        limits.rounds, limits.evaluations, limits.progress = 0, 0, []
+        own = OwnConstraint(constraint, limits.stopper, self.settings.seed)
+        self._attempts = self._attempts or Attempts(limits, own.constraint, previous)
+        self._attempts.oracle()
+        limits.settings = self.costs.settings(self.settings) if self.costs else self.settings
+        ending = self._attempts.until_done(solver or self.solver, own, previous_fingerprint)
+        explain(ending.state, ending.chosen, names, own.fault)
+        result = _result(ending, constraint, names)
+        if self.costs:
+            unsound = [ending.state.oracle.agents[row] for row in ending.state.oracle.faults]
+            result = self.costs.result(result, (*result.indices, *constraint.installed), unsound)
+        return replace(result, seconds=time.perf_counter() - started)
+
+    def solver(self, state: SearchState) -> Sequence[int]:
+        """The algorithm of the settings, in the form that suits the state."""
+        name = self.settings.algorithm
+        plain = self.costs.greedy if self.costs and name == "greedy" else ALGORITHMS[name]
+        if isinstance(state, OutlierState) and name in _TOLERANT:
+            return _TOLERANT[name](state)
+        if isinstance(state, FailureState) and name != "ram":
+            return as_if_nothing_fails(plain, state)
+        return plain(state)
+
+
+def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Result:
+    state, chosen, stopped = ending.state, ending.chosen, ending.stopped
+    settings, limits, agents = state.settings, state.limits, state.oracle.agents
+    suspects = find_suspects(state, ending.noisy)
     bound = state.upper_bound
     if bound is None:
         limits.withdraw_bounds()
     state.report()
     cut_short = stopped == "interrupted" or (stopped and settings.effort != "until_limit")
+    critical = ending.critical
     return Result(
         algorithm=settings.algorithm,
-        selected=tuple(action_names[action] for action in chosen.selected),
+        selected=tuple(names[action] for action in chosen.selected),
         indices=chosen.selected,
         value=chosen.value,
         upper_bound=None if bound is None else max(bound, chosen.value),
         optimal=state.proves(chosen),
-        agent_values=dict(zip(state.oracle.agents, chosen.raw.tolist(), strict=True)),
-        excluded=dict(team.excluded),
+        agent_values=dict(zip(agents, intact_values(state, chosen).tolist(), strict=True)),
+        excluded=dict(limits.excluded),
         rounds=limits.rounds,
         evaluations=limits.evaluations,
-        seconds=time.perf_counter() - started,
+        seconds=0.0,
         stopped=stopped,
         notes=tuple(state.notes),
         steps=tuple(state.steps),
         progress=tuple(limits.progress),
-        installed=tuple(action_names[action] for action in constraint.installed),
+        installed=tuple(names[action] for action in constraint.installed),
         cost=constraint.cost(chosen.selected),
+        sense=settings.sense,
+        failed_actions=settings.failed_actions,
+        assured_values=dict(zip(agents, chosen.raw.tolist(), strict=True)),
+        outliers=tuple(agents[row] for row in state.criterion.outliers(chosen.values)),
+        suspects=suspects,
+        critical=Critical(names[critical.action], critical.value) if critical else None,
         fingerprint=None if cut_short else fingerprint(state, chosen),
     )

@@ -1,0 +1,45 @@
+"""Agents that look broken, each with the reason and the way out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robust_selection.problem.text import listed
+from robust_selection.solvers.state import SearchState
+
+# Between the best possible values of an agent and of the next. A robot that is merely far from all
+# sites was seldom a tenth of the others, while a slip of the unit makes it a hundredth or less.
+_FAR_BELOW = 50
+
+
+def find_suspects(state: SearchState, noisy: Sequence[int]) -> dict[str, str]:
+    """Nobody, where all of them can be set aside. The state gets a note for each reason."""
+    reasons = dict.fromkeys(_far_below(state), "best possible value is far worse than all others'")
+    reasons |= dict.fromkeys(state.oracle.faults, "replies contradict each other")
+    reasons |= dict.fromkeys(noisy, "replies differ for one and the same set")
+    if len(reasons) <= state.settings.outlier_agents:
+        return {}
+    way_out = "Check its objective"
+    if 2 * len(reasons) <= len(state.oracle.agents):
+        way_out += (
+            f", or set tolerate.outlier_agents to {len(reasons)} so that it cannot decide the plan"
+        )
+    names = {state.oracle.agents[row]: reasons[row] for row in sorted(reasons)}
+    for reason in dict.fromkeys(names.values()):
+        agents = [name for name in names if names[name] == reason]
+        subject = f"{agents[0]} looks" if len(agents) == 1 else f"Each of {listed(agents)} looks"
+        state.note(f"{subject} wrong: its {reason}. {way_out}.")
+    return {name: f"its {reason}. {way_out}" for name, reason in names.items()}
+
+
+def _far_below(state: SearchState) -> list[int]:
+    """The agents below a wide gap, if they are no more than half."""
+    oracle = state.oracle
+    order = np.argsort(oracle.whole, kind="stable")
+    whole = oracle.whole[order]
+    gaps = np.flatnonzero(whole[:-1] < whole[1:] / _FAR_BELOW) + 1
+    for count in gaps[2 * gaps <= len(order)][::-1]:
+        # A cost near 0 is no wonder, so costs must be above the others' dearest as well.
+        if state.settings.sense == "max" or whole[count - 1] < oracle.empty[order[count:]].min():
+            return order[:count].tolist()
+    return []

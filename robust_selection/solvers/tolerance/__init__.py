@@ -1,0 +1,1 @@
+"""Selection that plans for failed actions and for agents that are wrong."""

@@ -1,0 +1,185 @@
+"""What each agent keeps after the worst loss of some actions, found by trying every loss.
+
+For a table that takes the best or the sum of its actions, the worst loss is that of its best ones.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from robust_selection.problem.entities import Floats
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.models import FleetModel
+from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.table import MaxTable, SumTable
+from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
+
+Ask = Callable[[Sequence[Query]], list[Answer]]
+
+# Two failures among 200 actions, or three among 50. Assuring one such set takes seconds.
+MOST_LOSSES = 20_000
+_VALUES_PER_ROUND = 4_000_000  # 32 MB of answers
+_INDICES_PER_ROUND = 250_000  # 2 MB of queries
+
+
+@dataclass(frozen=True, eq=False)
+class AfterLoss:
+    """Tables with a row for each agent. The first column is for a query's base, the others for its
+    candidates. `typical` is the mean over the losses, with each value cut off at a cap.
+    """
+
+    intact: Floats
+    worst: Floats
+    typical: Floats
+
+
+def remainders(working: tuple[int, ...], failures: int) -> Iterator[tuple[int, ...]]:
+    """What is left of these actions after each loss of so many, or of all if there are no more."""
+    check_assurable(len(working), failures)
+    return combinations(working, max(len(working) - failures, 0))
+
+
+def check_assurable(actions: int, failures: int) -> None:
+    if (count := math.comb(actions, failures)) > MOST_LOSSES:
+        raise InputError(
+            f"failed_actions is {failures}, and there are {min(count, 10**15):,} or more ways to "
+            f"lose {failures} of {actions} selected and installed actions. Each must be evaluated, "
+            f"and the limit is {MOST_LOSSES:,}: plan for fewer failures, or select fewer actions"
+        )
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Any `failures` actions may be lost, of a query's and of those `installed`."""
+
+    failures: int
+    installed: tuple[int, ...]
+
+    def working(self, selected: Sequence[int]) -> tuple[int, ...]:
+        return as_set((*selected, *self.installed))
+
+    def sets_to_assure(self, selected: Sequence[int]) -> list[tuple[int, ...]]:
+        working = self.working(selected)
+        return list(dict.fromkeys([working, *remainders(working, self.failures)]))
+
+    def by_asking(self, ask: Ask, queries: Sequence[Query], caps: Floats) -> list[AfterLoss]:
+        """One call of `ask`, unless that would be too large. `caps` has an entry for each agent."""
+        tallies = [_Tally(caps, len(query.candidates)) for query in queries]
+        # Swaps of one set share their remainders, each of which is asked about once.
+        wanted: dict[tuple[tuple[int, ...], bytes], tuple[Query, list[_Count]]] = {}
+        for query, tally in zip(queries, tallies, strict=True):
+            for asked, count in self._questions(query, tally):
+                key = asked.base, asked.candidates.tobytes()
+                wanted.setdefault(key, (asked, []))[1].append(count)
+        for batch in _in_rounds(list(wanted.values()), len(caps)):
+            for answer, (_, counts) in zip(ask([asked for asked, _ in batch]), batch, strict=True):
+                for count in counts:
+                    count(answer)
+        return [tally.total() for tally in tallies]
+
+    def on_model(
+        self, model: FleetModel, queries: Sequence[Query], caps: Floats, check: Callable[[], None]
+    ) -> list[AfterLoss]:
+        """In the agents' own units. `check` is called between batches of evaluations."""
+        by_group = []
+        for rows, objective in model.groups:
+            if isinstance(objective, MaxTable | SumTable):
+                by_group.append([self._of_table(objective, query, caps[rows]) for query in queries])
+            else:
+                ask = partial(evaluations, objective, check)
+                by_group.append(self.by_asking(ask, queries, caps[rows]))
+        if len(by_group) == 1:
+            return by_group[0]
+        order = np.argsort(np.concatenate([rows for rows, _ in model.groups]))
+        by_query = (
+            [vars(part).values() for part in parts] for parts in zip(*by_group, strict=True)
+        )
+        return [
+            AfterLoss(*(np.vstack(tables)[order] for tables in zip(*parts, strict=True)))
+            for parts in by_query
+        ]
+
+    def _questions(self, query: Query, tally: "_Tally") -> Iterator[tuple[Query, "_Count"]]:
+        working, candidates = self.working(query.base), query.candidates
+        yield Query(working, candidates), tally.count_intact
+        if len(working) >= self.failures:
+            for kept in remainders(working, self.failures):
+                yield Query(kept, candidates), tally.count_loss
+        else:
+            yield Query((), NO_CANDIDATES), tally.count_loss_of_base
+        for kept in remainders(working, self.failures - 1) if len(candidates) else ():
+            yield Query(kept, NO_CANDIDATES), tally.count_loss_with_candidate
+
+    def _of_table(self, table: MaxTable | SumTable, query: Query, caps: Floats) -> AfterLoss:
+        members = table.by_action.take(self.working(query.base), axis=0)
+        padding = np.broadcast_to(table.empty, (self.failures + 1, len(caps)))
+        ranked = np.sort(np.concatenate([padding, members]), axis=0)
+        entrants = np.concatenate([padding[:1], table.by_action.take(query.candidates, axis=0)])
+        # A layer for each number of failures. A candidate that is lost saves the last one lost.
+        saved = np.concatenate([np.full((1, len(caps)), np.inf), ranked[: -self.failures - 1 : -1]])
+        layers = np.minimum(entrants, saved[:, None])
+        if isinstance(table, MaxTable):
+            np.maximum(layers, ranked[: -self.failures - 2 : -1, None], out=layers)
+        else:
+            layers += np.cumsum(ranked, axis=0)[: -self.failures - 2 : -1, None]
+        return AfterLoss(layers[0].T, layers[-1].T, np.minimum(layers[1:], caps).mean(axis=0).T)
+
+
+def evaluations(
+    objective: Objective, check: Callable[[], None], queries: Sequence[Query]
+) -> list[Answer]:
+    """A model's answers."""
+    check()
+    return [Answer(*objective.evaluate(query.base, query.candidates)) for query in queries]
+
+
+_Count = Callable[[Answer], None]
+
+
+class _Tally:
+    """The running minimum and mean over the losses of one query."""
+
+    def __init__(self, caps: Floats, candidates: int) -> None:
+        shape = len(caps), 1 + candidates
+        self._caps = caps[:, None]
+        self._intact = np.empty(shape, order="F")
+        self._worst = np.full(shape, np.inf, order="F")
+        self._sum = np.zeros(shape, order="F")
+        self._counts = np.zeros(shape[1])
+
+    def count_intact(self, answer: Answer) -> None:
+        self._intact[:, 0], self._intact[:, 1:] = answer.base, answer.extended
+
+    def count_loss(self, answer: Answer) -> None:
+        self._count(slice(None), np.concatenate([answer.base[None], answer.extended.T]).T)
+
+    def count_loss_of_base(self, answer: Answer) -> None:
+        self._count(slice(1), answer.base[:, None])
+
+    def count_loss_with_candidate(self, answer: Answer) -> None:
+        self._count(slice(1, None), answer.base[:, None])
+
+    def total(self) -> AfterLoss:
+        return AfterLoss(self._intact, self._worst, self._sum / self._counts)
+
+    def _count(self, columns: slice, values: Floats) -> None:
+        worst = self._worst[:, columns]
+        np.minimum(worst, values, out=worst)
+        self._sum[:, columns] += np.minimum(values, self._caps)
+        self._counts[columns] += 1
+
+
+def _in_rounds(
+    wanted: list[tuple[Query, list[_Count]]], agents: int
+) -> Iterator[list[tuple[Query, list[_Count]]]]:
+    start = values = indices = 0
+    for end, (query, _) in enumerate(wanted, 1):
+        values += agents * (1 + len(query.candidates))
+        indices += len(query.base) + len(query.candidates)
+        if values >= _VALUES_PER_ROUND or indices >= _INDICES_PER_ROUND or end == len(wanted):
+            yield wanted[start:end]
+            start, values, indices = end, 0, 0

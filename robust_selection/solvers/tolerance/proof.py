@@ -1,0 +1,129 @@
+"""`exact` for assured values: ask whether any feasible set beats the best, until none does.
+
+Where the agents take the best or the sum of their actions, a MIP over covering rows settles it, and
+each set that it overrates is cut off (Nemhauser and Wolsey's constraint generation, 1981). Where
+actions overlap, such cuts are weak, and the tree settles it.
+"""
+
+from contextlib import closing
+
+import numpy as np
+from scipy import optimize, sparse
+
+from robust_selection.problem.constraint import Row
+from robust_selection.problem.errors import SelectionFailed
+from robust_selection.solvers.exact.highs import OPTIMAL, Highs, is_infeasible
+from robust_selection.solvers.oracle.cache import CachedAnswer
+from robust_selection.solvers.state import Evaluated
+from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
+from robust_selection.solvers.tolerance.bound import Demands
+from robust_selection.solvers.tolerance.leftover import serve_the_rest
+from robust_selection.solvers.tolerance.losses import remainders
+from robust_selection.solvers.tolerance.refined import raise_assured_value
+from robust_selection.solvers.tolerance.rows import Rows, target_above
+from robust_selection.solvers.tolerance.search import Search
+from robust_selection.solvers.tolerance.state import OutlierState
+from robust_selection.solvers.tolerance.tree import Tree
+
+_SMALLEST = 1e-5  # a smaller share is raised to this: HiGHS may take it for 0, and refute too much
+_LEEWAY = 1e-7  # of a row, so that one that is just met does not hang on rounding
+_TREE_QUERIES = 500  # times the step's number, as each step's MIP takes longer than the last
+_QUERIES_WITH_FAULTS = 200_000  # nothing rules a set out for such an agent, so it may never end
+_POLISH_EFFORT = 0.1  # of a full search, from each set that the MIP finds
+
+
+def exact(state: OutlierState) -> tuple[int, ...]:
+    if state.constraint.usable.any():
+        search = raise_assured_value(state)
+        _prove(search)
+        serve_the_rest(search)
+    return state.best.selected
+
+
+def _prove(search: Search) -> None:
+    state = search.state
+    oracle, tree, demands = state.oracle, Tree(state), Demands(state)
+    has_rows = state.constraint.rows_are_complete or state.constraint.is_matroid
+    limits, steps = state.constraint.rows(), 0
+    with closing(Highs(state.stopper)) as highs:
+        while has_rows and state.has_gap and (demands.presumed | oracle.additive).all():
+            if oracle.faults:
+                break
+            steps += 1
+            if not demands.presumed.all():
+                tree.search(_TREE_QUERIES * steps)
+            if state.has_gap:
+                _improve_or_prove(search, demands, limits, highs)
+    while state.has_gap and not oracle.faults:
+        tree.search(_TREE_QUERIES)
+    tree.search(_QUERIES_WITH_FAULTS)
+
+
+def _improve_or_prove(search: Search, demands: Demands, limits: list[Row], highs: Highs) -> None:
+    """One step: a better set, a proof that there is none, or more rows."""
+    state = search.state
+    target = target_above(state.best.value)
+    rows = demands.rows(target)
+    x = _meeting(state, rows, limits, highs)
+    if x is None:
+        if demands.confirm(rows.agents, target) and not state.oracle.faults:
+            state.declare_refuted(target)
+    elif broken := state.constraint.violated_rows(x):
+        limits += broken
+    else:
+        found = state.evaluate(np.flatnonzero(x))
+        state.consider(found)
+        if found.value >= target:
+            search.improve(_POLISH_EFFORT)
+        else:
+            _rule_out(state, demands, found, target)
+
+
+def _meeting(state: OutlierState, rows: Rows, limits: list[Row], highs: Highs) -> np.ndarray | None:
+    """A 0/1 point for the actions that meets the rows and the limits, or None if there is none."""
+    size, outliers = state.constraint.size, rows.outlier_columns()
+    shares = sparse.hstack([sparse.csr_matrix(rows.shares), sparse.csr_matrix(outliers)], "csr")
+    shares.data = np.maximum(shares.data, _SMALLEST)
+    needed = 1 - _LEEWAY - rows.shares[:, list(state.losses.installed)].sum(axis=1)
+    aside = Row.at_most(size + np.arange(outliers.shape[1]), state.criterion.outlier_agents)
+    members, costs, most = zip(*limits, aside, strict=True)
+    # In parts of its limit, HiGHS's tolerances mean the same for every row.
+    units = np.where(np.array(most) > 0, most, 1.0)
+    entries = np.concatenate([cost / unit for cost, unit in zip(costs, units, strict=True)])
+    starts = np.cumsum([0, *map(len, members)])
+    shape = len(most), shares.shape[1]
+    spent = sparse.csr_matrix((np.minimum(entries, 2), np.concatenate(members), starts), shape)
+    matrix = sparse.vstack([shares, -spent], "csc")
+    result = highs.solve(
+        "milp",
+        matrix.nnz,
+        # Any solution will do, but asking for few actions guides the branching.
+        c=np.append(np.ones(size), np.zeros(outliers.shape[1])),
+        integrality=np.ones(shape[1]),
+        bounds=optimize.Bounds(0, np.append(state.constraint.usable, np.ones(outliers.shape[1]))),
+        constraints=optimize.LinearConstraint(matrix, np.append(needed, -(most / units)), np.inf),
+        # The presolve of SciPy 1.11 calls some feasible programs infeasible.
+        options={"mip_rel_gap": 1.0, "presolve": False},
+    )
+    if is_infeasible(result):
+        return None
+    if result.status != OPTIMAL:
+        raise SelectionFailed(f"HiGHS could not finish: {result.message}")
+    return (result.x[:size] > 0.5).astype(float)
+
+
+def _rule_out(state: OutlierState, demands: Demands, found: Evaluated, target: float) -> None:
+    """For each agent that the set fails, add the cuts of the loss that hurts it most."""
+    working = state.losses.working(found.selected)
+    kept = list(remainders(working, state.losses.failures))
+    values = [answer.base for answer in state.ask_plainly([Query(s, NO_CANDIDATES) for s in kept])]
+    worst = np.where(found.values < target, np.argmin(values, axis=0), -1)
+    places = np.unique(worst[worst >= 0]).tolist()
+    everything = np.arange(state.constraint.size)
+    queries = [Query(kept[place], np.delete(everything, kept[place])) for place in places]
+    for place, query, answer in zip(
+        places, queries, state.ask_plainly(queries, raw=True), strict=True
+    ):
+        agents, lost = np.flatnonzero(worst == place), as_set(set(working).difference(query.base))
+        demands.add_cuts(CachedAnswer.of(query, answer), agents, lost)
+        demands.add_cuts(state.oracle.first_round[0], agents, lost)

@@ -1,0 +1,89 @@
+"""`refined` for assured values: Algorithm 1 for a start, tabu search, a bound, and a short tree."""
+
+import numpy as np
+
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.refined import open_with_replies
+from robust_selection.solvers.search.on_model import guessed_model
+from robust_selection.solvers.team import NO_CANDIDATES, Query
+from robust_selection.solvers.tolerance.bound import lower_the_bound
+from robust_selection.solvers.tolerance.leftover import serve_the_rest
+from robust_selection.solvers.tolerance.search import NOBODY, Search, guess_for_most
+from robust_selection.solvers.tolerance.state import OutlierState
+from robust_selection.solvers.tolerance.tree import Tree
+
+_BISECTION_ROUNDS, _ROUNDS, _LEFTOVER_ROUNDS = 16, 100, 12  # with no models: 13 s on a slow link
+_ROUNDS_PER_PICK, _FREE_PICKS = 12, 8  # a search must at least fill its set
+_UNCHANGED_ROUNDS = 8  # the last run searched this very problem
+_GUESS_EFFORT = 0.02  # just enough to fill a set
+_FIRST_EFFORT = 0.2  # it usually finds the optimum of a small problem, which is then proven
+_TREE_ROUNDS = 20
+_TREE_QUERIES, _TREE_VALUES = 4000, 600_000  # enough to settle 20 actions, in about a second
+
+
+def refined(state: OutlierState) -> tuple[int, ...]:
+    if not state.constraint.usable.any():
+        return ()
+    with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
+        search = raise_assured_value(state)
+        with state.limits.allowance(_LEFTOVER_ROUNDS):
+            serve_the_rest(search)
+    while state.settings.effort == "until_limit" and not state.proven:
+        state.stopper.check()
+        Search(state, state.oracle.model).improve(2)
+    return state.best.selected
+
+
+def raise_assured_value(state: OutlierState) -> Search:
+    """Returns the search, whose model the team has borne out."""
+    limits, effort = state.limits, state.settings.search_effort
+    more = _ROUNDS_PER_PICK * max(state.constraint.typical_picks - _FREE_PICKS, 0)
+    rounds = (_ROUNDS + more) * effort
+    search = _open(state)
+    if not state.oracle.model and search.model is None:
+        search.model, missed = guess_for_most(state)
+        if len(missed):  # whatever these report, the others get their own optimum
+            search.improve(effort, missed)
+            search.model = None
+    if search.model:
+        search.improve(_FIRST_EFFORT * effort)
+    if not search.model:
+        with limits.allowance(0.4 * rounds):
+            search.improve(
+                effort / 2, np.flatnonzero(~state.sound)[: state.criterion.outlier_agents]
+            )
+    with limits.allowance(_TREE_ROUNDS):
+        lower_the_bound(state)
+        if state.constraint.size * len(state.oracle.agents) * 100 <= _TREE_VALUES:
+            Tree(state).search(_TREE_QUERIES * effort, _TREE_VALUES * effort)
+    value = state.best.value
+    if search.model:
+        search.improve((1 - _FIRST_EFFORT) * effort)
+    if not search.model:
+        with limits.allowance(0.4 * rounds):
+            search.improve(effort)
+    if state.best.value > value * (1 + TIE):
+        with limits.allowance(2):
+            lower_the_bound(state)
+    return search
+
+
+def _open(state: OutlierState) -> Search:
+    """Assure a first whole set at once, and then those of Algorithm 1."""
+    oracle = state.oracle
+    guess, missed = guess_for_most(state)
+    search = Search(state, None if len(missed) else guess)
+    if not (oracle.model or state.previous):
+        first = Search(state, guess or guessed_model(state, oracle.max_type))
+        state.consider(state.evaluate(first.run((), _GUESS_EFFORT, None, NOBODY).selected))
+    steps = open_with_replies(state.plain)
+    if state.use_models():
+        state.lower_ceilings()
+        search.model = oracle.model
+    last: tuple[int, ...] = ()
+    with state.limits.allowance(0 if state.is_unchanged else _BISECTION_ROUNDS):
+        for selected in steps:
+            last = selected
+    starts = dict.fromkeys([last, state.plain.best.selected])
+    state.ask([Query(selected, NO_CANDIDATES) for selected in starts])
+    return search

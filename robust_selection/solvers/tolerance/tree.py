@@ -1,0 +1,177 @@
+"""Depth-first branch and bound (Land and Doig, 1960) for a set that assures the agents of a target.
+
+A node fixes some actions and allows some others. The answers about what is left of the fixed ones
+after each loss give covering rows, which rule out actions and whole nodes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_selection.problem.constraint import LP_SLACK, Relaxation
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.team import Answer, Query, as_set
+from robust_selection.solvers.tolerance.losses import remainders
+from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of, target_above
+from robust_selection.solvers.tolerance.state import OutlierState
+
+_MET = 1 - 1e-10  # of a row, which leaves room for the rounding of its sum
+_NODES_PER_ROUND = 128  # more are seldom open at once
+_VALUES_PER_ROUND = 1_000_000  # 8 MB of answers
+_STEPS = 8  # of the weights at each node; more cost more time than the nodes that they save
+
+
+class _Node(NamedTuple):
+    """The sets that hold `fixed` and otherwise only actions of `allowed`, each of which fits."""
+
+    fixed: tuple[int, ...]
+    allowed: Indices
+
+
+class Tree:
+    """Finds a set that beats the state's best and reaches `floor`, or shows that none does."""
+
+    def __init__(self, state: OutlierState, floor: float = 0.0) -> None:
+        self._state = state
+        self._floor = floor
+        self._faults = -1
+        self._stack: list[_Node] = []
+
+    def search(self, most_queries: float = math.inf, most_values: float = math.inf) -> None:
+        """Go on until the question is settled, or so many queries or values were asked for."""
+        state = self._state
+        while state.has_gap and not 0 < self._floor <= state.best.value:
+            if self._faults != len(state.oracle.faults):  # what was ruled out rested on their rows
+                self._faults = len(state.oracle.faults)
+                self._stack = [_Node((), np.flatnonzero(state.constraint.usable))]
+            if not self._stack:
+                state.declare_refuted(self._target)
+                return
+            if min(most_queries, most_values) <= 0:
+                return
+            queries, values = self._expand()
+            most_queries -= queries
+            most_values -= values
+
+    @property
+    def _target(self) -> float:
+        return max(target_above(self._state.best.value), self._floor)
+
+    def _expand(self) -> tuple[int, int]:
+        """One round. Returns how many queries and values it took."""
+        state, losses = self._state, self._state.losses
+        nodes: list[tuple[_Node, Indices]] = []
+        queries: list[Query] = []
+        values = 0
+        while self._stack and len(nodes) < _NODES_PER_ROUND and values < _VALUES_PER_ROUND:
+            node = self._stack.pop()
+            working = losses.working(node.fixed)
+            counts = range(min(losses.failures, len(working)) + 1)
+            bases = [base for count in counts for base in remainders(working, count)]
+            nodes.append((node, np.array([losses.failures - len(working) + len(b) for b in bases])))
+            queries += [Query(base, node.allowed) for base in bases]
+            values += len(bases) * len(node.allowed) * len(state.oracle.agents)
+        answers = iter(state.ask_plainly(queries))
+        families = [
+            self._children(node, left, [next(answers) for _ in left]) for node, left in nodes
+        ]
+        self._stack += reversed([child for children in families for child in children])
+        state.report()
+        return len(queries), values
+
+    def _children(self, node: _Node, failures_left: Indices, answers: list[Answer]) -> list[_Node]:
+        state = self._state
+        values = np.array([answer.base for answer in answers])  # by loss and agent
+        extended = np.array([answer.extended for answer in answers])
+        if len(node.allowed) and not failures_left.min():
+            assured = extended[failures_left == 0].min(axis=0)
+            without = values[failures_left == 1].min(axis=0, initial=np.inf)
+            worths = state.criterion.worths(np.minimum(assured, without[:, None]))
+            if worths.max() >= target_above(state.best.value):
+                state.consider(state.evaluate((*node.fixed, node.allowed[worths.argmax()])))
+        if min(state.constraint.most_picks - len(node.fixed), len(node.allowed)) < 2:
+            return []
+        agents, layers = np.nonzero((values < self._target).T & state.sound[:, None])
+        offsets = values[layers, agents]
+        gains = extended[layers, agents] - offsets[:, None]
+        rows = Rows(agents, shares_of(gains, self._target - offsets, failures_left[layers]))
+        return self._split(node, rows)
+
+    def _split(self, node: _Node, rows: Rows) -> list[_Node]:
+        constraint = self._state.constraint
+        complete = constraint.relaxation(node.fixed, node.allowed)
+        picks = int(complete(np.ones(len(node.allowed)))[1].sum() + LP_SLACK)
+        hopeless = np.unique(rows.agents[_largest(rows.shares, picks)[:, 0] < _MET])
+        outliers = self._state.criterion.outlier_agents - len(hopeless)
+        if outliers < 0 or picks < 2:
+            return []
+        if len(hopeless):
+            hopeful = ~np.isin(rows.agents, hopeless)
+            rows = Rows(rows.agents[hopeful], rows.shares[hopeful])
+        # Every set that is sought meets all of `musts`, whichever agents it sets aside.
+        musts = rows.shares[:0] if outliers else rows.shares
+        if picks > 2 and len(rows.agents):
+            mean = _weighted_mean(rows, complete, outliers)
+            if mean is None:
+                return []
+            musts = np.vstack([musts, mean])
+        order, count = _fewest_children(musts, picks)
+        actions, shares, musts = node.allowed[order], rows.shares[:, order], musts[:, order]
+        # With one more action as well, the rest can add no more than their largest shares.
+        lacking = _MET - shares - _largest(shares, picks - 2)
+        children = []
+        for place in range(min(count, len(actions) - 1)):
+            later = slice(place + 1, None)
+            unmet = shares[:, later] < lacking[:, place, None]
+            viable = (
+                _agents_with(unmet, rows.agents) <= outliers if outliers else ~unmet.any(axis=0)
+            )
+            if picks > 2:
+                rest = musts[:, place, None] + _largest(musts[:, later], picks - 2)
+                viable &= (musts[:, later] + rest >= _MET).all(axis=0)
+            if viable.any():
+                fixed, partners = as_set((*node.fixed, actions[place])), actions[later][viable]
+                partners = np.sort(partners[constraint.fitting(fixed, partners)])
+                children += [_Node(fixed, partners)] if len(partners) else []
+        return children
+
+
+def _weighted_mean(rows: Rows, complete: Relaxation, outliers: int) -> Floats | None:
+    """No row, or one that is met whoever the outliers are. None if it cannot be met."""
+    found = rows.weigh(complete, outliers, _STEPS)
+    if found.bound <= MET:
+        return None
+    scores, aside = np.split(found.scores, [rows.shares.shape[1]])
+    needed = MET - np.sort(aside)[::-1][:outliers].sum()
+    return scores[None] / needed if needed >= 1 else rows.shares[:0]
+
+
+def _fewest_children(musts: Floats, picks: int) -> tuple[Indices, int]:
+    """An order of the actions, and how many of the first can lead a set that meets the rows.
+
+    Each child takes one action and gives up those before it. In the order of one row's shares,
+    the children end where the next few no longer add up.
+    """
+    size = musts.shape[1]
+    if not len(musts):
+        return np.arange(size), size
+    totals = np.cumsum(np.sort(musts, axis=1), axis=1)
+    totals[:, picks:] -= totals[:, :-picks].copy()
+    counts = (totals >= _MET).sum(axis=1)
+    row = len(counts) - 1 - counts[::-1].argmin()
+    return np.argsort(-musts[row], kind="stable"), int(counts[row])
+
+
+def _largest(shares: Floats, count: int) -> Floats:
+    """The sum of each row's `count` largest shares, as a column."""
+    top = np.sort(shares, axis=1)[:, -count:] if count > 0 else shares[:, :0]
+    return top.sum(axis=1, keepdims=True)
+
+
+def _agents_with(unmet: Mask, agents: Indices) -> Indices:
+    """For each column, how many of the sorted agents have an unmet row."""
+    if not len(agents):
+        return np.zeros(unmet.shape[1], np.intp)
+    firsts = np.flatnonzero(np.diff(agents, prepend=-1))
+    return np.logical_or.reduceat(unmet, firsts, axis=0).sum(axis=0)
