@@ -24,12 +24,13 @@ def find_suspects(state: SearchState, noisy: Sequence[int]) -> dict[str, str]:
         way_out += (
             f", or set tolerate.outlier_agents to {len(reasons)} so that it cannot decide the plan"
         )
-    names = {state.oracle.agents[row]: reasons[row] for row in sorted(reasons)}
-    for reason in dict.fromkeys(names.values()):
-        agents = [name for name in names if names[name] == reason]
-        subject = f"{agents[0]} looks" if len(agents) == 1 else f"Each of {listed(agents)} looks"
-        state.note(f"{subject} wrong: its {reason}. {way_out}.")
-    return {name: f"its {reason}. {way_out}" for name, reason in names.items()}
+    names, is_named = state.oracle.agents, state.helpless  # another note tells of the helpless
+    for reason in dict.fromkeys(reasons.values()):
+        rows = [row for row in sorted(reasons) if reasons[row] == reason and not is_named[row]]
+        if agents := [names[row] for row in rows]:
+            subject = agents[0] if len(agents) == 1 else f"Each of {listed(agents)}"
+            state.note(f"{subject} looks wrong: its {reason}. {way_out}.")
+    return {names[row]: f"its {reasons[row]}. {way_out}" for row in sorted(reasons)}
 
 
 def _far_below(state: SearchState) -> list[int]:
