@@ -3,20 +3,15 @@
 import argparse
 import collections
 import contextlib
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from importlib import metadata
 from pathlib import Path
-from types import SimpleNamespace
 
 import rclpy
-from fleets import DdsFleet, proximity_scenario
-from network_hosts import Hosts, make_hosts
-from rclpy.executors import SingleThreadedExecutor
+from fleets import proximity_scenario
+from network_hosts import Hosts, fleet_on, make_hosts, run_inside, udp_environment
 
 import robust_selection
 from robust_selection.nodes import plan
@@ -34,24 +29,12 @@ def fresh_fleet(hosts, folder, seed, **rules):
     scenario = folder / f"{seed}.yaml"
     scenario.write_text(proximity_scenario(ROBOTS, ACTIONS, PICKS, seed))
     expected = robust_selection.solve(scenario)
-    namespace = f"/fleet{time.monotonic_ns()}"
     common = {"scenario": str(scenario)}
     commands = [plan.NodeCommand("coordinator", common | rules)] + [
         plan.NodeCommand("agent", common | {"name": name}, plan.agent_node_name(name))
         for name in expected.agent_values
     ]
-    with contextlib.ExitStack() as stack:
-        executor = SingleThreadedExecutor()
-        stack.callback(executor.shutdown)
-        nodes = SimpleNamespace(namespace=namespace)
-        fleet = DdsFleet(nodes, executor.context, executor, scenario)
-        stack.callback(fleet.probe.destroy_node)
-        processes = []
-        for host, command in enumerate(commands):
-            words = [sys.executable, "-m", f"robust_selection.nodes.{command.executable}"]
-            words += [*command.arguments(), "-r", f"__ns:={namespace}", "--log-level", "error"]
-            processes.append(stack.enter_context(subprocess.Popen(hosts.inside(host) + words)))
-        stack.callback(lambda: [process.terminate() for process in processes])
+    with fleet_on(hosts, scenario, commands) as fleet:
         yield fleet, expected
 
 
@@ -139,6 +122,7 @@ def main():
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--profile", action="store_true", help="with the shipped Wi-Fi profile")
+    parser.add_argument("--prefix", default="selection", help="of the network namespaces' names")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -147,21 +131,18 @@ def main():
             rclpy.init()
             CASES[arguments.cases[0]](Hosts(arguments.inside), folder, arguments.runs)
             return
-        environment = {k: v for k, v in os.environ.items() if k not in plan.OUTWARD_SETTINGS}
-        environment |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOG_DIR": name}
-        # Either way there is no shared memory, which would ignore the namespaces.
-        if not arguments.profile:
-            environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
-        elif metadata.version("rclpy").startswith(("3.", "7.")):
-            environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(shipped_file("fastdds2_wifi.xml"))
-        else:
-            environment["FASTDDS_DEFAULT_PROFILES_FILE"] = str(shipped_file("fastdds3_wifi.xml"))
+        environment = udp_environment(name)
+        if arguments.profile:  # which turns shared memory off by itself
+            del environment["FASTDDS_BUILTIN_TRANSPORTS"]
+            is_older = metadata.version("rclpy").startswith(("3.", "7."))
+            key, version = ("FASTRTPS", 2) if is_older else ("FASTDDS", 3)
+            profile = shipped_file(f"fastdds{version}_wifi.xml")
+            environment[f"{key}_DEFAULT_PROFILES_FILE"] = str(profile)
         for case in arguments.cases:
             print(case, flush=True)
-            with make_hosts(1 + ROBOTS, folder, DELAY_MS * (case == "delay")) as hosts:
-                again = [sys.executable, __file__, "--inside", hosts.prefix, "--cases", case]
-                again += ["--runs", str(arguments.runs)]
-                subprocess.run(hosts.inside(0) + again, env=environment, check=True, timeout=7200)
+            delay_ms = DELAY_MS * (case == "delay")
+            with make_hosts(1 + ROBOTS, folder, delay_ms, arguments.prefix) as hosts:
+                run_inside(hosts, ["--cases", case], environment)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,14 @@ delay needs vde-switch and vde-wirefilter, which work where the kernel has no ne
 import contextlib
 import os
 import subprocess
+import sys
 import time
+from types import SimpleNamespace
+
+from fleets import DdsFleet
+from rclpy.executors import SingleThreadedExecutor
+
+from robust_selection.nodes import plan
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -39,9 +46,9 @@ class Hosts:
 
 
 @contextlib.contextmanager
-def make_hosts(count, folder, delay_ms=0):
+def make_hosts(count, folder, delay_ms=0, prefix="selection"):
     """With a delay, every packet to or from the base station takes that long."""
-    hosts = Hosts(f"selection{os.getpid()}")
+    hosts = Hosts(f"{prefix}{os.getpid()}")
     with contextlib.ExitStack() as stack:
         for host in ("switch", *range(count)):
             name = f"{hosts.prefix}-{host}"
@@ -58,6 +65,42 @@ def make_hosts(count, folder, delay_ms=0):
         if delay_ms:
             _delay_base(hosts, stack, folder / "hub", delay_ms)
         yield hosts
+
+
+def udp_environment(logs):
+    """Without shared memory, which would ignore the namespaces."""
+    return {k: v for k, v in os.environ.items() if k not in plan.OUTWARD_SETTINGS} | {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "ROS_LOG_DIR": logs,
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+    }
+
+
+def run_inside(hosts, more_arguments, environment):
+    """This script again, on the base station."""
+    again = [sys.executable, *sys.argv, *more_arguments, "--inside", hosts.prefix]
+    subprocess.run(hosts.inside(0) + again, env=environment, check=True, timeout=7200)
+
+
+@contextlib.contextmanager
+def fleet_on(hosts, scenario, commands, environment=None):
+    """A node on each host, and a probe to watch them."""
+    namespace = f"/fleet{time.monotonic_ns()}"
+    with contextlib.ExitStack() as stack:
+        executor = SingleThreadedExecutor()
+        stack.callback(executor.shutdown)
+        fleet = DdsFleet(SimpleNamespace(namespace=namespace), executor.context, executor, scenario)
+        stack.callback(fleet.probe.destroy_node)
+        processes = []
+        for host, command in enumerate(commands):
+            words = [sys.executable, "-m", f"robust_selection.nodes.{command.executable}"]
+            words += [*command.arguments(), "-r", f"__ns:={namespace}", "--log-level", "error"]
+            node = subprocess.Popen(
+                hosts.inside(host) + words, env=environment, cwd=scenario.parent
+            )
+            processes.append(stack.enter_context(node))
+        stack.callback(lambda: [process.terminate() for process in processes])
+        yield fleet
 
 
 def _delay_base(hosts, stack, hub, delay_ms):
