@@ -1,4 +1,5 @@
 """Bags of fleets that ran in memory, in each of the forms that rosbag2 writes."""
+# ruff: noqa: E402
 
 import contextlib
 import dataclasses
@@ -7,7 +8,12 @@ import hashlib
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from memory_fleet import MemoryFleet, Sent, random_table
+
+for library in ("mcap", "rosbags"):
+    pytest.importorskip(library)
+
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -85,14 +91,15 @@ def raw_messages(log, namespace=""):
     ]
 
 
-def record(folder, messages):
-    """With this project's own writer."""
+def record(folder, messages, stamps=lambda message: (message.time,)):
+    """With this project's own writer. `stamps` gives the times of arrival and of sending."""
     with contextlib.closing(BagWriter(folder)) as writer:
         channels = {}
-        for time, name, ros_type, data in messages:
+        for message in messages:
+            _, name, ros_type, data = message
             if name not in channels:
                 channels[name] = writer.add_topic(name, ros_type, latched=False)
-            writer.write(channels[name], data, time)
+            writer.write(channels[name], data, *stamps(message))
     return folder
 
 

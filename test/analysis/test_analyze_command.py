@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,10 +16,14 @@ from bag_samples import (
     storage_file,
     text_bytes,
 )
+from memory_network import released
 
 import robust_selection
 from robust_selection.cli.main import main
+from robust_selection.problem.models import MinModel
 from robust_selection.protocol import topics
+from robust_selection.protocol.records import Selection
+from robust_selection.solvers.settings import Settings
 
 
 @pytest.fixture
@@ -55,7 +60,9 @@ def test_json_has_the_result_of_solve_and_the_same_as_the_api(analyze, bag):
 def test_the_text_has_every_part(analyze, bag):
     _, out, _ = analyze(bag)
     for part in (
+        "Verified: the checksums hold",
         "Replay matches",
+        "took up the set",
         "Attack: removed",
         "without each",
         "Traffic",
@@ -63,6 +70,50 @@ def test_the_text_has_every_part(analyze, bag):
         "bound",
     ):
         assert part in out
+
+
+def test_all_forms_show_when_each_robot_took_up_the_set(analyze, tmp_path):
+    fleet = fleet_of()
+    *_, late = fleet.add_agents()
+    fleet.when(
+        lambda m: isinstance(m, Selection), lambda: setattr(late, "paused_until", fleet.now + 2)
+    )
+    fleet.add_coordinator()
+    fleet.run(5)
+    bag = record(tmp_path / "bag", raw_messages(fleet.log))
+    (run,) = json.loads(analyze(bag, "--json", "--csv", tmp_path / "out.csv")[1])["runs"]
+    assert run["uptake"] == pytest.approx({"r0": 0, "r1": 0, "r2": 0, "r3": 2}, abs=0.01)
+    assert {r["agent"]: float(r["took_up"]) for r in read_csv(tmp_path / "out.csv")} == run[
+        "uptake"
+    ]
+    assert re.search(r"after the broadcast\n +r3 +2,000\n", analyze(bag)[1])
+
+
+def test_all_forms_keep_the_users_direction_where_lower_is_better(analyze, tmp_path):
+    costs = [[1, 5, 9], [8, 2, 9], [9, 9, 3]]
+    fleet = fleet_of(3, 3, algorithm="refined")
+    fleet.settings = Settings(sense="min")
+    for name, row in zip(fleet.names, costs, strict=True):
+        fleet.add_agent(name, MinModel(row), allow_attacks=True)
+    bag = record(tmp_path / "bag", raw_messages(select_and_attack(fleet).log))
+    text = analyze(bag, "--run", 1, "--csv", tmp_path / "out")[1]
+    assert re.search(r"without +worst +mean +sum +best\n +r0 +3 +2.5 +5 +2\n", text)
+    (run,) = read_csv(tmp_path / "out" / "runs.csv")
+    told = ("sense", "value", "lower_bound", "upper_bound", "verified", "after_best", "after_worst")
+    assert [run[key] for key in told] == ["min", "3.0", "3.0", "", "True", "2.0", "3.0"]
+    agents = read_csv(tmp_path / "out" / "agents.csv")
+    assert [row["without_worst"] for row in agents] == ["3.0", "3.0", "2.0"]
+    last = read_csv(tmp_path / "out" / "rounds.csv")[-1]
+    assert (last["value"], last["lower_bound"], last["upper_bound"]) == ("3.0", "3.0", "")
+
+
+def test_the_releases_export_is_replaced_and_its_columns_keep_their_places(analyze, bag, tmp_path):
+    tables = released().module("analysis.tables")
+    for table, path in tables.csv_files(tmp_path / "out").items():
+        tables.write_csv(path, [], table)
+    headers = {path: path.read_text().rstrip() for path in (tmp_path / "out").iterdir()}
+    assert analyze(bag, "--csv", tmp_path / "out")[0] == 0
+    assert all(read_csv(path) and path.read_text().startswith(was) for path, was in headers.items())
 
 
 def test_a_cut_bag_is_called_partial(analyze, bag):

@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import itertools
 import random
 
@@ -311,6 +312,24 @@ def test_latency_and_traffic_single_out_the_slow_agent(runs_of):
     replies = [m.data for m in raw_messages(fleet.log) if m.name.endswith("reply")]
     assert sum(agent["replies"] for agent in agents.values()) == len(replies)
     assert sum(agent["bytes"] for agent in agents.values()) == sum(map(len, replies))
+
+
+@pytest.mark.parametrize("skew", [0, 3600 * 10**9])
+def test_latency_is_true_also_where_the_recorder_stamped_in_batches(tmp_path, skew):
+    fleet = fleet_of(3, 40, algorithm="saturate", limit=8, jitter=0.0)
+    fleet.add_agents(seconds=0.0098)
+    messages = raw_messages(select_and_attack(fleet).log)
+
+    def stamps(message, poll):
+        sent = message.time - skew * message.name.endswith("reply")
+        return message.time + -message.time % poll, sent
+
+    for poll, clock in [(1, "recorder"), (25_000_000, "senders")]:
+        bag = record(tmp_path / clock, messages, functools.partial(stamps, poll=poll))
+        (run,) = analyze_bag(bag).runs
+        assert (run.traffic.clock, run.replay_matches) == (clock, True)
+        for facts in run.agents().values():
+            assert facts["latency"]["median"] == pytest.approx(0.0098, abs=0.002 if skew else 1e-6)
 
 
 def test_the_cost_of_removing_each_agent(runs_of):

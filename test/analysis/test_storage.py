@@ -5,9 +5,7 @@ import sqlite3
 import tracemalloc
 from collections import Counter
 
-import mcap.writer
 import pytest
-import zstandard
 from bag_samples import (
     Raw,
     fingerprint,
@@ -26,6 +24,8 @@ from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol import topics
+
+mcap_writer, zstandard = pytest.importorskip("mcap.writer"), pytest.importorskip("zstandard")
 
 FORMS = [
     *(("mcap", compression) for compression in ("none", "storage", "message", "file")),
@@ -74,14 +74,14 @@ def test_each_form_reads_as_a_folder_as_a_file_and_without_metadata(tmp_path, st
     [
         {"use_chunking": False},
         {"chunk_size": 2000},
-        {"chunk_size": 2000, "compression": mcap.writer.CompressionType.LZ4},
-        {"chunk_size": 2000, "index_types": mcap.writer.IndexType.NONE},
+        {"chunk_size": 2000, "compression": mcap_writer.CompressionType.LZ4},
+        {"chunk_size": 2000, "index_types": mcap_writer.IndexType.NONE},
         {"chunk_size": 2000, "repeat_channels": False, "repeat_schemas": False},
     ],
 )
 @pytest.mark.parametrize("typed", [True, False])
 def test_mcap_layouts_with_no_definitions(tmp_path, options, typed):
-    writer = mcap.writer.Writer(str(tmp_path / "one.mcap"), **options)
+    writer = mcap_writer.Writer(str(tmp_path / "one.mcap"), **options)
     writer.start()
     channels = {}
     for name, ros_type in {(m.name, m.ros_type) for m in mixed()}:

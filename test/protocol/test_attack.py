@@ -1,11 +1,20 @@
 """The attacker against live agents, and against a broadcast alone."""
 
+import itertools
+
 import pytest
 from memory_fleet import MemoryFleet, random_table
+from memory_network import released
 
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.models import MinModel
+from robust_selection.problem.site_rules import Rules
+from robust_selection.protocol import topics
+from robust_selection.protocol.codec import encode
 from robust_selection.protocol.packets import ReplyPacket
-from robust_selection.protocol.records import Attack, Order, Run
+from robust_selection.protocol.records import Attack, Order, Run, Selection, Value
 from robust_selection.solvers.attacks import AttackPlan, Summary, removal_report
+from robust_selection.solvers.settings import Settings
 
 VALUES = {"b": 2.0, "a": 2.0, "c": 5.0, "d": 1.0}
 
@@ -115,3 +124,120 @@ def test_without_enforcing_no_order_is_given():
     fleet.run(5)
     assert fleet.messages(Attack)[0].report == removal_report(values, AttackPlan().targets(values))
     assert not fleet.messages(Order)
+
+
+COSTS = [[1, 5, 9, 7], [8, 2, 9, 4], [9, 9, 3, 6]]
+
+
+def fleet_with_sites(table, limit, installed=(), *, loss=0.0):
+    fleet = MemoryFleet(table, limit, loss=loss)
+    fleet.matroid = Rules([fleet.matroid], installed)
+    return fleet
+
+
+def final_attack(fleet):
+    fleet.run(120, until=lambda: any(attack.final for attack in fleet.messages(Attack)))
+    return fleet.messages(Attack)[-1]
+
+
+@pytest.mark.parametrize(("count", "loss"), [(1, 0.0), (2, 0.2), (3, 0.0)])
+def test_the_worst_loss_of_sites_is_found_and_the_agents_report_what_is_left(count, loss):
+    fleet = fleet_with_sites(random_table(count, 3, 14), 8, [0, 1], loss=loss)
+    fleet.add_agents(allow_attacks=True)
+    fleet.add_coordinator()
+    fleet.add_attacker(AttackPlan(count=count, target="actions", replan=True))
+    sites = {0, 1, *fleet.next_outcome().result.indices}
+    attack = final_attack(fleet)
+
+    def left(lost):
+        return fleet.table[:, sorted(sites - set(lost))].sum(axis=1)
+
+    worst = min(itertools.combinations(sites, count), key=lambda lost: left(lost).min())
+    assert set(attack.report.removed) == {f"a{e}" for e in worst}
+    assert list(attack.values_before.values()) == pytest.approx(left(()))
+    assert list(attack.values_after.values()) == pytest.approx(left(worst))
+    again = fleet.messages(Selection)[-1]
+    assert attack.report.replanned.selected == again.selected
+    assert len(again.selected) == 8
+    assert set(attack.report.removed).isdisjoint([*again.selected, *again.installed])
+    assert max(len(encode(each)) for each in fleet.messages((Order, Value))) < 1200
+
+
+def test_a_struck_site_stops_counting_even_under_a_coordinator_that_knows_no_failures():
+    fleet = MemoryFleet([[9, 1, 2], [8, 2, 1]], limit=1)
+    fleet.add_agents(allow_attacks=True)
+    base = fleet.add_coordinator(code=released())
+    fleet.add_attacker(AttackPlan(target="actions"))
+    assert final_attack(fleet).values_after == {"r0": 0, "r1": 0}
+    base.logic.request()
+    result = fleet.next_outcome().result
+    assert result.selected != ("a0",)
+    assert result.value == 1
+
+
+def test_sites_are_struck_only_where_attacks_are_switched_on():
+    fleet, _, _, _ = attacked(AttackPlan(target="actions"), allow_attacks=False)
+    report = final_attack(fleet).report
+    assert (report.removed, report.after) == ((), report.before)
+    assert report.notes == ("r0, r1, r2, r3 refused: attacks are not switched on there.",)
+    fleet.run(10)
+    assert len(fleet.messages(Run)) == 1
+
+
+def test_a_second_strike_takes_another_site():
+    fleet, _, _, attacker = attacked(AttackPlan(target="actions"), after_attack=False)
+    first = final_attack(fleet).report
+    fleet.run(2)
+    assert attacker.request()[0]
+    fleet.run(2)
+    second = fleet.messages(Attack)[-1].report
+    assert second.before == first.after
+    assert len({*first.removed, *second.removed}) == 2
+
+
+@pytest.mark.parametrize("target", ["agents", "actions"])
+def test_a_released_agent_knows_no_installed_site_and_is_allowed_for(target):
+    fleet = fleet_with_sites([[9, 1, 0], [4, 2, 0]], 1, [0])
+    fleet.add_agent("r0", allow_attacks=True)
+    fleet.add_agent("r1", allow_attacks=True, code=released())
+    fleet.add_coordinator()
+    fleet.add_attacker(AttackPlan(target=target))
+    attack = final_attack(fleet)
+    assert attack.values_before == {"r0": 10, "r1": 6}
+    assert attack.values_after == ({"r1": 6} if target == "agents" else {"r0": 1})
+    assert bool(attack.report.notes) == (target == "actions")
+
+
+@pytest.mark.parametrize(
+    ("plan", "enforce", "removed", "worst"),
+    [
+        (AttackPlan("best"), True, "r0", 3),
+        (AttackPlan("worst"), False, "r2", 2),
+        (AttackPlan(target="actions"), True, "a2", 9),
+    ],
+)
+def test_attacks_where_lower_is_better(plan, enforce, removed, worst):
+    fleet = MemoryFleet(COSTS, limit=3)
+    fleet.settings = Settings(sense="min")
+    for name, costs in zip(fleet.names, COSTS, strict=True):
+        fleet.add_agent(name, MinModel(costs), allow_attacks=True)
+    fleet.add_coordinator()
+    fleet.add_attacker(plan, enforce=enforce)
+    report = final_attack(fleet).report
+    assert (report.before.best, report.before.worst) == (1, 3)
+    assert (report.removed, report.after.worst) == ((removed,), worst)
+
+
+def test_an_order_about_sites_that_the_set_lacks_is_dropped():
+    fleet, agents, _, _ = attacked(AttackPlan(count=0))
+    run = final_attack(fleet).run
+    fleet.inject(topics.ORDER, encode(Order(run, "x-1", (), losses=((3,),))))
+    fleet.inject(topics.ORDER, encode(Order(run, "x-2", (), strike=("elsewhere",))))
+    fleet.run(1)
+    assert [len(agent.dropped) for agent in agents] == [1] * 4
+    assert not any(agent.logic.answerer.struck for agent in agents)
+
+
+def test_sites_cannot_be_attacked_from_a_broadcast_alone():
+    with pytest.raises(InputError, match="needs live agents"):
+        MemoryFleet(COSTS).add_attacker(AttackPlan(target="actions"), enforce=False)

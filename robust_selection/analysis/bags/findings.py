@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from robust_selection.analysis.bags import tables
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
-from robust_selection.analysis.site import Site
+from robust_selection.analysis.scene import Scene
 from robust_selection.protocol.records import Attack, Loss
 from robust_selection.solvers.attacks import Summary
 from robust_selection.solvers.result import BisectionStep, Progress, Result
@@ -30,9 +30,6 @@ class ReplayCheck:
         return (
             f"Replay {'matches' if self.verdict == 'matches' else 'does not match'}: {self.detail}."
         )
-
-
-removal_costs = Summary.without_each
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,7 @@ class RunAnalysis:
     duration: float
     reason: str | None
     algorithm: str | None
-    site: Site
+    site: Scene
     result: Result | None
     failure: str | None
     excluded: dict[str, str]

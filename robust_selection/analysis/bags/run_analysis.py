@@ -10,16 +10,17 @@ from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
 from robust_selection.analysis.bags.verification import TOLD
-from robust_selection.analysis.site import Site
+from robust_selection.analysis.scene import Scene
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.protocol import topics
+from robust_selection.protocol.records import Run
 from robust_selection.solvers.result import Progress, Result
 
 _UNANNOUNCED = "the recording began late: it has this run's end, but not its start and round 1"
 
 
 def analyze_run(
-    spool: Spool, model_reader: ModelReader, key: RunKey, number: int, last_site: Site | None
+    spool: Spool, model_reader: ModelReader, key: RunKey, number: int, last: Scene | None
 ) -> RunAnalysis:
     records = spool.records(key)
     run, selection, outcome = records.run, records.selection, records.outcome
@@ -39,6 +40,9 @@ def analyze_run(
         traffic.clock = "senders"
 
     result = _broadcast(records, replayed)
+    scene = _scene(spool, key, records, result, last)
+    if result:  # also with the places of the set that replaced it after an attack
+        result = dataclasses.replace(result, positions=result.located(scene.actions).positions)
     own_account = outcome.result if outcome else None
     steps = own_account or replayed.result
     excluded = {**(run.absent if run else {}), **{loss.agent: loss.reason for loss in losses}}
@@ -51,7 +55,7 @@ def analyze_run(
         duration=_duration(records),
         reason=run.reason if run else None,
         algorithm=result.algorithm if result else str(algorithm) if algorithm else None,
-        site=_site(spool, key, records, result, last_site),
+        site=scene,
         result=result,
         failure=outcome.failure if outcome else None,
         excluded=result.excluded if result else excluded,
@@ -64,6 +68,7 @@ def analyze_run(
         replay=replayed.finding,
         replayed=replayed.result.selected if replayed.result else None,
         warnings=_warnings(records),
+        uptake=spool.uptake.of(key.fleet, key.run),
     )
 
 
@@ -98,17 +103,30 @@ def _broadcast(records: RunRecords, replayed: Replay) -> Result | None:
     return result and dataclasses.replace(result, attack=attack)
 
 
-def _site(
-    spool: Spool, key: RunKey, records: RunRecords, result: Result | None, last: Site | None
-) -> Site:
+def _scene(
+    spool: Spool, key: RunKey, records: RunRecords, result: Result | None, last: Scene | None
+) -> Scene:
     grid, run = spool.grid(key.fleet, records.last_time), records.run
     if run is None:
         chosen, names = (result.selected, result.agent_values) if result else ((), {})
-        placed = records.selection.actions if records.selection else ()
-        return Site(placed or tuple(map(Action, chosen)), tuple(map(Agent, names)), grid, "unknown")
+        placed = (
+            (*records.selection.actions, *records.selection.installed_actions)
+            if records.selection
+            else ()
+        )
+        return Scene(
+            placed or tuple(map(Action, chosen)), tuple(map(Agent, names)), grid, "unknown"
+        )
     # Most runs of a fleet have the same actions, and can share one copy.
     actions = last.actions if last and last.actions == run.actions else run.actions
-    return Site(actions, tuple(Agent(m.name, m.x, m.y) for m in run.agents), grid, run.frame)
+    agents = tuple(Agent(member.name, member.x, member.y) for member in run.agents)
+    return Scene(actions, agents, grid, run.frame, _forbidden(run))
+
+
+def _forbidden(run: Run) -> tuple[str, ...]:
+    stored = run.constraint.get("forbidden")
+    indices = {index for index in stored if type(index) is int} if type(stored) is list else ()
+    return tuple(action.name for index, action in enumerate(run.actions) if index in indices)
 
 
 def _warnings(records: RunRecords) -> tuple[str, ...]:

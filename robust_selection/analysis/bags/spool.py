@@ -17,6 +17,7 @@ import numpy as np
 from robust_selection.analysis.bags.storage import decoding
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Channel, Message, Scan
+from robust_selection.analysis.bags.uptake import Uptake
 from robust_selection.analysis.wording import counted
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.protocol import topics
@@ -26,7 +27,8 @@ from robust_selection.protocol.packets import BadReply, QueryPacket, ReplyPacket
 from robust_selection.protocol.records import Attack, Outcome, Run, Selection, Status, split_run
 
 _OPENERS = (topics.RUN, topics.SELECTION, topics.OUTCOME)
-_READ = (*_OPENERS, topics.ATTACK, topics.QUERY, topics.REPLY, topics.STATUS, topics.MAP)
+_SIGNS_OF_LIFE = (topics.HEARTBEAT, topics.STATUS)
+_READ = (*_OPENERS, *_SIGNS_OF_LIFE, topics.ATTACK, topics.QUERY, topics.REPLY, topics.MAP)
 _BY_LEAF = {topic.leaf: topic for topic in _READ}
 _LARGEST_INTEGER = 2**63 - 1
 _MOST_REASONS = 10
@@ -66,6 +68,7 @@ class Spool:
     def __init__(self, path: Path, database: sqlite3.Connection) -> None:
         self.scan = Scan(lambda channel: _identify(channel) is not None)
         self.last_status: dict[str, Status] = {}
+        self.uptake = Uptake()
         self._database = database
         self._numbers: dict[RunKey, int] = {}
         self._opened: dict[RunKey, int] = {}
@@ -203,13 +206,18 @@ class Spool:
         if topic is topics.MAP:
             decoding.read_grid(data)
             self._database.execute("INSERT INTO maps VALUES (?, ?, ?)", (fleet, time, data))
+        elif topic is topics.HEARTBEAT:
+            self.uptake.hear(fleet, time, _decode(topic.leaf, decoding.read_text(data)))
         elif topic is topics.STATUS:
             status = decode(Status, decoding.read_text(data))
             if status.state != "leaving":
                 self.last_status[fleet] = status
         elif topic.ros_type == topics.TEXT:
             text = decoding.read_text(data)
-            key = RunKey(fleet, _decode(topic.leaf, text).run)
+            record = _decode(topic.leaf, text)
+            key = RunKey(fleet, record.run)
+            if topic is topics.SELECTION:
+                self.uptake.hear(fleet, time, record)
             if topic in _OPENERS:
                 self._opened[key] = min(time, self._opened.get(key, time))
             values = (self._number(key), topic.leaf, time, text)

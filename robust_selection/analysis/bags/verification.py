@@ -11,6 +11,7 @@ import numpy as np
 from robust_selection.analysis.bags.findings import ReplayCheck, Verification
 from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.problem.site_rules import constraint_from_description
@@ -29,38 +30,80 @@ TOLD = (
 )
 
 
+class _Evidence:
+    """Which of a result's values the replies bear out. Arrays go by its `agent_values`.
+
+    A noisy objective may give several values for one set, and any of them serves.
+    """
+
+    def __init__(self, run: Run, result: Result) -> None:
+        self.names = list(result.agent_values)
+        assured = result.assured_values or result.agent_values
+        self.assured = np.array([assured.get(name, np.nan) for name in self.names])
+        self.scales = np.ones(len(self.names))  # by which `normalize` divides
+        self.replied = np.zeros(len(self.names), bool)
+        self.sign = -1 if result.sense == "min" else 1
+        self._values = np.array(list(result.agent_values.values()))
+        installed = set(result.installed)
+        self._set = {
+            *result.indices,
+            *(e for e, a in enumerate(run.actions) if a.name in installed),
+        }
+        self._lost = min(max(result.failed_actions, 0), len(self._set))
+        self._keeps: dict[frozenset[int], Mask] = {}  # by the loss: who has the assured value still
+        self._reaches = np.zeros(len(self.names), bool)  # who has no more than that after some loss
+        self._awaits_scales = bool(run.settings.get("normalize"))
+
+    def see(self, agents: Sequence[str], queries: list[Query], answers: list[Answer]) -> None:
+        row_of = {name: row for row, name in enumerate(agents)}
+        if not row_of.keys() >= set(self.names):
+            return
+        rows = [row_of[name] for name in self.names]
+        if self._awaits_scales and len(answers) > 1:
+            self.scales, self._awaits_scales = self._scales(*answers[:2])[rows], False
+        for query, answer in zip(queries, answers, strict=True):
+            lacking = len(self._set) - len(query.base)
+            if lacking <= self._lost + 1 and self._set.issuperset(query.base):
+                loss = frozenset(self._set.difference(query.base))
+                self._note(loss, answer.base[rows])
+                for column in np.flatnonzero(np.isin(query.candidates, list(loss))):
+                    self._note(loss - {query.candidates[column]}, answer.extended[rows, column])
+
+    def assures(self) -> Mask:
+        """Whose assured value is the worst that it replied, with every loss asked about."""
+        if len(self._keeps) < math.comb(len(self._set), self._lost):
+            return np.zeros(len(self.names), bool)
+        return np.all([self._reaches, *self._keeps.values()], axis=0)
+
+    def _note(self, loss: frozenset[int], values: Floats) -> None:
+        if not loss:
+            self.replied |= np.isclose(values, self._values, _ROUNDING, 0)
+        if len(loss) == self._lost:
+            same = np.isclose(values, self.assured, _ROUNDING, 0)
+            self._reaches |= same
+            keeps = same | (self.sign * values > self.sign * self.assured)
+            self._keeps[loss] = keeps | self._keeps.get(loss, False)
+
+    def _scales(self, singles: Answer, whole: Answer) -> Floats:
+        """From the first round: all actions' value, or else the lowest cost above 0."""
+        if self.sign > 0:
+            return np.where(whole.base > 0, whole.base, 1.0)
+        costs = np.column_stack([singles.base, singles.extended, whole.base])
+        lowest = costs.min(axis=1, where=costs > 0, initial=np.inf)
+        return np.where(lowest < np.inf, lowest, 1.0)
+
+
 class Verifier:
-    """Is shown each sound round, and notes what the agents replied about the broadcast set."""
+    """Is shown each sound round, and then judges the broadcast."""
 
     def __init__(self, run: Run, records: RunRecords) -> None:
         self._run, self._records = run, records
         self._result = records.outcome.result if records.outcome else None
-        claim = records.selection or self._result
-        installed = set(claim.installed if claim else ())
-        self._installed = [e for e, action in enumerate(run.actions) if action.name in installed]
-        self._set = {*(claim.indices if claim else ()), *self._installed}
-        self._failures = self._result.failed_actions if self._result else 0
-        self._replied: dict[str, set[float]] = {}
-        self._after_losses: dict[str, set[float]] = {}
-        self._whole: dict[str, float] = {}  # for all actions together, by which `normalize` scales
+        self._evidence = _Evidence(run, self._result) if self._result else None
 
     def see(self, agents: Sequence[str], queries: list[Query], answers: list[Answer]) -> None:
-        for query, answer in zip(queries, answers, strict=True):
-            if len(query.base) == len(self._run.actions) and not self._whole:
-                self._whole = dict(zip(agents, answer.base.tolist(), strict=True))
-            lacking = len(self._set) - len(query.base)
-            if not (0 <= lacking <= self._failures + 1 and self._set.issuperset(query.base)):
-                continue
-            inside = np.flatnonzero(np.isin(query.candidates, list(self._set)))
-            columns = [
-                (lacking, answer.base),
-                *((lacking - 1, answer.extended[:, j]) for j in inside),
-            ]
-            for lost, column in columns:
-                if lost <= self._failures:
-                    noted = self._after_losses if lost else self._replied
-                    for name, value in zip(agents, column.tolist(), strict=True):
-                        noted.setdefault(name, set()).add(value)
+        if self._evidence:
+            self._evidence.see(agents, queries, answers)
 
     def conclude(self, fault: ReplayCheck | None) -> Verification:
         """`fault` is the first gap or alteration among the rounds, or a model's alteration."""
@@ -75,14 +118,14 @@ class Verifier:
             constraint = stored_constraint(self._run, lambda _: True)
         except InputError as error:
             return Verification(False, str(error))
-        if result is None:
+        if result is None or self._evidence is None:
             why: str | None = "the coordinator's outcome says that the run failed"
         else:
             why = (
                 _disagreement(selection, result)
                 or self._infeasibility(result, constraint)
-                or self._unreplied(result, {loss.agent for loss in outcome.losses})
-                or self._misstatement(result)
+                or self._unreplied(self._evidence, {loss.agent for loss in outcome.losses})
+                or self._misstatement(result, self._evidence)
             )
         if why:
             return Verification(False, why, contradicted=True)
@@ -105,31 +148,24 @@ class Verifier:
         cost = constraint.cost(indices)
         return None if _same(cost, result.cost) else "the cost is not that of the broadcast set"
 
-    def _unreplied(self, result: Result, lost: set[str]) -> str | None:
-        if result.agent_values.keys() != {member.name for member in self._run.agents} - lost:
+    def _unreplied(self, evidence: _Evidence, lost: set[str]) -> str | None:
+        if set(evidence.names) != {member.name for member in self._run.agents} - lost:
             return "the broadcast has values of other agents than those that answered"
-        wrong = [
-            name
-            for name, value in result.agent_values.items()
-            if not any(_same(value, replied) for replied in self._replied.get(name, ()))
-        ]
-        return f"the broadcast value of {listed(wrong)} is not what it replied" if wrong else None
+        for sound, sentence in (
+            (evidence.replied, "the broadcast value of {} is not what it replied"),
+            (evidence.assures(), "the assured value of {} is not its worst reply over all losses"),
+        ):
+            if not sound.all():
+                return sentence.format(listed([evidence.names[i] for i in np.flatnonzero(~sound)]))
+        return None
 
-    def _misstatement(self, result: Result) -> str | None:
-        """Whether `value` and `optimal` follow from the replies."""
-        settings, sign = self._run.settings, -1 if result.sense == "min" else 1
+    def _misstatement(self, result: Result, evidence: _Evidence) -> str | None:
+        """Whether `value` and `optimal` follow from the agents' values."""
+        settings, sign = self._run.settings, evidence.sign
         asked_for = (settings.get("sense", "max"), settings.get("failed_actions", 0))
         if (result.sense, result.failed_actions) != asked_for:
             return "the result is for other settings than the run's"
-        assured = result.assured_values or result.agent_values
-        if assured.keys() != result.agent_values.keys():
-            return "the assured values are of other agents"
-        for name, value in result.agent_values.items():
-            replies = [value, *self._after_losses.get(name, ())]
-            if not _same(assured[name], min(replies, key=lambda each: sign * each)):
-                return f"the assured value of {name} is not the worst that it replied"
-        scales = self._whole if settings.get("normalize") else {}
-        ranked = sorted(sign * value / (scales.get(name) or 1) for name, value in assured.items())
+        ranked = sorted((sign * evidence.assured / evidence.scales).tolist())
         set_aside = len(result.outliers)
         allowed = settings.get("outlier_agents", 0)
         if type(allowed) is not int or set_aside > min(allowed, len(ranked) - 1):
