@@ -247,4 +247,4 @@ class Responder:
     def _assign(self) -> None:
         if self.selection and self._state == "ready":
             failed = {*self._marks.failed, *self.answerer.struck}
-            self._assigner.update(self.selection, self.agent, failed)
+            self._assigner.update(self.selection, self.agent, failed, self.coordinator)

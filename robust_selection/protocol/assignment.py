@@ -12,7 +12,7 @@ import numpy as np
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.protocol.answering import Answerer
 from robust_selection.protocol.evaluation import Job, RunContext
-from robust_selection.protocol.records import Selection
+from robust_selection.protocol.records import Selection, Status, split_run
 from robust_selection.solvers.team import Query
 
 
@@ -37,7 +37,9 @@ class Assigner:
         self.assignment = self.waiting = self._selection = None
         self._ranking = []
 
-    def update(self, selection: Selection, agent: Agent, failed: set[str]) -> None:
+    def update(
+        self, selection: Selection, agent: Agent, failed: set[str], leader: Status | None
+    ) -> None:
         if failed != self._failed:
             self._failed = failed
             if self.assignment:
@@ -47,6 +49,9 @@ class Assigner:
         sites = {*selection.actions, *selection.installed_actions}
         context = self._answerer.context(selection.run) or self._borrow(selection, agent, sites)
         if context is None:
+            # Only its own coordinator has the record, and asking another would hold up that one's.
+            if leader and leader.instance == split_run(selection.run)[0]:
+                self._answerer.want_run(selection.run)
             return
         self._selection, self.waiting = selection, None
         if set(self._ranking) != sites:
@@ -76,7 +81,6 @@ class Assigner:
         run = self._answerer.announced
         if run and sites <= set(run.actions):
             return self._answerer.context(run.run) or self._answerer.spare_context(run, agent)
-        self._answerer.want_run(selection.run)
         return None
 
 

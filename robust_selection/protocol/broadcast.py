@@ -80,7 +80,7 @@ class Broadcaster:
         return tuple(name for name, beat in census.heard.items() if self._lags(beat))
 
     def repeat(self, census: Census, now: float) -> None:
-        if self.selection is None or not any(map(self._lags, census.followers)):
+        if self.selection is None or not any(map(self._lags, census.followers + census.ignored)):
             self._lagging_since = None
         elif self._lagging_since is None:
             # Most often the record itself is on its way.

@@ -26,6 +26,8 @@ class Census:
     instances: set[str] = field(default_factory=set)  # of those that are ready
     heard: dict[str, Heartbeat] = field(default_factory=dict)  # members, ready or not
     followers: list[Heartbeat] = field(default_factory=list)  # those that follow this coordinator
+    # Strangers and twins that follow it too. A rebooted robot is a twin until its old self is dead.
+    ignored: list[Heartbeat] = field(default_factory=list)
     listened: float = 0.0  # for how many seconds agents have been heard
     sense: Sense = "max"
 
@@ -89,7 +91,8 @@ class Roster:
         """With no `sense`, the fleet's is that of most of its agents."""
         census = Census()
         holders: dict[str, Peer[Heartbeat]] = {}
-        for peer in self._agents.alive(now):
+        alive = self._agents.alive(now)
+        for peer in alive:
             name = peer.beat.name
             if self._names is not None and name not in self._names:
                 census.problems.append(f"{name} is not in the fleet's list, and is ignored")
@@ -98,6 +101,8 @@ class Roster:
             # After a restart, the old instance is not heard again once the new one is.
             if holder is not peer and holder.last_heard > peer.first_heard + HEARTBEAT_PERIOD:
                 census.problems.append(f"two agents are named {name}; the later one is ignored")
+        others = (peer.beat for peer in alive if holders.get(peer.beat.name) is not peer)
+        census.ignored = [beat for beat in others if beat.coordinator == self.coordinator]
         self._forget(now)
         for name, (_, reason) in self._other_versions.items():
             census.problems.append(f"{name} is ignored: {reason}")
