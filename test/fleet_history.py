@@ -1,0 +1,272 @@
+"""A fleet's life under faults, and what must hold throughout it.
+
+`History` watches a `MemoryFleet` and gathers each broken promise in `violations`:
+
+    order        no robot goes back to an older set
+    delivery     3 s after a broadcast, every robot that is connected to its sender holds it
+    truth        nobody reports OK while a robot is excluded, lagging or on another set
+    recovery     once faults stop, all hold one full-quality set, chosen for all who are present
+    takeover     a crashed leader is replaced in time
+    stability    the set changes only for a reason, and a different scenario is flagged
+"""
+
+import dataclasses
+import math
+from collections import defaultdict
+
+from memory_fleet import MemoryFleet
+from memory_network import CURRENT
+
+from robust_selection.problem.entities import Action
+from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+
+DELIVERY_SECONDS = 3.0
+TAKEOVER_SECONDS = 4.0  # beyond the silence timeout, which makes 10 s by default
+RECOVERY_SECONDS = 90.0  # the longest pause before a retry, and a run or two
+_CALM_SECONDS = 1.5
+_HOUR = 3_600_000
+
+
+class History(MemoryFleet):
+    """`codes` maps a node's name to its logic, and `rules` are the coordinators'."""
+
+    def __init__(self, table, settings, timeouts, *, seed=0, codes=(), long_names=False, **rules):
+        super().__init__(table, 2, seed=seed, jitter=0.02)
+        self.settings, self.timeouts, self.rules = settings, timeouts, rules
+        self.codes = dict(codes)
+        self.encodes, self.repair_seconds, self.tick_seconds = False, 3.0, 0.25
+        if long_names:  # which make a selection too large for one packet
+            self.actions = tuple(Action(a.name + 320 * "_", a.x, a.y) for a in self.actions)
+        self.robots, self.bases = {}, {}
+        self.violations, self.story = {}, []
+        self.raising = set()  # robots whose objective raises
+        self.last_fault = defaultdict(lambda: -math.inf)  # when each host was last disconnected
+        self._broadcast_at = {}
+        self._held, self._references = {}, {}
+        self._wrong_since = math.inf
+        self.after(HEARTBEAT_PERIOD, self._watch)
+
+    # What can happen
+
+    def start(self, name, hours_off=0):
+        """A robot or a coordinator, in place of any of that name. Its clock may be off."""
+        code, silence = self.codes.get(name, CURRENT), self.timeouts.silence
+        self.crash(name)
+        if name in self.names:
+            host = self.robots[name] = self.add_agent(name, code=code, silence=silence)
+            host.make_objective = self._fallible(name, host.make_objective)
+        else:
+            milliseconds = int(self.now * 1000) + (100 + hours_off) * _HOUR
+            instance = f"{milliseconds:012x}{next(self.serial):08x}"
+            options = {"code": code, "instance": instance, **self.rules}
+            host = self.bases[name] = self.add_coordinator(name, self.timeouts, **options)
+        return host
+
+    def host(self, name):
+        return self.robots.get(name) or self.bases.get(name)
+
+    def crash(self, name):
+        if host := self.host(name):
+            host.dead = True
+            self.hosts = [each for each in self.hosts if each is not host]
+            if host.thread:
+                self.after(0, lambda: host.thread and host.thread.resume())
+
+    def pause(self, name, seconds):
+        host = self.host(name)
+        host.paused_until = max(host.paused_until, self.now + seconds)
+        self.last_fault[host] = max(self.last_fault[host], host.paused_until)
+
+    def block(self, senders, receivers, seconds):
+        """Nothing gets from the ones to the others."""
+        senders, receivers = ({self.host(n) for n in names} for names in (senders, receivers))
+        for host in senders | receivers:
+            self.last_fault[host] = max(self.last_fault[host], self.now + seconds)
+        for host in receivers:
+            host.unheard |= senders - {host}
+        self.after(seconds, lambda: [host.unheard.difference_update(senders) for host in receivers])
+
+    def partition(self, side, seconds):
+        rest = {*self.robots, *self.bases} - set(side)
+        self.block(side, rest, seconds)
+        self.block(rest, side, seconds)
+
+    def leaders(self):
+        live = (host for host in self.bases.values() if not host.dead)
+        return [host for host in live if host.logic.status.state != "standby"]
+
+    # What must hold
+
+    def violate(self, promise, how):
+        self.violations.setdefault(promise, f"at {self.now:.1f} s, {how}")
+
+    def settle(self, seconds=RECOVERY_SECONDS):
+        """Run until the fleet has been in order for a while, as it must be once faults stop."""
+        end, calm = self.now + seconds, 0.0
+        while calm < _CALM_SECONDS and self.now < end:
+            self.run(HEARTBEAT_PERIOD)
+            fault = self._disorder()
+            calm = 0.0 if fault else calm + HEARTBEAT_PERIOD
+        if fault:
+            self.violate("recovery", fault)
+        return not fault
+
+    def check_takeover(self, restart=False, reboot=None):
+        """Crash the leader of a settled fleet. Restart it, or a robot, at once if told to."""
+        (leader,) = self.leaders()
+        before, name = self._sets(), leader.logic.status.name
+        old = {robot.logic.selection.run for robot in self._live_robots()}
+        self.start(name, hours_off=-1) if restart else self.crash(name)
+        if reboot:
+            self.start(reboot)
+
+        def replaced():
+            held = [robot.logic.selection for robot in self._live_robots()]
+            if not self._sets() <= {*before, None}:
+                self.violate("stability", "the set changed in a takeover")
+            return all(each and each.run not in old for each in held)
+
+        deadline = self.now + self.timeouts.silence + TAKEOVER_SECONDS
+        while not replaced() and self.now < deadline:
+            self.run(self.tick_seconds)
+        if not replaced() or self.now > deadline + self.tick_seconds:
+            self.violate("takeover", "no new leader's set is held")
+
+    def check_latecomer(self):
+        """Start a coordinator with a slow clock and a different scenario in a settled fleet."""
+        (leader,) = self.leaders()
+        before, actions = self._sets(), self.actions
+        self.actions = tuple(dataclasses.replace(a, name=f"other {a.name}") for a in actions)
+        self.codes["latecomer"] = leader.code
+        self.start("latecomer", hours_off=-50)
+        self.actions = actions
+        self.run(3)
+        if self.leaders() != [leader] or self._sets() != before:
+            self.violate("stability", "a latecomer displaced the leader")
+        elif _is_ok(leader) or "scenario" not in " ".join(leader.logic.status.problems):
+            self.violate("stability", "a different scenario is not flagged")
+
+    def close(self):
+        """Unwind the solvers that still wait."""
+        for name in self.bases:
+            self.crash(name)
+        self.run(0.001)
+
+    def note(self, sender, topic, message):
+        if topic.leaf in ("run", "selection", "outcome"):
+            super().note(sender, topic, message)
+        if topic.leaf == "selection":
+            self._broadcast_at[message.run] = self.now
+            listeners = [robot for robot in self._live_robots() if _follows(robot, sender)]
+            self.after(DELIVERY_SECONDS, lambda: self._check_delivery(sender, message, listeners))
+
+    def received(self, host):
+        super().received(host)
+        held, before = getattr(host.logic, "selection", None), self._held.get(host)
+        if held is not before and hasattr(host, "make_objective"):
+            self._held[host] = held
+            if before and self._is_older(held, before):
+                self.violate("order", f"{host.logic.agent.name} went back to {held.run}")
+
+    def _is_older(self, one, other):
+        epochs = [getattr(each, "epoch", None) for each in (one, other)]
+        if None not in epochs:
+            return epochs[0] < epochs[1]
+        return self._broadcast_at[one.run] < self._broadcast_at[other.run]
+
+    def _check_delivery(self, sender, selection, listeners):
+        since = self._broadcast_at[selection.run] - self.timeouts.silence
+        if sender.dead or self.last_fault[sender] > since or self.leaders() != [sender]:
+            return
+        for robot in listeners:
+            held = robot.logic.selection
+            connected = (
+                not robot.dead and self.last_fault[robot] < since and _follows(robot, sender)
+            )
+            if connected and (held is None or self._is_older(held, selection)):
+                self.violate("delivery", f"{robot.logic.agent.name} lacks {selection.run}")
+
+    def _watch(self):
+        self.after(HEARTBEAT_PERIOD, self._watch)
+        wrong = self._disagreement()
+        self._wrong_since = min(self._wrong_since, self.now) if wrong else math.inf
+        # The leader takes a timeout to miss a robot, and a robot one more to miss the leader.
+        known_by = self._wrong_since + 2 * self.timeouts.silence + 2 * HEARTBEAT_PERIOD
+        # An open fleet cannot miss a robot that it has never heard.
+        if self.now > known_by and self.rules.get("names", True):
+            any_current = any(host.code is CURRENT for host in self.hosts)
+            for host in self.hosts:
+                judged = host.code is CURRENT or not any_current
+                if judged and self.now > host.paused_until + HEARTBEAT_PERIOD and _is_ok(host):
+                    self.violate("truth", f"a node is OK although {wrong}")
+
+    def _disagreement(self):
+        robots = self._live_robots()
+        for robot in robots:
+            name, held = robot.logic.agent.name, robot.logic.selection
+            if held is None and self._broadcast_at:
+                return f"{name} holds no set"
+            if held and name not in held.agent_values and self.rules.get("on_membership", True):
+                return f"{name} had no part in its set"
+        return "robots hold different sets" if len(self._sets()) > 1 else None
+
+    def _disorder(self):
+        robots, leaders = self._live_robots(), self.leaders()
+        if len(leaders) != 1 or leaders[0].logic.status.state != "idle":
+            return f"the coordinators are {[h.logic.status.state for h in self.bases.values()]}"
+        held = robots[0].logic.selection
+        if wrong := self._disagreement() or (held is None and "there is no set"):
+            return wrong
+        if any(robot.logic.selection.run != leaders[0].logic.status.selection for robot in robots):
+            return "the leader has another set than the robots"
+        rows = [self.names.index(name) for name in held.agent_values]
+        value = self.table[rows][:, list(held.indices)].sum(axis=1).min()
+        if value * (1 + self.settings.margin) < self._reference(tuple(held.agent_values)) - 1e-9:
+            return "the set is not of full quality"
+        if len(robots) == len(rows) == len(self.names) and not all(map(_is_ok, robots + leaders)):
+            return "a node is not OK although all is well"
+        return None
+
+    def _reference(self, names):
+        key = (names, self.table.tobytes())
+        if key not in self._references:
+            self._references[key] = self.in_process(names).value
+        return self._references[key]
+
+    def _live_robots(self):
+        return [robot for robot in self.robots.values() if not robot.dead]
+
+    def _sets(self):
+        held = (robot.logic.selection for robot in self._live_robots())
+        return {each.selected if each else None for each in held}
+
+    def _fallible(self, name, make_objective):
+        def make(agent, actions):
+            objective = make_objective(agent, actions)
+            evaluate = objective.evaluate
+
+            def guarded(*query):
+                if name in self.raising:
+                    raise OSError("the sensor is busy")
+                return evaluate(*query)
+
+            objective.evaluate = guarded
+            return objective
+
+        return make
+
+
+def _follows(robot, base):
+    leader = robot.logic.coordinator
+    return leader is not None and leader.instance == base.logic.status.instance
+
+
+def _is_ok(host):
+    logic = host.logic
+    if host.code is CURRENT:
+        return logic.health().level == 0
+    # The release decided this in its nodes.
+    if hasattr(logic, "census"):
+        faults = [text for text in logic.status.problems if "another coordinator" not in text]
+        return logic.status.state in ("idle", "selecting") and not (logic.census.absent or faults)
+    return logic.coordinator is not None and not (logic.failure or logic.pose_fault)

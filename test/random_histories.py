@@ -1,0 +1,158 @@
+"""Seeded histories: three robots and two coordinators, a few faults, and then a probe."""
+
+import functools
+import random
+from unittest import mock
+
+import numpy as np
+from fleet_history import History
+from memory_network import released
+
+from robust_selection.protocol.rules import Timeouts
+from robust_selection.solvers.settings import Settings
+
+ROBOTS, BASES = ("r0", "r1", "r2"), ("north", "south")
+# Half the default timeouts or less, since a history costs in proportion to its length.
+QUICK = Timeouts(silence=3.0, query=4.0, join=4.0, settle=0.5)
+_FAULT_SECONDS = 8.0  # the span in which faults begin
+_LONGEST_FAULT = 7.0
+
+
+def without_bounds():
+    """The bound that ends a run has no bearing on the protocol, and costs a third of the time."""
+    return mock.patch("robust_selection.solvers.attempt.bound_from_memory", return_value=None)
+
+
+def random_history(seed, released_nodes=(), *, fair=True):
+    """Runs to its end, and returns the `History` with its violations.
+
+    If it is to be `fair` to the released nodes, it has only faults that they can cope with.
+    """
+    chance = random.Random(seed)
+    old_robots, old_bases = (fair and {*each} & {*released_nodes} for each in (ROBOTS, BASES))
+    faults = _OUTAGES + (() if old_bases else _OF_ROBOTS + (() if old_robots else _OF_LINKS))
+    # The protocol is under test, so most histories use the cheapest algorithm.
+    algorithm = "refined" if chance.random() < 0.03 else "greedy"
+    limit = None if old_bases else chance.choice([None, None, 3.0])
+    rules = {"quorum": chance.choice([1, 1, 2, 3]), "on_membership": chance.random() < 0.7}
+    rules["on_membership"] |= bool(old_bases)
+    if chance.random() < 0.2:
+        rules["names"] = None
+    history = History(
+        np.random.default_rng(seed).random((3, 5)) ** 3,
+        Settings(algorithm=algorithm, time_limit=limit),
+        QUICK,
+        seed=seed,
+        codes={name: released() for name in released_nodes},
+        long_names=chance.random() < 0.3,
+        **rules,
+    )
+    for name in (*ROBOTS, *BASES):
+        history.start(name, hours_off=chance.choice([-1, 0, 1]))
+    calm_at = 0.0
+    for _ in range(chance.randint(2, 5)):
+        at, seconds = chance.uniform(0, _FAULT_SECONDS), chance.uniform(0.5, _LONGEST_FAULT)
+        history.at(at, functools.partial(_happen, history, chance.choice(faults), chance, seconds))
+        if chance.random() < 0.5:  # so that faults meet runs
+            history.at(abs(at + chance.uniform(-0.05, 0.3)), lambda: _request(history, chance))
+        calm_at = max(calm_at, at + seconds)
+    history.run(calm_at + 0.5)
+    if history.settle() and not old_bases:
+        _probe(history, chance)
+    history.close()
+    if fair and released_nodes:  # these two promises rest on epochs
+        history.violations.pop("order", None)
+        history.violations.pop("delivery", None)
+    return history
+
+
+def _happen(history, fault, chance, seconds):
+    who = fault(history, chance, seconds)
+    history.story.append(f"{history.now:.1f} s: {fault.__name__} {who} for {seconds:.1f} s")
+
+
+def _request(history, chance):
+    """Half the time a robot's preferences have changed, so that the set does."""
+    robot = history.robots[name := chance.choice(ROBOTS)]
+    if chance.random() < 0.5 and not history.codes:
+        history.table = history.table.copy()
+        history.table[ROBOTS.index(name)] = [chance.random() ** 3 for _ in history.actions]
+        robot.do(robot.logic.objective_changed)
+    for base in history.leaders():
+        base.do(base.logic.request)
+
+
+def _probe(history, chance):
+    held = history.robots["r0"].logic.selection
+    if len(held.agent_values) < len(ROBOTS):
+        return  # with `on_membership` off; the next run has a reason to change the set
+    probe = chance.choice(["standby", "reboot", "restart", "latecomer"])
+    history.story.append(f"{history.now:.1f} s: probe {probe}")
+    if probe == "latecomer":
+        history.check_latecomer()
+    else:
+        if probe == "restart":
+            (leader,) = history.leaders()
+            history.crash(next(name for name in BASES if history.host(name) is not leader))
+        history.check_takeover(probe == "restart", "r1" if probe == "reboot" else None)
+
+
+def crash(history, chance, seconds):
+    name, hours = chance.choice(ROBOTS + BASES * 2), chance.choice([-1, 0, 1])
+    history.crash(name)
+    history.after(seconds * chance.choice([0, 1]), lambda: history.start(name, hours))
+    return name
+
+
+def pause(history, chance, seconds):
+    history.pause(name := chance.choice(ROBOTS + BASES), seconds)
+    return name
+
+
+def partition(history, chance, seconds):
+    side = [chance.choice(BASES), *chance.sample(ROBOTS, chance.randint(0, 3))]
+    history.partition(side, seconds)
+    return side
+
+
+def one_way_loss(history, chance, seconds):
+    sides = [[chance.choice(ROBOTS + BASES)], chance.sample(ROBOTS + BASES, chance.randint(1, 5))]
+    chance.shuffle(sides)
+    history.block(*sides, seconds)
+    return sides
+
+
+def packet_loss(history, chance, seconds):
+    history.loss = 0.2
+    history.after(seconds, lambda: setattr(history, "loss", 0.0))
+
+
+def fragment_loss(history, chance, seconds):
+    """For good: it is the link's nature, and the fleet must work over it."""
+    history.host(name := chance.choice(ROBOTS + BASES)).drops_fragments = True
+    return name
+
+
+def lost_replies(history, chance, seconds):
+    robot = history.robots[name := chance.choice(ROBOTS)]
+    robot.muted.add("reply")
+    history.after(seconds, robot.muted.clear)
+    return name
+
+
+def raising(history, chance, seconds):
+    history.raising.add(name := chance.choice(ROBOTS))
+    history.after(seconds, history.raising.clear)
+    return name
+
+
+def slowness(history, chance, seconds):
+    robot = history.robots[name := chance.choice(ROBOTS)]
+    robot.seconds = chance.choice([0.5, 5.0])
+    history.after(seconds, lambda: setattr(robot, "seconds", 0.0))
+    return name
+
+
+_OUTAGES = (*(crash, partition) * 2, pause, one_way_loss, packet_loss)
+_OF_ROBOTS = (lost_replies, raising, slowness)
+_OF_LINKS = (fragment_loss,)
