@@ -27,7 +27,11 @@ def names_of(what: str, given: Any, count: int | None) -> list[str]:
 
 def labels_of(data: object, axis: str) -> list[str] | None:
     """The `index` or the `columns` of a DataFrame or the like, if they can serve as names."""
-    labels = getattr(data, axis, None)
+    return usable_labels(getattr(data, axis, None))
+
+
+def usable_labels(labels: object) -> list[str] | None:
+    """None where they repeat, or merely count from 0."""
     if not isinstance(labels, Iterable):
         return None
     names = [str(label) for label in labels]

@@ -8,6 +8,7 @@ from typing import Any
 from robust_selection.api import rules
 from robust_selection.api.labels import names_of, options_of, order_by_label
 from robust_selection.api.objectives import Groups, read_objectives
+from robust_selection.api.tables import reviewed_table
 from robust_selection.problem.constraint import Constraint, Labels
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
@@ -69,52 +70,41 @@ def read_problem(
     **solver: Any,
 ) -> Problem:
     settings = Settings(**solver, **options_of("tolerate", tolerate, _TOLERATE_KEYS))
-    given, parts = read_objectives(objectives, combine, missing), rules.listed_parts(constraint)
-    if isinstance(agents, Integral):
-        names_of("agents", agents, given.agents)
-    agent_names = names_of("agents", _named(agents, given.agent_labels), given.agents)
-    if settings.outlier_agents >= len(agent_names):
-        raise InputError(f"outlier_agents must be below the number of agents, {len(agent_names)}")
-
-    sized = [part for part in parts if isinstance(part, Constraint)]
-    keys = [
-        p.action_names for p in sized if p.action_names and not isinstance(p.action_names, Labels)
-    ]
     if isinstance(actions, Iterable) and not isinstance(actions, str):
         actions = list(actions)
-    labels = _named(actions, given.action_labels or next(iter(keys), None))
-    size = given.actions or (sized[0].size if sized and labels is None else None)
-    if isinstance(actions, Integral):
-        size = len(names_of("actions", actions, size))
-    names = names_of("actions", labels, size)
-    placed = (
-        {a.name: a for a in actions if isinstance(a, Action)} if isinstance(actions, list) else {}
-    )
-    sites = [placed.get(name) or Action(name) for name in names]
+    objectives, notes = reviewed_table(objectives, combine, actions)
+    given, parts = read_objectives(objectives, combine, missing), rules.listed_parts(constraint)
+    agent_names = _names("agents", agents, given.agent_labels, given.agents)
+
+    sized = [part for part in parts if isinstance(part, Constraint)]
+    keys = (part.action_names for part in sized if not isinstance(part.action_names, Labels))
+    labels = given.action_labels or next(filter(None, keys), None)
+    is_named = labels is not None or isinstance(actions, list)
+    size = given.actions or (sized[0].size if sized and not is_named else None)
+    names = _names("actions", actions, labels, size)
+    are_actions = isinstance(actions, list) and all(isinstance(each, Action) for each in actions)
+    sites = actions if are_actions else list(map(Action, names))
 
     rows = order_by_label("objectives", given.agent_labels, agent_names, "agent")
     columns = order_by_label("objectives", given.action_labels, names, "action")
     groups = given.build(agent_names, rows, columns)
-    parts = [
-        rules.lined_up(part, names, named=labels is not None, reordered=columns is not None)
-        for part in parts
-    ]
+    parts = [rules.lined_up(p, names, named=is_named, reordered=columns is not None) for p in parts]
     return Problem(
         LocalTeam(agent_names, groups),
         rules.whole_rules(parts, sites, installed, forbidden, keepout),
         sites,
         replace(settings, sense=_sense(groups, combine)),
-        (),
+        notes,
     )
 
 
-def _named(given: Any, labels: Sequence[str] | None) -> Any:
-    """The caller's names come before the labels of the data. A count gives none."""
-    if given is None or isinstance(given, Integral):
-        return labels
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return given
-    return [each.name if isinstance(each, Action | Agent) else each for each in given]
+def _names(what: str, given: Any, labels: Sequence[str] | None, count: int | None) -> list[str]:
+    """The caller's names come before the labels of the data, and those before indices."""
+    if isinstance(given, Integral):
+        given, count = None, len(names_of(what, given, count))
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        given = [each.name if isinstance(each, Action | Agent) else each for each in given]
+    return names_of(what, labels if given is None else given, count)
 
 
 def _sense(groups: Groups, combine: str) -> str:

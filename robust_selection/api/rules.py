@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_selection.api.labels import labels_of, order_by_label, order_by_name
+from robust_selection.api.labels import labels_of, order_by_label, order_by_name, usable_labels
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint, Labels
 from robust_selection.problem.entities import Action
@@ -44,7 +44,7 @@ def lined_up(part: Any, names: Sequence[str], *, named: bool, reordered: bool) -
             "orders; leave `actions` out"
         )
     else:
-        order = order_by_label(what, keys, names, "action") if named else None
+        order = order_by_label(what, usable_labels(keys), names, "action") if named else None
     if order is None or order == list(range(len(names))):
         return part
     if not type(part).__module__.startswith("robust_selection."):

@@ -32,7 +32,7 @@ def result_lines(result: Result) -> list[str]:
         lines += ["", *_position_lines(result)]
     lines += ["", *_agent_lines(result)]
     if result.attack:
-        lines += ["", *_attack_lines(result.attack, result.sense)]
+        lines += ["", *_attack_lines(result.attack, result.sense, bool(result.outliers))]
     return lines
 
 
@@ -63,10 +63,11 @@ def _agent_lines(result: Result) -> list[str]:
     return table([["agent", *columns], *rows])
 
 
-def _attack_lines(attack: AttackReport, sense: str) -> list[str]:
+def _attack_lines(attack: AttackReport, sense: str, has_outliers: bool) -> list[str]:
     on_sites = attack.target == "actions"
     stages = {"before": attack.before, "after": attack.after}
-    closing = [f"Note: {note}" for note in attack.notes]
+    closing = ["These figures include the outliers."] if has_outliers else []
+    closing += [f"Note: {note}" for note in attack.notes]
     if attack.replanned:
         stages["replanned"] = attack.replanned.after
         chosen = ", ".join(attack.replanned.selected) or "nothing"

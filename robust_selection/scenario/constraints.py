@@ -266,9 +266,10 @@ class _UsersOwn(ConstraintSpec):
         is_matroid = False
         # A factory with a parameter of this name means something of its own by it.
         if "matroid" in options and "matroid" not in (takes := _parameters(factory)):
-            is_matroid = yes_or_no(options["matroid"], f"{self.where}.matroid")
-            if not any(each.kind is each.VAR_KEYWORD for each in takes.values()):
-                del options["matroid"]
+            if any(each.kind is each.VAR_KEYWORD for each in takes.values()):
+                is_matroid = str(options["matroid"]).casefold() in ("true", "yes", "on")
+            else:
+                is_matroid = yes_or_no(options.pop("matroid"), f"{self.where}.matroid")
         try:
             test = factory(tuple(action.action() for action in actions), **options)
         except (Exception, SystemExit) as error:

@@ -6,6 +6,7 @@ letter dropped, added or swapped with its neighbour, or mistyped inside a longer
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 _WORD = re.compile(r"\d+|[^\W\d_]+")
@@ -20,7 +21,7 @@ def near_misses(names: Sequence[str]) -> dict[str, str]:
     slipped: dict[str, str] = {}
     found = {}
     for name in names[:_MOST_COMPARED]:
-        words = _WORD.findall(name.casefold())
+        words = _WORD.findall(unicodedata.normalize("NFKC", name).casefold())
         plain, slips = _joined(words), list(_slips(words))
         alike = [spelt.get(plain), slipped.get(plain), *map(spelt.get, slips)]
         alike += [slipped.get(slip) for slip in slips if "?" in slip]

@@ -198,7 +198,11 @@ def test_rules_failures_and_the_direction_in_the_picture(tmp_path):
     assert {"installed", "forbidden", "lost site", "replanned", "outlier", "worst off"} <= set(
         texts
     )
-    assert {"The worst-off robot's value is 7", "Without a!:", "worst 3 → 7"} <= set(texts)
+    assert {
+        "The worst-off robot's value is 7",
+        "Without a!, outliers included:",
+        "worst 3 → 7",
+    } <= set(texts)
     assert "removed" not in texts
     assert [text for text in texts if text in tuple("abcde")] == ["d", "c", "b", "e", "a"]
     save_picture(tmp_path / "a.svg", *eventful(placed=False))

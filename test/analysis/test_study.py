@@ -66,6 +66,23 @@ def rows_of(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
+def test_a_study_of_budgets_where_lower_is_better(capfd):
+    sites = [{"name": f"s{e}", "x": 7 * e, "y": 17 * e % 50, "cost": 1 + e % 3} for e in range(8)]
+    Path("my.yaml").write_text(
+        f"version: 1\nactions: {sites}\ninstalled: s0\nobjective: nearest\n"
+        "agents: {random: {count: 5, x: [0, 50], y: [0, 50]}}\n"
+        "constraint: [{type: budget, limit: 5}, {type: spacing, distance: 9}]\n"
+    )
+    words = "--trials", "2", "--algorithms", "refined,greedy", "--workers", "1"
+    summary = document_of(capfd, "study", "my.yaml", *words)["summary"]
+    refined, greedy = summary[::2], summary[1::2]
+    assert [row["limit"] for row in refined] == [step / 2 for step in range(1, 11)]
+    optima = [row["optimum"] for row in refined]
+    assert optima == sorted(optima, reverse=True) == [row["value"] for row in refined]
+    assert all(row["value"] >= row["optimum"] and row["share"] <= 1 for row in greedy)
+    assert min(row["share"] for row in greedy) < 1
+
+
 def test_the_papers_study_repeats_whatever_the_workers_and_overwrites_nothing(capfd):
     words = "study", "--trials", "3", "--limits", "1,3"
     first = document_of(capfd, *words, "--workers", "1")

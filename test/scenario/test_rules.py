@@ -151,7 +151,14 @@ def test_a_near_miss_of_a_group_gets_a_note_unless_it_is_meant(tmp_path):
 @pytest.mark.parametrize(
     "pair",
     [
-        *("west/west.", "north hall/north_hall", "north/nroth", "dock/docks", "north/noth"),
+        *(
+            "west/west.",
+            "west/\uff57est",
+            "north hall/north_hall",
+            "north/nroth",
+            "dock/docks",
+            "north/noth",
+        ),
         *("office/ofice", "hall/halll", "mezzanine/mezzenine", "aisle 3/ailse 3", "küche/kühce"),
     ],
 )

@@ -13,6 +13,7 @@ from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
 from robust_selection.analysis.report import plots, waits
 from robust_selection.analysis.report.scenes import scene_of
+from robust_selection.analysis.report.value_bars import longest_bar
 from robust_selection.analysis.scene import Scene
 from robust_selection.problem.text import printable
 from robust_selection.scenario.model import Scenario
@@ -58,7 +59,6 @@ def _section(scene: Scene, result: Result | None, run: RunAnalysis | None) -> di
     source = run or result
     assert source
     values = result.agent_values if result else {}
-    assured = wording.assured(result) if result else {}
     sense = result.sense if result else "max"
     removed = wording.removed(result, "agents") if result else ()
     after = {name: value for name, value in values.items() if name not in removed}
@@ -67,9 +67,8 @@ def _section(scene: Scene, result: Result | None, run: RunAnalysis | None) -> di
     elif not removed:
         after = {}  # of an attack on sites, a result holds only the summary
     costs = Summary.without_each(values, sense).items()
-    shown = [*values.items(), *assured.items(), *after.items()]
-    # An outlier's value may dwarf all others, so its bar is cut short.
-    top = max((v for name, v in shown if result and name not in result.outliers), default=0.0)
+    usual = (value for name, value in after.items() if result and name not in result.outliers)
+    top = max([longest_bar(result), *usual]) if result else 0.0
     lost_in = {loss.agent: loss.round for loss in run.losses} if run else {}
     return {
         "run": run,
@@ -80,7 +79,7 @@ def _section(scene: Scene, result: Result | None, run: RunAnalysis | None) -> di
         "steps": source.steps,
         "lost_in": lost_in,
         "values": [(name, values[name]) for name in wording.worst_first(result)] if result else [],
-        "assured": assured if result and result.failed_actions else {},
+        "assured": result.assured_values if result and result.failed_actions else {},
         "after": after,
         "removed": removed,
         "top": top or 1.0,

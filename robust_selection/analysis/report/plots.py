@@ -47,17 +47,19 @@ def scene_svg(scene: Scene, result: Result, width: float) -> bytes | None:
         scene_map = SceneMap(scene, result)
         keys = scene_map.keys()
         columns, legend_height = _legend_shape(keys, width)
-        below = 0.85 + legend_height
+        has_scale = any(key.get_label() == "robot" for key in keys)
+        below = (0.85 if has_scale else 0.4) + legend_height
         figure = drawing.new_figure(width, map_height + below + 0.1)
         left = (width + 0.4 - map_width) / 2
         scene_map.draw(_axes(figure, left, below, map_width, map_height), view)
         _legend(figure, keys, (width / 2, below - 0.25), "upper center", columns)
-        scale = _axes(figure, width / 2 - 0.5, 0.28, 2.0, 0.09)
-        figure.colorbar(value_colours(result), cax=scale, orientation="horizontal")
-        scale.tick_params(length=2, labelsize=7.5)
-        scale.xaxis.set_major_locator(MaxNLocator(3))
-        what = "assured value" if result.failed_actions else "robot's value"
-        scale.text(-0.05, 0.5, what, ha="right", va="center", transform=scale.transAxes)
+        if has_scale:
+            scale = _axes(figure, width / 2 - 0.5, 0.28, 2.0, 0.09)
+            figure.colorbar(value_colours(result), cax=scale, orientation="horizontal")
+            scale.tick_params(length=2, labelsize=7.5)
+            scale.xaxis.set_major_locator(MaxNLocator(3))
+            what = "assured value" if result.failed_actions else "robot's value"
+            scale.text(-0.05, 0.5, what, ha="right", va="center", transform=scale.transAxes)
         return drawing.rendered(figure, "svg")
 
 

@@ -25,6 +25,12 @@ def value_colours(result: Result) -> cm.ScalarMappable:
     return cm.ScalarMappable(Normalize(low if low < high else 0.0, high or 1.0), shades)
 
 
+def longest_bar(result: Result) -> float:
+    shown = [*result.agent_values.items(), *wording.assured(result).items()]
+    usual = max((value for name, value in shown if name not in result.outliers), default=0.0)
+    return min(max((value for _, value in shown), default=0.0), _OUTLIER_OVERHANG * usual or np.inf)
+
+
 def draw_values(axes: Axes, result: Result) -> None:
     names, assured = wording.worst_first(result), wording.assured(result)
     named, worst = len(names) <= MOST_NAMED_BARS, wording.worst_agent(result)
@@ -33,8 +39,7 @@ def draw_values(axes: Axes, result: Result) -> None:
     values = np.array([assured[name] for name in names])
     intact = np.array([result.agent_values[name] for name in names])
     ends = np.maximum(values, intact)
-    usual = ends[[name not in result.outliers for name in names]]
-    longest = min(ends.max(), _OUTLIER_OVERHANG * usual.max(initial=0) or np.inf)
+    longest = longest_bar(result)
     shades = map(tuple, value_colours(result).to_rgba(values))
     colours = [inks.get(name, shade) for name, shade in zip(names, shades, strict=True)]
     rows, thickness = np.arange(len(names)), 0.66 if named else 1.0
@@ -83,7 +88,7 @@ def _attack_lines(result: Result) -> list[str]:
     worst = "worst" if result.sense == "min" else "minimum"
     before, after = attack.before, attack.after
     return [
-        f"Without {literal(lost)}:",
+        f"Without {literal(lost)}{', outliers included' if result.outliers else ''}:",
         f"{worst} {number(before.worst, 3)} → {number(after.worst, 3)}",
         f"replanned: {worst} {number(attack.replanned.after.worst, 3)}"
         if attack.replanned
