@@ -13,17 +13,18 @@ from robust_selection.problem.geodesy import EQUATORIAL_RADIUS, MAX_METRES_FROM_
 from robust_selection.problem.text import listed
 from robust_selection.scenario import limits
 from robust_selection.scenario.files.lists import Listing
+from robust_selection.scenario.files.numerals import in_ascii, refuse_total
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import Notes
 
 DEGREE_KEYS = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
 POSITION_KEYS = ("x", "y", *DEGREE_KEYS["latitude"], *DEGREE_KEYS["longitude"])
 
-_AMOUNT = r"[0-9]{1,3}(?:[.,][0-9]+)?(?:e-[0-9]+)?"
+_AMOUNT = r"[0-9]{1,3}(?:[.,][0-9]+)?(?:e[-+][0-9]+)?"
 _ANGLE = re.compile(
-    rf"([nsew]?) ?([-+\u2212]?)({_AMOUNT}|\.[0-9]+) ?[°º]? ?"
-    rf"(?:(?<=[°º ])({_AMOUNT}) ?['\u2032\u2019]? ?"
-    rf"(?:(?<=['\u2032\u2019 ])({_AMOUNT}) ?(?:\"|''|\u2033|\u201d)?)?)? ?([nsew]?)"
+    rf"([nsew]?) ?([-+]?)({_AMOUNT}|\.[0-9]+) ?°? ?"
+    rf"(?:(?<=[° ])({_AMOUNT}) ?['\u2032\u2019]? ?"
+    rf"(?:(?<=['\u2032\u2019 ])({_AMOUNT}) ?(?:\"|''|\u2032\u2032|\u201d)?)?)? ?([nsew]?)"
 )
 # An x and y this near to the longitude and latitude are a copy of them, perhaps rounded.
 _COPY_DEGREES = 0.06
@@ -85,7 +86,10 @@ def read_places(listing: Listing) -> Places:
         _take_as_degrees(places)
         return places
     try:
-        places.degrees = np.array([_degrees(record.values, record.where) for record in records])
+        degrees = np.array([_degrees(record.values, record.where) for record in records])
+        if len(records) > 2:
+            refuse_total(str(records[-1].values.get("name")), degrees, records[-1].where)
+        places.degrees = degrees
     except InputError as error:
         if listing.label is None:
             raise
@@ -159,13 +163,13 @@ def _degrees(values: Mapping[str, Any], where: str) -> tuple[float, float]:
 
 def _angle(given: Any, directions: str, most: int, where: str) -> float:
     """Decimal degrees with either mark, or degrees, minutes and seconds, as in 60°1'12"N."""
-    if match := _ANGLE.fullmatch(str(given).casefold()):
+    if match := _ANGLE.fullmatch(in_ascii(str(given).replace("º", "°")).casefold()):
         before, sign, *amounts, after = match.groups()
         degrees, minutes, seconds = (float((n or "0").replace(",", ".")) for n in amounts)
         direction, size = before + after, degrees + minutes / 60 + seconds / 3600
         is_sound = direction in ("", *directions) and not (direction and sign)
         if is_sound and size <= most and max(minutes, seconds) < 60:
-            return -size if direction == directions[1] or sign not in ("", "+") else size
+            return -size if direction == directions[1] or sign == "-" else size
     raise InputError(f"{where}: expected degrees from -{most} to {most}, not {shown(str(given))}")
 
 

@@ -17,6 +17,7 @@ METRES = pytest.approx([2228.2, 1674.0], abs=0.1)  # along the ellipsoid
     [
         "name,latitude,longitude\nnorth,60.02,20\neast,60,20.03\n",
         "Name;Lng;Lat\nnorth;20,000;60,020\neast;20,030;60,000\n",
+        "name,lat,lon\nnorth,6.002E+01,\uff12\uff10\neast,+60,20º1\u203248\u2033\n",
         "name;long;lat (deg)\nnorth;20.000;60.020\neast;20.030;60.000\n",
         "name\tlat\tlon\nnorth\t60°1'12\"N\t20°E\neast\tN 60\t20° 1.8' E\n",
         "X,Y,name,Latitude,Longitude\n20,60.02,north,60.02,20\n20.03,60,east,60,20.03\n",

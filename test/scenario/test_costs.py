@@ -60,9 +60,16 @@ def test_a_shuffled_long_table_gives_the_brute_force_optimum(tmp_path):
 def test_missing_values(tmp_path, content):
     scenario = table(tmp_path, content, "combine: min, missing: 1e5")
     assert (single_values(scenario), scenario.notes) == ([[2, 90], [3, 1e5]], ())
-    assert "missing" in refusal(table, tmp_path, content) or "inf" in content
+    assert "missing" in refusal(table, tmp_path, content)
     (note,) = table(tmp_path, content, "combine: min, missing: 0").notes
     assert "counts as better than one with 90" in note
+
+
+def test_a_name_spelt_in_two_ways_is_pointed_out(tmp_path):
+    content = LONG.replace("tug,near", "tug,Near") + "van,near,1\nvan,far,1\n"
+    assert "'Near' beside 'near'" in refusal(table, tmp_path, content)
+    (note,) = table(tmp_path, content, "combine: min, missing: 99").notes
+    assert "'Near' beside 'near'" in note
 
 
 def test_a_long_table_may_lack_a_listed_action(tmp_path):

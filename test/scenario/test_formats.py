@@ -53,6 +53,24 @@ def test_a_workbooks_sheets(tmp_path):
     assert "did you mean 'sites'?" in refusal(actions_from, tmp_path, "s.xlsx", book, "sheet: site")
 
 
+def test_a_workbook_with_numbers_typed_as_text(tmp_path):
+    book = workbook(notes=[["From the survey"]], a=[SITES[0], SITES[1], [7, "1.200", "0,25"]])
+    assert actions_from(tmp_path, "s.xlsx", book, "sheet: a, decimal: ','").actions == ACTIONS
+    assert "s.xlsx (sheet: 'notes'):1: the header" in refusal(
+        actions_from, tmp_path, "s.xlsx", book
+    )
+
+
+def test_costs_may_have_one_currency(tmp_path):
+    content, budget = 'name,x,y,cost\na,0,0,"$1,200.50"\nb,1,1,$ 3\n', "{type: budget, limit: 1e4}"
+    assert (
+        actions_from(tmp_path, "s.csv", content, constraint=budget).constraint().cost([0, 1])
+        == 1203.5
+    )
+    line = refusal(actions_from, tmp_path, "s.csv", content + "c,2,2,4 €\n", constraint=budget)
+    assert "s.csv:4: cost: '4 €' is not in $" in line
+
+
 def test_a_wrong_size_in_a_sheet_loses_no_rows(tmp_path):
     book = repacked(workbook(a=SITES), "sheet1", lambda xml: xml.replace(b"A1:C3", b"A1:A1"))
     assert actions_from(tmp_path, "s.xlsx", book).actions == ACTIONS
@@ -156,14 +174,14 @@ def test_bare_positions_are_numbered(tmp_path):
         ("w.yml", "waypoints:\n  a:\n    pose: [1, 2, 0]\n", "", "w.yml: this is YAML"),
         ("w.txt", "- name: a\n  x: 1\n", "", "this is YAML"),
         ("w.json", '[{"name": "a"}]', "", "JSON, but not a GeoJSON"),
-        ("w.json", "[1, 2]", "", "JSON, but not GeoJSON"),
+        ("w.json", "[1, 2]", "", "JSON, but not a GeoJSON"),
         ("w.json", '{"type":\n}', "", "w.json:2: not valid JSON"),
         ("w.json", "[" * 100_000, "", "nested too deeply"),
         ("w.kml", '<?xml version="1.0"?>\n<kml/>', "", "this is XML"),
         ("w.xls", b"\xd0\xcf\x11\xe0", "", "an .xls workbook"),
         ("w.ods", b"PK\x03\x04" + b"PK\x05\x06" + bytes(18), "", "but not .xlsx"),
         ("p.json", collection(line()), "", "has no Point"),
-        ("p.json", collection(point(1, "2")), "", "feature 1: a Point's coordinates"),
+        ("p.json", collection(point(1, None)), "", "feature 1: a Point's coordinates"),
         ("p.json", collection(point(1, 2, id=1), point(9, 9, id=1)), "", "feature 2: duplicate"),
         ("p.json", collection(point(37.7, -122.4), point(37.8, -122.4)), "", "in that order"),
         ("s.csv", "node_id,x,y\n1,2,3\n", "", "write columns: {name: HEADING}"),

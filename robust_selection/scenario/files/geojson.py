@@ -22,20 +22,16 @@ _WEB_MERCATOR = re.compile(r"EPSG.*\b(3857|900913)$", re.IGNORECASE)
 _MERCATOR_FROM = 100_000
 
 
-class _Number(str):
-    """A number as it was spelt, since it may be a name."""
-
-
 class _Points(CellSheet):
-    def where(self, line: int) -> str:
+    def where(self, line: int | None = None) -> str:
         return f"{self.path}: feature {line}" if line else str(self.path)
 
     def sample(self, separator: str) -> list[Row]:
         return super().sample(separator)[:1]  # only this row can be the header
 
 
-def read_points(path: Path) -> CellSheet:
-    document = _parsed(path)
+def read_points(path: Path, encoding: str | None) -> CellSheet:
+    document = _parsed(path, encoding)
     features = _features(document, path)
     points: dict[int, dict[str, str]] = {}
     edges = 0
@@ -64,11 +60,12 @@ def read_points(path: Path) -> CellSheet:
     return sheet
 
 
-def _parsed(path: Path) -> Any:
+def _parsed(path: Path, encoding: str | None) -> Any:
     most = limits.MAX_GEOJSON_BYTES
-    text = "".join(read_lines(path, most, longest=most))
+    text = "".join(read_lines(path, most, encoding=encoding, longest=most))
     try:
-        return json.loads(text, parse_int=_Number, parse_float=_Number, parse_constant=str)
+        # Numbers keep their spelling, since they may be names.
+        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
@@ -95,9 +92,16 @@ def _position(geometry: Any, where: str) -> dict[str, str] | None:
     if kind != "Point":
         return None
     pair = given[:2] if isinstance(given, list) else []
-    if len(pair) < 2 or not all(isinstance(n, _Number) and math.isfinite(float(n)) for n in pair):
+    if len(pair) < 2 or not all(map(_is_finite, pair)):
         raise InputError(f"{where}: a Point's coordinates are two or three finite numbers")
     return {"x": pair[0], "y": pair[1]}
+
+
+def _is_finite(given: Any) -> bool:
+    try:
+        return isinstance(given, str) and math.isfinite(float(given))
+    except ValueError:
+        return False
 
 
 def _cells(properties: dict[str, Any]) -> Iterator[tuple[str, str]]:

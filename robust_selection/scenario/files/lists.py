@@ -64,7 +64,8 @@ def read_list(
         values: dict[str, Any] = {}
         for name, index in header.columns.items():
             if cell := tidy(cells[index]):
-                values[name] = reader.read(cell, f"{where}: {name}") if name in numbers else cell
+                read = reader.read_money if name == "cost" else reader.read
+                values[name] = read(cell, f"{where}: {name}") if name in numbers else cell
             elif name == "name" and prefix:
                 raise InputError(f"{where}: name: the cell is empty")
         if prefix and "name" not in values:

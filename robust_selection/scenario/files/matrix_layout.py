@@ -35,7 +35,7 @@ def find_layout(file: Sheet) -> MatrixLayout:
     rows = [row for row in _uncommented(file, separator) if row.width > 1]
     if len(rows) < 2:
         raise InputError(
-            f"{file.path}: a table needs a header with the actions' names, and for each agent a "
+            f"{file.where()}: a table needs a header with the actions' names, and for each agent a "
             "row with its name and values"
         )
     header = _header(rows, separator)

@@ -25,11 +25,12 @@ _GROUPING = {mark: re.compile(f"[{other} '\u2019]") for mark, other in _OTHER.it
 _MOST_DOUBTS = 300_000  # reading on in the hope of a telling number is slow
 _PLAIN_CHARACTERS = b"0123456789eE+- \n"
 _GAP = re.compile(r"|-|#?n/?a|nan|none|null|\+?inf(inity)?", re.IGNORECASE)
+_CURRENCIES = "$€£¥₹₩"
 _TOTALS = ("total", "totals", "sum", "grand total")
 _MEANS = ("average", "avg", "mean")
 
 
-def _in_ascii(cell: str) -> str:
+def in_ascii(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
     # Compatibility forms would also turn 10² into 102.
@@ -40,7 +41,7 @@ def _in_ascii(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    text = _in_ascii(cell)
+    text = in_ascii(cell)
     return any(form.fullmatch(text) for form in _FORMS.values())
 
 
@@ -60,9 +61,10 @@ class NumberReader:
         self._certain: dict[str, str] = {}  # for each mark, the first cell that shows it
         self._doubtful: dict[str, str] = {}
         self._doubts = 0
+        self._currency = ""
 
     def read(self, cell: str, where: str) -> float:
-        text = _in_ascii(cell)
+        text = in_ascii(cell)
         marks = [mark for mark in self._declared or _FORMS if _FORMS[mark].fullmatch(text)]
         if not marks:
             wanted = f" with decimal mark {self._declared!r}" if self._declared else ""
@@ -81,6 +83,15 @@ class NumberReader:
             raise InputError(f"{where}: {shown(cell)} is not a finite number")
         return value
 
+    def read_money(self, cell: str, where: str) -> float:
+        """A number that may have a currency's sign, if that is the same throughout the file."""
+        amount = cell.strip(_CURRENCIES + " ")
+        if sign := next((char for char in (cell[0], cell[-1]) if char in _CURRENCIES), None):
+            self._currency = self._currency or sign
+            if sign != self._currency:
+                raise InputError(f"{where}: {shown(cell)} is not in {self._currency} like the rest")
+        return self.read(amount if is_number(amount) else cell, where)
+
     def read_values(self, cells: Sequence[str], where: Callable[[int], str]) -> "array[float]":
         """A table's cells, which are not negative. A gap gives NaN. `where` places an index."""
         values = array("d", self._read_plain(cells) or ())
@@ -88,12 +99,16 @@ class NumberReader:
             return values
         values = array("d")
         for index, cell in enumerate(cells):
-            if self._allow_gaps and _GAP.fullmatch(tidy(cell)):
+            is_gap = _GAP.fullmatch(tidy(cell))
+            if is_gap and self._allow_gaps:
                 values.append(math.nan)
-            elif not cell.strip():
+            elif is_gap:
+                fault = (
+                    f"{shown(cell)} is not a finite number" if cell.strip() else "the cell is empty"
+                )
                 raise InputError(
-                    f"{where(index)}: the cell is empty; fill it, or give the objective a value "
-                    "for such cells, as in missing: 0"
+                    f"{where(index)}: {fault}; write a number, or say what such cells count for "
+                    "with the objective's key missing"
                 )
             else:
                 values.append(self.read(cell, where(index)))

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 from robust_selection.scenario import limits
 from robust_selection.scenario.files.headers import Header
 from robust_selection.scenario.files.numerals import NumberReader
 from robust_selection.scenario.files.sheet import Sheet
-from robust_selection.scenario.names import checked_name
+from robust_selection.scenario.names import checked_name, shown
+from robust_selection.scenario.near_misses import near_misses
 
 _BATCH_ROWS = 1000  # numbers are read in batches, and a batch with one odd cell goes slowly
 
@@ -27,6 +29,14 @@ class Side:
 
     names: tuple[str, ...]
     codes: NDArray[np.intc]
+
+    def misspelt(self, label: str) -> list[str]:
+        """A note if one name seems to be spelt in two ways, which splits its rows."""
+        commonest_first = np.argsort(-np.bincount(self.codes), kind="stable").tolist()
+        alike = near_misses([self.names[code] for code in commonest_first])
+        doubts = [f"{shown(odd)} beside {shown(usual)}" for odd, usual in alike.items()]
+        note = f"{label}: names that are spelt nearly alike still count apart: {listed(doubts, 3)}"
+        return [note] if doubts else []
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,11 +41,16 @@ class Sheet(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.label = path.name  # for notes, which travel to other machines
+        self.part = ""  # which of the file's sheets it is, if there are several
         self.notes: list[str] = []
 
-    def where(self, line: int) -> str:
-        return f"{self.path}:{line}"
+    @property
+    def label(self) -> str:
+        """For notes, which travel to other machines."""
+        return f"{self.path.name}{self.part}"
+
+    def where(self, line: int | None = None) -> str:
+        return f"{self.path}{self.part}" + (f":{line}" if line else "")
 
     @abstractmethod
     def sample(self, separator: str) -> list[Row]:

@@ -40,13 +40,16 @@ class Source:
         if start.startswith(ZIP_MARK):
             from robust_selection.scenario.files.workbook import read_workbook
 
-            return read_workbook(self.path, self.sheet)
+            return read_workbook(self.path, self.sheet, self.decimal)
         if self.sheet is not None:
             raise InputError(f"{self.path}: sheet is for an .xlsx workbook, which this is not")
-        if _JSON.match(start.replace(b"\0", b"")):
+        is_named_json = self.path.suffix.lower() in (".json", ".geojson")
+        if _JSON.match(start.replace(b"\0", b"")) or (is_named_json and re.search(rb"[{[]", start)):
             from robust_selection.scenario.files.geojson import read_points
 
-            return read_points(self.path)
+            if self.decimal == ",":
+                raise InputError(f"{self.path}: JSON has no decimal comma; leave decimal out")
+            return read_points(self.path, self.encoding)
         file = DelimitedFile(self.path, max_bytes, self.encoding)
         if foreign := self._foreign_format(file.first_lines):
             raise InputError(
@@ -60,8 +63,6 @@ class Source:
         suffix, first = self.path.suffix.lower(), lines[0].lstrip()
         if first.startswith(("<?xml", "<kml", "<gpx", "<!DOCTYPE", "<html")):
             return "XML or HTML"
-        if suffix in (".json", ".geojson") and first.startswith(("{", "[")):
-            return "JSON, but not GeoJSON"
         telling = lines[:1] if suffix in (".yaml", ".yml") else lines
         return "YAML" if all(map(_YAML_LINE.match, telling)) else None
 

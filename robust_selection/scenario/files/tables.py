@@ -29,7 +29,9 @@ ACTION_HEADING = re.compile(rf"(action|site|sensor|facility|candidate|beacon|des
 _LONG_HEADINGS = {
     "agent": re.compile(rf"(agent|robot|client|customer|scenario|origin){_NAMED}"),
     "action": ACTION_HEADING,
-    "value": re.compile(rf"(.*[ _]|travel)?(values?|score|utility|benefit|{COST_WORDS})([ _(\[].*)?"),
+    "value": re.compile(
+        rf"(.*[ _]|travel)?(values?|score|utility|benefit|{COST_WORDS})([ _(\[].*)?"
+    ),
 }
 _LONG_ADVICE = "columns: {agent: HEADING, action: HEADING, value: HEADING}"
 
@@ -148,6 +150,8 @@ def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> T
             f"{shown(actions.names[actions.codes[one]])} have another value on line "
             f"{pairs.lines[one]}"
         )
+    if len(keys) - len(repeats) < len(agents.names) * len(actions.names):
+        notes.add(*agents.misspelt(sheet.label), *actions.misspelt(sheet.label))
     notes.unused(sheet.path, sheet.label, "table", header.unused)
     caption = tidy(header.row.cells[header.columns["value"]])
     return Table(

@@ -24,8 +24,11 @@ _UNCALCULATED = re.compile(
 )
 
 
-def read_workbook(path: Path, name: str | None) -> CellSheet:
-    """The sheet of this name, or else the first that is shown and not empty."""
+def read_workbook(path: Path, name: str | None, decimal: str | None) -> CellSheet:
+    """The sheet of this name, or else the first that is shown and not empty.
+
+    `decimal` is the mark of the numbers that are stored as text. The others are given it too.
+    """
     check_file(path, limits.MAX_WORKBOOK_BYTES)
     with _reading(path), zipfile.ZipFile(path) as archive:
         _check_archive(archive, path)
@@ -51,9 +54,9 @@ def read_workbook(path: Path, name: str | None) -> CellSheet:
         elif (filled := [tidy(name)])[0] not in sheets:
             raise InputError(f"{path}: there is no sheet {shown(name)}{suggestion(name, sheets)}")
         _check_calculated(sheets[filled[0]], path)
-    sheet = CellSheet(path, _rows(sheets[filled[0]], path))
+    sheet = CellSheet(path, _rows(sheets[filled[0]], path, decimal or "."))
     if len(sheets) > 1:
-        sheet.label = f"{path.name}, sheet {filled[0]}"
+        sheet.part = f" (sheet: {shown(filled[0])})"
     if len(filled) > 1:
         sheet.notes.append(
             f"{path.name}: read the sheet {filled[0]} and not {listed(filled[1:])}; "
@@ -127,7 +130,7 @@ def _is_filled(sheet: Any, path: Path) -> bool:
     return any(any(cells) for _, cells in _rows(sheet, path))
 
 
-def _rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _rows(sheet: Any, path: Path, decimal: str = ".") -> Iterator[tuple[int, list[str]]]:
     rows, line, cells = sheet.iter_rows(values_only=True), 0, 0
     while True:
         batch = []
@@ -140,7 +143,7 @@ def _rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
                         f"{limits.MAX_WORKBOOK_CELLS:,}; save the sheet as CSV"
                     )
                 if row:
-                    batch.append((line, [_as_text(value) for value in row]))
+                    batch.append((line, [_as_text(value, decimal) for value in row]))
                 if len(batch) == 100:
                     break
         if not batch:
@@ -148,7 +151,8 @@ def _rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
         yield from batch
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: Any, decimal: str) -> str:
     if isinstance(value, float):
-        return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
+        is_whole = value.is_integer() and abs(value) < 1e15
+        return f"{value:.0f}" if is_whole else repr(value).replace(".", decimal)
     return "" if value is None else str(value)

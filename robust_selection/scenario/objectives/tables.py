@@ -10,6 +10,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.sharing import SharedCache
 from robust_selection.problem.text import listed
 from robust_selection.scenario.files.headers import may_head_position
+from robust_selection.scenario.files.pairs import Pairs
 from robust_selection.scenario.files.tables import (
     ACTION_HEADING,
     COST_WORDS,
@@ -59,9 +60,12 @@ def read_values(
         example = f"{shown(agents[row].name)} and {shown(actions[column].name)}"
         pairs = example if gaps == 1 else f"{gaps:,} pairs, such as {example}"
         if combine == "min":
+            assert isinstance(table.content, Pairs)
+            sides = (table.content.first, table.content.second)
+            doubts = "".join(f" ({note})" for side in sides for note in side.misspelt("or a slip"))
             raise InputError(
                 f"{options.place('file')}: {table.label} has no row for {pairs}; say what such a "
-                "pair counts for, as in missing: 1e5"
+                "pair counts for, as in missing: 1e5" + doubts
             )
         if options.notes:
             options.notes.add(f"{table.label} has no row for {pairs}; that counts as missing: 0")

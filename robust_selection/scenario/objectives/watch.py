@@ -162,6 +162,8 @@ def _given_watch(
     if "targets" not in options:
         if "region" in options:
             raise InputError(f"{options.place('region')}: needs targets with positions")
+        if options.notes:  # no list is there to catch a slip
+            options.notes.add(*sightings.pairs.second.misspelt(sightings.source.path.name))
         nowhere = np.full((len(sightings.targets), 2), np.nan)
         return watch(nowhere, given_seen=sightings.matrix(actions, sightings.targets))
     targets = read_targets(spec, options.notes)
