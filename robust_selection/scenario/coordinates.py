@@ -28,6 +28,7 @@ _ANGLE = re.compile(
 )
 # An x and y this near to the longitude and latitude are a copy of them, perhaps rounded.
 _COPY_DEGREES = 0.06
+_AGREE_METRES = 1.0  # what five decimals of a degree can tell apart
 _DISTORTION_NOTED_FROM_METRES = 300_000  # where lengths are a thousandth short
 
 
@@ -50,7 +51,7 @@ class Places:
 
     @property
     def label(self) -> str:
-        return self.listing.label or self.listing.records[0].where.rpartition("/")[2]
+        return self.listing.label or self.listing.records[0].where
 
     @property
     def why_unplaced(self) -> str | None:
@@ -206,22 +207,16 @@ def settle(
         )
     in_degrees = [places for places in lists if places in in_degrees]
     if datum is None and in_degrees:
-        datum = _default_datum(lists, in_degrees, notes, has_frame=has_frame)
-    for places in in_degrees if datum else ():
-        assert datum is not None
-        _project(places, datum, notes)
-    notes.add(
-        *(f"{p.label}: latitudes and longitudes ignored: {_cause(p)}" for p in lists if p.fault)
-    )
+        datum = _default_datum(lists, in_degrees, has_frame=has_frame)
+    if datum is not None:
+        for places in in_degrees:
+            _project(places, datum, notes)
+    notes.add(*(f"Latitudes and longitudes are ignored: {p.fault}" for p in lists if p.fault))
     return datum
 
 
-def _cause(places: Places) -> str:
-    return str(places.fault).rpartition("/")[2]
-
-
 def _default_datum(
-    lists: Sequence[Places], in_degrees: Sequence[Places], notes: Notes, *, has_frame: bool
+    lists: Sequence[Places], in_degrees: Sequence[Places], *, has_frame: bool
 ) -> Datum | None:
     first = next(p for p in lists if p in in_degrees or p.has_metres_only)
     if has_frame or first.has_metres_only:
@@ -232,17 +227,7 @@ def _default_datum(
                 "[latitude, longitude] for the place where x and y are 0"
             )
         return None
-    datum = Datum.amid(*first.degrees[_known(first.degrees)].T)
-    notes.add(
-        *(
-            f"{places.label}: x and y are taken to be metres east and north of "
-            f"[{datum.latitude:.7f}, {datum.longitude:.7f}], the middle of {first.label}; to set "
-            "that place, give datum"
-            for places in lists
-            if places.has_metres_only
-        )
-    )
-    return datum
+    return Datum.amid(*first.degrees[_known(first.degrees)].T)
 
 
 def _project(places: Places, datum: Datum, notes: Notes) -> None:
@@ -256,8 +241,10 @@ def _project(places: Places, datum: Datum, notes: Notes) -> None:
             f"datum [{datum.latitude:g}, {datum.longitude:g}]; is a position swapped or mistyped?"
         )
         return
-    places.metres = places.metres.copy()
+    given, places.metres = places.metres, places.metres.copy()
     places.metres[rows] = np.column_stack(datum.to_metres(latitudes, longitudes))
+    if places.listing.units is None and (np.abs(given - places.metres) > _AGREE_METRES).any():
+        notes.add(f"{places.label}: used latitude and longitude, and not x and y, which differ")
     farthest = np.hypot(*places.metres[rows].T).max()
     if farthest > _DISTORTION_NOTED_FROM_METRES:
         notes.add(

@@ -1,5 +1,6 @@
 """From a scenario file to a `Scenario`, or to one line that says what is wrong with it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.text import printable
 from robust_selection.scenario import limits, rosters
 from robust_selection.scenario.assignments import Assignments
 from robust_selection.scenario.coordinates import NoPosition, Places, settle
@@ -22,6 +24,7 @@ from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.review import fleet_sense
 from robust_selection.scenario.objectives.targets import read_targets
 from robust_selection.scenario.objectives.types import check_objective, is_users_own, names_in_file
+from robust_selection.scenario.objectives.watch import has_fixed_region
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role, Wanted
 from robust_selection.scenario.rules import read_rules
@@ -46,16 +49,20 @@ def load_scenario(path: str | Path, *, live_map: OccupancyGrid | None = None) ->
     except InputError as error:
         if not literal:
             raise
-        cause = (
-            str(error).removeprefix(f"{path.parent.absolute()}/").removeprefix(f"{path.parent}/")
-        )
+        cause = str(error)
     # Whatever stands on the saver's grey, such as a robot or a target, shows it to be floor.
     scenario = _Loader(path, document, Terrain(literal[0], zones)).scenario()
     warning = (
         "The map's unexplored grey is read as floor, as its free_thresh says, so sites may be "
         f"chosen outside the walls. Kept unknown, it gives this fault: {cause}"
     )
-    return replace(scenario, _notes=(warning, *scenario._notes))
+    return replace(scenario, _notes=(*_portable([warning], path), *scenario._notes))
+
+
+def _portable(notes: Sequence[str], path: Path) -> tuple[str, ...]:
+    """With paths relative to the scenario, so that they read the same from any folder."""
+    folders = "|".join(re.escape(f"{folder}/") for folder in (path.parent.absolute(), path.parent))
+    return tuple(printable(re.sub(f"(?<![^ ])({folders})", "", note)) for note in notes)
 
 
 def _zones(document: Document) -> dict[str, Any]:
@@ -147,11 +154,28 @@ class _Loader:
         batches = dict(scenario.batches())
         for spec in specs:
             check_objective(spec, batches.get(spec, []), scenario.actions, self._notes)
-            if "targets" in spec.options and not is_users_own(spec):
-                self._notes.add(
-                    *filter(None, [read_targets(spec).doubtful_owners(dict.fromkeys(names))])
-                )
-        return replace(scenario, _notes=(*self._notes.sentences(), *rules.notes))
+        self._review([spec for spec in specs if not is_users_own(spec)], names)
+        return replace(
+            scenario, _notes=_portable([*self._notes.sentences(), *rules.notes], self._path)
+        )
+
+    def _review(self, built_in: Sequence[ObjectiveSpec], agents: Sequence[str]) -> None:
+        """The notes that need the whole scenario."""
+        targets = [read_targets(spec) for spec in built_in if "targets" in spec.options]
+        fleet = dict.fromkeys(agents)
+        self._notes.add(*filter(None, (each.doubtful_owners(fleet) for each in targets)))
+        if self._datum is None or "datum" in self._document.data:
+            return
+        lists = [*self._listed.values(), *(each.places for each in targets)]
+        in_metres = [places.label for places in lists if places.has_metres_only]
+        in_metres += [layout.where for layout in self._layouts.values()]
+        in_metres += [spec.where for spec in built_in if has_fixed_region(spec)]
+        if in_metres:
+            self._notes.add(
+                f"{in_metres[0]}: x and y are taken to be metres east and north of "
+                f"[{self._datum.latitude:.7f}, {self._datum.longitude:.7f}], the middle of the "
+                "positions in degrees; to set that place, give datum"
+            )
 
     def _wanted(self) -> dict[Role, Wanted]:
         rules = self._rules
@@ -198,6 +222,7 @@ class _Loader:
             return None
         from robust_selection.scenario.files.maps import read_keepout
 
-        mask = read_keepout(named_file(self._path.parent, name, self._document.where("keepout")))
+        path = named_file(self._path.parent, name, self._document.where("keepout"))
+        mask = read_keepout(path, self._terrain.grid)
         self._notes.add(*mask.notes)
         return mask

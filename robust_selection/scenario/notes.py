@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from robust_selection.problem.text import listed, printable
+from robust_selection.problem.text import listed
 
 # Columns for people to read, and the row numbers that pandas leaves behind.
 FOR_PEOPLE = re.compile(r"(note|remark|comment|description)s?|unnamed: [0-9]+|")
@@ -47,7 +47,7 @@ class Notes:
         self._unused: dict[_File, dict[str, list[str]]] = {}
 
     def add(self, *sentences: str) -> None:
-        self._sentences.update(dict.fromkeys(map(printable, sentences)))
+        self._sentences.update(dict.fromkeys(sentences))
 
     def unused(
         self, path: Path, label: str, kind: str, headings: Iterable[str], noun: str = "column"
@@ -87,7 +87,7 @@ def _ignored(label: str, noun: str, columns: dict[str, list[str]]) -> str | None
     named = [f"{' and '.join(by_use[use][:4])} ({use})" for use in by_use if use]
     named += by_use.get(None, [])
     what = noun if len(uses) == 1 else f"{noun}s"
-    return printable(f"{label}: ignored the {what} {listed(named, _MOST_COLUMNS_NAMED)}")
+    return f"{label}: ignored the {what} {listed(named, _MOST_COLUMNS_NAMED)}"
 
 
 def _use(heading: str, kinds: Iterable[str]) -> str | None:

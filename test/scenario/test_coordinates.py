@@ -22,7 +22,6 @@ METRES = pytest.approx([2228.2, 1674.0], abs=0.1)  # along the ellipsoid
         "name\tlat\tlon\nnorth\t60°1'12\"N\t20°E\neast\tN 60\t20° 1.8' E\n",
         "X,Y,name,Latitude,Longitude\n20,60.02,north,60.02,20\n20.03,60,east,60,20.03\n",
         "name,x,y,lat,lon\nnorth,60,20,60.02,20\neast,60,20.03,,\n",
-        "name,x,y,lat,lon\nnorth,444000,6654000,60.02,20\neast,445700,6651800,60,20.03\n",
     ],
 )
 def test_degrees_are_projected(tmp_path, sites):
@@ -50,12 +49,22 @@ def test_metres_beside_degrees_keep_their_meaning(tmp_path):
     assert scenario.notes == ("s.csv: used x and y; to use latitude and longitude, give datum.",)
 
 
+def test_degrees_serve_where_the_others_have_nothing_else(tmp_path):
+    sites = "name,x,y,lat,lon\nnorth,444000,6654000,60.02,20\neast,445700,6651800,60,20.03\n"
+    scenario = scenario_with(tmp_path, {"s.csv": sites, "r.csv": ROVER}, **FROM_FILES)
+    assert single_values(scenario) == [METRES]
+    assert scenario.notes == ("s.csv: used latitude and longitude, and not x and y, which differ.",)
+
+
 def test_what_may_be_degrees_or_have_another_origin_is_noted(tmp_path):
     files = {"s.csv": "name,x,y\na,20,60.02\nb,20.03,60\n", "r.csv": "name,x,y\ntug,20,60\n"}
     (note,) = scenario_with(tmp_path, files, **FROM_FILES).notes
     assert "look like degrees" in note
     (note,) = scenario_with(tmp_path, {"s.csv": ROVER}, **FROM_FILES).notes
     assert "r.csv: x and y are taken to be metres east and north of [60.0000000, 20.0" in note
+    keys = FROM_FILES | {"objective": "{type: coverage, range: 3, targets: [[1, 1]]}"}
+    (note,) = scenario_with(tmp_path, {"r.csv": ROVER}, **keys).notes
+    assert note.startswith("my.yaml:4: objective.targets[0]: x and y are taken to be metres")
     far = {"s.csv": "name,lat,lon\na,55,20\nb,65,20\n", "r.csv": ROVER}
     assert "0.4% short" in scenario_with(tmp_path, far, **FROM_FILES).notes[0]
 

@@ -100,6 +100,8 @@ def test_tables_that_are_refused(tmp_path, content, options, keys, words):
 def test_the_limit_of_a_long_table(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_PAIRS", 3)
     assert "t.csv:5: more rows than the limit of 3" in refusal(table, tmp_path, LONG)
+    unread = LONG + ",,junk\n" * 100
+    assert "t.csv: more rows than the limit of 3" in refusal(table, tmp_path, unread)
 
 
 def test_a_wide_table_may_have_actions_named_like_a_long_tables_columns(tmp_path):

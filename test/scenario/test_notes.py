@@ -64,6 +64,7 @@ def test_actions_may_still_be_called_x_and_y(tmp_path):
         ("robot,site,travelTime\nr,a,1\n", "write combine: min"),
         ("robot,site,score\nr,a,1\ns,b,1\n", "no row for 2 pairs"),
         ("site,tug,scout\ndock,9,1\n", "looks transposed"),
+        ("Robot site score\nrobot,a,b\nr,1,2\n", None),
         ("time saved,a,b\nr,1,2\n", None),
         ("site,a,b\na,1,2\nb,3,4\n", None),
         ("robot / site,a,b\nr,1,2\n", None),
@@ -72,6 +73,12 @@ def test_actions_may_still_be_called_x_and_y(tmp_path):
 def test_tables_that_look_wrong(tmp_path, table, words):
     notes = scenario_with(tmp_path, {"v.csv": table}, **BY_TABLE).notes
     assert [words in note for note in notes] == ([True] if words else [])
+
+
+def test_values_for_actions_that_are_not_listed(tmp_path):
+    keys = BY_TABLE | {"actions": "[a]"}
+    (note,) = scenario_with(tmp_path, {"v.csv": "robot,a,b\nr,1,2\n"}, **keys).notes
+    assert note == "v.csv: ignored the values for b, not among the actions."
 
 
 def test_mixed_units(tmp_path):

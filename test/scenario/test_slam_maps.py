@@ -73,6 +73,14 @@ def test_a_map_from_another_machine(tmp_path, keys, words):
     assert [words in note for note in scenario.notes] == [True]
 
 
+@pytest.mark.parametrize(("yaw", "notes"), [(0, 0), (1.5, 1)])
+def test_a_keepout_mask_is_read_as_nav2_reads_it(tmp_path, yaw, notes):
+    files = map_files("#?.#", origin=f"[0, 0, {yaw}]", free_thresh=0.1)
+    actions = "{grid: {spacing: '1', x: [0.5, 4.5], y: [0.5, 0.5]}}"
+    scenario = scenario_with(tmp_path, files, actions=actions, keepout="floor.yaml")
+    assert (scenario.forbidden, len(scenario.notes)) == (("site1", "site4"), notes)
+
+
 def room_and_corridor(cells_wide):
     """A room of 6 m, and a corridor of 14 m between two rows of a 2 m grid."""
     rows = ["." * 24 + ("." if 10 <= row < 10 + cells_wide else "#") * 56 for row in range(32)]

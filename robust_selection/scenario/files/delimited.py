@@ -8,7 +8,6 @@ from pathlib import Path
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.sheet import COMMENT, SAMPLE_ROWS, SPACES, Row, Sheet
-from robust_selection.scenario.files.sheet import heading as heading
 from robust_selection.scenario.files.text import read_lines
 from robust_selection.scenario.names import shown
 
@@ -41,6 +40,12 @@ class DelimitedFile(Sheet):
     @property
     def first_lines(self) -> list[str]:
         return [line for _, line in self._sample]
+
+    def check_length(self, most: int) -> None:
+        with self.path.open("rb") as file:
+            lines = sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b""))
+        if lines > most + SAMPLE_ROWS:
+            raise InputError(f"{self.path}: more rows than the limit of {most:,}")
 
     def sample(self, separator: str) -> list[Row]:
         rows = []

@@ -15,6 +15,7 @@ DEGREE_HEADINGS = {
     "longitude": re.compile(rf"(gps[ _]?)?(lon|lng|long|longitude){_IN_DEGREES}"),
 }
 BESIDE_POSITIONS = re.compile(r"(z|yaw|theta|heading|alt|altitude|elevation)([ _(\[].*)?")
+_POSITION_START = re.compile(r"\W*([xyz]|l[aon]|gps|theta|heading|alt|elev)", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?) ?(?:[(\[](.*)[)\]]|[ _](m|mm|cm|km|ft|px))")
 _METRES = ("m", "metre", "metres", "meter", "meters")
 _MOST_COLUMNS = 1000
@@ -29,6 +30,8 @@ def position_axis(cell: str) -> str | None:
 
 
 def may_head_position(cell: str) -> bool:
+    if not _POSITION_START.match(cell):  # for speed, as every action's name is tried
+        return False
     return bool(position_axis(cell) or BESIDE_POSITIONS.fullmatch(heading(cell)))
 
 

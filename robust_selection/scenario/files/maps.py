@@ -36,9 +36,17 @@ def read_map(path: str | Path) -> OccupancyGrid:
     return map_readings(Path(path))[0]
 
 
-def read_keepout(path: str | Path) -> OccupancyGrid:
-    """As a map server hands it to Nav2's keepout filter, for which only occupied cells keep out."""
-    return map_readings(Path(path), "free")[0]
+def read_keepout(path: str | Path, drawn_over: OccupancyGrid | None = None) -> OccupancyGrid:
+    """As Nav2's keepout filter has it: by its own thresholds, and with its yaw ignored.
+
+    A mask with the same yaw as the map that it was drawn over stays on that map.
+    """
+    (mask,) = map_readings(Path(path), "free")
+    x, y, yaw = mask.origin
+    if yaw in (0, drawn_over and drawn_over.origin[2]):
+        return mask
+    note = f"{Path(path).name}: the origin's yaw is ignored, as in Nav2's keepout filter"
+    return replace(mask, origin=(x, y, 0.0), notes=(*mask.notes, note))
 
 
 def map_readings(path: Path, unexplored: str | None = None) -> list[OccupancyGrid]:

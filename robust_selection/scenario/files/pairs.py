@@ -77,6 +77,7 @@ def read_pairs(
     reader: NumberReader | None = None,
 ) -> Pairs:
     """`sides` has the two columns, each with its most names. `reader` reads the column `value`."""
+    sheet.check_length(limits.MAX_PAIRS)
     first, second = (_Names(column, most) for column, most in sides)
     columns = [(names, header.columns[names.column]) for names in (first, second)]
     value_column = header.columns.get("value", 0)

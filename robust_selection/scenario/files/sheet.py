@@ -52,6 +52,9 @@ class Sheet(ABC):
     def where(self, line: int | None = None) -> str:
         return f"{self.path}{self.part}" + (f":{line}" if line else "")
 
+    def check_length(self, most: int) -> None:  # noqa: B027
+        """Refuse more rows than this before any is read, if the format's own limits do not."""
+
     @abstractmethod
     def sample(self, separator: str) -> list[Row]:
         """The first rows that are not empty."""

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from robust_selection.scenario.files.headers import BESIDE_POSITIONS, Columns, H
 from robust_selection.scenario.files.matrix_layout import MatrixLayout, find_layout
 from robust_selection.scenario.files.numerals import NumberReader, is_number, refuse_total
 from robust_selection.scenario.files.pairs import Pairs, read_pairs
-from robust_selection.scenario.files.sheet import Row, Sheet, heading, misfit
+from robust_selection.scenario.files.sheet import SPACES, Row, Sheet, heading, misfit
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import checked_name, shown, tidy
 from robust_selection.scenario.notes import Notes
@@ -47,6 +47,7 @@ class Table:
     caption: str  # what the file calls its values: a long table's heading, or a wide one's corner
     title: str  # the lines above the header
     notes: Notes
+    misspelt: Sequence[str] = ()  # notes on names that may be what leaves a long table with gaps
 
     @property
     def is_long(self) -> bool:
@@ -121,8 +122,11 @@ def _long_header(sheet: Sheet, source: Source) -> Header | None:
         found = dict(columns.named_in(row))
         if len(set(found.values())) < len(LONG_COLUMNS):
             return None
-        # Another column of numbers may be an action, unless the rows show an agent twice.
         below = [r.cells for r in sheet.sample(separator) if r.line > row.line]
+        first_value = "".join(below[0][found["value"] :][:1]) if below else ""
+        if separator == SPACES and not is_number(first_value):
+            return None  # the title of a wide table
+        # Another column of numbers may be an action, unless the rows show an agent twice.
         agents = [cells[found["agent"]] for cells in below if len(cells) > found["agent"]]
         others = (cell for i, cell in enumerate(row.cells) if i not in found.values())
         if any(map(heading, others)) and len(set(agents)) == len(agents):
@@ -150,19 +154,13 @@ def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> T
             f"{shown(actions.names[actions.codes[one]])} have another value on line "
             f"{pairs.lines[one]}"
         )
-    if len(keys) - len(repeats) < len(agents.names) * len(actions.names):
-        notes.add(*agents.misspelt(sheet.label), *actions.misspelt(sheet.label))
     notes.unused(sheet.path, sheet.label, "table", header.unused)
     caption = tidy(header.row.cells[header.columns["value"]])
-    return Table(
-        sheet.label,
-        agents.names,
-        actions.names,
-        pairs,
-        caption,
-        _title(sheet, header.separator, header.row),
-        notes,
-    )
+    title = _title(sheet, header.separator, header.row)
+    table = Table(sheet.label, agents.names, actions.names, pairs, caption, title, notes)
+    if len(keys) - len(repeats) == len(agents.names) * len(actions.names):
+        return table
+    return replace(table, misspelt=agents.misspelt(sheet.label) + actions.misspelt(sheet.label))
 
 
 def position_columns(headings: Iterable[str]) -> list[str]:

@@ -53,7 +53,7 @@ def read_workbook(path: Path, name: str | None, decimal: str | None) -> CellShee
                 raise InputError(f"{path}: the workbook is empty")
         elif (filled := [tidy(name)])[0] not in sheets:
             raise InputError(f"{path}: there is no sheet {shown(name)}{suggestion(name, sheets)}")
-        _check_calculated(sheets[filled[0]], path)
+        _scan(sheets[filled[0]], path)
     sheet = CellSheet(path, _rows(sheets[filled[0]], path, decimal or "."))
     if len(sheets) > 1:
         sheet.part = f" (sheet: {shown(filled[0])})"
@@ -114,16 +114,27 @@ def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
             raise InputError(f"{path}: the workbook defines XML entities, as no spreadsheet does")
 
 
-def _check_calculated(sheet: Any, path: Path) -> None:
+def _scan(sheet: Any, path: Path) -> None:
+    """A pass over the sheet's bytes, a hundred times quicker than parsing them."""
+    tail, cells = b"", 0
     with sheet._get_source() as content:
-        tail = b""
         while chunk := content.read(_MIB):
+            cells += chunk.count(b"<c ")
+            _check_cells(cells, path)
             if b"<f" in (text := tail + chunk) and (cell := _UNCALCULATED.search(text)):
                 raise InputError(
                     f"{path}: the formula in {cell[1].decode()} has no stored result; open the "
                     "workbook in a spreadsheet and save it again"
                 )
             tail = chunk[-10_000:]  # longer than any formula
+
+
+def _check_cells(count: int, path: Path) -> None:
+    if count > limits.MAX_WORKBOOK_CELLS:
+        raise InputError(
+            f"{path}: more cells than the limit of {limits.MAX_WORKBOOK_CELLS:,}; save the sheet "
+            "as CSV"
+        )
 
 
 def _is_filled(sheet: Any, path: Path) -> bool:
@@ -137,11 +148,7 @@ def _rows(sheet: Any, path: Path, decimal: str = ".") -> Iterator[tuple[int, lis
         with _reading(path):
             for row in rows:
                 line, cells = line + 1, cells + max(1, len(row))
-                if cells > limits.MAX_WORKBOOK_CELLS:
-                    raise InputError(
-                        f"{path}:{line}: more cells than the limit of "
-                        f"{limits.MAX_WORKBOOK_CELLS:,}; save the sheet as CSV"
-                    )
+                _check_cells(cells, path)  # the empty ones too
                 if row:
                     batch.append((line, [_as_text(value, decimal) for value in row]))
                 if len(batch) == 100:

@@ -40,9 +40,15 @@ class Sightings:
     def targets(self) -> tuple[str, ...]:
         return self.pairs.second.names
 
-    def check_actions(self, actions: Sequence[Action]) -> None:
+    def review(self, actions: Sequence[Action], notes: Notes, *, has_targets: bool) -> None:
         """Against the scenario's own actions. Live candidates may be only some of them."""
-        self._known(self.pairs.first, [action.name for action in actions], "action")
+        names, label = tuple(action.name for action in actions), self.source.path.name
+        self._known(self.pairs.first, names, "action")
+        # Where this file is what names them, no list is there to catch a slip.
+        if names == self.actions:
+            notes.add(*self.pairs.first.misspelt(label))
+        if not has_targets:
+            notes.add(*self.pairs.second.misspelt(label))
 
     def matrix(
         self, actions: Sequence[Action], targets: Sequence[str]

@@ -10,7 +10,6 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.sharing import SharedCache
 from robust_selection.problem.text import listed
 from robust_selection.scenario.files.headers import may_head_position
-from robust_selection.scenario.files.pairs import Pairs
 from robust_selection.scenario.files.tables import (
     ACTION_HEADING,
     COST_WORDS,
@@ -19,7 +18,7 @@ from robust_selection.scenario.files.tables import (
     position_columns,
     read_table,
 )
-from robust_selection.scenario.names import shown, suggestion
+from robust_selection.scenario.names import closest, shown, suggestion
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 
@@ -60,9 +59,7 @@ def read_values(
         example = f"{shown(agents[row].name)} and {shown(actions[column].name)}"
         pairs = example if gaps == 1 else f"{gaps:,} pairs, such as {example}"
         if combine == "min":
-            assert isinstance(table.content, Pairs)
-            sides = (table.content.first, table.content.second)
-            doubts = "".join(f" ({note})" for side in sides for note in side.misspelt("or a slip"))
+            doubts = "".join(f". Or is it a slip? {note}" for note in table.misspelt)
             raise InputError(
                 f"{options.place('file')}: {table.label} has no row for {pairs}; say what such a "
                 "pair counts for, as in missing: 1e5" + doubts
@@ -71,6 +68,10 @@ def read_values(
             options.notes.add(f"{table.label} has no row for {pairs}; that counts as missing: 0")
     if options.notes:
         _review(table, options, combine, options.notes)
+        if spare := _spare(actions, table.actions):
+            options.notes.add(
+                f"{table.label}: ignored the values for {listed(spare)}, not among the actions"
+            )
         if missing is not None and combine == "min" and missing < table.largest:
             options.notes.add(
                 f"{table.label}: missing is {missing:g}, so a pair with no value counts as better "
@@ -89,33 +90,39 @@ def _matched(
     table: Table, options: Options, agents: Sequence[Agent], actions: Sequence[Action]
 ) -> tuple[Indices, Indices]:
     rows, columns = _indices(agents, table.agents), _indices(actions, table.actions)
+    # A sensor that detects nothing has no row in a table of impacts.
+    may_lack = table.is_long and "missing" in options
+    if may_lack and options.notes is None:
+        return rows, columns  # for one robot, or for live candidates, of a checked scenario
     where = f"{options.place('file')}: {options['file']}"
-    is_turned = (_indices(actions, table.agents) >= 0).all() and (columns < 0).any()
-    if is_turned or ((_indices(agents, table.actions) >= 0).all() and (rows < 0).any()):
-        advice = "swap agent and action in columns" if table.is_long else "write transpose: true"
-        if "transpose" in options:
-            advice = "leave transpose out"
-        raise InputError(f"{where} has the agents and the actions the other way round; {advice}")
-    sides = (("agent", agents, rows, table.agents), ("action", actions, columns, table.actions))
-    for kind, things, indices, names in sides:
+    sides = (
+        ("agent", agents, rows, table.agents, table.actions),
+        ("action", actions, columns, table.actions, table.agents),
+    )
+    for kind, things, indices, names, across in sides:
         if not (absent := [things[i].name for i in np.flatnonzero(indices < 0).tolist()]):
             continue
-        taken = {thing.name for thing in things}
-        spare = [name for name in names if name not in taken]
-        # A sensor that detects nothing has no row in a table of impacts.
-        if not (
-            table.is_long and "missing" in options and (len(absent) < len(things) or not spare)
-        ):
+        if (_indices(things, across) >= 0).all():
+            advice = "leave transpose out" if "transpose" in options else "write transpose: true"
+            raise InputError(
+                f"{where} has the agents and the actions the other way round; "
+                + ("swap agent and action under columns" if table.is_long else advice)
+            )
+        spare = _spare(things, names)
+        if not may_lack or len(absent) == len(things):
             what = "column" if kind == "action" and not table.is_long else "row"
-            if table.is_long and "missing" in options and options.notes is None:
-                continue  # one robot, or a few live candidates, of a scenario that was checked
             raise InputError(
                 f"{where} has no {what} for {kind} {shown(absent[0])}{suggestion(absent[0], spare)}"
             )
         if options.notes:
-            unmatched = f", and rows for {listed(spare, 3)}, which the scenario lacks" * bool(spare)
-            options.notes.add(f"{table.label} has no row at all for {listed(absent, 3)}{unmatched}")
+            hint = suggestion(absent[0], spare) if closest(absent[0], spare) else ""
+            options.notes.add(f"{table.label} has no row at all for {listed(absent, 3)}{hint}")
     return rows, columns
+
+
+def _spare(things: Named, names: Sequence[str]) -> list[str]:
+    taken = {thing.name for thing in things}
+    return [name for name in names if name not in taken]
 
 
 def _indices(things: Named, names: Sequence[str]) -> Indices:
@@ -136,6 +143,7 @@ def sounds_like_cost(*titles: str) -> str | None:
 
 def _review(table: Table, options: Options, combine: str, notes: Notes) -> None:
     notes.take(table.notes)
+    notes.add(*table.misspelt)
     titles = (table.caption, table.title, table.label)
     if combine != "min" and (title := sounds_like_cost(*titles)):
         notes.add(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Targets:
             lack = (
                 f"{self._records[index].where}: the target needs x and y, or latitude and longitude"
             )
-            raise InputError(self.places.fault or lack)
+            raise InputError(self.places.why_unplaced or lack)
         for index in np.flatnonzero(~walls.is_free(self.points))[:1] if walls else ():
             assert walls is not None
             target, (x, y) = self._records[index], self.points[index]
@@ -63,6 +64,7 @@ class Targets:
             )
         return self.points
 
+    @cached_property
     def names(self) -> list[str]:
         """For `sees`, which needs each target to have a name of its own."""
         places: dict[str, str] = {}

@@ -158,17 +158,15 @@ def _given_watch(
     sites = np.array([(action.x, action.y) for action in actions], np.float64)
     watch = functools.partial(Watch, spec.where, sites, math.inf, None, share, regions)
     if options.notes:
-        sightings.check_actions(actions)
+        sightings.review(actions, options.notes, has_targets="targets" in options)
     if "targets" not in options:
         if "region" in options:
             raise InputError(f"{options.place('region')}: needs targets with positions")
-        if options.notes:  # no list is there to catch a slip
-            options.notes.add(*sightings.pairs.second.misspelt(sightings.source.path.name))
         nowhere = np.full((len(sightings.targets), 2), np.nan)
         return watch(nowhere, given_seen=sightings.matrix(actions, sightings.targets))
     targets = read_targets(spec, options.notes)
     points = targets.placed(None) if "region" in options else targets.points
-    seen = sightings.matrix(actions, targets.names())
+    seen = sightings.matrix(actions, targets.names)
     return watch(points, targets.own_weights(agents, options.place("targets")), given_seen=seen)
 
 
@@ -184,6 +182,13 @@ def read_regions(options: Options, agents: Sequence[Agent]) -> list[Region]:
     else:
         parts = [Options(given, where)]
     return list(zip(*(_region_part(part, agents) for part in parts), strict=True))
+
+
+def has_fixed_region(spec: ObjectiveSpec) -> bool:
+    """Whether its checked options place a region by x and y."""
+    given = spec.options.get("region", [])
+    parts = given if isinstance(given, list) else [given]
+    return any("center" in part or "polygon" in part for part in parts)
 
 
 def _region_part(part: Options, agents: Sequence[Agent]) -> Sequence[Disc | Polygon]:
