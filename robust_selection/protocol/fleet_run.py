@@ -1,9 +1,11 @@
 """One run of the solver against a fleet, kept in such a way that a bag can repeat it."""
 
+import contextlib
 import dataclasses
 import functools
+import os
 from collections.abc import Sequence
-from importlib import metadata
+from importlib import metadata, util
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
@@ -16,17 +18,18 @@ from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
 
-ABSENT = "none"  # the version of a library that is not installed
+ABSENT = "none"  # the version of a library that is not installed, or is switched off
 
 
 @functools.cache
 def library_versions() -> dict[str, str]:
     """Those that can change a search: by which LP solution it sees, or by compiling it at all."""
     versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
-    try:
-        return versions | {"numba": metadata.version("numba")}
-    except metadata.PackageNotFoundError:
-        return versions | {"numba": ABSENT}
+    versions["numba"] = ABSENT
+    if util.find_spec("numba") and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions["numba"] = metadata.version("numba")
+    return versions
 
 
 def progress_text(progress: Progress) -> str:

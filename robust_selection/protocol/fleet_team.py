@@ -186,7 +186,10 @@ class FleetTeam:
     def _check_transfer(self, transfer: ModelTransfer, reserve: float) -> None:
         now, limit = self._clock(), self._roster.timeouts.query
         out_of_time = self._stopper.interrupted or self._stopper.seconds_left() < reserve
-        for slot in transfer.awaited():
+        awaited = transfer.awaited()
+        for slot in list(transfer.unfinished):
+            if slot not in awaited:
+                self._last_progress[slot] = now
             beat = self._roster.latest(self._run.agents[slot].instance, now)
             if self._roster.obstacle(beat) or (beat and beat.failed_run == self._run.run):
                 transfer.give_up(slot, "the agent stopped answering")

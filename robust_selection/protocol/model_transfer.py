@@ -75,7 +75,7 @@ class ModelTransfer:
         self._run, self._actions = run, actions
         self._members = members
         self._store, self._link = store, link
-        self._unfinished = dict.fromkeys(members)
+        self.unfinished = dict.fromkeys(members)
         self._asked: dict[int, set[int]] = {}  # the pieces of this wave; none for an offer
         self._offered_bytes = 0
         self._resends = 0
@@ -83,14 +83,15 @@ class ModelTransfer:
 
     @property
     def complete(self) -> bool:
-        return not self._unfinished
+        return not self.unfinished
 
     @property
     def resend_time(self) -> float:
         return self._last_activity + self._link.patience(len(self._members), self._resends)
 
     def awaited(self) -> set[int]:
-        return set(self._unfinished)
+        """Not those that wait for their turn, who are not to blame for the wait."""
+        return set(self._asked)
 
     def due(self, now: float) -> list[QueryPacket]:
         if self._asked and now < self.resend_time:
@@ -99,7 +100,7 @@ class ModelTransfer:
         self._last_activity, self._asked = now, {}
         requests: dict[tuple[int, ...], list[int]] = {}
         room = _PIECES_IN_FLIGHT
-        for slot in self._unfinished:
+        for slot in self.unfinished:
             wanted = self._wanted(slot, room)
             if len(wanted) or slot not in self.downloads:
                 room -= len(wanted)
@@ -113,7 +114,7 @@ class ModelTransfer:
 
     def accept(self, slot: int, reply: ReplyPacket, now: float) -> bool:
         """True if the reply held anything new."""
-        if slot not in self._unfinished:
+        if slot not in self.unfinished:
             return False
         download, asked = self.downloads.get(slot), self._asked.get(slot, set())
         try:
@@ -131,13 +132,13 @@ class ModelTransfer:
         if not asked:
             self._asked.pop(slot, None)
         if slot not in self.downloads or self.downloads[slot].complete:
-            del self._unfinished[slot]
+            del self.unfinished[slot]
         self._last_activity, self._resends = now, 0
         return True
 
     def give_up(self, slot: int, reason: str) -> None:
         self.faults[slot] = reason
-        for each in (self._unfinished, self._asked, self.downloads):
+        for each in (self.unfinished, self._asked, self.downloads):
             each.pop(slot, None)
 
     def needs_attention(self) -> bool:

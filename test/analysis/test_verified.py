@@ -21,6 +21,7 @@ import robust_selection
 from robust_selection.analysis.bags import replay
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.problem.budget import Budget
+from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import IndependenceTest, Matroid
 from robust_selection.problem.site_rules import Rules
 from robust_selection.protocol.fleet_run import ABSENT
@@ -105,9 +106,11 @@ def test_a_users_own_constraint_gives_one_set_everywhere(runs_of, constraint, al
 
 def in_both_records(log, **fields):
     def change(outcome):
-        return dataclasses.replace(outcome, result=dataclasses.replace(outcome.result, **fields))
+        own = {key: each for key, each in fields.items() if key != "actions"}
+        return dataclasses.replace(outcome, result=dataclasses.replace(outcome.result, **own))
 
-    told = {key: each for key, each in fields.items() if key in Selection.__dataclass_fields__}
+    told = {"actions": (), **fields}
+    told.pop("failed_actions", None)
     return edited(with_fields(log, Selection, **told), Outcome, change)
 
 
@@ -119,6 +122,7 @@ def in_both_records(log, **fields):
         (lambda r: {"selected": r.selected[::-1]}, "other actions"),
         (lambda r: {"indices": r.indices[1:], "selected": r.selected[1:]}, "not what it replied"),
         (lambda r: {"installed": ("a0",)}, "installed"),
+        (lambda r: {"actions": (Action(r.selected[0], 9.5, 9.5),)}, "elsewhere"),
         (lambda r: {"cost": 1.0}, "cost"),
         (lambda r: {"agent_values": {**r.agent_values, "r1": 9.0}}, "r1 is not what it replied"),
         (lambda r: {"agent_values": dict(list(r.agent_values.items())[1:])}, "other agents"),
@@ -135,6 +139,18 @@ def test_an_edit_of_broadcast_and_outcome_alike_is_found_without_a_solver(runs_o
     (run,) = runs_of(with_fields(log, Run, solver_revision=99))
     assert (run.verified, run.replay.verdict) == (False, "differs")
     assert says in run.verification.detail
+
+
+def test_an_assured_value_needs_a_reply_for_every_loss(runs_of):
+    """A plain run asks about few of them, so it cannot pass for one that planned for failures."""
+    fleet = plain_run()
+    result = fleet.in_process()
+    chosen = fleet.table[:, list(result.indices)]
+    assured = dict(zip(fleet.names, chosen.sum(axis=1) - chosen.max(axis=1), strict=True))
+    claim = {"assured_values": assured, "value": min(assured.values()), "optimal": False}
+    log = in_both_records(fleet.log, failed_actions=1, **claim)
+    (run,) = runs_of(with_fields(log, Run, settings={"algorithm": "fast", "failed_actions": 1}))
+    assert "not its worst reply over all losses" in run.verification.detail
 
 
 @pytest.mark.parametrize("lacking", [Outcome, Run, ReplyPacket, (Outcome, Selection)])

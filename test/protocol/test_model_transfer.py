@@ -82,6 +82,15 @@ def test_large_models_get_through_loss_and_only_lost_pieces_are_repeated(seed):
     assert max(len(packet.to_wire()[1]) for packet in packets) <= ONE_PACKET
 
 
+def test_an_agent_that_waits_for_its_turn_is_not_blamed(monkeypatch):
+    monkeypatch.setattr(model_transfer, "_PIECES_IN_FLIGHT", 1)
+    fleet, _, _ = started(1200)
+    fleet.latency = 0.2
+    outcome = fleet.next_outcome()
+    assert fleet.now > 2 * Timeouts.silence
+    assert (outcome.models, outcome.losses) == (digests(fleet, fleet.names), ())
+
+
 def test_a_link_that_drops_fragments_carries_a_large_round_and_is_learned():
     fleet, _, base = started(400)
     fleet.tamper = lambda m: (
@@ -204,7 +213,7 @@ def test_a_late_model_leaves_half_the_time_limit_and_is_finished_in_the_next_run
     fleet = MemoryFleet(random_table(0, 3, 300), 2)
     fleet.settings = Settings(time_limit=2)
     fleet.add_agents()
-    base = fleet.add_coordinator(timeouts=Timeouts())
+    base = fleet.add_coordinator()
     fleet.tamper = lambda m: None if is_piece(m) and m.offset == SMALL_PIECE_VALUES else m
     first = fleet.next_outcome()
     assert (first.models, first.result.stopped) == ({}, None)

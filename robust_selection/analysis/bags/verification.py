@@ -25,8 +25,8 @@ _ROUNDING = 1e-9
 _PROOF_GAP = 1e-5  # wider than any solver's, since it only has to catch a claim that is far off
 # What every broadcast says of the result.
 TOLD = (
-    *("selected", "indices", "installed", "sense", "agent_values", "excluded"),
-    *("value", "upper_bound", "lower_bound", "optimal"),
+    *("selected", "indices", "installed", "cost", "sense", "agent_values", "excluded"),
+    *("value", "upper_bound", "lower_bound", "optimal", "outliers"),
 )
 
 
@@ -122,7 +122,7 @@ class Verifier:
             why: str | None = "the coordinator's outcome says that the run failed"
         else:
             why = (
-                _disagreement(selection, result)
+                _disagreement(self._run, selection, result)
                 or self._infeasibility(result, constraint)
                 or self._unreplied(self._evidence, {loss.agent for loss in outcome.losses})
                 or self._misstatement(result, self._evidence)
@@ -200,9 +200,19 @@ def _has_other_size(stored: object, size: int) -> bool:
     return stored.get("size", size) != size or any(_has_other_size(part, size) for part in inner)
 
 
-def _disagreement(selection: Selection | None, result: Result) -> str | None:
-    keys = [key for key in TOLD if selection and getattr(selection, key) != getattr(result, key)]
-    return f"the broadcast and the coordinator's outcome differ in {listed(keys)}" if keys else None
+def _disagreement(run: Run, selection: Selection | None, result: Result) -> str | None:
+    if selection is None:
+        return None
+    keys = [key for key in TOLD if getattr(selection, key) != getattr(result, key)]
+    if selection.assured_values not in ({}, result.assured_values):
+        keys.append("assured_values")
+    if keys:
+        return f"the broadcast and the coordinator's outcome differ in {listed(keys)}"
+    placed = (*selection.actions, *selection.installed_actions)
+    named = {*selection.selected, *selection.installed}
+    if placed and set(placed) != {action for action in run.actions if action.name in named}:
+        return "the broadcast puts its actions elsewhere than the run"
+    return None
 
 
 def _same(a: float | None, b: float | None) -> bool:
