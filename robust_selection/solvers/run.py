@@ -87,9 +87,10 @@ def run_selection(
     first round matches the `previous_fingerprint` of its result, the search is short.
     """
     selector = Selector(team, action_names, settings, on_progress)
-    return selector.select(
+    result, _ = selector.select(
         constraint, previous=previous, previous_fingerprint=previous_fingerprint, stopper=stopper
     )
+    return result
 
 
 class Selector:
@@ -129,7 +130,7 @@ class Selector:
         previous_fingerprint: str | None = None,
         stopper: Stopper | None = None,
         solver: Solver | None = None,
-    ) -> Result:
+    ) -> tuple[Result, SearchState]:
         """`solver` takes the place of the algorithm, and may call `self.solver` itself."""
         names, limits = self._names, self._limits
         if len(names) != constraint.size:
@@ -149,7 +150,7 @@ class Selector:
         if self.costs:
             unsound = [ending.state.oracle.agents[row] for row in ending.state.oracle.faults]
             result = self.costs.result(result, (*result.indices, *constraint.installed), unsound)
-        return replace(result, seconds=time.perf_counter() - started)
+        return replace(result, seconds=time.perf_counter() - started), ending.state
 
     def solver(self, state: SearchState) -> Sequence[int]:
         """The algorithm of the settings, in the form that suits the state."""

@@ -1,0 +1,285 @@
+"""How many are enough: a selection at each of some rising limits, each starting from the last.
+
+All share one oracle, so no set is asked about twice. A set that a lower limit allows is allowed by
+a higher one, and a bound at a higher limit holds at a lower one.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from robust_selection.problem.budget import Budget
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.errors import InputError
+from robust_selection.problem.numbers import finite_number
+from robust_selection.problem.text import listed
+from robust_selection.solvers.attempt import Solver
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.curve import Least, Sweep, SweepPoint
+from robust_selection.solvers.local_run import interruptible
+from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.result import Result
+from robust_selection.solvers.run import Selector
+from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.tolerance.bound import lower_the_bound
+from robust_selection.solvers.tolerance.state import OutlierState
+from robust_selection.solvers.tolerance.tree import Tree
+
+_EFFORT = 0.25  # of a selection's, at each limit: it starts from the set of the limit before
+_PROOF_QUERIES, _PROOF_VALUES = 10_000, 30_000_000  # a few seconds on models
+_ASKED_PROOF_VALUES = 1_000_000  # as many calls of users' functions take as long
+
+
+def sweep(
+    team: LocalTeam,
+    constraint_at: Callable[[float], Constraint],
+    action_names: Sequence[str],
+    settings: Settings,
+    limits: Iterable[float],
+    *,
+    target: float | None = None,
+    on_point: Callable[[SweepPoint], None] | None = None,
+) -> Sweep:
+    """`constraint_at` gives the rules at a limit. Ctrl-C keeps the points that are done.
+
+    The settings' own limits, such as that of time, apply to each point.
+    """
+    started, given = time.perf_counter(), list(limits)
+    if not given or any(finite_number(limit) is None or limit < 0 for limit in given):
+        raise InputError(f"limits must be one or more numbers of at least 0, not {given!r:.60}")
+    if target is not None and (finite_number(target) is None or target < 0):
+        raise InputError(f"target must be a finite number of at least 0, not {target!r:.60}")
+    rising = [int(limit) if limit % 1 == 0 else float(limit) for limit in sorted(set(given))]
+    run = _Sweeping(team, constraint_at, action_names, settings)
+    found = Sweep((), settings.sense, None if target is None else float(target))
+    with interruptible(team, None) as between:
+        try:
+            while len(run.points) < len(rising) and not between.interrupted:
+                run.add_point(rising[len(run.points)])
+                if on_point and run.points:
+                    on_point(run.points[-1])
+            if target is not None and not between.interrupted:
+                run.settle_least(target)
+        except _Interrupted:
+            between.interrupt()
+    if target is not None:
+        found = run.judged(found, target)
+    return replace(
+        found,
+        points=tuple(run.points),
+        notes=(*run.notes(), *found.notes),
+        stopped="interrupted" if between.interrupted else None,
+        evaluations=run.evaluations,
+        seconds=time.perf_counter() - started,
+    )
+
+
+class _Interrupted(Exception):
+    pass
+
+
+class _Sweeping:
+    def __init__(
+        self,
+        team: LocalTeam,
+        constraint_at: Callable[[float], Constraint],
+        names: Sequence[str],
+        settings: Settings,
+    ) -> None:
+        self.points: list[SweepPoint] = []
+        self.evaluations = 0
+        self._team = team
+        self._constraint_at = constraint_at
+        self._index_of = {name: index for index, name in enumerate(names)}
+        self._settings = settings
+        self._sign = -1 if settings.sense == "min" else 1
+        self._selector = Selector(team, names, settings)
+        self._results: list[Result] = []
+        self._top: SearchState | None = None  # at the highest limit so far
+        self._doubts = 0, 0
+        self._refuted_up_to = -math.inf  # no limit up to this one reaches the target
+        self._enough: float | None = None  # a limit off the list that does
+
+    def add_point(self, limit: float) -> None:
+        def go_on(state: SearchState) -> Sequence[int]:
+            if self.points and state.settings.effort != "until_limit":
+                state.settings = replace(
+                    state.settings, effort=_EFFORT * state.settings.search_effort
+                )
+            return self._from_below(state, limit)
+
+        result, self._top = self._select(limit, go_on)
+        if self._results and result.excluded != self._results[-1].excluded:
+            self.points, self._results = [], []  # they were about other agents
+            return
+        self._results.append(result)
+        self.points.append(_point(limit, result))
+        self._share()
+
+    def settle_least(self, target: float) -> None:
+        """Search in earnest just below the least limit found, and try to prove that it fails."""
+        while (least := self._least(target)) and not self._is_proven(least, target):
+            limit = self._just_below(least.limit)
+            if least.cost is not None and least.cost <= limit:
+                self._enough = least.cost
+                return
+            result = self._reach_or_refute(limit, self._level(target))
+            if result.excluded != self._results[-1].excluded:
+                return
+            self._share(_point(limit, result))
+            if not self._reaches(result.value, target):
+                return
+            if (self._least(target) or least).limit == least.limit:
+                self._enough = limit if result.cost is None else result.cost
+                return
+
+    def _reach_or_refute(self, limit: float, floor: float) -> Result:
+        def solver(state: SearchState) -> Sequence[int]:
+            self._from_below(state, limit)
+            if state.best.value < floor:
+                _refute(state, floor)
+            return state.best.selected
+
+        result, state = self._select(limit, solver)
+        if result.bound is not None and state.best.value < floor and state.bound <= floor:
+            self._refuted_up_to = limit
+        return result
+
+    def judged(self, found: Sweep, target: float) -> Sweep:
+        if least := self._least(target):
+            notes = []
+            if self._enough is not None:
+                notes = [f"A limit of {self._enough:,.12g} reaches the target too."]
+            is_proven = self._is_proven(least, target)
+            return replace(found, least=Least(least.limit, is_proven), notes=tuple(notes))
+        state = self._top
+        if not (self.points and state):
+            return found
+        # A budget's ceilings count only the actions that it can afford.
+        is_free = self.points[-1].cost is None and state.constraint.usable.any()
+        ceilings = np.where(np.isinf(state.ceilings) | is_free, state.ceilings, state.oracle.whole)
+        short, why = ceilings < self._level(target), "at any limit"
+        if short.sum() <= state.criterion.outlier_agents:
+            short = state.best.values < self._level(target)
+            why = f"with the best set found for the limit {self.points[-1].limit:,.12g}"
+        rows = sorted(np.flatnonzero(short).tolist(), key=state.best.values.__getitem__)
+        blocking = tuple(state.oracle.agents[row] for row in rows)
+        notes = [f"The target is out of reach of {listed(blocking)} {why}."] if blocking else []
+        return replace(found, blocking=blocking, notes=tuple(notes))
+
+    def notes(self) -> list[str]:
+        """Those of the highest limit. The lower ones' would mostly say that they are too low."""
+        if not self._results:
+            return []
+        last = self._results[-1]
+        notes = [
+            *last.notes,
+            *(f"{name} is left out: {why}." for name, why in last.excluded.items()),
+        ]
+        ended = [
+            (p, r) for p, r in zip(self.points, self._results, strict=True) if not r.fingerprint
+        ]
+        if ended:
+            cut = listed([f"{point.limit:,.12g}" for point, _ in ended])
+            notes.append(f"The search was stopped early ({ended[-1][1].stopped}) at {cut}.")
+        return notes
+
+    def _select(self, limit: float, solver: Solver) -> tuple[Result, SearchState]:
+        constraint = self._constraint_at(limit)
+        with interruptible(self._team, self._settings.time_limit) as stopper:
+            result, state = self._selector.select(constraint, stopper=stopper, solver=solver)
+        self.evaluations += result.evaluations
+        if stopper.interrupted:
+            raise _Interrupted
+        # The bounds so far may have rested on what has now been contradicted.
+        doubts = len(state.oracle.faults), len(state.oracle.shared.dropped)
+        if doubts != self._doubts or result.bound is None:
+            self._doubts = doubts
+            self.points = [
+                replace(p, upper_bound=None, lower_bound=None, optimal=False) for p in self.points
+            ]
+        return result, state
+
+    def _from_below(self, state: SearchState, limit: float) -> Sequence[int]:
+        lower = [point for point in self.points if point.limit <= limit]
+        if lower:
+            start = [self._index_of[name] for name in lower[-1].selected]
+            state.consider(state.evaluate(start))
+        return state.best.selected if lower and state.proven else self._selector.solver(state)
+
+    def _share(self, extra: SweepPoint | None = None) -> None:
+        """Give each point the best set that its limit allows, and the best bound from above it."""
+        known, sign = [*self.points, *([extra] if extra else [])], self._sign
+        for place, point in enumerate(self.points):
+            allowed = (
+                p
+                for p in known
+                if min(p.limit, p.limit if p.cost is None else p.cost) <= point.limit
+            )
+            best = max((point, *allowed), key=lambda p: sign * p.value)
+            above = [
+                sign * p.bound for p in known if p.limit >= point.limit and p.bound is not None
+            ]
+            bound, optimal = None, False
+            if above:
+                bound = abs(max(min(above), sign * best.value))
+                optimal = math.isclose(bound, best.value, rel_tol=TIE)
+            bounds = (bound, None) if sign > 0 else (None, bound)
+            self.points[place] = SweepPoint(
+                point.limit, best.value, *bounds, optimal, best.selected, best.cost
+            )
+
+    def _least(self, target: float) -> SweepPoint | None:
+        return next((point for point in self.points if self._reaches(point.value, target)), None)
+
+    def _is_proven(self, least: SweepPoint, target: float) -> bool:
+        below = self._just_below(least.limit)
+        bounds = (point.bound for point in self.points if point.limit >= below)
+        misses = any(bound is not None and not self._reaches(bound, target) for bound in bounds)
+        return below < 0 or below <= self._refuted_up_to or misses
+
+    def _just_below(self, limit: float) -> float:
+        """The highest lower limit that allows other sets."""
+        budgets = [part for part in self._constraint_at(limit).parts if isinstance(part, Budget)]
+        if not budgets or not limit:
+            return limit - 1
+        costs = budgets[0].costs
+        if (costs % 1).any() or not 0 < costs.max(initial=0) < 2**53:
+            return limit * (1 - 1e-13)  # beyond the rounding that a budget forgives
+        step = math.gcd(*costs.astype(np.int64).tolist())
+        return (math.ceil(limit / step) - 1) * step
+
+    def _reaches(self, value: float, target: float) -> bool:
+        return self._sign * (value - target) >= -TIE * target
+
+    def _level(self, target: float) -> float:
+        """The least that reaches the target, in the solvers' units."""
+        costs = self._selector.costs
+        return costs.merit(target * (1 + TIE)) if costs else target * (1 - TIE)
+
+
+def _point(limit: float, result: Result) -> SweepPoint:
+    bounds = result.upper_bound, result.lower_bound
+    return SweepPoint(limit, result.value, *bounds, result.optimal, result.selected, result.cost)
+
+
+def _refute(state: SearchState, floor: float) -> None:
+    """Lower the state's bound to `floor`, or find a set that reaches it, within a fixed effort."""
+    prover = state
+    if not isinstance(prover, OutlierState):
+        prover = OutlierState(state.oracle, state.constraint, state.criterion, state.limits)
+        prover.best, prover.is_constraint_sound = state.best, state.is_constraint_sound
+        prover.declare_bound(state.bound)
+    if prover.bound > floor:
+        lower_the_bound(prover, floor=floor)
+    if prover.bound > floor:
+        values = _PROOF_VALUES if state.oracle.model else _ASKED_PROOF_VALUES
+        effort = state.settings.search_effort
+        Tree(prover, floor).search(_PROOF_QUERIES * effort, values * effort)
+    state.consider(prover.best)
+    if prover.upper_bound is not None:
+        state.declare_bound(prover.bound)
