@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from robust_selection.api import analyze, coverage, select, solve
+    from robust_selection.api import analyze, coverage, select, solve, sweep
     from robust_selection.problem.budget import Budget
     from robust_selection.problem.entities import Action, Agent
     from robust_selection.problem.errors import InputError, SelectionFailed
@@ -54,6 +54,7 @@ __all__ = [
     "coverage",
     "select",
     "solve",
+    "sweep",
 ]
 
 _HOMES = (

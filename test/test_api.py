@@ -1,5 +1,6 @@
 """The public Python API."""
 
+import os
 import re
 import signal
 import subprocess
@@ -8,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from release import release_tree
 
 import robust_selection
 from robust_selection import InputError, Partition, SelectionFailed, select
 
+CHECKOUT = Path(__file__).parents[1]
 TABLE = [[10, 0, 4], [10, 0, 4], [0, 10, 4]]
 
 
@@ -92,7 +95,7 @@ def test_bad_input_is_named(arguments, options, message):
 
 
 def test_the_documented_examples_run_without_importing_ros():
-    page = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    page = (CHECKOUT / "docs/python.md").read_text()
     program = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     program += "import sys\nassert 'rclpy' not in sys.modules"
     run = subprocess.run(
@@ -100,3 +103,19 @@ def test_the_documented_examples_run_without_importing_ros():
     )
     assert run.stdout.splitlines() == re.findall(r"print\(.*\)  # (.*)", program), run.stderr
     assert run.returncode == 0
+
+
+def test_the_first_releases_own_tests_and_examples_pass(tmp_path):
+    """Its test of the examples reads its own `docs/python.md`."""
+    for name in ("test/test_api.py", "docs/python.md"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_bytes((release_tree() / name).read_bytes())
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "test/test_api.py"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join([str(CHECKOUT), *filter(None, sys.path)])},
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+    assert run.returncode == 0, run.stdout

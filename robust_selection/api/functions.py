@@ -1,18 +1,23 @@
 """The public functions."""
 
+import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from robust_selection.api.labels import options_of
+from robust_selection.api.limits import budget_of, even_limits, with_limit
 from robust_selection.api.objectives import Objectives
 from robust_selection.api.problem import read_problem
-from robust_selection.api.scenarios import open_scenario, solve_scenario
+from robust_selection.api.scenarios import open_scenario, solve_scenario, sweep_scenario
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import Model
 from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.result import Result
@@ -20,6 +25,7 @@ from robust_selection.solvers.settings import Settings
 
 if TYPE_CHECKING:
     from robust_selection.analysis.bags.analyze import Analysis
+    from robust_selection.solvers.curve import Sweep
 
 OwnObjective = Callable[[Sequence[int]], float] | Model
 AnyObjectives = ArrayLike | Objectives | Sequence[OwnObjective] | Mapping[str, OwnObjective]
@@ -143,6 +149,44 @@ def solve(
     return solve_scenario(open_scenario(scenario, algorithm, time_limit, effort))
 
 
+def sweep(
+    problem: str | Path | AnyObjectives,
+    constraint: AnyConstraint | None = None,
+    *,
+    limits: Iterable[float] | None = None,
+    target: float | None = None,
+    **options: Any,
+) -> "Sweep":
+    """The value and the bound at each limit of the budget, or else of the count.
+
+    Args:
+        problem: A scenario as for `solve`, or objectives as for `select`.
+        constraint: With objectives, as for `select`. By default there is only the count.
+        limits: By default the counts from 1 to 12, or twelve even steps up to the budget.
+        target: A value. The answer's `least` is then the lowest limit found to reach it.
+        options: The other keywords of `solve`, or those of `select` but `attack`. A limit on time,
+            rounds or evaluations holds for each of `limits`.
+    """
+    from robust_selection.solvers.sweep import sweep as sweep_team
+
+    if not (limits is None or isinstance(limits, Iterable)) or isinstance(limits, str):
+        raise InputError(f"limits: expected a list of numbers, as range(1, 9), not {limits!r:.60}")
+    if isinstance(problem, str | os.PathLike):
+        if constraint is not None:
+            raise InputError("constraint: a scenario has its own")
+        scenario = open_scenario(problem, **options_of("sweep", options, _keywords(solve)))
+        return sweep_scenario(scenario, limits, target)
+    keywords = options_of("sweep", options, [key for key in _keywords(select) if key != "attack"])
+    given = read_problem(problem, 1 if constraint is None else constraint, **keywords)
+    if limits is None:
+        limits = even_limits(budget_of(given.constraint))
+    limited = partial(with_limit, given.constraint)
+    found = sweep_team(
+        given.team, limited, given.action_names, given.settings, limits, target=target
+    )
+    return replace(found, notes=(*given.notes, *found.notes))
+
+
 def analyze(bag: str | Path) -> "Analysis":
     """Read and replay a recording, as the command `analyze` does.
 
@@ -152,3 +196,8 @@ def analyze(bag: str | Path) -> "Analysis":
     from robust_selection.analysis.bags.analyze import analyze_bag
 
     return analyze_bag(Path(bag))
+
+
+def _keywords(function: Callable[..., object]) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from robust_selection.api.labels import labels_of, order_by_label, order_by_name, usable_labels
-from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint, Labels
 from robust_selection.problem.entities import Action
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.matroids import Cardinality, Partition
+from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.site_rules import Rules, constraint_from_description
 from robust_selection.scenario.names import shown, suggestion
 
@@ -70,28 +69,6 @@ def whole_rules(
     if len(parts) == 1 and not (built or barred or inside):
         return parts[0]
     return Rules(parts, built, [*barred, *inside])
-
-
-def budget_of(constraint: Constraint) -> float | None:
-    return min((part.limit for part in constraint.parts if isinstance(part, Budget)), default=None)
-
-
-def with_limit(constraint: Constraint, limit: float) -> Constraint:
-    """With this limit of the budget, or else of the count; in a partition, of every group."""
-    parts = constraint.parts
-    kinds = (kind for kind in (Budget, Cardinality, Partition) if kind in map(type, parts))
-    varied = next(kinds, None)
-    if varied is None:
-        raise InputError("constraint: it has no limit to vary; add a count, as in [rule, 1]")
-
-    def limited(part: Any) -> Constraint:
-        if varied is Budget:
-            return Budget(part.costs, limit)
-        if varied is Partition:
-            return Partition(part.describe()["groups"], limit)  # type: ignore[arg-type]
-        return Cardinality(part.size, limit)  # type: ignore[arg-type]
-
-    return constraint.with_parts([limited(p) if type(p) is varied else p for p in parts])
 
 
 def _indices(what: str, given: Any, names: Sequence[str]) -> list[int]:

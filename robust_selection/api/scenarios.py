@@ -2,13 +2,15 @@
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from robust_selection.api.limits import even_limits
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.shipped import shipped_file
+from robust_selection.solvers.curve import Sweep, SweepPoint
 from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import check_settings
@@ -53,3 +55,23 @@ def solve_scenario(
     result = select_and_attack(*problem, scenario.attack, on_progress)
     result = replace(result, notes=(*scenario.notes, *result.notes))
     return result.located(scenario.actions, scenario.datum)
+
+
+def sweep_scenario(
+    scenario: "Scenario",
+    limits: Iterable[float] | None,
+    target: float | None,
+    on_point: Callable[[SweepPoint], None] | None = None,
+) -> Sweep:
+    from robust_selection.solvers.sweep import sweep
+
+    found = sweep(
+        scenario.team(),
+        lambda limit: scenario.with_limit(limit).constraint(),
+        [action.name for action in scenario.actions],
+        scenario.settings,
+        even_limits(scenario.rules.budget) if limits is None else limits,
+        target=target,
+        on_point=on_point,
+    )
+    return replace(found, notes=(*scenario.notes, *found.notes))

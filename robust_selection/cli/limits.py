@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 
+from robust_selection.api.limits import even_limits, plain
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.model import Scenario
 
@@ -28,18 +29,8 @@ def parse_limits(text: str) -> tuple[float, ...]:
                 f"--limits takes at most {MOST_LIMITS:,} limits; give a step, as in 0-5000:500"
             )
         limits.update(first + number * step for number in range(count))
-    return tuple(_plain(float(limit)) for limit in sorted(limits))
+    return tuple(plain(float(limit)) for limit in sorted(limits))
 
 
 def default_limits(scenario: Scenario, most: int = 12) -> tuple[float, ...]:
-    """The counts from 1 to `most`, or as many even steps up to the scenario's budget."""
-    if not scenario.rules.has_budget:
-        return tuple(range(1, most + 1))
-    budget = scenario.rules.limit or 0
-    steps = (float(f"{budget * number / most:.6g}") for number in range(1, most))
-    return tuple(dict.fromkeys(map(_plain, (*steps, budget))))
-
-
-def _plain(limit: float) -> float:
-    """A whole limit is shown and stored without a decimal point."""
-    return int(limit) if limit % 1 == 0 else limit
+    return even_limits(scenario.rules.budget, most)

@@ -13,6 +13,7 @@ from robust_selection.problem.text import printable
 COMMANDS = {
     "simulate": "select and attack with real ROS 2 nodes on this machine",
     "solve": "select and attack in one process, without ROS",
+    "sweep": "give the value at each count or budget, and the least that reaches a target",
     "analyze": "tell what happened in a recording, checked by replay",
     "study": "compare the algorithms on many random problems",
     "init": "write a commented starter scenario",

@@ -64,12 +64,11 @@ class RulesSpec:
 
     @property
     def has_budget(self) -> bool:
-        return any(part.kind == "budget" for part in self.parts)
+        return self.budget is not None
 
     @property
-    def limit(self) -> float | None:
-        """The one that `with_limit` varies."""
-        return min((p.options["limit"] for p in self._varied if "limit" in p.options), default=None)
+    def budget(self) -> float | None:
+        return min((p.options["limit"] for p in self.parts if p.kind == "budget"), default=None)
 
     @property
     def _varied(self) -> list[ConstraintSpec]:
