@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from scenario_files import refusal, room_with_pillar
-from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse import coo_matrix, csr_matrix, dok_matrix
 
 import robust_selection as rs
 
@@ -91,6 +91,13 @@ def test_a_data_frame_brings_its_labels(pandas):
     assert "objectives['tug', 'gate'] is nan" in refusal(rs.select, frame.where(frame > 0), 1)
 
 
+def test_rows_with_labels_and_nullable_cells(pandas):
+    frame = pandas.DataFrame(TABLE, columns=SITES)
+    assert rs.select([frame.iloc[0], frame.iloc[1, ::-1]], 1).selected == ("shed",)
+    gaps = frame.astype("Float64").mask(frame == 0)
+    assert rs.select(gaps, 1, combine="min", missing=99).value == 4
+
+
 def test_positions_in_a_data_frame_are_no_actions(pandas):
     frame = pandas.DataFrame({"x": [-30, 40], "y": [50, 60], "dock": [2, 3], "gate": [1, 9]})
     result = rs.select(frame, 1)
@@ -109,7 +116,9 @@ def test_columns_of_another_frame_line_up_by_their_labels(pandas):
 
 
 def test_a_sparse_table_and_lower_is_better():
-    assert rs.select(coo_matrix(TABLE), 1).indices == (2,)
+    assert (
+        rs.select(coo_matrix(TABLE), 1).indices == rs.select(dok_matrix(TABLE), 1).indices == (2,)
+    )
     trips = [[1, 90, 3], [80, 2, 3]]
     result = rs.select(trips, 1, combine="min")
     assert (result.indices, result.sense, result.value, result.lower_bound) == ((2,), "min", 3, 3)
@@ -219,6 +228,7 @@ def test_a_sweep_of_a_count_a_budget_and_a_scenario():
     [
         (rs.Budget({"dock": 1, "gate": 1, "shad": 1}, 1), {}, "no action 'shad'; did you mean"),
         (rs.Partition({"dock": 1, "gate": 1}, 1), {}, "nothing for the action 'shed'"),
+        (len, {}, "IndependenceTest, not builtin_function"),
         ([], {}, "the list is empty"),
         ([1, rs.Budget([1], 1)], {}, "over 1 actions, but there are 3"),
         (1, {"installed": ["dok"]}, "installed: there is no action 'dok'; did you mean 'dock'?"),

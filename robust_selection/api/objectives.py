@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from robust_selection.api.labels import labels_of, order_by_label, order_by_name
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import Model
+from robust_selection.problem.models.base import LARGEST_TOTAL
 from robust_selection.problem.models.targets import MAX_REDUNDANCY
 from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.objectives.base import Objective, as_objective
@@ -60,6 +60,8 @@ def coverage(
     agents, rows = _weight_rows(weights, labels_of(sees, "columns"), seen.shape[1])
     rows = csr_matrix(rows)
     rows.eliminate_zeros()
+    if rows.max() > LARGEST_TOTAL / (needed * rows.shape[1]):
+        raise InputError(f"weights: values as large as {rows.max():g} cannot be added up")
     totals = np.ravel(rows.sum(axis=1))
     divisors = np.where(totals > 0, totals, 1.0) if share else np.ones(len(totals))
 
@@ -74,7 +76,7 @@ def _weight_rows(weights: Any, targets: list[str] | None, count: int) -> tuple[A
     """The agents' labels, and a row for each with the targets in the order of `sees`."""
     if weights is None:
         return None, np.ones((1, count))
-    if isinstance(weights, Mapping):
+    if isinstance(weights, Mapping) and not _is_sparse(weights):
         rows = [
             _weight_rows(_by_target(row, targets), targets, count)[1] for row in weights.values()
         ]
@@ -108,7 +110,7 @@ def read_objectives(given: Any, combine: str, missing: float | None) -> Objectiv
     if isinstance(given, Objectives):
         return given
     labels = labels_of(given, "index")
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and not _is_sparse(given):
         labels, given = list(map(str, given)), list(given.values())
     if isinstance(given, Sequence) and any(callable(getattr(f, "evaluate", f)) for f in given):
         return _one_for_each(given, labels)
@@ -136,10 +138,11 @@ def _table(given: Any, agents: list[str] | None, combine: str, missing: float | 
     if missing is not None and ((number := finite_number(missing)) is None or number < 0):
         raise InputError(f"missing must be a finite number, 0 or more, not {missing!r:.60}")
     actions = labels_of(given, "columns")
-    if isinstance(given, list) and given and all(isinstance(row, Mapping) for row in given):
-        keys = list(dict.fromkeys(key for row in given for key in row))
-        actions, given = list(map(str, keys)), [[row.get(k, np.nan) for k in keys] for row in given]
-    if _is_sparse(given):
+    if isinstance(given, list | tuple) and _go_by_name(given):
+        rows = list(map(dict, given))
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        actions, given = list(map(str, keys)), [[row.get(k, np.nan) for k in keys] for row in rows]
+    if _is_sparse(given) and given.ndim == 2:
         given = _filled_in(given.tocsr(), combine, missing)
     if missing is not None:
         given = np.where(np.isnan(given := _numbers(given)), missing, given)
@@ -149,6 +152,13 @@ def _table(given: Any, agents: list[str] | None, combine: str, missing: float | 
         return [(names, _TABLES[combine](_in_order(_in_order(table, rows).T, columns).T))]
 
     return Objectives(table.shape[0], table.shape[1], agents, actions, build)
+
+
+def _go_by_name(rows: Sequence[Any]) -> bool:
+    """Mappings do, and so do Series that all have the same labels."""
+    labels = {frozenset(labels_of(row, "index") or ()) for row in rows}
+    is_labelled = len(labels) == 1 and all(labels)
+    return bool(rows) and (is_labelled or all(isinstance(row, Mapping) for row in rows))
 
 
 def _filled_in(sparse: Any, combine: str, missing: float | None) -> Floats:
@@ -191,9 +201,11 @@ def _matrix(what: str, given: Any, shape: str) -> Any:
     return matrix
 
 
-def _numbers(given: ArrayLike) -> Floats:
+def _numbers(given: Any) -> Floats:
     """With no axis, if it is no array of numbers."""
     try:
+        if hasattr(given, "iloc"):  # whose empty cells need not be NaN
+            given = given.to_numpy(np.float64, na_value=np.nan)
         return np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         return np.zeros(())

@@ -41,9 +41,10 @@ class Problem:
             ("target", TARGETS),
             ("replan", (False, True)),
         ):
-            if options.get(key, choices[0]) not in choices:
+            given = options.get(key, choices[0])
+            if not isinstance(given, type(choices[0])) or given not in choices:
                 wanted = " or ".join(map(str, choices))
-                raise InputError(f"attack.{key} must be {wanted}, not {options[key]!r:.60}")
+                raise InputError(f"attack.{key} must be {wanted}, not {given!r:.60}")
         if "count" in options:
             if (count := whole_number(options["count"])) is None:
                 raise InputError("attack.count must be a whole number, 0 or more")
@@ -83,7 +84,8 @@ def read_problem(
     size = given.actions or (sized[0].size if sized and not is_named else None)
     names = _names("actions", actions, labels, size)
     are_actions = isinstance(actions, list) and all(isinstance(each, Action) for each in actions)
-    sites = actions if are_actions else list(map(Action, names))
+    placed = zip(actions if are_actions else map(Action, names), names, strict=True)
+    sites = [replace(action, name=name) for action, name in placed]
 
     rows = order_by_label("objectives", given.agent_labels, agent_names, "agent")
     columns = order_by_label("objectives", given.action_labels, names, "action")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +21,15 @@ _PER_ACTION = ("groups", "costs", "positions", "edges", "carriers")
 
 
 def listed_parts(constraint: Any) -> list[Any]:
-    """Each is a `Constraint`, or else should be a count."""
+    """Each is a `Constraint` or a count."""
     parts = list(constraint) if isinstance(constraint, list | tuple) else [constraint]
     if not parts:
         raise InputError("constraint: the list is empty")
+    for part in (part for part in parts if not isinstance(part, Constraint | Real)):
+        raise InputError(
+            "constraint: expected a limit on the count, or an object such as Budget or "
+            f"IndependenceTest, not {type(part).__name__}"
+        )
     return parts
 
 
