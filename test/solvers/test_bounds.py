@@ -153,7 +153,8 @@ def test_the_bound_of_models_survives_a_failing_lp(fault, alone, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_simplex_agrees_with_highs_as_rows_come_and_go(seed):
+def test_the_simplex_agrees_with_highs_as_rows_come_and_go(seed, monkeypatch):
+    monkeypatch.setattr(simplex, "_COLUMNS", 3 if seed % 2 else 30)
     rng = np.random.default_rng(seed)
     rows = np.hstack([-rng.integers(0, 3, (40, 25)) / 8, np.ones((40, 1))])
     rows = np.vstack([np.append(rng.random(25), 0), rows])
@@ -166,4 +167,4 @@ def test_the_simplex_agrees_with_highs_as_rows_come_and_go(seed):
             -np.eye(26)[-1], rows[:count], limits[:count], bounds=(0, 1), method="highs"
         )
         assert solver.bound() == pytest.approx(-best.fun, abs=1e-9)
-        solver.drop_slack_rows(2)
+        solver.trim(2)

@@ -11,9 +11,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import LP_SLACK, mask_of
 from robust_selection.problem.entities import Floats
-from robust_selection.problem.matroids import IndependenceTest
+from robust_selection.problem.matroids import IndependenceTest, Laminar
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cuts import Cuts
 from robust_selection.solvers.bounds.cutting_planes import bound_by_cuts, next_target
@@ -122,7 +123,7 @@ class LinearRelaxation:
             x = np.clip(simplex.solution()[:-1], 0, 1) * state.constraint.usable
             # A cut that missed the solution is taken again at the solution itself.
             self._point = _MEMORY * self._point + (1 - _MEMORY) * x if added else x
-            simplex.drop_slack_rows(_SPARED_ROWS)
+            simplex.trim(_SPARED_ROWS)
         return min(bounds)
 
     def _add_cuts(self, simplex: Simplex, cuts: Cuts, level: float, unit: float) -> int:
@@ -151,7 +152,8 @@ class LinearRelaxation:
         return any_broken
 
     def _find_limits(self, x: Floats) -> bool:
-        """Look for more rows that `x` breaks. A user's test would be called too often for that."""
-        parts = (p for p in self._state.constraint.parts if not isinstance(p, IndependenceTest))
-        unlisted = (p for p in parts if not p.rows_are_complete or p.conflicts() is not None)
+        """Look for more rows that `x` breaks."""
+        # Counts and budgets list all theirs, and a user's test would be called too often.
+        skipped = Laminar, Budget, IndependenceTest
+        unlisted = (part for part in self._state.constraint.parts if not isinstance(part, skipped))
         return self._limits.add(row for part in unlisted for row in part.violated_rows(x))

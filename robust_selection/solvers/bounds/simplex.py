@@ -1,19 +1,21 @@
 """The dual simplex method (Lemke, 1954) on a dense tableau, for an LP that grows row by row.
 
 It has steepest-edge pricing (Forrest and Goldfarb, 1992) and a ratio test that flips bounds.
+The tableau holds only the promising columns, and adds others when they would pay (sifting).
 SciPy's HiGHS is not used here: it cannot go on from its last basis when rows are added, and each
 version of it ends at another vertex, which would give a replay another bound.
 """
 
 import numpy as np
 
+from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.bounds.lagrangian import weighted_sums
 
 _FEASIBLE = 1e-9  # rows have entries of about 1, and many pivots leave less error than this
 _LEAST_PIVOT = 1e-7  # a smaller one is more likely rounding than a real entry
 _TIE_BREAK = 1e-12  # added to each reduced cost, so that the largest pivot wins among equals
 _PIVOT_OVERHEAD = 50_000  # NumPy's calls in a pivot take as long as updating so many entries
+_COLUMNS = 150  # added at a time, and kept in reserve: with fewer, the same ones come and go
 _ROUNDING = 1e-15  # for each term of a sum
 
 
@@ -28,11 +30,10 @@ class Simplex:
         self.work = 0  # in entries updated
         self._size = self._next_slack = size
         self._rows: dict[int, tuple[Floats, float]] = {}
-        self._tableau = np.zeros((0, size))
+        self._tableau = np.zeros((0, 1))
         self._basic, self._values = np.zeros(0, np.intp), np.zeros(0)
-        self._nonbasic = np.arange(size)
-        self._reduced_costs = (self._nonbasic == size - 1).astype(float)
-        self._directions = 1 - 2 * self._reduced_costs  # 1 at the lower bound, -1 at the upper
+        self._nonbasic, self._reduced_costs = np.array([size - 1]), np.ones(1)
+        self._directions = -np.ones(1)  # 1 at the lower bound, -1 at the upper
 
     def solution(self) -> Floats:
         x, is_variable = np.zeros(self._size), self._basic < self._size
@@ -59,8 +60,8 @@ class Simplex:
         self._values = np.append(self._values, slacks)
         return len(rows)
 
-    def drop_slack_rows(self, spared: int) -> None:
-        """Forget the rows that do not bind, but for the `spared` that come nearest to it."""
+    def trim(self, spared: int) -> None:
+        """Forget poor columns, and the slack rows but for the `spared` that are nearest to binding."""
         slack = np.flatnonzero(self._basic >= self._size)
         dropped = slack[np.argsort(self._values[slack], kind="stable")[spared:]]
         for number in self._basic[dropped].tolist():
@@ -71,6 +72,14 @@ class Simplex:
             np.delete(self._values, dropped),
         )
 
+        idle = np.flatnonzero((self._nonbasic < self._size) & (self._directions > 0))
+        poor = idle[np.argsort(-self._reduced_costs[idle], kind="stable")[_COLUMNS:]]
+        self._tableau = np.ascontiguousarray(np.delete(self._tableau, poor, axis=1))
+        self._nonbasic, self._reduced_costs, self._directions = (
+            np.delete(each, poor)
+            for each in (self._nonbasic, self._reduced_costs, self._directions)
+        )
+
     def improve(self, work: float) -> bool:
         """Pivot for about so much work. True if the LP is then solved, as far as it can be."""
         end = self.work + work
@@ -79,6 +88,8 @@ class Simplex:
             excess = np.maximum(-self._values, above)
             broken = np.flatnonzero(excess > _FEASIBLE)
             if not len(broken):
+                if self._add_columns():
+                    continue
                 return True
             lengths = 1 + np.square(self._tableau[broken]).sum(axis=1)
             row = broken[(np.square(excess[broken]) / lengths).argmax()]
@@ -89,16 +100,43 @@ class Simplex:
 
     def bound(self) -> float:
         """No solution is higher. It follows from the rows as given, however wrong the tableau."""
-        priced = np.flatnonzero((self._nonbasic >= self._size) & (self._reduced_costs < 0))
-        if not len(priced):
-            return 1.0
-        prices = -self._reduced_costs[priced]
-        rows, limits = zip(*(self._rows[number] for number in self._nonbasic[priced]), strict=True)
-        profits = -weighted_sums(prices, np.array(rows))
-        profits[-1] += 1
+        prices, limits, profits = self._priced()
         bound = (prices * limits).sum() + np.maximum(profits, 0).sum()
         bound += _ROUNDING * (self._size + len(prices)) * (bound + prices.sum())
         return float(bound) if bound < 1 else 1.0
+
+    def _priced(self) -> tuple[Floats, Floats, Floats]:
+        """The prices and limits of the binding rows, and each variable's profit at these prices."""
+        priced = np.flatnonzero((self._nonbasic >= self._size) & (self._reduced_costs < 0))
+        prices, limits = -self._reduced_costs[priced], np.zeros(len(priced))
+        profits = np.zeros(self._size)
+        profits[-1] = 1
+        for place, number in enumerate(self._nonbasic[priced].tolist()):
+            row, limits[place] = self._rows[number]
+            profits -= prices[place] * row
+        self.work += len(prices) * self._size
+        return prices, limits, profits
+
+    def _add_columns(self) -> bool:
+        """If one outside the tableau would pay, add the best. Those that pay start at 1."""
+        profits, held = self._priced()[2], np.append(self._basic, self._nonbasic)
+        outside = np.delete(np.arange(self._size), held[held < self._size])
+        best = outside[highest(profits[outside], _COLUMNS)]
+        pays = profits[best] > _TIE_BREAK
+        if not pays.any():
+            return False
+        new = np.zeros((len(self._basic), len(best)))
+        for row in np.flatnonzero(self._basic >= self._size):
+            new[row] = self._rows[self._basic[row]][0][best]
+        for column in np.flatnonzero(self._nonbasic >= self._size):
+            new += self._tableau[:, column, None] * self._rows[self._nonbasic[column]][0][best]
+            self.work += new.size
+        self._values -= new[:, pays].sum(axis=1)
+        self._tableau = np.hstack([self._tableau, new])
+        self._nonbasic = np.append(self._nonbasic, best)
+        self._reduced_costs = np.append(self._reduced_costs, profits[best])
+        self._directions = np.append(self._directions, np.where(pays, -1, 1))
+        return True
 
     def _pivot(self, row: int, excess: float) -> bool:
         tableau, directions, costs = self._tableau, self._directions, self._reduced_costs
