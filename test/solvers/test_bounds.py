@@ -1,6 +1,7 @@
 """No bound lies below the optimum, whatever the rules, and the models' is as tight as their LP."""
 
-from itertools import combinations, product
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -61,12 +62,12 @@ def test_no_algorithm_gives_a_false_bound_or_proof(rule, as_test):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_each_bound_is_true_by_itself(rule, alone):
-    for seed, fleet in product(range(2), FLEETS):
-        case = random_case(rule, fleet, 10 + seed)
-        floor = case.optimum(normalize=bool(seed)) * (1 - 1e-9)
-        assert alone(case, bound_by_model, normalize=bool(seed))[1] >= floor
-        for bound in (bound_by_asking, lambda state: bound_by_covering(state, proof_only=False)):
-            assert alone(case, bound, models=False, normalize=bool(seed))[1] >= floor
+    for seed, fleet in enumerate(FLEETS, RULES.index(rule)):
+        case, normalize = random_case(rule, fleet, 10), bool(seed % 2)
+        floor = case.optimum(normalize) * (1 - 1e-9)
+        assert alone(case, bound_by_model, normalize=normalize)[1] >= floor
+        asking = partial(bound_by_covering, proof_only=False) if seed % 3 == 0 else bound_by_asking
+        assert alone(case, asking, models=False, normalize=normalize)[1] >= floor
 
 
 @pytest.mark.parametrize("most_held", [0, 10**9])

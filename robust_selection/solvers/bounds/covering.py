@@ -3,8 +3,6 @@
 It bisects on the level of a set-cover relaxation, as for the p-center problem (Minieka, 1970).
 """
 
-import math
-
 import numpy as np
 
 from robust_selection.problem.constraint import Relaxation
@@ -15,8 +13,11 @@ from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 
-_LEVEL_BISECTIONS = 7  # they leave under 1% of the first gap
+_LEVEL_BISECTIONS = 7  # they leave under 1% of the values in the first gap
+_MOST_LEVELS = 4096  # a sample of the values, far finer than the bisection
+_STEPS = 300, 150  # for the first level, and for those that start from the last one's weights
 _BELOW_ONE = 1 - 1e-9  # far enough for the rounding of a mean
+_MOST_SPARSE = 0.3  # the share of entries above which a dense product is the quicker
 _LARGEST_DENSE = 300_000  # smaller products take less time than importing SciPy
 
 
@@ -28,38 +29,39 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
     asked about all their lesser actions together: every feasible set leaves one of them with no
     more than that, so the bound rests on their replies and not on the guess.
     """
-    singles = state.oracle.singles
+    oracle = state.oracle
     complete = state.constraint.relaxation((), np.arange(state.constraint.size))
-    low, high = state.best.value, state.bound
-    level, weights, refuted = low, np.ones(len(singles)), None
-    for attempt in range(1 if proof_only else 1 + _LEVEL_BISECTIONS):
+    lowest = state.best.value * (1 + TIE / 2)
+    table = _Table(oracle.singles, lowest)
+    levels = np.append(lowest, [] if proof_only else table.levels(state.bound))
+    low, high, place = 0, len(levels), 0
+    weights, refuted = np.ones(len(oracle.agents)), None
+    for attempt in range(1 + _LEVEL_BISECTIONS):
         state.stopper.check()
-        passes = singles > level * (1 + TIE / 2)
-        short = np.flatnonzero(state.oracle.empty <= level * (1 + TIE / 2))
-        rows = _as_rows(passes if len(short) == len(passes) else passes[short])
-        steps = 150 if attempt else 300
+        level = float(levels[place])
+        short = np.flatnonzero(oracle.empty <= level)
+        rows = table.passing(level, short)
         found = lagrangian_bound(
-            np.zeros(len(short)), rows, complete, steps, _BELOW_ONE, weights[short]
+            np.zeros(len(short)), rows, complete, _STEPS[bool(attempt)], _BELOW_ONE, weights[short]
         )
         weights[short] = found.weights
         if found.bound <= _BELOW_ONE:
-            refuted = passes, short, rows, found.weights
-            high = max(singles.T[~passes.T].max(initial=0), state.oracle.empty[short].max())
+            refuted, high = (level, short, rows, found.weights), int(levels.searchsorted(level))
         else:
-            low = singles.T[passes.T].min(initial=high)
-        if low >= high * (1 - TIE):
+            low = int(levels.searchsorted(level, "right"))
+        if low >= high:
             break
-        level = math.sqrt(low) * math.sqrt(high)
+        place = (low + high) // 2
     if refuted is None:
         return True
-    passes, short, rows, weights = refuted
-    reached = high
+    level, short, rows, weights = refuted
+    reached = level
     if not known_max_type(state).all():
         agents = short[_witnesses(rows, weights, complete)]
-        reached = values_without(state, agents, passes[agents]).max()
+        reached = values_without(state, agents, oracle.singles[agents] > level).max()
     state.declare_bound(reached)
     state.report()
-    return bool(reached <= high * (1 + TIE))
+    return bool(reached <= level * (1 + TIE))
 
 
 def known_max_type(state: SearchState) -> Mask:
@@ -90,9 +92,27 @@ def _witnesses(rows: Floats, weights: Floats, complete: Relaxation) -> Indices:
     return np.sort(heaviest)
 
 
-def _as_rows(passes: Mask) -> Floats:
-    if passes.size <= _LARGEST_DENSE or passes.mean() > 0.2:
-        return passes.astype(float)
-    from scipy.sparse import csr_matrix
+class _Table:
+    """The single actions' values above the `lowest` level. In a large table they are few."""
 
-    return csr_matrix(passes.T, dtype=float).T
+    def __init__(self, singles: Floats, lowest: float) -> None:
+        above = lowest < singles.T
+        self._singles, self._values, self._sparse = singles, singles.T[above], None
+        if above.size > _LARGEST_DENSE and len(self._values) < _MOST_SPARSE * above.size:
+            from scipy.sparse import csc_matrix
+
+            starts = np.append(0, np.cumsum(np.count_nonzero(above, axis=1)))
+            agents = np.flatnonzero(above) % len(singles)
+            self._sparse = csc_matrix((self._values, agents, starts), singles.shape)
+
+    def levels(self, bound: float) -> Floats:
+        """Sorted, so that a bisection halves the number of values, however they are spread."""
+        values = self._values[self._values < bound]
+        return np.sort(values[:: 1 + len(values) // _MOST_LEVELS])
+
+    def passing(self, level: float, agents: Indices) -> Floats:
+        """For these agents, 1 where an action alone passes the level. It may be sparse."""
+        table = self._singles if self._sparse is None else self._sparse
+        return (table > level)[agents if len(agents) < table.shape[0] else slice(None)].astype(
+            float
+        )

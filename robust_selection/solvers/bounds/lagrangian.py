@@ -55,9 +55,7 @@ def lagrangian_bound(
         scores = weighted_sums(whole, gains) / total
         heaviest, shares = complete(scores)
         usage[heaviest] += (step + 1) * shares
-        rows = offsets + np.asarray(gains[:, heaviest[shares == 1]].sum(axis=1)).ravel()
-        for place in np.flatnonzero(shares < 1):
-            rows += np.asarray(gains[:, heaviest[[place]]].sum(axis=1)).ravel() * shares[place]
+        rows = offsets + _taken(gains, heaviest, shares)
         bound = float((whole * rows).sum() / total)
         if best is None or bound < best[0]:
             best = bound, whole, scores, heaviest
@@ -73,9 +71,21 @@ def lagrangian_bound(
     return LagrangianBound(*best, float((best[1] * offsets).sum() / best[1].sum()), usage)
 
 
+def _taken(gains: Floats, columns: Indices, shares: Floats) -> Floats:
+    """Each row's sum over these shares of these columns."""
+    if isinstance(gains, np.ndarray):
+        return (gains.T[columns] * shares[:, None]).sum(axis=0)
+    # SciPy takes longer to pick out a few columns than NumPy to add them up.
+    sparse = gains.tocsc()
+    starts, counts = sparse.indptr[columns], np.diff(sparse.indptr)[columns]
+    places = np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
+    parts = sparse.data[places] * np.repeat(shares, counts)
+    return np.bincount(sparse.indices[places], parts, gains.shape[0])
+
+
 def weighted_sums(weights: Floats, rows: Floats) -> Floats:
     """`weights @ rows` without the BLAS, whose threads make small products slow under load."""
-    return np.einsum("i,i...", weights, rows) if isinstance(rows, np.ndarray) else weights @ rows
+    return np.einsum("i,i...", weights, rows) if isinstance(rows, np.ndarray) else rows.T @ weights
 
 
 def in_grains(values: Floats, top: float) -> Floats:

@@ -36,6 +36,7 @@ _MOST_PASSES = 200  # ten times what real problems take
 # In entries of the tableau, of which a second updates about a billion. Agents of max type have a
 # bound near the LP's without it.
 _MOST_WORK, _MOST_WORK_IF_MAX, _WORK_PER_CHECK = 3e9, 1e8, 3e7
+_LARGEST_IF_MAX = 20_000  # agents times actions, for which that work is enough
 _LEAST_BISECTIONS, _MOST_BISECTIONS = 6, 16  # for a small gap, and for a best set worth nothing
 
 
@@ -48,6 +49,9 @@ def bound_by_model(state: SearchState) -> None:
     envelope = Envelope(oracle.model, oracle.empty, oracle.singles)
     if envelope.is_max.all():
         bound_by_covering(state, proof_only=False)
+        # Over one matroid that was the same LP, nearly solved, and a large one is slow to finish.
+        if state.constraint.is_matroid and oracle.singles.size > _LARGEST_IF_MAX:
+            return
     work = _MOST_WORK_IF_MAX if envelope.is_max.all() else None
     relaxation = LinearRelaxation(state, envelope.cuts, work)
     if envelope.is_max.any():

@@ -61,7 +61,7 @@ class Simplex:
         return len(rows)
 
     def trim(self, spared: int) -> None:
-        """Forget poor columns, and the slack rows but for the `spared` that are nearest to binding."""
+        """Forget poor columns, and all slack rows but the `spared` that are nearest to binding."""
         slack = np.flatnonzero(self._basic >= self._size)
         dropped = slack[np.argsort(self._values[slack], kind="stable")[spared:]]
         for number in self._basic[dropped].tolist():

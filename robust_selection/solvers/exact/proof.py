@@ -12,6 +12,7 @@ import numpy as np
 from robust_selection.problem.entities import Indices, Mask
 from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.bounds.branching import Branching
+from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import next_target
 from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs, mark_violated_rows
@@ -23,11 +24,11 @@ from robust_selection.solvers.state import SearchState
 
 # Half of the one part in a million that `optimal` promises. HiGHS's tolerances have the rest.
 _MIP_TOLERANCE = 5e-7
-_FIRST_EFFORT = 0.05  # of a default search: about the time of the LP that follows
+_FIRST_EFFORT = 0.1  # of a default search: about the time of the LP that follows
 _MOST_EFFORT = 2.0  # it doubles when the MIP finds a set that the search missed
+_HARD_ROWS = 100  # beyond so many a MIP soon gets slow, so the search before it gets longer too
 _TREE_ROUNDS = 16  # times the step's number, as each step's MIP takes longer than the last
 _PROMISING = 0.8  # of a tree's gap, left by twice the work: about five doublings then close it
-_PARTS_OF_GAP = (0.02, 0.06, 0.2, 0.5, 0.8)  # the lowest first, as the first refuted is declared
 
 
 def exact(state: SearchState) -> tuple[int, ...]:
@@ -68,12 +69,13 @@ class _Proof:
         if state.best.selected != start:
             serve_next_worst(state, self._model)
 
-    def _search(self, start: tuple[int, ...]) -> bool:
+    def _search(self, start: tuple[int, ...], hard_rows: int = 0) -> bool:
         """Whether a search that asks nothing finds a better set."""
         state, target = self._state, next_target(self._state)
         if self._model and state.has_gap:
             self._searches += 1
-            found = search_on_model(state, self._model, start, self._effort, seed=self._searches)
+            effort = min(self._effort * max(hard_rows / _HARD_ROWS, 1) ** 2, _MOST_EFFORT)
+            found = search_on_model(state, self._model, start, effort, seed=self._searches)
             evaluated = state.evaluate(found.selected)
             state.consider(evaluated)
             if not predicts(self._model, evaluated):
@@ -98,11 +100,12 @@ class _Proof:
         relaxed = self._programs.relax(covering, hard)
         if relaxed.refuted:
             self._declare(state.best.value, covering, relaxed.support)
-        elif not self._search(state.best.selected):
-            if not self._bounded:
-                self._bounded = True
+        else:
+            count = int(hard.sum())
+            if count > _HARD_ROWS:
                 self._tighten_bound()
-            self._settle(covering, hard, relaxed.possible, relaxed.support)
+            if not self._search(state.best.selected, count):
+                self._settle(covering, hard, relaxed.possible, relaxed.support)
         self._hard_agents[covering.presumed] = hard[: len(covering.presumed)]
 
     def _hard_rows(self, covering: CoveringRows) -> Mask:
@@ -132,19 +135,14 @@ class _Proof:
                 return
             # The search gave up too soon, and it costs far less than a MIP.
             self._effort = min(2 * self._effort, _MOST_EFFORT)
-            if self._search(selected):
+            if self._search(selected, int(hard.sum())):
                 return
 
     def _tighten_bound(self) -> None:
-        """Refute a higher target by LP, for the user who will not wait for the proof."""
-        state = self._state
-        low = next_target(state)
-        for part in _PARTS_OF_GAP:
-            covering = self._source.rows(low + part * (state.bound - low))
-            relaxed = self._programs.relax(covering, self._hard_rows(covering))
-            if relaxed.refuted:
-                self._declare(covering.target, covering, relaxed.support)
-                return
+        """Once, for the user who will not wait for the proof. Other fleets have `refined`."""
+        if not self._bounded and self._source.presumed.all():
+            self._bounded = True
+            bound_by_covering(self._state, proof_only=False)
 
     def _declare(self, bound: float, covering: CoveringRows, support: Indices) -> None:
         if self._source.confirm(covering, support):
