@@ -28,10 +28,13 @@ class TableModel(Model):
     @classmethod
     def rows_of(cls, table: Table) -> list[Model]:
         models: list[Model] = []
-        for row, empty in enumerate(table.empty.tolist()):
-            model = cls.__new__(cls)
-            model._hold(table.by_action[:, row])
-            model.empty, model._origin = empty, (table, row)
+        size = len(table.by_action)
+        for row, (values, empty) in enumerate(
+            zip(table.by_action.T, table.empty.tolist(), strict=True)
+        ):
+            model = object.__new__(cls)
+            model.values, model.empty, model._origin = values, empty, (table, row)
+            model.size = model.entries = size
             models.append(model)
         return models
 

@@ -5,10 +5,11 @@ SciPy is imported on first use, so that an agent with a table never loads it.
 
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError
@@ -21,6 +22,7 @@ from robust_selection.problem.models.base import (
 from robust_selection.problem.models.packing import REAL, WHOLE, Field, Reader, damaged
 from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.runs import RunCoverage, Runs
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -33,6 +35,7 @@ MAX_CHANCES = 1_500_000  # where each pair's chance has to be sent
 MAX_TARGETS = 250_000
 MAX_REDUNDANCY = 1000
 _MAX_CELLS = 2**32 - 1  # actions times targets, since a place in that table takes four bytes
+_MOST_RUNS = 500_000  # with more, summing all afresh is slower than following the changes
 _FARTHEST = 1e100  # metres whose square is still a number
 
 
@@ -54,6 +57,10 @@ class TargetModel(Model):
             raise InputError(f"a model's divisor must be a positive number, not {divisor!r:.40}")
         self.by_target, self.weights, self.divisor = by_target, weights, number
         self.size, self.entries = by_target.shape[1], by_target.nnz + len(weights)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs.of(self.by_target.T.tocsr())
 
     @classmethod
     def stacked(cls, models: Sequence[Any]) -> Objective:
@@ -79,7 +86,11 @@ class TargetModel(Model):
         """The built-in objective of this family."""
 
     def _fields(self) -> list[Field]:
-        return [(REAL, self.weights), (REAL, [self.divisor]), (WHOLE, _runs(self.by_target))]
+        # The bits of one action after another, as the lengths of runs of zeros and ones in turn.
+        actions, starts, stops = self.runs
+        edges = np.column_stack([starts, stops]) + actions[:, None] * len(self.weights)
+        lengths = np.diff(edges.ravel(), prepend=0)
+        return [(REAL, self.weights), (REAL, [self.divisor]), (WHOLE, lengths)]
 
 
 class CoverageModel(TargetModel):
@@ -121,6 +132,15 @@ class CoverageModel(TargetModel):
     @property
     def family(self) -> Hashable:
         return self.code, self.redundancy
+
+    @classmethod
+    def stacked(cls, models: Sequence[Any]) -> Objective:
+        runs = [model.runs for model in models]
+        size, redundancy = models[0].size, models[0].redundancy
+        if sum(len(own.actions) for own in runs) + size * len(models) > _MOST_RUNS:
+            return super().stacked(models)
+        weights, divisors = [m.weights for m in models], np.array([m.divisor for m in models])
+        return RunCoverage(size, runs, weights, divisors, redundancy)
 
     def _objective_of(
         self, by_action: "csr_matrix", weights: "csr_matrix", divisors: Floats
@@ -277,22 +297,12 @@ def _merged(by_target: "csr_matrix", weights: Floats) -> tuple["csr_matrix", Flo
     return merged, totals[in_place]
 
 
-def _runs(by_target: "csr_matrix") -> NDArray[np.int64]:
-    """The bits of one action after another, as lengths of alternate runs of zeros and of ones."""
-    by_action = by_target.T.tocsr()
-    starts = np.arange(by_action.shape[0], dtype=np.int64) * by_action.shape[1]
-    places = np.repeat(starts, np.diff(by_action.indptr)) + by_action.indices
-    breaks = np.flatnonzero(np.diff(places, prepend=-2, append=-2) != 1)
-    edges = np.column_stack([places[breaks[:-1]], places[breaks[1:] - 1] + 1])
-    return np.diff(edges.ravel(), prepend=0)
-
-
 def _read_targets(reader: Reader, size: int) -> tuple["csr_matrix", Floats, float]:
     from scipy.sparse import csr_matrix
 
     weights, divisor = reader.array(REAL), float(reader.array(REAL, 1)[0])
     runs, count = reader.array(WHOLE).astype(np.int64), len(weights)
-    if len(runs) % 2 or runs.sum() > size * count or not runs[1:].all():
+    if len(runs) % 2 or runs.sum() > size * count or not runs[1::2].all():
         raise damaged("its bits do not fit its actions and targets")
     zeros, ones = runs[::2], runs[1::2]
     _check_size(count, size, int(ones.sum()), MAX_PAIRS)

@@ -32,13 +32,13 @@ class CoverLandscape(Landscape):
         self._links, self._given = self._sift()
         agents = len(task.empties)
         self.pace = Pace(
-            100 * agents + 2000,
-            1.5e9,
-            2,
-            20 * agents,
-            0.0 if task.constraint.is_matroid else 0.5,
-            3,
-            1,
+            steps=(20 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
+            work=2.5e8,
+            lanes=2,
+            patience=20 * agents if task.constraint.is_matroid else 2 * agents + 50,
+            fresh=0.0 if task.constraint.is_matroid else 0.5,
+            steps_out=3,
+            steps_in=1,
         )
 
     def level_of(self, selected: Sequence[int]) -> float:

@@ -24,7 +24,6 @@ _MOST_TRIALS = 2000
 
 
 class Losses(NamedTuple):
-    singles: Any  # by agent and action, the value of that action alone
     every_target: Any
     is_active: Any  # by view
     order: Any  # the slots that serve the agent, best first
@@ -83,7 +82,7 @@ def _enumerate(
     fleet: Fleet, state: Values, losses: Losses, walk: Walk, agent: int
 ) -> tuple[int, int]:
     """Fill `worst_values` and `worst_slots`. Gives the number of losses, and of slots in each."""
-    order, picks, singles, serving = losses.order, losses.picks, losses.singles[agent], 0
+    order, picks, singles, serving = losses.order, losses.picks, fleet.singles[agent], 0
     for slot in range(walk.now[0].top):
         if walk.members[slot] != NONE and singles[walk.members[slot]]:
             place, serving = serving, serving + 1

@@ -30,7 +30,6 @@ class Pace(NamedTuple):
     steps_out: int
     steps_in: int
     aim: float = 0.0
-    thrift: float = 1.0
 
 
 class Landscape(ABC):
@@ -54,7 +53,8 @@ class Landscape(ABC):
         slots, entrants = damage.shape
         now = np.zeros(1, COUNTERS)
         now["first"] = now["top"] = self.first_slot
-        for name in ("patience", "steps_out", "steps_in", "aim", "thrift"):
+        now["thrift"] = 1.0
+        for name in ("patience", "steps_out", "steps_in", "aim"):
             now[name] = getattr(self.pace, name)
         lengths = {"members": slots, "best": slots, "slots": len(self.pool), "held": len(self.pool)}
         lengths |= dict.fromkeys(("entrants", "alone", "least"), entrants)

@@ -11,6 +11,7 @@ import random
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,17 @@ from robust_selection.solvers.stopping import Stopper
 
 _FIRST_ROUND, _LONGEST_ROUND = 200_000, 12_000_000  # work for a lane: at most about 12 ms
 _RESTART_WORK = 100_000
-_HITS = 6  # so many walks from random sets that end at the best level: it is likely the optimum
+_MOST_RENEWALS = 2  # a gain renews the work allowed, up to so many times in all
 _KICKED = 0.3  # the largest share of the best set that a walk from near it replaces
+# What unspent budget is worth to a walk. No one of these suits all problems, so each walk draws
+# one, or every other time takes that which found the best set.
+_THRIFTS = (0.2, 0.5, 1.0, 2.0, 4.0)
+
+
+class _Found(NamedTuple):
+    level: float
+    selected: tuple[int, ...]
+    thrift: float = 1.0
 
 
 def cores() -> int:
@@ -38,42 +48,39 @@ class _Runner:
     def __init__(self, lane: Lane, rng: random.Random, advance: Callable[[Lane, int], None]):
         self.lane, self._rng, self._advance = lane, rng, advance
         lane.now["random"] = 1 + int(rng.random() * 2e9)
-        self.level, self.best = -np.inf, tuple[int, ...]()
-        self.fresh_levels: list[float] = []
+        self.best = _Found(-np.inf, ())
         self.walks = self._debt = 0
-        self._is_fresh = False
 
     def start(self, selected: Sequence[int], kicks: int = 0) -> None:
         self.lane.restart(selected, kicks)
         self._note()
 
-    def run(self, work: int, level: float, best: tuple[int, ...]) -> None:
+    def run(self, work: int, best: _Found) -> None:
         lane = self.lane
-        lane.now["goal"] = level
+        lane.now["goal"] = best.level
         work += self._debt
-        while work > 0 and self.level < np.inf:
+        while work > 0 and self.best.level < np.inf:
             if lane.has_stalled:
                 self.walks += 1
-                if self._is_fresh:
-                    self.fresh_levels.append(float(lane.now["level"]))
-                self.restart(self.best if self.level > level else best)
+                self.restart(self.best if self.best.level > best.level else best)
                 work += int(lane.now["work"]) - _RESTART_WORK
             self._advance(lane, work)
             work = int(lane.now["work"])
             self._note()
         self._debt = min(work, 0)
 
-    def restart(self, best: tuple[int, ...]) -> None:
-        self._is_fresh = self._rng.random() < self.lane.landscape.pace.fresh
-        if self._is_fresh:
-            self.start((), max(len(best), 1))
+    def restart(self, best: _Found) -> None:
+        drawn, picks = int(self._rng.random() * 2 * len(_THRIFTS)), len(best.selected)
+        self.lane.now["thrift"] = _THRIFTS[drawn] if drawn < len(_THRIFTS) else best.thrift
+        if self._rng.random() < self.lane.landscape.pace.fresh:
+            self.start((), max(picks, 1))
         else:
-            self.start(best, 1 + int(self._rng.random() * (1 + _KICKED * len(best))))
+            self.start(best.selected, 1 + int(self._rng.random() * (1 + _KICKED * picks)))
 
     def _note(self) -> None:
-        if self.lane.now["level"] > self.level:
-            self.level = float(self.lane.now["level"])
-            self.best = self.lane.actions(self.lane.walk.best)
+        lane, level = self.lane, float(self.lane.now["level"])
+        if level > self.best.level:
+            self.best = _Found(level, lane.actions(lane.walk.best), float(lane.now["thrift"]))
 
 
 class Restarts:
@@ -88,48 +95,49 @@ class Restarts:
         self._task, self._stopper, self._effort, self._on_better = task, stopper, effort, on_better
         self._rng = random.Random(f"compiled {seed}")
         self._is_tested = not kernels_know(task.constraint)
-        self._level, self._best = -np.inf, tuple[int, ...]()
-        self._spent = 0.0  # in efforts
+        self._best = _Found(-np.inf, ())
+        self._spent = self._last_gain = 0.0  # in efforts
+
+    @property
+    def _left(self) -> float:
+        return min(self._last_gain + self._effort, _MOST_RENEWALS * self._effort) - self._spent
 
     def search(self, starts: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
-        task, self._best = self._task, starts[0]
+        task, self._best = self._task, _Found(-np.inf, starts[0])
         if not task.usable.any():
             return ()
-        while self._level < np.inf and (self._spent < self._effort or self._level == -np.inf):
+        while self._best.level < np.inf and (self._left > 0 or self._best.level == -np.inf):
             self._stopper.check()
             landscape: Landscape
             if task.is_max_type:
                 landscape = CoverLandscape(task, starts)
-                self._offer(landscape.level, landscape.start)
+                self._offer(_Found(landscape.level, landscape.start))
                 starts = [landscape.start]
             else:
                 landscape = SwapLandscape(task, starts, self._rng)
-            if self._level == np.inf or not len(landscape.pool):
+            if self._best.level == np.inf or not len(landscape.pool):
                 break
             self._explore(landscape, starts)
             if landscape.is_whole:
                 break
-            starts = [self._best]
-        return self._best
+            starts = [self._best.selected]
+        return self._best.selected
 
     def _explore(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> None:
         pace, runners = landscape.pace, self._runners(landscape, starts)
         work, spent, done = _FIRST_ROUND, self._spent, 0
         threads = 1 if self._is_tested else min(cores(), len(runners))
         with ThreadPoolExecutor(threads, "search") as pool:
-            while self._level < np.inf and self._spent < self._effort:
+            while self._best.level < np.inf and self._left > 0:
                 self._stopper.check()
-                work = int(min(work, (self._effort - self._spent) * pace.work / len(runners) + 1))
-                run = partial(_Runner.run, work=work, level=self._level, best=self._best)
+                work = int(min(work, self._left * pace.work / len(runners) + _FIRST_ROUND))
+                run = partial(_Runner.run, work=work, best=self._best)
                 list(pool.map(run, runners) if threads > 1 else map(run, runners))
-                for runner in runners:
-                    self._offer(runner.level, runner.best)
                 done += work * len(runners)
                 steps = sum(int(runner.lane.now["step"]) for runner in runners)
                 self._spent = spent + max(steps / pace.steps, done / pace.work)
-                hits = sum(runner.fresh_levels.count(self._level) for runner in runners)
-                if hits >= max(2, _HITS * self._effort):
-                    return
+                for runner in runners:
+                    self._offer(runner.best)
                 if not landscape.is_whole and all(runner.walks for runner in runners):
                     return
                 work = min(2 * work, _LONGEST_ROUND)
@@ -148,16 +156,17 @@ class Restarts:
             runners.append(_Runner(lane, random.Random(self._rng.random()), advance))
         for start in starts:
             runners[0].start(start)
-            self._offer(runners[0].level, runners[0].best)
+            self._offer(runners[0].best)
         if len(starts) > 1:
-            runners[0].start(self._best)
+            runners[0].start(self._best.selected)
         for runner in runners[1:]:
             runner.restart(self._best)
         return runners
 
-    def _offer(self, level: float, selected: tuple[int, ...]) -> None:
-        if level > self._level:
-            is_new = selected != self._best
-            self._level, self._best = level, selected
+    def _offer(self, found: _Found) -> None:
+        if found.level > self._best.level:
+            is_new, self._best = found.selected != self._best.selected, found
+            if is_new:
+                self._last_gain = self._spent
             if is_new and self._on_better:
-                self._on_better(selected)
+                self._on_better(found.selected)

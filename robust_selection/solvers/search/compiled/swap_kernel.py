@@ -59,7 +59,7 @@ def advance(
     now = walk.now[0]
     if not now.has_begun:
         now.has_begun = True
-        for view in range(len(fleet.table) * fleet.views, len(state.values) - 1):
+        for view in range(fleet.tables * fleet.views, len(state.values) - 1):
             agent = view // fleet.views
             first, last = fleet.target_starts[agent], fleet.target_starts[agent + 1]
             post(fleet, state, now, agent, view, losses.every_target[first:last], np.int64(1))
@@ -161,8 +161,8 @@ def _rate(fleet: Fleet, state: Values, losses: Losses, goals: Goals, walk: Walk)
             shift += 1
         weight = goals.weights[agent] * ((1 << _PENALTY_BITS) // max(target >> shift, 1))
         is_table, is_max = fleet.kinds[agent] <= SUM, fleet.kinds[agent] == MAX
-        own = state.gains[0 if is_table else view - len(fleet.table) * fleet.views]
-        gains = fleet.table[agent] if is_table else own[0]
+        own = state.gains[0 if is_table else view - fleet.tables * fleet.views]
+        gains = fleet.singles[agent] if is_table else own[0]
         lack, earlier = max(target - value, 0), goals.nothing
         penalty = (lack >> shift) * weight
         if lack:

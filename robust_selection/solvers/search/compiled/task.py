@@ -1,19 +1,27 @@
 """What one compiled search is asked for, and what follows from that without Numba."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from robust_selection.problem.constraint import Constraint, mask_of
+from robust_selection.problem.constraint import Constraint, highest, mask_of
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import CoverageModel, FleetModel, MaxModel, Model
 from robust_selection.problem.models.table import TableModel
 from robust_selection.problem.models.targets import TargetModel
+from robust_selection.solvers.team import NO_CANDIDATES
 
 MOST_GAINS = 8_000_000  # in one lane's tables, which then take 64 MB
 LEAST_CHOICE = 32  # a pool of actions has so many more than a set can
 _SPARE_SLOTS = 8
+
+Kept = TypeVar("Kept")
+# A selection searches one model several times. Each name keeps its latest value.
+_KEPT: WeakKeyDictionary[FleetModel, dict[str, tuple[Hashable, Any]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +31,18 @@ class Task:
     failures: int = 0
     outliers: int = 0
     most: Floats | float = np.inf  # what would content each agent
+
+    def kept(self, name: str, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """What `make` gave for this model, these usable actions and this `key`."""
+        kept, key = _KEPT.setdefault(self.model, {}), (key, self.usable.tobytes())
+        if name not in kept or kept[name][0] != key:
+            kept[name] = key, make()
+        return kept[name][1]
+
+    @cached_property
+    def scales(self) -> Floats:
+        scales = self.model.scales
+        return np.ones(len(self.model.agent_models)) if scales is None else scales
 
     @cached_property
     def is_max_type(self) -> bool:
@@ -47,7 +67,8 @@ class Task:
 
     @cached_property
     def _first_answer(self) -> tuple[Floats, Floats]:
-        return self.model.evaluate_exactly((), np.arange(self.model.size))
+        everything = np.arange(self.model.size)
+        return self.kept("singles", (), lambda: self.model.evaluate_exactly((), everything))
 
     @cached_property
     def caps(self) -> Floats:
@@ -55,21 +76,25 @@ class Task:
         caps = np.minimum(self.ceilings, self.most)
         return np.where(caps < np.sort(caps)[self.outliers], np.inf, caps)
 
-    @cached_property
+    @property
     def ceilings(self) -> Floats:
         """No set assures more: all actions together, less those that are best alone."""
-        present = self.usable | self.installed
-        scales = np.ones(len(self.empties)) if self.model.scales is None else self.model.scales
-        ceilings = np.empty(len(scales))
-        if self.is_max_type and not self.failures:
-            return self.singles.max(axis=1, where=present, initial=0).clip(self.empties)
-        for row, model in enumerate(self.model.agent_models):
-            left = present.copy()
-            if self.failures:
-                order = np.argsort(-self.singles[row] * present, kind="stable")
-                left[order[: self.failures]] = False
-            ceilings[row] = value_of(model, left) / scales[row]
-        return ceilings
+        return (
+            self.kept("ceilings", self.failures, self._ceilings) if self.failures else self.wholes
+        )
+
+    @property
+    def wholes(self) -> Floats:
+        """The values of all usable and installed actions together."""
+        usable = tuple(np.flatnonzero(self.usable).tolist())
+        return self.kept("wholes", (), lambda: self.model.evaluate(usable, NO_CANDIDATES)[0])
+
+    def _ceilings(self) -> Floats:
+        present, values = np.flatnonzero(self.usable | self.installed), []
+        for model, singles in zip(self.model.agent_models, self.singles, strict=True):
+            left = np.delete(present, highest(singles[present], self.failures))
+            values.append(_value_of(model, mask_of(model.size, left)))
+        return np.array(values) / self.scales
 
     def slots(self, known_picks: int = 0) -> int:
         """How many members to allow for. A budget's `most_picks` may be far beyond any good set."""
@@ -83,7 +108,7 @@ class Task:
         return with_targets * (slots + 1) * (slots + LEAST_CHOICE) <= MOST_GAINS
 
 
-def value_of(model: Model, chosen: Mask) -> float:
+def _value_of(model: Model, chosen: Mask) -> float:
     """To rounding, and without the objective that `evaluate` would build."""
     if isinstance(model, TableModel):
         values = model.values[chosen]

@@ -29,7 +29,8 @@ class Fleet(NamedTuple):
     contents: Any  # at which it is content
     ceilings: Any
     target_starts: Any
-    table: Any  # a row of values for each agent that is MAX or SUM; those come first
+    singles: Any  # by agent and action, the value of that action alone
+    tables: int  # the number of agents that are MAX or SUM, which come first
     weights: Any  # by target
     starts: Any
     actions: Any  # by target, those that see it
@@ -63,8 +64,8 @@ def exchange(
     """In `slot`, `new` replaces `old`. Either may be NONE. False if it is nothing to the agent."""
     if fleet.kinds[agent] <= SUM:
         was, becomes = (
-            old != NONE and fleet.table[agent, old],
-            new != NONE and fleet.table[agent, new],
+            old != NONE and fleet.singles[agent, old],
+            new != NONE and fleet.singles[agent, new],
         )
         return was != becomes
     agents, now = len(fleet.kinds), walk.now[0]
@@ -130,7 +131,7 @@ def post(
 ) -> None:
     """Add these targets' part to the view's value, losses and gains, or with -1 take it away."""
     has_gains = view < len(state.values) - 1
-    gains = state.gains[view - len(fleet.table) * fleet.views if has_gains else 0]
+    gains = state.gains[view - fleet.tables * fleet.views if has_gains else 0]
     is_graded, redundancy = fleet.kinds[agent] == DETECTION, fleet.redundancies[agent]
     failed, losses, value, work = state.failed[view], state.losses[view], 0, 6 * len(targets)
     for index in range(len(targets)):
@@ -145,7 +146,7 @@ def post(
         # `left` is what an action that is sure to see the target would gain.
         left = weight if count < redundancy else 0
         if is_graded:
-            left = _undetected(state, weight, count, NONE)
+            left = _undetected(state, weight, count, count)
             work += 2 * count * count
         value += weight - left if is_graded else weight * min(count, redundancy)
         first, last = fleet.starts[target], fleet.starts[target + 1]
@@ -189,7 +190,7 @@ def tally_table(fleet: Fleet, state: Values, walk: Walk, agent: int, view: int) 
     total = best = second = holder = 0
     for slot in range(len(losses)):
         member = walk.members[slot]
-        value = 0 if member == NONE or state.failed[view, slot] else fleet.table[agent, member]
+        value = 0 if member == NONE or state.failed[view, slot] else fleet.singles[agent, member]
         losses[slot] = value if fleet.kinds[agent] == SUM else 0
         total, second = total + value, max(second, min(best, value))
         if value > best:
