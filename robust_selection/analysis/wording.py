@@ -40,32 +40,26 @@ def quality(result: Result) -> str:
     return f"lower is better; {proof}" if result.sense == "min" else proof
 
 
-def conditions(result: Result) -> str:
-    """What the value allows for, in words that can follow it. Empty for the paper's problem."""
-    parts = []
+def qualifications(result: Result) -> list[str]:
+    """Sentences that follow the value: what it allows for, and what it rests on."""
+    allowances, sentences = [], []
     if result.failed_actions:
         lost = counted(result.failed_actions, "site") if result.failed_actions > 1 else "one site"
-        parts.append(f"after the loss of any {lost}")
+        allowances.append(f"after the loss of any {lost}")
     if result.outliers:
         role = "outliers" if len(result.outliers) > 1 else "an outlier"
-        parts.append(f"with {listed(result.outliers, 3)} set aside as {role}")
-    return ", ".join(parts)
-
-
-def ending(result: Result) -> str | None:
-    """Why the run did not end by itself."""
-    if not result.stopped:
-        return None
-    if result.fingerprint:  # which a run that was cut short does not have
-        return "The search went on until the time limit."
-    return f"Stopped early ({result.stopped}): this is the best set so far."
-
-
-def dependence(result: Result) -> str | None:
-    if result.critical is None:
-        return None
-    site, value = result.critical.action, number(result.critical.value)
-    return f"Most depended on: {site}. Without it, the worst-off value is {value}."
+        allowances.append(f"with {listed(result.outliers, 3)} set aside as {role}")
+    if allowances:
+        sentences.append(f"The value holds {', '.join(allowances)}.")
+    if critical := result.critical:
+        sentences.append(
+            f"Most depended on: {critical.action}. "
+            f"Without it, the worst-off value is {number(critical.value)}."
+        )
+    # A search that was meant to last until the time limit ends there with a fingerprint.
+    if result.stopped and not result.fingerprint:
+        sentences.append(f"Stopped early ({result.stopped}): this is the best set so far.")
+    return sentences
 
 
 def assured(result: Result) -> dict[str, float]:

@@ -18,14 +18,9 @@ def result_lines(result: Result) -> list[str]:
     if result.cost is not None:
         lines.append(f"Cost: {wording.amount(result.cost)}")
     lines.append(f"Worst-off value: {number(result.value)} ({wording.quality(result)})")
-    if conditions := wording.conditions(result):
-        lines.append(f"That holds {conditions}.")
-    if dependence := wording.dependence(result):
-        lines.append(dependence)
+    lines += wording.qualifications(result)
     effort = f"{counted(result.rounds, 'round')}, {counted(result.evaluations, 'evaluated set')}"
     lines.append(f"{result.algorithm}: {effort}, {result.seconds:.2f} s")
-    if ending := wording.ending(result):
-        lines.append(ending)
     lines += [f"Excluded {name}: {reason}" for name, reason in result.excluded.items()]
     lines += [f"Note: {note}" for note in result.notes]
     if result.positions:

@@ -46,7 +46,7 @@ def test_the_text_is_in_the_users_units_and_direction(capfd):
         "Installed: dock",
         "Cost: 1,000.5",
         "Worst-off value: 50 (lower is better; proven optimal)",
-        "That holds after the loss of any one site, with stray set aside as an outlier.",
+        "The value holds after the loss of any one site, with stray set aside as an outlier.",
         "Most depended on: dock. Without it, the worst-off value is 50.",
     ]
     assert any(

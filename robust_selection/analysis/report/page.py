@@ -24,8 +24,13 @@ _MOST_RUNS_IN_FULL = 6
 # Each figure is drawn twice, since text shrunk from a desktop's width is unreadable on a phone.
 _WIDE, _NARROW = 9.0, 4.0
 _FILTERS = (
-    *("number", "amount", "counted", "milliseconds"),
-    *("quality", "conditions", "ending", "dependence", "summary_cells"),
+    "number",
+    "amount",
+    "counted",
+    "milliseconds",
+    "quality",
+    "qualifications",
+    "summary_cells",
 )
 
 

@@ -153,10 +153,7 @@ def _heading(scene: Scene, result: Result) -> list[str]:
         f"{counted(len(scene.actions), 'action')} for {counted(len(result.agent_values), 'robot')}"
         f"{cost}; {wording.quality(result)}"
     ]
-    if conditions := wording.conditions(result):
-        lines.append(f"That holds {conditions}.")
-    if dependence := wording.dependence(result):
-        lines.append(dependence)
+    lines += wording.qualifications(result)
     replanned = result.attack.replanned if result.attack else None
     lists = {
         "Chosen": result.selected,
