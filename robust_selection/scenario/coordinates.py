@@ -56,7 +56,7 @@ class Places:
     @property
     def why_unplaced(self) -> str | None:
         """What to tell someone who needs the positions that a file lacks."""
-        if self.listing.label is None or _known(self.metres).all():
+        if _known(self.metres).all():
             return None
         if self.fault or _known(self.metres).any() or not self.listing.unused:
             return self.fault

@@ -17,7 +17,7 @@ _DRAWS_AFTER_A_MISS = 100_000
 _MOST_DRAWS = 2_000_000
 _SLACK = 1e-9
 # A grid that chooses its own spacing takes the first of these, times a power of ten, that keeps to
-# so many points. That many are searched in a second or two, and twice as many seldom add a percent.
+# so many points. On real maps, more than some hundreds lengthen the search and add next to nothing.
 _ROUND_SPACINGS = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2)
 _POINTS_AIMED_AT = 1000
 # Floor counts as served by a candidate in sight within two spacings, or else across a small room.
@@ -137,7 +137,7 @@ class Layout:
         return points
 
     def unserved_floor(self, sites: Floats) -> str | None:
-        """A note if this grid's `sites` miss floor that another spacing or clearance would serve."""
+        """A note if the grid's `sites` miss floor that another spacing or clearance would serve."""
         grid, spacing, clearance = self.terrain.grid, self._spacing, self._clearance
         if grid is None or self.is_random or len(sites) > _MOST_SITES_REVIEWED:
             return None

@@ -93,6 +93,8 @@ def test_a_map_or_actions_in_metres_need_the_datum(tmp_path):
     for more in ({}, {"map": "room.yaml"}):
         assert "write datum:" in refusal(scenario_with, tmp_path, files, **keys, **more)
     assert single_values(scenario_with(tmp_path, datum="[60, 20]", **keys)) == [[3]]
+    objective = "{type: coverage, range: 1, targets: [{lat: 1, lon: 2}]}"
+    assert "write datum:" in refusal(scenario_with, tmp_path, objective=objective)
     assert ":6: datum: a latitude" in refusal(scenario_with, tmp_path, datum="[120, 20]")
 
 

@@ -80,9 +80,7 @@ def saved(tmp_path):
 
 
 def listed(path, **options):
-    listing = read_list(
-        Source(path, **options), "agents", Notes(), text=["name"], prefix="robot"
-    )
+    listing = read_list(Source(path, **options), "agents", Notes(), text=["name"], prefix="robot")
     return [[record.values.get(key) for key in ("name", "x", "y")] for record in listing.records]
 
 

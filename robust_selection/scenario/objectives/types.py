@@ -38,7 +38,6 @@ Plan = Callable[[ObjectiveSpec, Options, Agents, Actions], Build]
 
 _TYPES: dict[str, tuple[Plan, tuple[str, ...]]] = {}
 _COMBINED = {"max": MaxTable, "min": MinTable, "sum": SumTable}
-_MOST_REDUNDANCY = 1000
 
 
 def _objective(name: str, *keys: str) -> Callable[[Plan], Plan]:
@@ -78,11 +77,13 @@ def _table(spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actio
 def _coverage_watch(
     spec: ObjectiveSpec, options: Options, agents: Agents, actions: Actions
 ) -> Watch:
+    from robust_selection.problem.models.targets import MAX_REDUNDANCY
+
     needed = options.number("redundancy", 1)
-    if not (needed.is_integer() and 1 <= needed <= _MOST_REDUNDANCY):
+    if not (needed.is_integer() and 1 <= needed <= MAX_REDUNDANCY):
         raise InputError(
             f"{options.place('redundancy')}: must be a whole number from 1 to "
-            f"{_MOST_REDUNDANCY:,}, not {needed:g}"
+            f"{MAX_REDUNDANCY:,}, not {needed:g}"
         )
     watch = read_watch(spec, agents, actions, share=False, notes=options.notes)
     return replace(watch, redundancy=int(needed))
