@@ -63,9 +63,7 @@ def best_time(
 
 
 def main() -> None:
-    print(
-        "| points | picks | greedy, s | submodlib, s | over greedy | warm apricot, s | over greedy |"
-    )
+    print("| points | picks | greedy, s | submodlib, s | ratio | warm apricot, s | ratio |")
     print("|---" * 7 + "|")
     for count, picks in SIZES:
         points = np.random.default_rng(0).normal(size=(count, 10))

@@ -59,7 +59,8 @@ def ratio(state: SearchState) -> tuple[int, ...]:
 def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Floats]:
     """The greedy set for the mean of the values up to `cap`, and the agents' values for it.
 
-    Minoux's method: gains only shrink, so an action is asked about again only while its old gain could still win.
+    Minoux's method: gains only shrink, so an action is asked about again only while its old gain
+    could still win.
     """
     selected: tuple[int, ...] = ()
     values = state.oracle.empty

@@ -16,14 +16,23 @@ from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
+from robust_selection.solvers.bounds.linear import bound_by_model
 from robust_selection.solvers.fast import bisection
 from robust_selection.solvers.search.leftover import serve_next_worst
-from robust_selection.solvers.search.on_model import guessed_model, predicts, search_on_model
+from robust_selection.solvers.search.on_model import (
+    guessed_model,
+    is_compiled,
+    predicts,
+    search_on_model,
+)
 from robust_selection.solvers.search.tabu import search_by_asking
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 
 _OPENING_ROUNDS = 12  # of real replies before models take over: a second on a slow link
+_OPENING_VALUES = 20_000_000  # each pick reads all single values: a fifth of a second
+# Agents times actions. Beyond it, the later steps take longer than the search and never beat it.
+_LARGEST_BISECTION = 500_000
 _ROUNDS, _ROUNDS_PER_PICK, _FREE_PICKS = 78, 12, 8  # 8 s on a slow link, up to 8 picks
 _UNCHANGED_ROUNDS = 8  # the last run searched this very problem
 _LEFTOVER_ROUNDS = 6  # two for each level
@@ -43,13 +52,14 @@ def refined(state: SearchState) -> tuple[int, ...]:
     steps = open_with_replies(state)
     model = state.oracle.model
     if model:
-        _finish(state, steps)
+        if state.oracle.singles.size <= _LARGEST_BISECTION:
+            _finish(state, steps)
         _search_and_bound(state, model)
         serve_next_worst(state, model)
     else:
         with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
             model = _search_without_models(state, steps)
-    if state.settings.effort == "until_limit":
+    if state.settings.effort == "until_limit" and state.settings.algorithm == "refined":
         _search_until_stopped(state, model)
     return state.best.selected
 
@@ -62,7 +72,8 @@ def open_with_replies(state: SearchState) -> _Steps:
     state.steps.clear()  # a second call goes through them again, from cached answers
     if not state.oracle.model and state.offered_models() == len(state.oracle.agents):
         # The limits must leave room for the round that confirms the result.
-        rounds = min(_OPENING_ROUNDS, limits.rounds_left - 1)
+        rounds = min(_OPENING_ROUNDS, max(_OPENING_VALUES / state.oracle.singles.size, 1))
+        rounds = min(rounds, limits.rounds_left - 1)
         rounds = min(rounds, (limits.evaluations_left - 1) / (state.constraint.size + 1) - 1)
         with limits.allowance(0 if state.previous else rounds):
             next(steps, None)
@@ -125,12 +136,17 @@ def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
         state.consider(evaluated)
         if not predicts(model, evaluated):
             return False
-        if state.oracle.max_type.all():
-            if state.has_gap and not bound_by_covering(state, proof_only=seed == 0):
-                return False
-        elif seed == 0:
-            bound_by_asking(state)
-            Branching(state).run()
+        is_first, is_own = seed == 0, model is state.oracle.model
+        if not state.oracle.max_type.all():
+            if is_first:
+                (bound_by_model if is_own else bound_by_asking)(state)
+                # It proves only what has few picks and actions, which needs no compiled search.
+                if not (is_own and is_compiled(state, model)):
+                    Branching(state).run()
+        elif is_own and not is_first:
+            bound_by_model(state)
+        elif state.has_gap and not bound_by_covering(state, proof_only=is_first):
+            return False
     return True
 
 

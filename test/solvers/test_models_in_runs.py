@@ -108,14 +108,16 @@ def test_a_model_that_only_the_last_round_contradicts_is_dropped(stop_at):
     assert stop_at or (result.optimal and "contradict" in " ".join(result.notes))
 
 
-@pytest.mark.parametrize("stop_at", [2, 6, 40, 120])
-def test_a_stopped_run_still_gives_the_agents_own_values(stop_at):
+@pytest.mark.parametrize("share", [0.05, 0.2, 0.6, 0.95])
+def test_a_stopped_run_still_gives_the_agents_own_values(share):
     problem, models = fleet(2)
     team = Watched([Robot(model, model) for model in models])
-    result = run(team, stopper=Stopper(stop_at=stop_at))
+    whole = Stopper()
+    run(Watched([Robot(model, model) for model in models]), stopper=whole)
+    result = run(team, stopper=Stopper(stop_at=int(share * whole.checks)))
     assert list(result.agent_values.values()) == pytest.approx(problem.values(result.indices))
     assert (result.stopped, result.fingerprint) == ("time limit", None)
-    if stop_at >= 40:
+    if share > 0.5:
         assert_replied(team, result)
 
 
