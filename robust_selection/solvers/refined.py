@@ -17,6 +17,7 @@ from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.bounds.linear import bound_by_model
+from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import bisection
 from robust_selection.solvers.search.leftover import serve_next_worst
 from robust_selection.solvers.search.on_model import (
@@ -52,10 +53,11 @@ def refined(state: SearchState) -> tuple[int, ...]:
     steps = open_with_replies(state)
     model = state.oracle.model
     if model:
-        if state.oracle.singles.size <= _LARGEST_BISECTION:
+        if state.oracle.singles.size <= _LARGEST_BISECTION and not state.previous:
             _finish(state, steps)
         _search_and_bound(state, model)
-        serve_next_worst(state, model)
+        if not _keeps_previous(state):
+            serve_next_worst(state, model)
     else:
         with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
             model = _search_without_models(state, steps)
@@ -80,6 +82,14 @@ def open_with_replies(state: SearchState) -> _Steps:
         steps = steps if state.steps else bisection(state, batch)
         state.use_models()
     return steps
+
+
+def _keeps_previous(state: SearchState) -> bool:
+    """Whether the margin is sure to keep the current set, whatever the next worst could gain."""
+    previous, best = state.previous, state.best
+    if previous is None or (best.values >= state.ceilings * (1 - TIE))[best.values.argmin()]:
+        return False
+    return best.value <= previous.value * (1 + state.settings.margin) and best.value > 0
 
 
 def _finish(state: SearchState, steps: _Steps) -> None:
@@ -128,7 +138,7 @@ def _ask_about_guesses(state: SearchState, model: FleetModel | None) -> None:
 def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
     """Raise the fleet's value and bound it. False as soon as the team contradicts the model."""
     for seed, effort in enumerate((_FIRST_EFFORT, 1 - _FIRST_EFFORT)):
-        if state.proven:
+        if state.proven or (seed and _is_settled(state)):
             break
         effort *= state.settings.search_effort
         found = search_on_model(state, model, state.best.selected, effort, seed=seed)
@@ -148,6 +158,14 @@ def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
         elif state.has_gap and not bound_by_covering(state, proof_only=is_first):
             return False
     return True
+
+
+def _is_settled(state: SearchState) -> bool:
+    """Whether a longer search is unlikely to replace the current set, or is sure not to."""
+    if state.previous is None:
+        return False
+    needed = state.previous.value * (1 + state.settings.margin)
+    return state.is_unchanged or (state.upper_bound or np.inf) <= needed
 
 
 def _search_with_team(state: SearchState, budget: float) -> None:

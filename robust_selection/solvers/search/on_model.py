@@ -21,6 +21,8 @@ from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query
 _PATIENCE = 400  # steps at full effort: a fifth of a second on a problem too small to compile for
 _VALUES_PER_STEP = 100_000  # about what NumPy scores in the time that a step's calls take anyway
 _LEAST_BREADTH = 200
+_WARM_EFFORT = 0.35  # from a current set: a moving fleet needs its answer more than the last 0.1%
+_STOPGAP_EFFORT = 0.02  # enough to fill a set and make the plainest swaps
 
 
 def guessed_model(state: SearchState, as_max: Mask | None = None) -> FleetModel | None:
@@ -76,7 +78,7 @@ def search_on_model(
 ) -> Solution:
     """The best set found, with the model's values. With `caps` it goes on beyond the bound."""
     enough = state.enough if caps is None else np.inf
-    caps = state.ceilings if caps is None else caps
+    most = state.ceilings if caps is None else caps
 
     def solution(selected: tuple[int, ...]) -> Solution:
         return Solution(selected, model.evaluate(selected, NO_CANDIDATES)[0])
@@ -86,24 +88,29 @@ def search_on_model(
         if model is state.oracle.model:
             state.consider(state.evaluate(selected))
 
-    if is_compiled(state, model):
-        found = compiled.compiled_search(
-            model,
-            state.constraint,
-            state.stopper,
-            starts=[start],
-            seed=state.settings.seed + seed,
-            effort=effort,
-            enough=enough,
-            caps=caps,
-            on_better=keep,
-        )
-        return solution(found)
-
     def ask(queries: Sequence[Query]) -> list[Answer]:
         return [Answer(*model.evaluate(query.base, query.candidates)) for query in queries]
 
-    breadth = max(_VALUES_PER_STEP // len(caps), _LEAST_BREADTH)
-    stall = 30 + 4 * state.constraint.typical_picks  # a few turnovers of the whole set
-    plan = Plan(math.ceil(_PATIENCE * effort), stall, breadth, seed=seed)
-    return tabu_search(state, ask, solution(start), caps, plan, enough, keep)
+    def general(effort: float) -> Solution:
+        breadth = max(_VALUES_PER_STEP // len(most), _LEAST_BREADTH)
+        stall = 30 + 4 * state.constraint.typical_picks  # a few turnovers of the whole set
+        plan = Plan(math.ceil(_PATIENCE * effort), stall, breadth, seed=seed)
+        return tabu_search(state, ask, solution(start), most, plan, enough, keep)
+
+    if not is_compiled(state, model):
+        return general(effort * (_WARM_EFFORT if state.previous and caps is None else 1))
+    # A time limit may fall while Numba compiles, and must find a full set.
+    if state.settings.time_limit and state.constraint.addable(start).any():
+        start = general(_STOPGAP_EFFORT).selected
+    found = compiled.compiled_search(
+        model,
+        state.constraint,
+        state.stopper,
+        starts=[start],
+        seed=state.settings.seed + seed,
+        effort=effort,
+        enough=enough,
+        caps=most,
+        on_better=keep,
+    )
+    return solution(found)
