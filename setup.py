@@ -66,7 +66,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"robust-selection = {PACKAGE}.cli.main:main",
-            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+            *(f"{node} = {PACKAGE}.nodes.executables:{node}" for node in NODES),
         ]
     },
 )

@@ -1,18 +1,21 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  One enclave for each role. Set every `ns` to your fleet's namespace, and add your robots' pose
-  topic to what an agent may subscribe to. Start a node in its enclave with the ROS argument -e.
+  One enclave for each role. Set every `ns` to your fleet's namespace. Names that start with /*
+  match in any namespace, which is where the robots' own topics are: change them to yours.
+  Start a node in its enclave with the launch argument `enclave`, or the ROS argument -e.
 -->
 <policy version="0.2.0">
   <enclaves>
     <enclave path="/agent">
       <profiles>
-        <profile ns="/" node="agent">
+        <profile ns="/fleet" node="agent">
           <topics publish="ALLOW">
             <topic>robust_selection/heartbeat</topic>
             <topic>robust_selection/reply</topic>
             <topic>robust_selection/value</topic>
-            <topic>/diagnostics</topic>
+            <topic>robust_selection/held_page</topic>
+            <topic>/*best_site</topic>
+            <topic>/*diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
           </topics>
@@ -20,55 +23,85 @@
             <topic>robust_selection/status</topic>
             <topic>robust_selection/run</topic>
             <topic>robust_selection/run_page</topic>
+            <topic>robust_selection/page</topic>
             <topic>robust_selection/query</topic>
             <topic>robust_selection/selection</topic>
             <topic>robust_selection/order</topic>
             <topic>/clock</topic>
           </topics>
           <services reply="ALLOW">
-            <service>agent*/*</service>
+            <service>/*agent*/*</service>
+          </services>
+        </profile>
+        <!-- `pose_topic`, `map_topic` and `goal_topic`, under Nav2's names. -->
+        <profile ns="/fleet" node="beside_nav2">
+          <topics publish="ALLOW">
+            <topic>/*goal_pose</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/*amcl_pose</topic>
+            <topic>/*map</topic>
+          </topics>
+        </profile>
+        <!-- A robot's own node, here the example, adds its name and its own topics. -->
+        <profile ns="/fleet" node="courier">
+          <topics subscribe="ALLOW">
+            <topic>/*range_left</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>/*courier/*</service>
           </services>
         </profile>
       </profiles>
     </enclave>
     <enclave path="/coordinator">
       <profiles>
-        <profile ns="/" node="coordinator">
+        <profile ns="/fleet" node="coordinator">
           <topics publish="ALLOW">
             <topic>robust_selection/status</topic>
             <topic>robust_selection/run</topic>
             <topic>robust_selection/run_page</topic>
+            <topic>robust_selection/page</topic>
             <topic>robust_selection/query</topic>
             <topic>robust_selection/selection</topic>
             <topic>robust_selection/outcome</topic>
             <topic>robust_selection/selected_poses</topic>
             <topic>robust_selection/map</topic>
             <topic>robust_selection/markers</topic>
-            <topic>/diagnostics</topic>
+            <topic>/*diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
           </topics>
           <topics subscribe="ALLOW">
             <topic>robust_selection/heartbeat</topic>
             <topic>robust_selection/status</topic>
+            <topic>robust_selection/page</topic>
+            <topic>robust_selection/held_page</topic>
             <topic>robust_selection/reply</topic>
             <topic>robust_selection/candidates</topic>
             <topic>/clock</topic>
           </topics>
           <services reply="ALLOW">
             <service>robust_selection/select</service>
+            <service>robust_selection/select_and_wait</service>
             <service>~/*</service>
           </services>
+        </profile>
+        <!-- `map_topic`. -->
+        <profile ns="/fleet" node="beside_slam">
+          <topics subscribe="ALLOW">
+            <topic>/*map</topic>
+          </topics>
         </profile>
       </profiles>
     </enclave>
     <enclave path="/attacker">
       <profiles>
-        <profile ns="/" node="attacker">
+        <profile ns="/fleet" node="attacker">
           <topics publish="ALLOW">
             <topic>robust_selection/order</topic>
             <topic>robust_selection/attack</topic>
-            <topic>/diagnostics</topic>
+            <topic>/*diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
           </topics>
@@ -89,9 +122,9 @@
     </enclave>
     <enclave path="/recorder">
       <profiles>
-        <profile ns="/" node="recorder">
+        <profile ns="/fleet" node="recorder">
           <topics publish="ALLOW">
-            <topic>/diagnostics</topic>
+            <topic>/*diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
           </topics>
@@ -113,6 +146,30 @@
           </topics>
           <services reply="ALLOW">
             <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <!-- People and their tools: `status`, mission scripts, RViz and the ros2 command. -->
+    <enclave path="/operator">
+      <profiles>
+        <profile ns="/fleet" node="operator">
+          <topics publish="ALLOW">
+            <topic>robust_selection/candidates</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/*</topic>
+          </topics>
+          <services request="ALLOW">
+            <service>/*</service>
+          </services>
+          <services reply="ALLOW">
+            <service>/*_ros2cli*/*</service>
+            <service>/*mission/*</service>
+            <service>/*observer/*</service>
+            <service>/*rviz*/*</service>
           </services>
         </profile>
       </profiles>

@@ -9,24 +9,37 @@ ARGUMENTS: launching.Arguments = {
     "scenario": ("", "A scenario file with this robot's objective."),
     "objective": ("", "In place of a scenario: the objective as YAML."),
     "map": ("", "The map's YAML file, where `objective` needs one."),
-    "frame": ("", "The frame of poses and actions, in place of the scenario's or `map`."),
-    "pose_topic": ("", "Follow this PoseWithCovarianceStamped, PoseStamped or Odometry topic."),
-    "x": ("", "The position in metres, where there is no pose topic."),
-    "y": ("", "The position in metres, where there is no pose topic."),
+    "map_topic": ("", "Follow this OccupancyGrid topic, in place of a map file."),
+    "frame": ("", "The fleet's frame, in place of the scenario's or `map`."),
+    "robot_frame": ("", "The robot's own map frame, if it is not the fleet's."),
+    "robot_frame_origin": ("", "Where `robot_frame` lies in the fleet's frame: x, y, yaw."),
+    "pose_topic": ("", "Follow this topic of stamped poses, odometry or GPS fixes."),
+    "pose_timeout": ("", "Seconds without a pose until the robot drops out (0: never)."),
+    "datum": ("", "The origin for GPS fixes, in place of the scenario's: latitude, longitude."),
+    "x": ("", "The position in metres, until a pose comes."),
+    "y": ("", "The position in metres, until a pose comes."),
+    "goal_topic": ("", "Publish `best_site` under this name, such as Nav2's goal_pose."),
+    "share_model": ("true", "Send the objective as a model, where it has one."),
     "allow_attacks": ("false", "Stop contributing when an attacker says so."),
     **launching.NAMESPACE,
+    **launching.ENCLAVE,
     **launching.TUNING,
 }
 
 
 def _actions(values: launching.Values) -> list[Any]:
     parameters = {
-        **launching.texts(values, "name", "scenario", "objective", "map", "frame", "pose_topic"),
-        **launching.numbers(values, "x", "y"),
+        **launching.texts(values, "name", "fleet", "scenario", "objective", "map", "map_topic"),
+        **launching.texts(values, "frame", "robot_frame", "pose_topic"),
+        **launching.numbers(values, "x", "y", "pose_timeout"),
+        **launching.number_lists(values, "robot_frame_origin", "datum"),
+        "share_model": launching.switch(values, "share_model"),
         "allow_attacks": launching.switch(values, "allow_attacks"),
     }
-    command = plan.NodeCommand("agent", parameters, plan.agent_node_name(values["name"]))
-    return [launching.node(command, values)]
+    goal = {"best_site": values["goal_topic"]} if values["goal_topic"] else {}
+    node_name = plan.agent_node_name(values["name"])
+    command = plan.NodeCommand("agent", parameters, node_name, remappings=goal)
+    return [launching.node(command, values, main=True)]
 
 
 def generate_launch_description() -> Any:

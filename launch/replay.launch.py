@@ -17,10 +17,19 @@ ARGUMENTS: launching.Arguments = {
     "seed": ("", "For the strategy random (0)."),
     "rate": ("1.0", "How much faster than recorded to play."),
     "namespace": ("replay", "Where to play it, apart from any live fleet."),
+    **launching.ENCLAVE,
     **launching.RVIZ,
     "frame": ("map", "The fixed frame for RViz."),
 }
 _DISCOVERY_SECONDS = 3.0
+
+
+def _played(event: Any, context: Any) -> Any:
+    if context.is_shutdown:
+        return None
+    if event.returncode:
+        return launching.failure(f"ros2 bag play failed with status {event.returncode}")
+    return TimerAction(period=_DISCOVERY_SECONDS, actions=[Shutdown(reason="played")])
 
 
 def _actions(values: launching.Values) -> list[Any]:
@@ -40,9 +49,12 @@ def _actions(values: launching.Values) -> list[Any]:
             *("--remap", *(f"{old}:={new}" for old, new in renamed.items())),
         ],
         output="screen",
-        on_exit=[TimerAction(period=_DISCOVERY_SECONDS, actions=[Shutdown(reason="played")])],
+        additional_env=launching.operator_enclave(values),
+        on_exit=_played,
     )
-    attacker = launching.node(plan.NodeCommand("attacker", parameters), values)
+    attacker = launching.node(
+        plan.NodeCommand("attacker", parameters), values, main=True, vital=True
+    )
     return [attacker, play, *launching.rviz(values, values["frame"])]
 
 

@@ -3,6 +3,9 @@
 import contextlib
 import json
 import os
+import posixpath
+import subprocess
+import sys
 import time
 from unittest import mock
 
@@ -11,7 +14,9 @@ import pytest
 rclpy = pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
+from rcl_interfaces.srv import SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
@@ -22,6 +27,7 @@ from robust_selection.protocol import topics  # noqa: E402
 from robust_selection.protocol.codec import Malformed  # noqa: E402
 
 PATIENCE = 90
+LATCHED = publisher_qos(topics.SELECTION)
 
 SCENARIO = """\
 version: 1
@@ -39,6 +45,14 @@ constraint: {type: cardinality, limit: 2}
 """
 
 
+def pose_at(kind, x, frame="map", y=0):
+    message = kind()
+    message.header.frame_id = frame
+    position = getattr(message.pose, "pose", message.pose).position
+    position.x, position.y = float(x), float(y)
+    return message
+
+
 class DdsFleet:
     """The nodes of one namespace."""
 
@@ -47,6 +61,7 @@ class DdsFleet:
         self.scenario = str(scenario)
         self.probe = rclpy.create_node("probe", namespace=nodes.namespace, context=context)
         self.diagnostics = {}
+        self.programs = []
         self._executor = executor
         self._heard = {}
         self._clients = {}
@@ -55,8 +70,27 @@ class DdsFleet:
         for topic in (topics.STATUS, topics.RUN, topics.SELECTION, topics.OUTCOME, topics.ATTACK):
             self.heard(topic)
 
-    def start(self, executable, node_name=None, words=(), **parameters):
-        return self.nodes.start(plan.NodeCommand(executable, parameters, node_name, words))
+    def start(self, executable, node_name=None, words=(), namespace=None, **parameters):
+        remappings = {"__ns": namespace} if namespace else {}
+        parameters |= {"fleet": self.nodes.namespace} if namespace else {}
+        command = plan.NodeCommand(executable, parameters, node_name, words, remappings)
+        return self.nodes.start(command)
+
+    def python(self, *words):
+        """A user's program, which ends with the fleet."""
+        command = [sys.executable, *map(str, words)]
+        self.programs.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        return self.programs[-1]
+
+    def output_of(self, program):
+        self.until(lambda: program.poll() is not None)
+        assert program.returncode == 0
+        return program.stdout.read()
+
+    def end_programs(self):
+        for program in self.programs:
+            with program:
+                program.kill()
 
     def coordinator(self, node_name=None, **parameters):
         # Only a test of the time-outs themselves should depend on the machine's speed.
@@ -115,8 +149,13 @@ class DdsFleet:
         self.until(future.done)
         return future.result()
 
+    def set(self, node_name, name, value):
+        changes = [Parameter(name, value=value).to_parameter_msg()]
+        answer = self.call(f"{node_name}/set_parameters", SetParameters, parameters=changes)
+        return answer.results[0]
+
     def health(self, node_name, condition=lambda status: True):
-        key = f"robust_selection: {self.nodes.namespace}/{node_name}"
+        key = f"robust_selection: {posixpath.join(self.nodes.namespace, node_name)}"
         self.until(lambda: key in self.diagnostics and condition(self.diagnostics[key]))
         return self.diagnostics[key]
 
@@ -143,4 +182,5 @@ def dds_fleets(folder, count=1, scenario=SCENARIO):
             nodes = stack.enter_context(LocalFleet(environment, log_level="warn"))
             fleets.append(DdsFleet(nodes, context, executor, path))
             stack.callback(fleets[-1].probe.destroy_node)
+            stack.callback(fleets[-1].end_programs)
         yield fleets

@@ -1,6 +1,7 @@
 """Node processes on this machine, cut off from every other fleet, and gone when we are."""
 
 import contextlib
+import importlib.util
 import os
 import secrets
 import signal
@@ -12,17 +13,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import robust_selection
-from robust_selection.nodes.plan import (
-    LOCALHOST_ONLY,
-    OUTWARD_SETTINGS,
-    PARENT_VARIABLE,
-    NodeCommand,
-)
+from robust_selection.nodes.isolation import localhost_only
+from robust_selection.nodes.plan import PARENT_VARIABLE, NodeCommand
 from robust_selection.problem.errors import SelectionFailed
 
 # The domains whose ports are clear of Linux's ephemeral range, the least used first.
 _DOMAINS = (*range(215, 232), *range(101, 0, -1))
 _STOP_SECONDS = 15.0
+
+
+def require_ros(command: str) -> None:
+    for name in ("rclpy", "std_srvs", "diagnostic_msgs", "nav_msgs", "visualization_msgs"):
+        if importlib.util.find_spec(name) is None:
+            raise SelectionFailed(
+                f"{command} needs {name}: source a ROS 2 distribution, or install this package "
+                'with its ROS extra (pip install ".[ros]" in its folder). `solve` works without.'
+            )
 
 
 @contextlib.contextmanager
@@ -39,8 +45,7 @@ def private_domain() -> Iterator[dict[str, str]]:
                     first_participant.bind(("127.0.0.1", 7410 + 250 * domain))
             except OSError:
                 continue
-            kept = {key: text for key, text in os.environ.items() if key not in OUTWARD_SETTINGS}
-            yield kept | LOCALHOST_ONLY | {"ROS_DOMAIN_ID": str(domain)}
+            yield localhost_only(os.environ) | {"ROS_DOMAIN_ID": str(domain)}
             return
     raise SelectionFailed("no DDS domain is free on this machine")
 

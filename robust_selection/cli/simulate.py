@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import dataclasses
-import importlib.util
 import os
 import signal
 import tempfile
@@ -14,10 +13,11 @@ from pathlib import Path
 from robust_selection.analysis.bags.analyze import require_bag_libraries
 from robust_selection.analysis.wording import counted
 from robust_selection.cli import selecting
-from robust_selection.cli.local_fleet import LocalFleet, private_domain
+from robust_selection.cli.local_fleet import LocalFleet, private_domain, require_ros
 from robust_selection.cli.output import Output, ProgressLine
-from robust_selection.nodes.plan import NodeCommand, simulation_commands
+from robust_selection.nodes.plan import VITAL, NodeCommand, simulation_commands
 from robust_selection.problem.errors import SelectionFailed
+from robust_selection.protocol import topics
 from robust_selection.protocol.records import Attack, Outcome, Status
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.shipped import shipped_file
@@ -28,6 +28,7 @@ _COORDINATOR_SILENCE = 120.0
 _ATTACK_WAIT = 300.0
 _WAIT_AFTER_INTERRUPT = 10.0
 _LAST_WORDS_WAIT = 0.3
+_WATCHED = (topics.STATUS, topics.OUTCOME, topics.ATTACK)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -45,13 +46,13 @@ def run(arguments: argparse.Namespace) -> Output:
         if not (arguments.plot or arguments.report) and os.access(".", os.W_OK):
             arguments.plot = _unused_picture_name()
     scenario = selecting.scenario_from(arguments)
-    _require_ros()
+    require_ros("simulate")
     with contextlib.ExitStack() as stack:
         bag = arguments.record
         if bag or arguments.report:
             require_bag_libraries()
             bag = bag or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "simulation"
-        result = _simulate(scenario, bag).located(scenario.actions)
+        result = _simulate(scenario, bag)
         return selecting.deliver(arguments, scenario, result, bag)
 
 
@@ -60,15 +61,6 @@ def _unused_picture_name() -> Path:
     while (path := Path(f"selection{f'-{number}' if number > 1 else ''}.png")).exists():
         number += 1
     return path
-
-
-def _require_ros() -> None:
-    for name in ("rclpy", "std_srvs", "diagnostic_msgs", "nav_msgs", "visualization_msgs"):
-        if importlib.util.find_spec(name) is None:
-            raise SelectionFailed(
-                f"simulate needs {name}: source a ROS 2 distribution, or install this package with "
-                'its ROS extra (pip install ".[ros]" in its folder). `solve` works without.'
-            )
 
 
 def _simulate(scenario: Scenario, bag: Path | None) -> Result:
@@ -87,9 +79,13 @@ def _simulate(scenario: Scenario, bag: Path | None) -> Result:
         for command in commands:
             if command not in later:
                 fleet.start(command)
+        # The middleware takes its kind, domain and range from here, starting with the import.
+        os.environ.clear()
+        os.environ.update(environment)
         from robust_selection.nodes.observer import observing
 
-        observer = stack.enter_context(observing(fleet.namespace, environment))
+        observer = stack.enter_context(observing())
+        observer.follow(fleet.namespace, _WATCHED)
         return _Watch(fleet, later, progress, interrupts).until_done(observer.listen)
 
 
@@ -167,7 +163,7 @@ class _Watch:
 
     def _lost_node(self) -> str | None:
         for command, process in self._fleet.processes:
-            vital = command.executable in ("coordinator", "attacker", "recorder")
+            vital = command.executable in VITAL
             if vital and not self._winding_down and process.poll() is not None:
                 return f"the {command.executable} ended early, with status {process.returncode}"
         return None

@@ -2,41 +2,52 @@
 
 import atexit
 import dataclasses
-import functools
 import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from robust_selection.nodes.agent_objective import AgentSetup, configured_agent
-from robust_selection.nodes.base import ERROR, OK, WARN, FleetNode, Health
+from std_srvs.srv import SetBool
+
+from robust_selection.nodes.agent_objective import (
+    AgentSetup,
+    setup_from_parameters,
+    setup_from_scenario,
+)
+from robust_selection.nodes.base import FleetNode
+from robust_selection.nodes.best_site import BestSite
 from robust_selection.nodes.follower import Follower
+from robust_selection.nodes.inbox import is_running
+from robust_selection.nodes.live_map import MAP_TYPE, LiveMap, grid_from, read_live_map
+from robust_selection.nodes.localisation import POSE_TYPES, read_datum, read_frames
+from robust_selection.nodes.outlet import RecorderWait
 from robust_selection.nodes.process import run_nodes
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.protocol import topics
 from robust_selection.protocol.agent import Responder
-from robust_selection.protocol.records import Selection, Status, new_instance
+from robust_selection.protocol.codec import Malformed
+from robust_selection.protocol.records import Status, new_instance
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
 _LONGEST_WAIT = 10.0
-_POSE_TYPES = (
-    "geometry_msgs/msg/PoseWithCovarianceStamped",
-    "geometry_msgs/msg/PoseStamped",
-    "nav_msgs/msg/Odometry",
-)
+# A recorder at the base station is discovered about when its coordinator is.
+_RECORDER_PATIENCE = 3.0
 
 
 class AgentNode(FleetNode):
     """A robot's member of the fleet. Spin it like any node.
 
+    `node_name` is also its name in the fleet, unless the parameter `name` is set.
     `objective(agent, actions)` returns the robot's function of a set. It is called again when the
-    robot has moved or the actions have changed, off the executor's thread, as is the function.
-    Without it, the parameters name the objective.
-    `on_selection(actions)` is called on the executor's thread whenever the chosen set changes.
+    robot has moved, the actions have changed or a run is requested, off the executor's thread, as
+    is the function. Without it, the parameters name the objective.
+    `on_selection(actions)` is called on the executor's thread whenever the chosen set changes, and
+    never before `objective` has been called with those actions.
+    `node_options` go to `rclpy.node.Node`.
     """
 
     def __init__(
@@ -48,82 +59,131 @@ class AgentNode(FleetNode):
         **node_options: Any,
     ) -> None:
         super().__init__(node_name, **node_options)
-        setup = self._read_setup(objective)
-        pose_topic = self._parameter(
-            "pose_topic", "", "Follow this PoseWithCovarianceStamped, PoseStamped or Odometry."
-        )
-        self._make_objective = setup.make_objective
-        self._on_selection = on_selection
+        self._own_objective, self._on_selection = objective, on_selection
+        self._live_map: LiveMap | None = None
+        self._agent_setup = setup = self._read_setup()
+        self._frames = read_frames(self._declared, setup.frame, setup.datum)
+        self._responder = self._read_responder()
+        if self._live_map:
+            maps = Follower(self, "map_topic", self._live_map.topic, [MAP_TYPE], self._take_map)
+            if not setup.has_map:
+                self._responder.wait_for(f"it has no map yet on {maps.topic}")
+        self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT, busiest=topics.QUERY)
+        self._has_held = self._always_holds = self._hold_for_recorder_if_asked()
+        self._best_site = BestSite(self, self._frames)
+        self._assigned: object = None
         self._acted_on: tuple[Action, ...] | None = None
-        self._responder = Responder(
+        # Reset to wake the executor from any thread. `EventsExecutor` takes no guard condition.
+        self._act_soon = self.create_timer(0.001, self._act, clock=self._steady_clock)
+        self.create_service(SetBool, "~/enable", self._on_enable)
+        self._every(HEARTBEAT_PERIOD, self._beat)
+        self._closing = False
+        self._enter_service(self._responder.health)
+        atexit.register(self._sign_off)
+        threading.Thread(target=self._work, daemon=True).start()
+
+    def objective_changed(self) -> None:
+        """Build the objective again, and ask for a selection. Any thread may call it."""
+        with self._monitor:
+            if not self._closing:
+                self._responder.objective_changed()
+                self._pass_on()
+
+    def _read_setup(self) -> AgentSetup:
+        declared, read = self._declared, self._declared.read
+        name = read("name", self.get_name(), "The robot's name in the fleet: any text.")
+        if not 0 < len(name) <= 1000:
+            raise InputError("parameter name: expected 1 to 1000 characters")
+        setup = AgentSetup(Agent(name)) if self._own_objective else self._read_objective(name)
+        x = read("x", setup.agent.x or 0.0, "The position, until a pose comes.")
+        y = read("y", setup.agent.y or 0.0, "The position, until a pose comes.")
+        if declared.is_given("x") or declared.is_given("y"):
+            return dataclasses.replace(setup, agent=Agent(name, x, y))
+        return setup
+
+    def _read_objective(self, name: str) -> AgentSetup:
+        read = self._declared.read
+        scenario = read("scenario", "", "A scenario file with this robot's objective.")
+        text = read("objective", "", "In place of a scenario: the objective as YAML.")
+        keys = self._declared.mapping("objective", "An option of the objective.")
+        map_file = read("map", "", "The map's YAML file, where `objective` needs one.")
+        self._live_map = read_live_map(self._declared)
+        if bool(scenario) == bool(text or keys):
+            raise InputError("set either the parameter scenario or the parameter objective")
+        if scenario:
+            return setup_from_scenario(name, scenario, live_map=bool(self._live_map))
+        return setup_from_parameters(name, text, keys, map_file, read_datum(self._declared))
+
+    def _read_responder(self) -> Responder:
+        read, setup = self._declared.read, self._agent_setup
+        topic = read("pose_topic", "", "Follow this topic of stamped poses, odometry or GPS fixes.")
+        timeout = read("pose_timeout", 0.0, "Seconds until a pose is too old; 0: never.", least=0)
+        if topic:
+            topic = Follower(self, "pose_topic", topic, POSE_TYPES, self._take_pose).topic
+        return Responder(
             setup.agent,
             new_instance(),
             self._send,
             time.monotonic,
-            frame=self._parameter("frame", setup.frame, "The frame of poses and actions."),
-            awaits_pose=bool(pose_topic),
-            allow_attacks=self._parameter("allow_attacks", False, "Stop when an attacker says so."),
+            frame=self._frames.fleet,
+            awaits_pose=bool(topic) and not any(map(self._declared.is_given, "xy")),
+            pose_topic=topic,
+            pose_timeout=timeout if topic else 0.0,
+            allow_attacks=read("allow_attacks", False, "Stop when an attacker says so."),
+            share_model=read("share_model", True, "Send the objective as a model, if it has one."),
+            sense=setup.sense,
+            rebuilds_on_request=setup.is_users_own,
             silence=self._silence_timeout(),
         )
-        self._poses = Follower(self, pose_topic, _POSE_TYPES, self._move) if pose_topic else None
-        self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT, busiest=topics.QUERY)
-        self._every(HEARTBEAT_PERIOD, self._beat)
-        self._publish_diagnostics(self._health)
-        self._closing = False
-        atexit.register(self._wind_down)
-        threading.Thread(target=self._work, daemon=True).start()
 
-    def destroy_node(self) -> Any:
-        self._wind_down()
-        self._flush()
-        return super().destroy_node()
-
-    def _read_setup(self, factory: Factory | None) -> AgentSetup:
-        name = self._parameter("name", self.get_name(), "The robot's name in the fleet: any text.")
-        if not 0 < len(name) <= 1000:
-            raise InputError("parameter name: expected 1 to 1000 characters")
-        if factory:
-            setup = AgentSetup(Agent(name), "map", functools.partial(_adapt, factory))
-        else:
-            setup = configured_agent(
-                name,
-                self._parameter("scenario", "", "A scenario file with this robot's objective."),
-                self._parameter("objective", "", "In place of a scenario: the objective as YAML."),
-                self._parameter("map", "", "The map's YAML file, where `objective` needs one."),
-            )
-        x = self._parameter("x", setup.agent.x or 0.0, "The position, without a pose topic.")
-        y = self._parameter("y", setup.agent.y or 0.0, "The position, without a pose topic.")
-        if setup.agent.x is None and not {"x", "y"} & set(self._parameter_overrides):
-            return setup
-        return dataclasses.replace(setup, agent=Agent(name, x, y))
-
-    def _take(self, topic: topics.Topic, serialized: bytes) -> None:
-        super()._take(topic, serialized)
-        selection = self._responder.selection
-        if topic is not topics.QUERY and selection and selection.actions != self._acted_on:
-            self._act_on(selection)
-
-    def _act_on(self, selection: Selection) -> None:
-        self._acted_on = selection.actions
-        if self._on_selection and not self._responder.removed:
-            self._on_selection(selection.actions)
+    def _make_objective(self, agent: Agent, actions: Sequence[Action]) -> Objective:
+        if self._own_objective:
+            return as_objective(self._own_objective(agent, actions))
+        grid = self._live_map.newest if self._live_map else None
+        return self._agent_setup.build(agent, actions, grid)
 
     def _receive(self, message: object) -> None:
         if self._closing:
             return
-        if isinstance(message, Status) and message.recording and not self._responder.coordinator:
-            self._hold_for_recorder()
+        if isinstance(message, Status) and not self._always_holds:
+            self._heed_recording(message)
         self._responder.receive(message)
+        self._pass_on()
+
+    def _heed_recording(self, status: Status) -> None:
+        """Only a first joining waits, so that a dead recorder delays no reconnection."""
+        leader = self._responder.coordinator
+        if status.recording and not self._has_held:
+            self._hold_for_recorder(_RECORDER_PATIENCE)
+        elif not status.recording and leader and leader.instance == status.instance:
+            self._recorder_wait = RecorderWait()
+        self._has_held = True
+
+    def _pass_on(self) -> None:
+        """Wakes the threads for which the responder now has something."""
         if self._responder.has_job:
             self._monitor.notify()
+        if self._responder.assignment is not self._assigned and is_running(self.context):
+            self._assigned = self._responder.assignment
+            self._act_soon.reset()
+
+    def _act(self) -> None:
+        self._act_soon.cancel()
+        assignment = self._responder.assignment
+        self._best_site.show(assignment.best if assignment else None)
+        chosen = assignment.selection.actions if assignment else None
+        if chosen != self._acted_on:
+            self._acted_on = chosen
+            if self._on_selection and chosen is not None:
+                self._on_selection(chosen)
 
     def _work(self) -> None:
         responder = self._responder
         while True:
             with self._monitor:
-                while self.context.ok() and not (responder.has_job or self._closing):
+                while is_running(self.context) and not (responder.has_job or self._closing):
                     self._monitor.wait(_LONGEST_WAIT)
-                if self._closing or not self.context.ok():
+                if self._closing or not is_running(self.context):
                     return
                 job = responder.take_job()
             job.run(self._make_objective)
@@ -131,49 +191,52 @@ class AgentNode(FleetNode):
                 if self._closing:
                     return
                 responder.finish(job)
+                self._pass_on()
             if job.failure:
                 self._warn(f"out of run {job.context.run}: {job.failure}")
+            if job.warning:
+                self._warn(job.warning)
 
-    def _move(self, message: Any) -> None:
-        pose = getattr(message.pose, "pose", message.pose)
+    def _take_pose(self, message: Any) -> None:
         with self._monitor:
-            self._responder.move_to(pose.position.x, pose.position.y, message.header.frame_id)
+            try:
+                x, y = self._frames.position(message)
+            except Malformed as error:
+                self._responder.refuse_pose(str(error))
+                raise
+            self._responder.move_to(x, y, self._frames.fleet)
+            self._pass_on()
+
+    def _take_map(self, message: Any) -> None:
+        assert self._live_map is not None
+        if self._live_map.update(self._frames.placed(grid_from(message), message.header.frame_id)):
+            with self._monitor:
+                self._responder.objective_changed(ask=self._live_map.take_change())
+                self._responder.wait_for(None)
+                self._pass_on()
+
+    def _on_enable(self, request: Any, response: Any) -> Any:
+        with self._monitor:
+            self._responder.enable(request.data)
+            self._pass_on()
+        response.success, response.message = True, "enabled" if request.data else "disabled"
+        return response
 
     def _beat(self) -> None:
-        if self._poses:
-            self._poses.look_for_publishers()
+        if self._live_map and self._live_map.take_change():
+            self.objective_changed()
+        self._best_site.offer_again()
         with self._monitor:
             self._responder.beat()
+            self._pass_on()
 
-    def _health(self) -> Health:
-        responder = self._responder
-        values: dict[str, object] = {
-            "agent": responder.agent.name,
-            "coordinator": responder.coordinator.name if responder.coordinator else "",
-            "selection": ", ".join(responder.selection.selected) if responder.selection else "",
-        }
-        if responder.removed:
-            return WARN, "removed by the attacker", values
-        if responder.failure:
-            return ERROR, responder.failure, values
-        if responder.pose_fault:
-            return WARN, responder.pose_fault, values
-        if responder.coordinator is None:
-            return WARN, "no coordinator is heard", values
-        return OK, "ready", values
-
-    def _wind_down(self) -> bool:
+    def _sign_off(self) -> None:
         with self._monitor:
             if not self._closing:
                 self._closing = True
                 self._responder.leave()
                 self._monitor.wake_for_good()
-                atexit.unregister(self._wind_down)
-        return True
-
-
-def _adapt(factory: Factory, agent: Agent, actions: Sequence[Action]) -> Objective:
-    return as_objective(factory(agent, actions))
+                atexit.unregister(self._sign_off)
 
 
 def main() -> int:

@@ -1,70 +1,81 @@
 """An agent's objective from its local configuration. Nothing on a topic can name one."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from robust_selection.nodes.live_map import load_before_first_map
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.geodesy import Datum
+from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.objectives.base import Objective
-from robust_selection.protocol.evaluation import ObjectiveMaker
 
 if TYPE_CHECKING:
-    from robust_selection.scenario.model import Scenario
     from robust_selection.scenario.objectives.types import ObjectiveSpec
+
+# The imports from `scenario` are local, so that a robot needs only the libraries that it uses.
+
+# Read once for all the agents of a process.
+_shared_scenario = functools.lru_cache(maxsize=1)(load_before_first_map)
 
 
 @dataclass(frozen=True)
 class AgentSetup:
     agent: Agent
-    frame: str
-    make_objective: ObjectiveMaker
+    frame: str = "map"
+    datum: Datum | None = None
+    spec: "ObjectiveSpec | None" = None  # None where the robot's own node gives the objective
+    sense: Any = None  # None until the objective is built
+    is_users_own: bool = True
+    has_map: bool = False
+
+    def build(
+        self, agent: Agent, actions: Sequence[Action], live_map: OccupancyGrid | None = None
+    ) -> Objective:
+        from robust_selection.scenario.objectives.types import build_objective
+
+        assert self.spec is not None
+        spec = self.spec.on_live_map(live_map) if live_map else self.spec
+        return build_objective(spec, [agent], actions)
 
 
-def configured_agent(name: str, scenario_file: str, objective: str, map_file: str) -> AgentSetup:
-    # The imports are local so that a robot needs only the libraries of its own configuration.
-    from robust_selection.scenario.objectives.types import is_users_own, load_factory
-
-    if bool(scenario_file) == bool(objective):
-        raise InputError("set either the parameter scenario or the parameter objective")
-    if scenario_file:
-        scenario = _shared_scenario(scenario_file)
-        agent = next((each for each in scenario.agents if each.name == name), Agent(name))
-        frame, spec = scenario.frame, scenario.objective_spec(name)
-    else:
-        agent, frame, spec = Agent(name), "map", _inline_spec(objective, map_file)
-    if is_users_own(spec):
-        load_factory(spec)
-    return AgentSetup(agent, frame, functools.partial(_build, spec))
+def setup_from_scenario(name: str, path: str, *, live_map: bool = False) -> AgentSetup:
+    scenario, lacks_map = _shared_scenario(path, live=live_map)
+    agent = next((each for each in scenario.agents if each.name == name), Agent(name))
+    if lacks_map and agent not in scenario.reseeded(scenario.seed + 1).agents:
+        agent = Agent(name)  # it was drawn at random on the stand-in floor
+    return _setup(agent, scenario.frame, scenario.objective_spec(name), lacks_map=lacks_map)
 
 
-@functools.lru_cache(maxsize=1)
-def _shared_scenario(path: str) -> "Scenario":
-    """Read once for all the agents of a process."""
-    from robust_selection.scenario.load import load_scenario
-
-    return load_scenario(path)
-
-
-def _inline_spec(text: str, map_file: str) -> "ObjectiveSpec":
+def setup_from_parameters(
+    name: str, text: str, keys: Mapping[str, Any], map_file: str = "", datum: Datum | None = None
+) -> AgentSetup:
+    """The objective is the YAML `text`, with `keys` set over it, or `keys` if they have a type."""
     from robust_selection.scenario.files.documents import parse_yaml
     from robust_selection.scenario.objectives.types import ObjectiveSpec
 
     where = "parameter objective"
-    options = parse_yaml(text, where).data
-    if not isinstance(options, dict) or not isinstance(options.get("type"), str):
+    given = parse_yaml(text, where).data if text and "type" not in keys else {}
+    options = {**given, **keys} if isinstance(given, dict) else {}
+    if not isinstance(options.get("type"), str):
         raise InputError(f"{where}: expected a mapping such as {{type: proximity, range: 20}}")
     grid = None
     if map_file:
         from robust_selection.scenario.files.maps import read_map
 
         grid = read_map(Path(map_file))
-    return ObjectiveSpec(options, Path.cwd(), where, grid)
+    return _setup(Agent(name), "map", ObjectiveSpec(options, Path.cwd(), where, grid, datum))
 
 
-def _build(spec: "ObjectiveSpec", agent: Agent, actions: Sequence[Action]) -> Objective:
-    from robust_selection.scenario.objectives.types import build_objective
+def _setup(
+    agent: Agent, frame: str, spec: "ObjectiveSpec", *, lacks_map: bool = False
+) -> AgentSetup:
+    from robust_selection.scenario.objectives.types import is_users_own, load_factory, sense_of
 
-    return build_objective(spec, [agent], actions)
+    if is_users_own(spec):
+        load_factory(spec)
+    has_map = spec.grid is not None and not lacks_map
+    return AgentSetup(agent, frame, spec.datum, spec, sense_of(spec), is_users_own(spec), has_map)

@@ -1,4 +1,4 @@
-"""The attacker node: removes agents from a selection and measures what remains."""
+"""The attacker node: removes agents or sites from a selection and measures what remains."""
 
 import sys
 import time
@@ -6,14 +6,15 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from robust_selection.nodes.base import OK, FleetNode, Health
+from robust_selection.nodes.base import FleetNode
 from robust_selection.nodes.process import run_nodes
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol import topics
 from robust_selection.protocol.attacker import Attacker
+from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.records import Attack, new_instance
 from robust_selection.protocol.rules import Timeouts
-from robust_selection.solvers.attacks import STRATEGIES, AttackPlan, Summary
+from robust_selection.solvers.attacks import STRATEGIES, TARGETS, AttackPlan, Summary
 
 _TICK = 0.25
 
@@ -21,7 +22,7 @@ _TICK = 0.25
 class AttackerNode(FleetNode):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("attacker", **node_options)
-        read, usual = self._parameter, Timeouts()
+        read, usual = self._declared.read, Timeouts()
         timeouts = Timeouts(
             self._silence_timeout(),
             read("query_timeout", usual.query, "Seconds for a live agent's report.", least=1),
@@ -37,34 +38,35 @@ class AttackerNode(FleetNode):
         )
         self._connect(publish=topics.FROM_ATTACKER, subscribe=topics.TO_ATTACKER)
         self._hold_for_recorder_if_asked()
-        self.create_service(Trigger, topics.ATTACK_SERVICE, self._on_request)
+        self.create_service(Trigger, self._in_fleet(topics.ATTACK_SERVICE), self._on_request)
         self._every(_TICK, self._attacker.tick)
-        self._publish_diagnostics(self._health)
-
-    def destroy_node(self) -> Any:
-        self._flush()
-        return super().destroy_node()
+        self._enter_service(self._health)
 
     def _read_plan(self) -> AttackPlan:
-        read, given = self._parameter, AttackPlan()
+        read, given = self._declared.read, AttackPlan()
         if path := read("scenario", "", "A scenario file, whose attack gives the defaults."):
             from robust_selection.scenario.load import load_scenario
 
             given = load_scenario(path).attack
         agents = tuple(read("agents", list(given.agents), "Whom the strategy `named` removes."))
-        strategy = "named" if agents else given.strategy
+        actions = tuple(read("actions", list(given.actions), "The sites that `named` strikes."))
+        target = "actions" if actions and not agents else "agents" if agents else given.target
+        strategy = "named" if agents or actions else given.strategy
         plan = AttackPlan(
             read("strategy", strategy, f"One of {', '.join(STRATEGIES)}."),
-            read("count", given.count, "How many agents to remove.", least=0),
+            read("count", given.count, "How many to remove.", least=0),
             agents,
-            read("replan", given.replan, "Also report the survivors' next selection."),
+            read("replan", given.replan, "Also report the selection that follows."),
             read("seed", given.seed, "For the strategy `random`."),
+            read("target", target, f"What to remove: {' or '.join(TARGETS)}."),
+            actions,
         )
-        if plan.strategy not in STRATEGIES:
-            wanted = ", ".join(STRATEGIES)
-            raise InputError(f"parameter strategy: expected one of {wanted}, not {plan.strategy!r}")
-        if plan.strategy == "named" and not agents:
-            raise InputError("parameter agents: the strategy `named` needs at least one name")
+        for name, allowed in (("strategy", STRATEGIES), ("target", TARGETS)):
+            if (value := getattr(plan, name)) not in allowed:
+                wanted = ", ".join(allowed)
+                raise InputError(f"parameter {name}: expected one of {wanted}, not {value!r}")
+        if plan.strategy == "named" and not getattr(plan, plan.target):
+            raise InputError(f"parameter {plan.target}: the strategy `named` needs a name")
         return plan
 
     def _receive(self, message: object) -> None:
@@ -76,8 +78,12 @@ class AttackerNode(FleetNode):
             report = message.report
             self._inform(
                 f"removed {', '.join(report.removed) or 'nobody'}; "
-                f"before: {_figures(report.before)}; after: {_figures(report.after)}"
-                + (f"; replanned: {_figures(report.replanned.after)}" if report.replanned else "")
+                f"before: {self._figures(report.before)}; after: {self._figures(report.after)}"
+                + (
+                    f"; replanned: {self._figures(report.replanned.after)}"
+                    if report.replanned
+                    else ""
+                )
             )
             for note in report.notes:
                 self._warn(note)
@@ -89,11 +95,11 @@ class AttackerNode(FleetNode):
     def _health(self) -> Health:
         last = self._attacker.last_attack
         removed = ", ".join(last.report.removed) if last else ""
-        return OK, self._attacker.activity, {"last removed": removed}
+        return Health(Level.OK, self._attacker.activity, {"last removed": removed})
 
-
-def _figures(summary: Summary) -> str:
-    return ", ".join(f"{name} {value:.6g}" for name, value in vars(summary).items())
+    def _figures(self, summary: Summary) -> str:
+        figures = summary.to_dict(self._attacker.sense)
+        return ", ".join(f"{name} {value:.6g}" for name, value in figures.items())
 
 
 def main() -> int:

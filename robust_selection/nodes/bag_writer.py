@@ -1,5 +1,6 @@
 """A new rosbag2 folder with one MCAP file, readable up to its last flush whatever happens next."""
 
+import contextlib
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,15 @@ class BagWriter:
         self._counts[channel] += 1
         first, last = self._span or (received, received)
         self._span = (min(first, received), max(last, received))
+
+    def holds_only(self, channel: int) -> bool:
+        return self._counts[channel] == self.message_count
+
+    def discard(self) -> None:
+        self._file.close()
+        self._path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # someone has put something else there
+            self._path.parent.rmdir()
 
     def flush(self) -> None:
         self._mcap.flush()

@@ -1,112 +1,112 @@
 """The coordinator node: runs the solver on the agents' replies and broadcasts the set."""
 
 import dataclasses
-import math
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
-from std_srvs.srv import Trigger
+from rclpy.parameter import Parameter
 
-from robust_selection.nodes.base import ERROR, OK, WARN, FleetNode, Health
+from robust_selection.nodes import tuning
+from robust_selection.nodes.base import FleetNode
 from robust_selection.nodes.display import Display
-from robust_selection.nodes.follower import Follower
+from robust_selection.nodes.live_scenario import LiveScenario
 from robust_selection.nodes.process import run_nodes
+from robust_selection.nodes.selection_services import SelectionServices
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.text import printable
 from robust_selection.protocol import topics
-from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.coordinator import Coordinator, Task
 from robust_selection.protocol.fleet_run import FleetRun
 from robust_selection.protocol.records import Outcome, new_instance
-from robust_selection.protocol.roster import REMOVED
-from robust_selection.protocol.rules import FleetRules, Timeouts
-from robust_selection.scenario.load import load_scenario
-from robust_selection.solvers.run import check_settings
-from robust_selection.solvers.settings import Settings
+from robust_selection.scenario.names import shown, suggestion
 
 _TICK = 0.1
-_MOST_CANDIDATES = 100_000
+_FAILED_SITES = "failed_sites"
 
 
 class CoordinatorNode(FleetNode):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("coordinator", **node_options)
-        path = self._parameter("scenario", "", "The scenario file: actions, constraint and solver.")
-        if not path:
-            raise InputError("parameter scenario: a scenario file is needed")
-        self._scenario = scenario = load_scenario(path)
-        task = Task(scenario.actions, scenario.constraint(), self._read_settings(), scenario.frame)
+        self._problem = LiveScenario(self, self._on_new_problem)
+        scenario = self._problem.scenario
+        self._limit = tuning.read_limit(self._declared)
+        task = Task(
+            self._problem.actions,
+            self._problem.constraint(self._limit),
+            tuning.read_settings(self._declared, scenario.settings),
+            scenario.frame,
+            notes=tuple(scenario.notes),
+            datum=scenario.datum,
+            sense_from_agents=not scenario.has_objective,
+        )
         self._coordinator = Coordinator(
             self.get_fully_qualified_name(),
             new_instance(),
             task,
-            self._read_rules(),
-            self._read_timeouts(),
+            tuning.read_rules(self._declared, scenario),
+            tuning.read_timeouts(self._declared, self._silence_timeout()),
             self._send,
             self._monitor,
             time.monotonic,
         )
+        self._coordinator.wait_for(self._problem.lack)
+        self._listed_as_failed: set[str] = set()
+        self._mark(self._read_failed_sites())
         self._connect(
             publish=topics.FROM_COORDINATOR, subscribe=topics.TO_COORDINATOR, busiest=topics.REPLY
         )
-        if self._hold_for_recorder_if_asked():
-            self._coordinator.status = dataclasses.replace(self._coordinator.status, recording=True)
-        self._display = Display(self, scenario.frame, scenario.grid)
-        candidates = topics.CANDIDATES
-        follower = Follower(self, candidates.name, [candidates.ros_type], self._take_candidates)
+        self._expects_recorder = self._hold_for_recorder_if_asked()
+        self._recorders: set[bytes] = set()
+        self._display = Display(self, scenario.frame)
+        self._selecting = SelectionServices(self, self._request)
         self._solving: FleetRun | None = None
         self._problems: tuple[str, ...] = ()
-        self._closing = False
-        self.create_service(Trigger, topics.SELECT_SERVICE, self._on_request)
+        self._closing = self._has_left = False
+        self._declared.on_change(self._reconfigure)
         self._every(_TICK, self._tick)
-        self._every(1.0, follower.look_for_publishers)
-        self._publish_diagnostics(self._health)
+        self._enter_service(self._coordinator.health)
 
-    def destroy_node(self) -> Any:
+    def _read_failed_sites(self) -> set[str]:
+        description = "The sites that are out of order. Take a name out once it is mended."
+        names = set(self._declared.read(_FAILED_SITES, [], description, live=True))
+        known = [action.name for action in self._problem.actions]
+        for name in names.difference(known, self._listed_as_failed):
+            cause = f"no site is named {shown(name)}{suggestion(name, known)}"
+            raise InputError(f"parameter {_FAILED_SITES}: {cause}")
+        return names
+
+    def _mark(self, failed: set[str]) -> None:
+        """Only what has changed in the list, since the fleet may know of more by now."""
+        for name in sorted(failed ^ self._listed_as_failed):
+            if (name in failed) != (name in self._coordinator.failed_actions):
+                self._inform(self._coordinator.mark(name, name in failed))
+        self._listed_as_failed = failed
+
+    def _reconfigure(self) -> None:
+        """All is checked before anything takes effect."""
+        coordinator, declared = self._coordinator, self._declared
         with self._monitor:
-            self._coordinator.leave()
-        self._flush()
-        return super().destroy_node()
-
-    def _read_settings(self) -> Settings:
-        given = self._scenario.settings
-        settings = dataclasses.replace(
-            given,
-            algorithm=self._parameter("algorithm", given.algorithm, "In place of the scenario's."),
-            time_limit=self._parameter(
-                "time_limit", float(given.time_limit or 0), "Seconds for a run; 0 is none.", least=0
+            failed = self._read_failed_sites()
+            limit = tuning.read_limit(declared)
+            coordinator.reconfigure(
+                settings=tuning.read_settings(declared, coordinator.task.settings),
+                rules=tuning.read_rules(declared, self._problem.scenario),
+                timeouts=tuning.read_timeouts(declared, coordinator.timeouts.silence),
+                constraint=None if limit == self._limit else self._problem.constraint(limit),
             )
-            or None,
-        )
-        check_settings(settings)
-        return settings
+            self._limit = limit
+            self._mark(failed)
 
-    def _read_rules(self) -> FleetRules:
-        read = self._parameter
-        listed = read("agents", [], "The fleet's names, in place of the scenario's.")
-        names = tuple(dict.fromkeys(listed or (agent.name for agent in self._scenario.agents)))
-        is_open = read("open_fleet", False, "Admit agents of any name.") or not names
-        quorum = read("quorum", 1, "The fewest agents for which a set is chosen.", least=1)
-        if not is_open and quorum > len(names):
-            raise InputError(f"parameter quorum: {quorum} is more than the {len(names)} agents")
-        return FleetRules(
-            None if is_open else names,
-            quorum,
-            read("move_distance", 1.0, "Select when a robot moved this far; 0: never.", least=0),
-            read("select_on_membership", True, "Select when an agent joins or is lost."),
-            read("select_after_attack", True, "Select for the survivors of an attack."),
-        )
-
-    def _read_timeouts(self) -> Timeouts:
-        read, usual = self._parameter, Timeouts()
-        return Timeouts(
-            self._silence_timeout(),
-            read("query_timeout", usual.query, "Seconds for a live agent's query.", least=1),
-            read("join_timeout", usual.join, "Seconds for the fleet to gather at first.", least=0),
-            read("settle_time", usual.settle, "Seconds of calm after a change of fleet.", least=0),
-        )
+    def _on_new_problem(self) -> None:
+        coordinator, problem = self._coordinator, self._problem
+        constraint = problem.constraint(self._limit)
+        with self._monitor:
+            notes = tuple(problem.scenario.notes)
+            coordinator.task = dataclasses.replace(coordinator.task, notes=notes)
+            coordinator.replace_actions(problem.actions, constraint)
+            coordinator.wait_for(problem.lack)
 
     def _receive(self, message: object) -> None:
         if self._coordinator.receive(message):
@@ -119,23 +119,50 @@ class CoordinatorNode(FleetNode):
                 self._warn(f"{loss.agent} is excluded: {loss.reason}")
             if result := message.result:
                 chosen = ", ".join(result.selected) or "nothing"
-                self._inform(f"run {message.run} selected {chosen}; value {result.value:.6g}")
+                sense = " (lower is better)" if result.sense == "min" else ""
+                self._inform(
+                    f"run {message.run} selected {chosen}; value {result.value:.6g}{sense}"
+                )
             else:
                 self._warn(f"run {message.run} failed: {message.failure}")
 
     def _tick(self) -> None:
         coordinator = self._coordinator
         with self._monitor:
-            if self._closing or not self._recorder_listens():
-                return
-            coordinator.tick()
-            self._start_solving()
-            census, problems = coordinator.census, coordinator.status.problems
-            removed = {name for name, reason in census.absent.items() if reason == REMOVED}
-            self._display.update(coordinator.task.actions, census.ready.values(), removed)
+            if not self._closing and self._recorder_wait.is_over():
+                self._look_for_recorders()
+                coordinator.tick()
+                self._share_failed_sites()
+                self._start_solving()
+            self._show()
+            problems = coordinator.status.problems
+        self._selecting.update(offered=coordinator.serving or self._closing)
         for problem in set(problems) - set(self._problems):
             self._warn(problem)
         self._problems = problems
+
+    def _look_for_recorders(self) -> None:
+        recorders = self._outlets[Outcome][1].recorders()
+        self._coordinator.recording = self._expects_recorder and bool(recorders)
+        if recorders - self._recorders:
+            self._coordinator.memory.forget_models()  # a bag needs them for its replay
+        self._recorders = recorders
+
+    def _share_failed_sites(self) -> None:
+        """The parameter follows the fleet, which also hears of failures from others."""
+        failed = list(self._coordinator.failed_actions)
+        if set(failed) != self._listed_as_failed:
+            self.set_parameters([Parameter(_FAILED_SITES, Parameter.Type.STRING_ARRAY, failed)])
+
+    def _show(self) -> None:
+        if self._coordinator.serving:
+            self._display.show(self._coordinator, self._problem)
+        elif not self._closing:
+            # A standby leaves nothing latched, which a robot could take for the leader's.
+            self._display.withdraw()
+            for topic, outlet in self._outlets.values():
+                if topic.latched:
+                    outlet.withdraw()
 
     def _start_solving(self) -> None:
         run = self._coordinator.run
@@ -148,52 +175,35 @@ class CoordinatorNode(FleetNode):
         with self._monitor:
             self._solving = None
             self._coordinator.finish(outcome)
-            if outcome.result and self._coordinator.selected is not None:
-                self._display.show_selection(self._coordinator.selected)
+            if self._coordinator.serving:
+                self._display.show(self._coordinator, self._problem)
 
-    def _on_request(self, _: Any, response: Any) -> Any:
+    def _request(self, on_outcome: Callable[[Outcome], None] | None) -> tuple[bool, str]:
         with self._monitor:
             if self._closing:
-                response.success, response.message = False, "the coordinator is shutting down"
-                return response
-            response.success, message = self._coordinator.request()
+                refusal = "the coordinator is shutting down"
+                if on_outcome:
+                    on_outcome(Outcome(f"{self._coordinator.status.instance}-0", None, refusal))
+                return False, refusal
+            answer = self._coordinator.request(on_outcome)
             self._start_solving()
-        response.message = printable(message)
-        return response
-
-    def _take_candidates(self, message: Any) -> None:
-        frame, expected = message.header.frame_id, self._scenario.frame
-        if frame.lstrip("/") != expected:
-            raise Malformed(f"the candidates are in the frame {frame!r:.100}, not {expected!r}")
-        if not 0 < len(message.poses) <= _MOST_CANDIDATES:
-            raise Malformed(f"{len(message.poses)} candidates; expected 1 to {_MOST_CANDIDATES}")
-        points = [(pose.position.x, pose.position.y) for pose in message.poses]
-        if not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
-            raise Malformed("a candidate's position is not finite")
-        actions = self._scenario.actions_at(points)
-        constraint = self._scenario.constraint(actions)
-        with self._monitor:
-            self._coordinator.replace_actions(actions, constraint)
-
-    def _health(self) -> Health:
-        status, census = self._coordinator.status, self._coordinator.census
-        values: dict[str, object] = {
-            "agents": len(census.ready),
-            "selection": status.selection or "",
-            **{f"absent: {name}": reason for name, reason in census.absent.items()},
-            **{f"problem {n}": problem for n, problem in enumerate(status.problems, 1)},
-        }
-        troubled = census.absent or status.problems or status.state in ("waiting", "standby")
-        level = ERROR if status.state == "failed" else WARN if troubled else OK
-        return level, f"{status.state}: {status.detail}" if status.detail else status.state, values
+            return answer
 
     def _wind_down(self) -> bool:
-        """A run under way ends with its best set so far."""
+        """A run under way ends with its best set so far, and every caller gets an answer."""
         with self._monitor:
             self._closing = True
             if self._solving:
                 self._solving.stopper.interrupt()
-            return self._solving is None
+                return False
+        self._sign_off()
+        return self._selecting.is_idle
+
+    def _sign_off(self) -> None:
+        with self._monitor:
+            if not self._has_left:
+                self._closing = self._has_left = True
+                self._coordinator.leave()
 
 
 def main() -> int:

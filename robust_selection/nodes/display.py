@@ -2,7 +2,7 @@
 
 import array
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,64 +12,81 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from robust_selection.nodes.base import FleetNode
+from robust_selection.nodes.live_scenario import LiveScenario
 from robust_selection.problem.entities import Action, Agent
-from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
+from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.text import printable
 from robust_selection.protocol import topics
-from robust_selection.protocol.records import Heartbeat
+from robust_selection.protocol.coordinator import Coordinator
+from robust_selection.protocol.roster import REMOVED
 
-_GREY, _GREEN = (0.55, 0.55, 0.55), (0.0, 0.62, 0.45)
-_BLUE, _RED = (0.0, 0.45, 0.7), (0.84, 0.15, 0.15)
+_GREY, _GREEN, _PURPLE = (0.55, 0.55, 0.55), (0.0, 0.62, 0.45), (0.5, 0.3, 0.7)
+_BLUE, _RED, _BLACK, _ORANGE = (0.0, 0.45, 0.7), (0.84, 0.15, 0.15), (0.1,) * 3, (0.9, 0.6, 0.0)
+# By marker namespace: the shape, the colour, and whether each is drawn large, with its name.
+_LOOKS = {
+    "candidates": (Marker.SPHERE_LIST, _GREY, False),
+    "forbidden": (Marker.CUBE_LIST, _BLACK, False),
+    "keepout": (Marker.CUBE_LIST, _ORANGE, False),
+    "installed": (Marker.SPHERE_LIST, _PURPLE, True),
+    "selected": (Marker.SPHERE_LIST, _GREEN, True),
+    "failed": (Marker.SPHERE_LIST, _RED, True),
+    "robots": (Marker.CUBE_LIST, _BLUE, True),
+    "removed": (Marker.CUBE_LIST, _RED, True),
+}
 Placed = Sequence[Action | Agent]
 
 
 class Display:
-    def __init__(self, node: FleetNode, frame: str, grid: OccupancyGrid | None) -> None:
+    def __init__(self, node: FleetNode, frame: str) -> None:
         self._node = node
         self._frame = frame
-        self._poses = node._publisher(topics.POSES)
-        self._markers = node._publisher(topics.MARKERS)
-        self._map = node._publisher(topics.MAP)
-        self._actions: tuple[Action, ...] = ()
-        self._selected: tuple[Action, ...] = ()
+        self._poses = node._outlet(topics.POSES)
+        self._markers = node._outlet(topics.MARKERS)
+        self._map = node._outlet(topics.MAP)
         self._robots: dict[str, Agent] = {}
-        self._shown: object = None
-        if grid is not None:
-            self._map.publish(self._grid_message(grid))
+        self._shown: dict[str, object] = {}
 
-    def show_selection(self, selected: tuple[Action, ...]) -> None:
-        self._selected = selected
-        if _placed(self._actions) and len(_placed(selected)) == len(selected):
+    def show(self, coordinator: Coordinator, problem: LiveScenario) -> None:
+        """Publishes only where something other than a robot's position has changed."""
+        if problem.lack:
+            return
+        scenario, selection, census = problem.scenario, coordinator.selection, coordinator.census
+        if scenario.grid and self._is_new("map", scenario.grid):
+            self._map.publish(self._grid_message(scenario.grid))
+        failed, actions = set(coordinator.failed_actions), coordinator.task.actions
+        selected = [each for each in coordinator.selected or () if each.name not in failed]
+        is_new = selection and self._is_new("poses", (selection.run, selected))
+        if is_new and _placed(actions) and len(_placed(selected)) == len(selected):
             poses = [Pose(position=_point(action)) for action in selected]
             self._poses.publish(PoseArray(header=self._header(), poses=poses))
+        gone = {n: robot for n, robot in self._robots.items() if census.absent.get(n) == REMOVED}
+        working = {name: Agent(name, beat.x, beat.y) for name, beat in census.ready.items()}
+        self._robots = working | gone
+        state = (coordinator.task, selection, failed, set(working), set(gone))
+        if self._is_new("markers", state):
+            things = _sites_by_kind(coordinator, scenario.keepout)
+            things |= {"selected": selected, "robots": [*working.values()]}
+            self._markers.publish(self._marker_array(things | {"removed": [*gone.values()]}))
 
-    def update(
-        self, actions: tuple[Action, ...], ready: Iterable[Heartbeat], removed: set[str]
-    ) -> None:
-        """Publishes only where something other than a robot's position has changed."""
-        gone = {name: robot for name, robot in self._robots.items() if name in removed}
-        self._robots = {beat.name: Agent(beat.name, beat.x, beat.y) for beat in ready} | gone
-        self._actions = actions
-        state = (actions, id(self._selected), set(self._robots), set(gone))
-        if state != self._shown:
-            self._shown = state
-            working = [robot for name, robot in self._robots.items() if name not in gone]
-            self._markers.publish(self._marker_array(working, list(gone.values())))
+    def withdraw(self) -> None:
+        self._shown.clear()
+        for outlet in (self._poses, self._markers, self._map):
+            outlet.withdraw()
 
-    def _marker_array(self, working: Placed, gone: Placed) -> Any:
-        everything = np.array([(each.x, each.y) for each in _placed([*self._actions, *working])])
+    def _is_new(self, what: str, state: object) -> bool:
+        before, self._shown[what] = self._shown.get(what), state
+        return state != before
+
+    def _marker_array(self, things: dict[str, Placed]) -> Any:
+        everything = np.array([(e.x, e.y) for each in things.values() for e in _placed(each)])
         size = max(float(np.ptp(everything, axis=0).max()) / 40, 0.1) if len(everything) else 0.1
         markers = [Marker(header=self._header(), action=Marker.DELETEALL)]
-        for name, things, shape, scale, colour in (
-            ("candidates", self._actions, Marker.SPHERE_LIST, size / 3, _GREY),
-            ("selected", self._selected, Marker.SPHERE_LIST, size, _GREEN),
-            ("robots", working, Marker.CUBE_LIST, size, _BLUE),
-            ("removed", gone, Marker.CUBE_LIST, size, _RED),
-        ):
-            if placed := _placed(things):
-                markers.append(self._marker(name, shape, scale, colour))
+        for kind, (shape, colour, is_named) in _LOOKS.items():
+            if placed := _placed(things[kind]):
+                markers.append(self._marker(kind, shape, size if is_named else size / 3, colour))
                 markers[-1].points = [_point(each) for each in placed]
-            for each in placed if things is not self._actions else ():
+            for each in placed if is_named else ():
                 label = self._marker("names", Marker.TEXT_VIEW_FACING, size * 0.8, colour)
                 label.id, label.text = len(markers), printable(each.name)
                 label.pose.position = _point(each)
@@ -95,6 +112,22 @@ class Display:
 
     def _header(self) -> Any:
         return Header(frame_id=self._frame, stamp=self._node.get_clock().now().to_msg())
+
+
+def _sites_by_kind(coordinator: Coordinator, keepout: OccupancyGrid | None) -> dict[str, Placed]:
+    actions, constraint = coordinator.task.actions, coordinator.task.constraint
+    kinds = dict.fromkeys(constraint.installed, "installed")
+    for index in constraint.forbidden if isinstance(constraint, Rules) else ():
+        kinds[index] = "forbidden"
+        if keepout and _placed([site := actions[index]]):
+            (row,), (column,), (is_on_mask,) = keepout.locate(np.array([site.x, site.y]))
+            if is_on_mask and keepout.cells[row, column] >= OCCUPIED:
+                kinds[index] = "keepout"
+    failed = set(coordinator.failed_actions)
+    sites: dict[str, list[Action]] = {kind: [] for kind in _LOOKS}
+    for index, action in enumerate(actions):
+        sites["failed" if action.name in failed else kinds.get(index, "candidates")].append(action)
+    return dict(sites)
 
 
 def _placed(things: Placed) -> Placed:

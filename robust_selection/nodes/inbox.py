@@ -1,8 +1,9 @@
 """Subscriptions that are read past the executor, which builds a new wait set for every message."""
 
+import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -10,21 +11,29 @@ from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-from robust_selection.nodes import wire
-from robust_selection.protocol.topics import Topic
-
 
 class _Unserved(ReentrantCallbackGroup):
     def can_execute(self, entity: object) -> bool:
         return False
 
 
-def unserved_subscription(node: Node, topic: Topic, qos: Any) -> Any:
-    """A raw subscription that the executor leaves alone."""
-    kind = wire.message_type(topic.ros_type)
-    return node.create_subscription(
-        kind, topic.name, lambda _: None, qos, callback_group=_Unserved(), raw=True
-    )
+def unserved_subscription(
+    node: Node, kind: Any, name: str, take: Callable[[bytes], None], qos: Any
+) -> Any:
+    """A raw subscription that executors leave alone.
+
+    `EventsExecutor` does not, as it ignores callback groups. What it gets first goes to `take`.
+    """
+    return node.create_subscription(kind, name, take, qos, callback_group=_Unserved(), raw=True)
+
+
+def is_running(context: Any) -> bool:
+    """Like `context.ok()`, without the lock that a shutdown holds while it destroys the nodes."""
+    try:
+        with context.handle:
+            return bool(context.handle.ok())
+    except rclpy_implementation.InvalidHandle:
+        return False
 
 
 def arrivals(subscription: Any, most: int) -> Iterator[tuple[bytes, dict[str, Any]]]:
@@ -38,7 +47,7 @@ def arrivals(subscription: Any, most: int) -> Iterator[tuple[bytes, dict[str, An
 
 
 class Monitor:
-    """Like `threading.Condition` for one waiter, who reads a subscription while it waits.
+    """Like `threading.Condition` for one waiter, who reads subscriptions while it waits.
 
     The thread that solves or evaluates thus gets its messages with no other thread in between,
     which halves the cost of a round.
@@ -48,13 +57,13 @@ class Monitor:
         self._lock = threading.RLock()
         self._context = context
         self._alarm = GuardCondition(None, None, context=context)
-        self._wait_set = rclpy_implementation.WaitSet(1, 1, 0, 0, 0, 0, context.handle)
         self._asleep = threading.Lock()
         self._notified = False
-        self._subscription: Any = None
 
-    def listen(self, subscription: Any, read: Callable[[], None]) -> None:
-        self._subscription, self._read = subscription, read
+    def listen(self, subscriptions: Sequence[Any], read: Callable[[], None]) -> None:
+        self._handles, self._read = [each.handle for each in subscriptions], read
+        sizes = (len(subscriptions), 1, 0, 0, 0, 0)
+        self._wait_set = rclpy_implementation.WaitSet(*sizes, self._context.handle)
 
     def __enter__(self) -> None:
         self._lock.acquire()
@@ -72,7 +81,7 @@ class Monitor:
         self._notified = False
         while not self._notified and (left := deadline - time.monotonic()) > 0:
             self._sleep(left)
-            if self._notified or not self._context.ok():
+            if self._notified or not is_running(self._context):
                 return
             self._read()
 
@@ -86,9 +95,11 @@ class Monitor:
         self._asleep.acquire()
         self._lock.release()
         try:
-            with self._subscription.handle:
+            with contextlib.ExitStack() as in_use:
                 self._wait_set.clear_entities()
-                self._wait_set.add_subscription(self._subscription.handle)
+                for handle in self._handles:
+                    in_use.enter_context(handle)
+                    self._wait_set.add_subscription(handle)
                 self._wait_set.add_guard_condition(self._alarm.handle)
                 self._wait_set.wait(int(seconds * 1e9))
         finally:

@@ -1,9 +1,7 @@
 """A listener through which a program follows a fleet from its own process."""
 
 import contextlib
-import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -14,18 +12,27 @@ from robust_selection.protocol import topics
 
 
 class Observer(FleetNode):
-    def __init__(self, namespace: str, context: rclpy.Context) -> None:
+    def __init__(self, context: rclpy.Context) -> None:
         super().__init__(
             "observer",
-            namespace=namespace,
             context=context,
             enable_rosout=False,
             start_parameter_services=False,
         )
         self._heard: list[object] = []
-        self._connect(publish=(), subscribe=(topics.STATUS, topics.OUTCOME, topics.ATTACK))
         self._spinner = SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
+        self._in_service = True
+
+    def fleets(self) -> list[str]:
+        """The namespaces in which a coordinator or an agent has been discovered."""
+        suffix = f"/{topics.STATUS.name}"
+        names = (name for name, _ in self.get_topic_names_and_types() if name.endswith(suffix))
+        return sorted(name.removesuffix(suffix) or "/" for name in names)
+
+    def follow(self, fleet: str, followed: Iterable[topics.Topic]) -> None:
+        self._fleet_namespace = fleet
+        self._connect(publish=(), subscribe=followed)
 
     def listen(self, seconds: float) -> list[object]:
         """The next record, if one comes in this time."""
@@ -33,19 +40,15 @@ class Observer(FleetNode):
         heard, self._heard = self._heard, []
         return heard
 
-    def destroy_node(self) -> Any:
+    def _sign_off(self) -> None:
         self._spinner.shutdown()
-        return super().destroy_node()
 
     def _receive(self, message: object) -> None:
         self._heard.append(message)
 
 
 @contextlib.contextmanager
-def observing(namespace: str, environment: dict[str, str]) -> Iterator[Observer]:
-    """Replaces this process's environment, since DDS takes its domain and range from there."""
-    os.environ.clear()
-    os.environ.update(environment)
+def observing() -> Iterator[Observer]:
     context = rclpy.Context()
     rclpy.init(
         args=["--ros-args", "--disable-external-lib-logs"],
@@ -54,6 +57,6 @@ def observing(namespace: str, environment: dict[str, str]) -> Iterator[Observer]
     )
     with contextlib.ExitStack() as stack:
         stack.callback(context.shutdown)
-        observer = Observer(namespace, context)
+        observer = Observer(context)
         stack.callback(observer.destroy_node)
         yield observer

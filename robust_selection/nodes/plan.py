@@ -17,22 +17,10 @@ if TYPE_CHECKING:
 
 # Localhost-only discovery finds about 32 processes, and a process takes about 80 MB.
 AGENT_PROCESSES = 16
-LOCALHOST_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-if os.environ.get("ROS_DISTRO") == "humble":
-    LOCALHOST_ONLY = {"ROS_LOCALHOST_ONLY": "1"}
 # Holds the id of the process without which a node is to stop.
 PARENT_VARIABLE = "ROBUST_SELECTION_PARENT"
-# Each of these can point discovery at other machines.
-OUTWARD_SETTINGS = (
-    "CYCLONEDDS_URI",
-    "FASTDDS_BUILTIN_TRANSPORTS",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "ROS2_EASY_MODE",
-    "ROS_DISCOVERY_SERVER",
-    "ROS_LOCALHOST_ONLY",
-    "ROS_STATIC_PEERS",
-)
+BAD_CONFIGURATION = 2  # a node's exit status
+VITAL = ("coordinator", "attacker", "recorder")  # a simulation can lose any other node
 
 
 @dataclass(frozen=True)
@@ -63,14 +51,21 @@ def agent_node_name(name: str) -> str:
     return f"agent_{token}"
 
 
+def fleet_namespace(text: str, where: str) -> str:
+    """Always from the root, since a fleet is never inside one robot's namespace."""
+    if not re.fullmatch(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?", text, re.ASCII) or len(text) > 200:
+        raise InputError(f"{where}: expected a namespace such as /fleet, not {text!r:.60}")
+    return f"/{text.strip('/')}"
+
+
 def check_new_bag(bag: Path) -> None:
     if os.path.lexists(bag):
         raise InputError(f"{bag}: already exists, and a recording is never overwritten")
 
 
-def recorder_command(bag: Path) -> NodeCommand:
+def recorder_command(bag: Path, **parameters: object) -> NodeCommand:
     check_new_bag(bag)
-    return NodeCommand("recorder", {"bag": str(bag.absolute())})
+    return NodeCommand("recorder", {"bag": str(bag.absolute()), **parameters})
 
 
 def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[NodeCommand]:
@@ -79,17 +74,18 @@ def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[N
         "scenario": str(scenario.path.absolute()),
         # A whole fleet shares this machine's cores, above all while it starts.
         "silence_timeout": 8.0 + len(names) / 10,
+        "wait_for_recorder": bag is not None,
     }
     coordinator = {
         "algorithm": scenario.settings.algorithm,
         "time_limit": float(scenario.settings.time_limit or 0),
+        "effort": scenario.settings.effort,
         "select_after_attack": scenario.attack.replan,
         "join_timeout": 45.0 + len(names) / 2,
         "settle_time": 0.5,
     }
     commands = [recorder_command(bag)] if bag else []
-    base = common | {"wait_for_recorder": bag is not None}
-    commands += [NodeCommand("coordinator", base | coordinator), NodeCommand("attacker", base)]
+    commands += [NodeCommand("coordinator", common | coordinator), NodeCommand("attacker", common)]
     agent = common | {"allow_attacks": True}
     for group in (names[start::AGENT_PROCESSES] for start in range(AGENT_PROCESSES)):
         if len(group) == 1:
@@ -97,5 +93,6 @@ def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[N
             commands.append(NodeCommand("agent", agent | {"name": name}, agent_node_name(name)))
         elif group:
             commands.append(NodeCommand("agent_group", agent, words=(json.dumps(group),)))
-    private = {"/diagnostics": "diagnostics"}
+    # The agents share a namespace here.
+    private = {"/diagnostics": "diagnostics", "best_site": "~/best_site"}
     return [dataclasses.replace(command, remappings=private) for command in commands]

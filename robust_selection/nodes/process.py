@@ -1,5 +1,6 @@
 """The life of a node's process: start, spin, and stop without a traceback."""
 
+import logging
 import os
 import signal
 import sys
@@ -8,15 +9,29 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import rclpy
+from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from robust_selection.nodes.base import FleetNode
-from robust_selection.nodes.plan import PARENT_VARIABLE
+from robust_selection.nodes.plan import BAD_CONFIGURATION, PARENT_VARIABLE
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 
 _WIND_DOWN_SECONDS = 10.0
+
+
+class _RosLog(logging.Handler):
+    """Passes on what the solvers have to say, such as that they are compiling."""
+
+    def __init__(self, node: FleetNode) -> None:
+        super().__init__()
+        self._node = node
+
+    def emit(self, record: logging.LogRecord) -> None:
+        write = self._node._warn if record.levelno >= logging.WARNING else self._node._inform
+        write(record.getMessage())
 
 
 def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
@@ -31,6 +46,9 @@ def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
         return _refuse(" ".join(str(error).split()))
     try:
         nodes = make_nodes()
+        logger = logging.getLogger("robust_selection")
+        logger.addHandler(_RosLog(nodes[0]))
+        logger.setLevel(logging.INFO)
         executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
@@ -48,6 +66,9 @@ def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
             node.destroy_node()
     except InputError as error:
         return _refuse(str(error))
+    except (NameValidationException, rclpy_implementation.RCLError) as error:
+        # Such as a remapping to a bad name, or something that the node's enclave forbids.
+        return _refuse(" ".join(str(error).split()))
     finally:
         rclpy.shutdown()
     return 0
@@ -55,4 +76,4 @@ def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
 
 def _refuse(cause: str) -> int:
     print(f"{Path(sys.argv[0]).stem}: {printable(cause)}", file=sys.stderr)
-    return 2
+    return BAD_CONFIGURATION

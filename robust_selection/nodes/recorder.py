@@ -1,17 +1,23 @@
 """The recorder node: writes a fleet's topics to a new bag."""
 
+import collections
+import functools
 import sys
+import threading
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from robust_selection.nodes.base import OK, FleetNode, Health
-from robust_selection.nodes.inbox import arrivals, unserved_subscription
+from rclpy.utilities import get_rmw_implementation_identifier
+
+from robust_selection.nodes import wire
+from robust_selection.nodes.base import FleetNode
+from robust_selection.nodes.inbox import arrivals, is_running, unserved_subscription
 from robust_selection.nodes.process import run_nodes
 from robust_selection.nodes.qos import subscriber_qos
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol.topics import RECORDED_TOPICS
+from robust_selection.protocol import topics
+from robust_selection.protocol.health import Health, Level
 
 _POLL_PERIOD = 0.025
 _FLUSH_PERIOD = 0.5
@@ -22,50 +28,79 @@ _LONGEST_DRAIN = 2.0
 class RecorderNode(FleetNode):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("recorder", **node_options)
-        bag = self._parameter("bag", "", "The rosbag2 folder to write, which must not exist yet.")
+        bag = self._declared.read("bag", "", "The rosbag2 folder to write, which must be new.")
         if not bag:
             raise InputError("parameter bag: name the folder to record to")
         try:
             from robust_selection.nodes.bag_writer import BagWriter
         except ModuleNotFoundError:
             raise InputError("recording needs more libraries: pip install mcap rosbags") from None
+        self._inlets = {topic: self._inlet(topic) for topic in topics.RECORDED_TOPICS}
         self._folder = Path(bag).expanduser().absolute()
         self._writer = BagWriter(self._folder)
-        self._inlets: list[tuple[int, Any]] = []
-        for topic in RECORDED_TOPICS:
-            inlet = unserved_subscription(self, topic, subscriber_qos(topic, lossless=True))
-            channel = self._writer.add_topic(
-                inlet.topic_name, topic.ros_type, latched=topic.latched
-            )
-            self._inlets.append((channel, inlet))
+        self._channels = {
+            topic: self._writer.add_topic(inlet.topic_name, topic.ros_type, latched=topic.latched)
+            for topic, inlet in self._inlets.items()
+        }
         self._writer.flush()
+        self._taken: list[tuple[int, int, topics.Topic, bytes]] = []
+        self._last_received: dict[topics.Topic, int] = collections.defaultdict(int)
         self._next_flush = 0.0
         self._drain_deadline: float | None = None
         self._count_at_last_look = -1
         self._every(_POLL_PERIOD, self._record)
-        self._publish_diagnostics(self._health)
+        self._enter_service(self._health)
+        # Fast DDS notes when a message arrived. Cyclone gives no time, or that of the reading,
+        # so there a poll would give a query and its replies one time.
+        if "fastrtps" not in get_rmw_implementation_identifier():
+            self._monitor.listen(list(self._inlets.values()), self._take_arrivals)
+            threading.Thread(target=self._take_at_once, daemon=True).start()
         self._inform(f"recording to {self._folder}")
 
-    def destroy_node(self) -> Any:
-        self._record()
-        self._writer.close()
-        return super().destroy_node()
+    def _inlet(self, topic: topics.Topic) -> Any:
+        kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic, lossless=True)
+        keep = functools.partial(self._keep, topic, {})
+        return unserved_subscription(self, kind, self._in_fleet(topic.name), keep, qos)
+
+    def _take_at_once(self) -> None:
+        with self._monitor:
+            while self._in_service and is_running(self.context):
+                self._monitor.wait(_FLUSH_PERIOD)
+
+    def _take_arrivals(self) -> None:
+        for topic, inlet in self._inlets.items():
+            for data, about in arrivals(inlet, _LONGEST_BATCH):
+                self._keep(topic, about, data)
+
+    def _keep(self, topic: topics.Topic, about: dict[str, Any], data: bytes) -> None:
+        received = about.get("received_timestamp") or time.time_ns()
+        with self._monitor:
+            # A message that DDS repaired arrived after its successors, but goes first.
+            received = self._last_received[topic] = max(received, self._last_received[topic])
+            self._taken.append((received, max(0, about.get("source_timestamp") or 0), topic, data))
 
     def _record(self) -> None:
-        for received, sent, channel, data in sorted(self._arrivals(), key=lambda each: each[0]):
-            self._writer.write(channel, data, received, sent)
+        with self._monitor:
+            if is_running(self.context):
+                self._take_arrivals()
+            taken, self._taken = self._taken, []
+            if not taken:
+                self._last_received.clear()  # so that a clock that was set back is followed
+        for received, sent, topic, data in sorted(taken, key=lambda each: each[0]):
+            self._writer.write(self._channels[topic], data, received, sent)
         if (now := time.monotonic()) >= self._next_flush:
             self._next_flush = now + _FLUSH_PERIOD
             self._writer.flush()
 
-    def _arrivals(self) -> Iterator[tuple[int, int, int, bytes]]:
-        """With the middleware's own times, which do not include a message's wait for us."""
-        for channel, inlet in self._inlets:
-            received = 0
-            for data, about in arrivals(inlet, _LONGEST_BATCH):
-                # A message that DDS repaired arrived after its successors, but goes first.
-                received = max(received, about.get("received_timestamp") or time.time_ns())
-                yield received, max(0, about.get("source_timestamp") or 0), channel, data
+    def _sign_off(self) -> None:
+        with self._monitor:
+            self._monitor.wake_for_good()
+        self._record()
+        if self._writer.holds_only(self._channels[topics.HEARTBEAT]):
+            self._writer.discard()
+            self._warn(f"no coordinator was heard, so {self._folder} is not kept")
+        else:
+            self._writer.close()
 
     def _wind_down(self) -> bool:
         """Done once a poll finds nothing, or in a while if the fleet goes on talking."""
@@ -75,7 +110,8 @@ class RecorderNode(FleetNode):
         return before == self._count_at_last_look or time.monotonic() > self._drain_deadline
 
     def _health(self) -> Health:
-        return OK, "recording", {"bag": self._folder, "messages": self._writer.message_count}
+        values = {"bag": self._folder, "messages": self._writer.message_count}
+        return Health(Level.OK, "recording", values)
 
 
 def main() -> int:

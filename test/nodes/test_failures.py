@@ -44,7 +44,7 @@ def test_agents_may_join_an_open_fleet_late_and_leave_it(fleet):
     fleet.selection_for("r1", "r2")
     late = fleet.agent("007", objective="{type: proximity, range: 10}", x=29, y=0)
     assert "mast" in fleet.selection_for("r1", "r2", "007").selected
-    assert fleet.health("agent_007", lambda status: "mast" in status.values[2].value)
+    assert fleet.health("agent_007", lambda status: any("mast" in e.value for e in status.values))
     late.terminate()
     assert late.wait(30) == 0
     assert fleet.selection_for("r1", "r2")
@@ -136,6 +136,8 @@ def test_a_slow_agent_is_waited_for_up_to_the_limit(fleet, tmp_path):
     [
         ("agent", {"name": 7}, "parameter name: expected text"),
         ("agent", {"objective": "{type: 'absent:make'}"}, "absent"),
+        ("agent", {"objective": "{type: farthest}", "pose_topic": "/amcl pose"}, "pose_topic"),
+        ("agent", {"fleet": "my fleet"}, "parameter fleet: expected a namespace"),
         ("coordinator", {"scenario": "absent.yaml"}, "absent.yaml"),
         ("attacker", {"strategy": "bets"}, "parameter strategy"),
     ],

@@ -1,14 +1,24 @@
 """The launch files, where a ROS 2 distribution provides `launch`."""
 
+import os
 from pathlib import Path
 
 import pytest
 
 pytest.importorskip("launch_ros")
 
-from launch.launch_description_sources import get_launch_description_from_python_launch_file
+from launch import LaunchContext
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import (
+    PythonLaunchDescriptionSource,
+    get_launch_description_from_python_launch_file,
+)
+from launch_ros.actions import Node
 
-FILES = sorted((Path(__file__).parents[2] / "launch").glob("*.launch.py"))
+from robust_selection.scenario.shipped import shipped_file
+
+FOLDER = Path(__file__).parents[2] / "launch"
+FILES = sorted(FOLDER.glob("*.launch.py"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
@@ -16,3 +26,27 @@ def test_every_argument_is_described(path):
     arguments = get_launch_description_from_python_launch_file(str(path)).get_launch_arguments()
     assert "namespace" in [argument.name for argument in arguments]
     assert all(argument.description != "no description given" for argument in arguments)
+
+
+def nodes_of(entity, context):
+    """Carries out all actions but the starting of nodes."""
+    if isinstance(entity, Node):
+        return [entity]
+    return [node for each in entity.visit(context) or () for node in nodes_of(each, context)]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("agent", {"name": "r1", "x": "3", "y": "4", "namespace": "robot1"}),
+        ("coordinator", {"scenario": str(shipped_file("yard.yaml"))}),
+        ("simulation", {"scenario": "yard"}),
+    ],
+)
+def test_an_include_leaves_no_argument_or_variable_behind(name, arguments):
+    context, environment = LaunchContext(), dict(os.environ)
+    outer = {"namespace": "outer", "use_sim_time": "true", "world": "depot"}
+    context.launch_configurations.update(outer)
+    source = PythonLaunchDescriptionSource(str(FOLDER / f"{name}.launch.py"))
+    assert nodes_of(IncludeLaunchDescription(source, launch_arguments=arguments.items()), context)
+    assert (context.launch_configurations, dict(os.environ)) == (outer, environment)

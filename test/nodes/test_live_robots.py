@@ -1,32 +1,17 @@
-"""Poses, live candidates, a robot's own node, attacks and playback, on real DDS."""
-
-import os
-import re
-import signal
-import subprocess
-import sys
-from pathlib import Path
+"""Poses, live candidates and attacks, on real DDS."""
 
 import pytest
 
 pytest.importorskip("rclpy")
 
+from dds_fleet import LATCHED, pose_at
 from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 
-from robust_selection.nodes.qos import publisher_qos
 from robust_selection.protocol import topics
 
 EVERYONE = ("r1", "r2", "r3")
-LATCHED = publisher_qos(topics.SELECTION)
-
-
-def pose_at(kind, x, frame="map"):
-    message = kind()
-    message.header.frame_id = frame
-    getattr(message.pose, "pose", message.pose).position.x = float(x)
-    return message
 
 
 def test_agents_follow_all_three_kinds_of_pose(fleet):
@@ -88,26 +73,3 @@ def test_an_attack_is_refused_by_default_and_obeyed_where_allowed(fleet):
     places = {each.ns: [point.x for point in each.points] for each in markers.markers}
     assert (places["removed"], places["robots"]) == ([27.0], [1.0, 12.0])
     assert places["candidates"] == [0.0, 10.0, 20.0, 30.0]
-
-
-def test_the_documented_robot_node_provides_an_objective_and_acts(fleet, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/deployment.md").read_text()
-    (tmp_path / "courier.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
-    goals = []
-    fleet.probe.create_subscription(PoseStamped, "goal_pose", goals.append, LATCHED)
-    fleet.agents("r1")
-    fleet.coordinator(agents=["r1", "courier"])
-    arguments = ["-r", f"__ns:={fleet.nodes.namespace}", "-p", "x:=28", "-p", "y:=0"]
-    robot = subprocess.Popen(
-        [sys.executable, tmp_path / "courier.py", "--ros-args", *arguments],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-    )
-    try:
-        assert fleet.selection_for("r1", "courier").selected == ("dock", "mast")
-        assert fleet.until(lambda: goals)[0].pose.position.x == 30
-        robot.send_signal(signal.SIGINT)
-        assert robot.wait(30) == 0
-        assert fleet.selection_for("r1").excluded == {"courier": "it is no longer heard"}
-    finally:
-        robot.terminate()
-        robot.wait(30)

@@ -43,7 +43,7 @@ def test_two_fleets_share_a_network_and_a_paused_clock_stalls_neither(tmp_path):
 
 def allowed_by_policy(role, node, namespace):
     policy = ElementTree.parse(shipped_file("sros2_policy.xml"))
-    (profile,) = policy.findall(f".//enclave[@path='/{role}']//profile")
+    (profile,) = policy.findall(f".//enclave[@path='/{role}']//profile[@node='{role}']")
 
     def patterns(path):
         names = (entry.text.replace("~", node) for entry in profile.findall(path))
@@ -98,20 +98,27 @@ def test_a_parameter_file_may_give_whole_numbers_and_empty_lists(fleet, tmp_path
     assert fleet.selection_for(*EVERYONE).optimal
 
 
-def test_an_agent_with_its_own_objective_imports_no_heavy_library():
+def test_an_agent_imports_only_what_its_objective_needs_and_never_numba():
     program = (
         "import sys\n"
         "import robust_selection.nodes.agent\n"
         "from robust_selection import Action, Agent\n"
-        "from robust_selection.nodes.agent_objective import configured_agent\n"
-        "setup = configured_agent('r1', '', '{type: proximity, range: 5}', '')\n"
-        "setup.make_objective(Agent('r1', 0, 0), [Action('dock', 1, 1)])\n"
-        "print([m for m in ('scipy', 'jsonschema', 'matplotlib', 'PIL') if m in sys.modules])\n"
+        "from robust_selection.nodes.agent_objective import setup_from_parameters\n"
+        "setup = setup_from_parameters('r1', '{type: proximity, range: 5}', {})\n"
+        "setup.build(Agent('r1', 0, 0), [Action('dock', 1, 1)]).models()[0].to_bytes()\n"
+        "heavy = 'scipy', 'jsonschema', 'matplotlib', 'PIL', 'numba', 'openpyxl'\n"
+        "print([name for name in heavy if name in sys.modules])\n"
+        "from robust_selection.nodes.agent_objective import setup_from_scenario\n"
+        "from robust_selection.scenario.load import load_scenario\n"
+        f"scenario = load_scenario({str(shipped_file('warehouse.yaml'))!r})\n"
+        "setup = setup_from_scenario(scenario.agents[0].name, str(scenario.path))\n"
+        "setup.build(setup.agent, scenario.actions).models()[0].to_bytes()\n"
+        "print('numba' in sys.modules)\n"
     )
     run = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, timeout=60
     )
-    assert run.stdout == "[]\n", run.stderr
+    assert run.stdout == "[]\nFalse\n", run.stderr
 
 
 def test_any_name_gives_a_valid_node_name_of_its_own():

@@ -8,6 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+
+pytest.importorskip("mcap")
+pytest.importorskip("rosbags")
+
 from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 
@@ -67,6 +71,16 @@ def test_a_burst_is_kept_whole_however_the_recorder_ends(tmp_path, ending):
     assert texts == [str(count) for count in range(BURST)]
     expected = (0, []) if ending == signal.SIGINT else (-ending, ["bag_0.mcap is cut off"])
     assert (status, scan.damage) == expected
+
+
+def test_a_recording_of_nothing_leaves_no_bag(tmp_path):
+    with private_domain() as environment, LocalFleet(environment) as fleet:
+        fleet.start(NodeCommand("recorder", {"bag": str(tmp_path / "bag")}))
+        deadline = time.monotonic() + 90
+        while not (tmp_path / "bag").exists():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    assert not list(tmp_path.iterdir())
 
 
 def test_it_never_overwrites(tmp_path):
