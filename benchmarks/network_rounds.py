@@ -5,6 +5,7 @@ changed, and then follows one robot that drives up and down the main lane.
 """
 
 import argparse
+import json
 import math
 import os
 import statistics
@@ -16,9 +17,11 @@ import rclpy
 from geometry_msgs.msg import PoseStamped
 from network_hosts import Hosts, fleet_on, make_hosts, run_inside, udp_environment
 from release import release_environment
+from std_msgs.msg import String
 
 import robust_selection
 from robust_selection.nodes import plan
+from robust_selection.nodes.qos import subscriber_qos
 from robust_selection.protocol import topics
 from robust_selection.scenario.shipped import shipped_file
 
@@ -47,19 +50,26 @@ def scenario_text(variant, seed):
 
 
 class Driver:
-    """Publishes the moving robot's pose, and remembers when it first stood at each."""
+    """Publishes the moving robot's pose. A robot values a run from the last pose before it."""
 
     def __init__(self, node):
-        self.started, self.time_at = math.inf, {}
+        self.started = math.inf
+        self.pose_time_of = {}  # by run
+        self._published = 0.0
         self._publisher = node.create_publisher(PoseStamped, "pose", 10)
         node.create_timer(0.1, self._publish)
+        node.create_subscription(
+            String, topics.RUN.name, self._hear_run, subscriber_qos(topics.RUN)
+        )
+
+    def _hear_run(self, message):
+        self.pose_time_of.setdefault(json.loads(message.data)["run"], self._published)
 
     def _publish(self):
-        now = time.monotonic()
-        driven = SPEED * max(0.0, now - self.started)
+        self._published = time.monotonic()
+        driven = SPEED * max(0.0, self._published - self.started)
         x, y = ROBOTS[DRIVER]
         x += REACH - abs((driven + REACH) % (4 * REACH) - 2 * REACH)
-        self.time_at.setdefault(x, now)
         message = PoseStamped()
         message.header.frame_id = "map"
         message.pose.position.x, message.pose.position.y = x, y
@@ -86,9 +96,8 @@ def follow(fleet, driver, seconds):
     while len(arrivals) < 2 or time.monotonic() < driver.started + seconds:
         next_result(fleet, seen + len(arrivals))
         arrivals.append(time.monotonic() + DELAY_MS / 1000)
-    runs = {run.run: run for run in fleet.heard(topics.RUN)}
     ended = outcomes[seen : seen + len(arrivals)]
-    posed = [driver.time_at[m.x] for o in ended for m in runs[o.run].agents if m.name == DRIVER]
+    posed = [driver.pose_time_of[outcome.run] for outcome in ended]
     ages = [replaced - then for replaced, then in zip(arrivals[1:], posed, strict=False)]
     rounds = [outcome.result.rounds for outcome in ended]
     taken = statistics.median(outcome.result.seconds for outcome in ended)
