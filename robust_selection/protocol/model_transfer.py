@@ -79,7 +79,7 @@ class ModelTransfer:
         self._asked: dict[int, set[int]] = {}  # the pieces of this wave; none for an offer
         self._offered_bytes = 0
         self._resends = 0
-        self._last_activity = 0.0
+        self._sent = self._heard = 0.0
 
     @property
     def complete(self) -> bool:
@@ -87,7 +87,8 @@ class ModelTransfer:
 
     @property
     def resend_time(self) -> float:
-        return self._last_activity + self._link.patience(len(self._members), self._resends)
+        agents = len(self._members)
+        return self._link.resend_time(self._sent, self._heard, agents, self._resends, small=True)
 
     def awaited(self) -> set[int]:
         """Not those that wait for their turn, who are not to blame for the wait."""
@@ -97,7 +98,7 @@ class ModelTransfer:
         if self._asked and now < self.resend_time:
             return []
         self._resends += bool(self._asked)
-        self._last_activity, self._asked = now, {}
+        self._sent, self._asked = now, {}
         requests: dict[tuple[int, ...], list[int]] = {}
         room = _PIECES_IN_FLIGHT
         for slot in self.unfinished:
@@ -133,7 +134,7 @@ class ModelTransfer:
             self._asked.pop(slot, None)
         if slot not in self.downloads or self.downloads[slot].complete:
             del self.unfinished[slot]
-        self._last_activity, self._resends = now, 0
+        self._heard, self._resends = now, 0
         return True
 
     def give_up(self, slot: int, reason: str) -> None:

@@ -27,21 +27,32 @@ _VALUES_IN_SMALL_PIECES = 150_000  # a thousand messages, which cost as much as 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.04, 1.0
 _WAIT_PER_AGENT = 0.003  # a repeat reaches every agent, so it costs a large fleet more
 _BACKOFF = 1.25
+# Multiples of the usual time to a first reply. A slow link takes that long for each large datagram,
+# and repeats would choke it. Small pieces come in a steady stream, so a pause means a loss.
+_SLACK_LARGE, _SLACK_SMALL = 2.0, 1.5
 
 
 @dataclass
 class LinkEstimate:
     """What earlier rounds showed of the network."""
 
-    reply_seconds: float = 0.02  # from a query to its first reply
+    reply_seconds: float = 0.02  # from the start of a round to its first reply
     loses_fragments: bool = False  # a reply of this run got through only in small pieces
 
     def observe(self, seconds: float) -> None:
-        self.reply_seconds += (seconds - self.reply_seconds) / 4
+        """A long time may be that of a lost packet, so it counts for less than a short one."""
+        self.reply_seconds += (seconds - self.reply_seconds) / (
+            4 if seconds > self.reply_seconds else 2
+        )
 
-    def patience(self, agents: int, resends: int) -> float:
-        wait = max(_SHORTEST_WAIT + agents * _WAIT_PER_AGENT, 2 * self.reply_seconds)
-        return min(_LONGEST_WAIT, wait * _BACKOFF ** min(resends, 20))
+    def resend_time(
+        self, asked: float, heard: float, agents: int, resends: int, *, small: bool
+    ) -> float:
+        """From when a query was last sent, and when a reply last held anything new."""
+        pause, backoff = _SHORTEST_WAIT + agents * _WAIT_PER_AGENT, _BACKOFF ** min(resends, 20)
+        usual = self.reply_seconds * (_SLACK_SMALL if small else _SLACK_LARGE)
+        overdue = min(max(pause, usual) * backoff, _LONGEST_WAIT)
+        return max(asked + overdue, heard + (min(pause, overdue) if small else overdue))
 
 
 class Replies:
@@ -95,9 +106,9 @@ class Round:
         self._piece = SMALL_PIECE_VALUES if link.loses_fragments and is_small else PIECE_VALUES
         self._sent: list[Replies] = []
         self._flights: dict[int, Replies] = {}  # of those, the ones still awaited
-        self._timed: set[int] = set()
         self._resends = 0
-        self._last_activity = 0.0
+        self._asked = 0.0
+        self._heard: float | None = None
 
     @property
     def complete(self) -> bool:
@@ -105,7 +116,8 @@ class Round:
 
     @property
     def resend_time(self) -> float:
-        return self._last_activity + self._link.patience(len(self._slots), self._resends)
+        times, small = (self._asked, self._heard or 0), self._piece == SMALL_PIECE_VALUES
+        return self._link.resend_time(*times, len(self._slots), self._resends, small=small)
 
     @property
     def query_slices(self) -> int:
@@ -123,7 +135,7 @@ class Round:
             self._sent.append(self._flights[index])
             packets.append(self._packet(index, self._addressees))
         if packets:
-            self._last_activity = now
+            self._asked = now
         return packets
 
     def accept(self, slot: int, reply: ReplyPacket, now: float) -> bool:
@@ -131,12 +143,11 @@ class Round:
         flight = self._flights.get(reply.part)
         if flight is None or slot not in flight.owed or not flight.add(slot, reply):
             return False
-        self._last_activity, self._resends = now, 0
+        if self._heard is None:
+            self._link.observe(now - flight.sent)
+        self._heard, self._resends = now, 0
         if len(reply.values) == SMALL_PIECE_VALUES < reply.total:
             self._link.loses_fragments = True
-        if reply.part not in self._timed:
-            self._timed.add(reply.part)
-            self._link.observe(now - flight.sent)
         if not flight.owed:
             del self._flights[reply.part]
         return True
@@ -157,9 +168,11 @@ class Round:
         self._resends += 1
         packets = [self._packet(index, tuple(each.owed)) for index, each in self._flights.items()]
         # A first repeat is mostly for agents that are still at work, and is kept cheap.
-        if self._resends == 1:
+        if self._resends == 1 and not self._link.loses_fragments:
             return packets
-        return [copy for packet in packets for copy in packet.unfragmented()]
+        # Where packets get lost, a second copy spares many a further try. It draws no second reply.
+        copies = 1 + self._link.loses_fragments
+        return [copy for packet in packets for copy in packet.unfragmented()] * copies
 
     def _packet(self, index: int, slots: tuple[int, ...]) -> QueryPacket:
         place = (self._run, self.number, index, len(self._parts))
