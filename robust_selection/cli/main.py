@@ -15,6 +15,7 @@ COMMANDS = {
     "solve": "select and attack in one process, without ROS",
     "sweep": "give the value at each count or budget, and the least that reaches a target",
     "analyze": "tell what happened in a recording, checked by replay",
+    "status": "show a running fleet: who is in, the set, and who holds it",
     "study": "compare the algorithms on many random problems",
     "init": "write a commented starter scenario",
     "check": "validate a scenario and spot-test its objectives",
