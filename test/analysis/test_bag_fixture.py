@@ -70,6 +70,33 @@ def test_the_frozen_runs_of_fast_match_in_full(name):
         assert run.replayed == run.result.selected
 
 
+def test_the_frozen_bag_with_models_rules_and_a_struck_site_opens_whole(monkeypatch):
+    given = []
+
+    def later_solver(team, constraint, *_, **__):
+        given.append((team.models(), constraint))
+        team.ask([])
+
+    monkeypatch.setattr(replay, "run_selection", later_solver)
+    monkeypatch.setattr(replay, "SOLVER_REVISION", 1000)
+    analysis = analyze_bag(FIXTURES / "bag_v1_models")
+    assert analysis.damage == analysis.warnings == ()
+    for run, (models, constraint) in zip(analysis.runs, given, strict=True):
+        assert (run.verified, run.replay.verdict) == (True, "other_solver")
+        assert run.uptake.keys() == models.keys() == {"tug", "cart", "scout"}
+        working = [*run.result.indices, *constraint.installed]
+        values = {name: model.evaluate(working, [])[0] for name, model in models.items()}
+        assert values == pytest.approx(run.result.agent_values)
+
+    first, second = analysis.runs
+    assert (first.result.selected, first.result.installed) == (("gate", "silo", "pump"), ("dock",))
+    assert (first.result.cost, first.result.failed_actions, first.result.value) == (4, 1, 2 / 3)
+    assert first.site.forbidden == ("lift",)
+    assert (first.result.attack.target, first.result.attack.removed) == ("actions", ("pump",))
+    assert second.result.selected == ("gate", "ramp", "silo")
+    assert not any(facts["model_bytes"] for facts in second.agents().values())
+
+
 def last_reply_raised(topic, data):
     if topic != "reply" or decoding.read_numbers(data)[1][0] != 2:
         return data
