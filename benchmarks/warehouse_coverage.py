@@ -18,7 +18,7 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.visibility import visibility
 from robust_selection.scenario.load import load_scenario
-from robust_selection.scenario.objectives.targets import read_watch
+from robust_selection.scenario.objectives.watch import read_watch
 
 SCENARIO = """\
 version: 1

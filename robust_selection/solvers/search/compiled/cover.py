@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.entities import Indices
 from robust_selection.solvers.search.compiled import cover_kernel
 from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace, starts_of
@@ -14,7 +14,6 @@ from robust_selection.solvers.search.compiled.task import Task
 
 _MOST_LINKS = 3_000_000  # they take 150 MB to sort; beyond that each agent keeps only its best
 _ENTRANTS = 64  # in one step
-_TRIES = 64  # for each member of the first set, since a test of the constraint may be slow
 
 
 class CoverLandscape(Landscape):
@@ -24,11 +23,8 @@ class CoverLandscape(Landscape):
         self._task = task
         slots = task.slots(max(map(len, starts)))
         super().__init__(task, np.arange(task.model.size), FIRST_SLOT, slots)
-        levels = [self.level_of(start) for start in starts]
-        self.start = starts[int(np.argmax(levels))]
-        if len(self.start) < min(slots, task.constraint.typical_picks) / 2:
-            self.start = max(self.start, self._worst_first(), key=self.level_of)
-        self.level = self.level_of(self.start)
+        levels = [float(np.sort(task.ranks(start))[task.outliers]) for start in starts]
+        self.start, self.level = starts[int(np.argmax(levels))], max(levels)
         self._links, self._given = self._sift()
         agents = len(task.empties)
         self.pace = Pace(
@@ -40,37 +36,6 @@ class CoverLandscape(Landscape):
             steps_out=3,
             steps_in=1,
         )
-
-    def level_of(self, selected: Sequence[int]) -> float:
-        return float(np.sort(self._ranks(selected))[self._task.outliers])
-
-    def _ranks(self, selected: Sequence[int]) -> Floats:
-        """The assured values, but infinite for the content."""
-        task = self._task
-        values = task.singles[:, [*selected, *task.model.installed]]
-        assured = task.empties
-        if values.shape[1] > task.failures:
-            assured = -np.partition(-values, task.failures, axis=1)[:, task.failures]
-        return np.where(assured < task.caps, assured, np.inf)
-
-    def _worst_first(self) -> tuple[int, ...]:
-        """Each worst agent in turn takes its best action (Gonzalez, 1985). It spares most links."""
-        task, chosen = self._task, list[int]()
-        is_open, is_stuck = task.usable.copy(), np.zeros(len(task.empties), bool)
-        for _ in range(self.slots):
-            ranks = np.where(is_stuck, np.inf, self._ranks(chosen))
-            agent = np.argsort(ranks, kind="stable")[task.outliers]
-            options = np.flatnonzero(is_open & (task.singles[agent] > ranks[agent]))
-            is_stuck[agent] = True
-            for action in options[
-                np.argsort(-task.singles[agent, options], kind="stable")[:_TRIES]
-            ]:
-                is_open[action] = False
-                if task.constraint.is_independent([*chosen, int(action)]):
-                    chosen.append(int(action))
-                    is_stuck[agent] = False
-                    break
-        return tuple(sorted(chosen))
 
     def _sift(self) -> tuple[Links, Indices]:
         """The links that pass the start's level, and how many of each agent's are given."""

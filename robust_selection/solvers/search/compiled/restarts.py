@@ -20,7 +20,7 @@ from robust_selection.solvers.search.compiled.jit import prepare
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, kernels_know
 from robust_selection.solvers.search.compiled.swap import SwapLandscape
 from robust_selection.solvers.search.compiled.task import Task
-from robust_selection.solvers.search.compiled.tested_moves import TestedMoves
+from robust_selection.solvers.search.compiled.tested_moves import TESTED_WORK, TestedMoves
 from robust_selection.solvers.stopping import Stopper
 
 _FIRST_ROUND, _LONGEST_ROUND = 200_000, 12_000_000  # work for a lane: at most about 12 ms
@@ -94,7 +94,8 @@ class Restarts:
     ) -> None:
         self._task, self._stopper, self._effort, self._on_better = task, stopper, effort, on_better
         self._rng = random.Random(f"compiled {seed}")
-        self._is_tested = not kernels_know(task.constraint)
+        is_known = kernels_know(task.constraint)
+        self._tested = None if is_known else TestedMoves(task.constraint, stopper, self._rng)
         self._best = _Found(-np.inf, ())
         self._spent = self._last_gain = 0.0  # in efforts
 
@@ -103,9 +104,14 @@ class Restarts:
         return min(self._last_gain + self._effort, _MOST_RENEWALS * self._effort) - self._spent
 
     def search(self, starts: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
-        task, self._best = self._task, _Found(-np.inf, starts[0])
+        task = self._task
         if not task.usable.any():
             return ()
+        if 2 * max(map(len, starts)) < task.constraint.typical_picks:
+            starts = [task.filled(starts[0], self._stopper), *starts[1:]]
+            if self._on_better and len(starts) == 1:
+                self._on_better(starts[0])
+        self._best = _Found(-np.inf, starts[0])
         while self._best.level < np.inf and (self._left > 0 or self._best.level == -np.inf):
             self._stopper.check()
             landscape: Landscape
@@ -125,8 +131,10 @@ class Restarts:
 
     def _explore(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> None:
         pace, runners = landscape.pace, self._runners(landscape, starts)
+        if self._tested:
+            pace = pace._replace(work=TESTED_WORK)
         work, spent, done = _FIRST_ROUND, self._spent, 0
-        threads = 1 if self._is_tested else min(cores(), len(runners))
+        threads = 1 if self._tested else min(cores(), len(runners))
         with ThreadPoolExecutor(threads, "search") as pool:
             while self._best.level < np.inf and self._left > 0:
                 self._stopper.check()
@@ -145,8 +153,8 @@ class Restarts:
     def _runners(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> list[_Runner]:
         count = min(max(2, landscape.pace.lanes * self._effort), landscape.most_lanes)
         advance: Callable[[Lane, int], None] = Lane.advance
-        if self._is_tested:  # one lane, so that the tests come in one order
-            count, advance = 1, TestedMoves(self._task.constraint, self._stopper, self._rng).advance
+        if self._tested:  # one lane, so that the tests come in one order
+            count, advance = 1, self._tested.advance
         runners: list[_Runner] = []
         for _ in range(1 if count == 1 else 2 ** int(math.log2(count))):
             lane = landscape.lane()

@@ -67,8 +67,7 @@ class SwapLandscape(Landscape):
         task = self._task
         outside = np.setdiff1d(np.flatnonzero(task.usable), start)
         half = tuple(action for action in start if rng.random() < 0.75)
-        values = task.model.evaluate(start, outside[:0])[0]
-        order = np.argsort(np.where(values < task.caps, values, np.inf), kind="stable")
+        order = np.argsort(task.ranks(start), kind="stable")
         worst = order[task.outliers :][: max(_WORST_AGENTS, len(start))]
         models = [task.model.agent_models[row] for row in worst]
         rows: Indices | slice

@@ -1,6 +1,6 @@
 """What one compiled search is asked for, and what follows from that without Numba."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -13,11 +13,13 @@ from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import CoverageModel, FleetModel, MaxModel, Model
 from robust_selection.problem.models.table import TableModel
 from robust_selection.problem.models.targets import TargetModel
+from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import NO_CANDIDATES
 
 MOST_GAINS = 8_000_000  # in one lane's tables, which then take 64 MB
 LEAST_CHOICE = 32  # a pool of actions has so many more than a set can
 _SPARE_SLOTS = 8
+_TRIES, _MOST_STUCK = 32, 8  # actions for an agent, and agents left with none: a test may be slow
 
 Kept = TypeVar("Kept")
 # A selection searches one model several times. Each name keeps its latest value.
@@ -95,6 +97,49 @@ class Task:
             left = np.delete(present, highest(singles[present], self.failures))
             values.append(_value_of(model, mask_of(model.size, left)))
         return np.array(values) / self.scales
+
+    def ranks(self, selected: Sequence[int]) -> Floats:
+        """Each agent's value, or infinity if it is content. Only max type allows for failures."""
+        if not self.is_max_type:
+            values = self.model.evaluate(tuple(sorted(selected)), NO_CANDIDATES)[0]
+        elif len(selected) + len(self.model.installed) <= self.failures:
+            values = self.empties
+        else:
+            own = self.singles[:, [*selected, *self.model.installed]]
+            values = -np.partition(-own, self.failures, axis=1)[:, self.failures]
+        return np.where(values < self.caps, values, np.inf)
+
+    def filled(self, start: tuple[int, ...], stopper: Stopper) -> tuple[int, ...]:
+        """The worst agent takes its best action, again and again, as in Gonzalez's method (1985).
+
+        It gives a run that ends before the kernel is compiled a fair set, and spares the search of
+        max type most of its links.
+        """
+        chosen, is_open = list(start), self.usable & ~mask_of(self.model.size, start)
+        is_stuck, most = np.zeros(len(self.empties), bool), self.slots(len(start))
+        while len(chosen) < most and is_stuck.sum() < _MOST_STUCK:
+            stopper.check()
+            ranks = np.where(is_stuck, np.inf, self.ranks(chosen))
+            agent, options = (
+                np.argsort(ranks, kind="stable")[self.outliers],
+                np.flatnonzero(is_open),
+            )
+            if self.is_max_type:
+                gains = self.singles[agent, options] - ranks[agent]
+            else:
+                model = self.model.agent_models[agent]
+                value, extended = model.evaluate([*chosen, *self.model.installed], options)
+                gains = extended - value
+            if ranks[agent] == np.inf:
+                break
+            is_stuck[agent] = True
+            for action in options[highest(gains, min(_TRIES, np.sum(gains > 0)))].tolist():
+                is_open[action] = False
+                if self.constraint.is_independent([*chosen, action]):
+                    chosen.append(action)
+                    is_stuck[agent] = False
+                    break
+        return tuple(sorted(chosen))
 
     def slots(self, known_picks: int = 0) -> int:
         """How many members to allow for. A budget's `most_picks` may be far beyond any good set."""
