@@ -73,8 +73,7 @@ class AgentNode(FleetNode):
         self._best_site = BestSite(self, self._frames)
         self._assigned: object = None
         self._acted_on: tuple[Action, ...] | None = None
-        # Reset to wake the executor from any thread. `EventsExecutor` takes no guard condition.
-        self._act_soon = self.create_timer(0.001, self._act, clock=self._steady_clock)
+        self._act_soon = self.create_guard_condition(self._act)  # on the executor's thread
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._closing = False
@@ -165,10 +164,9 @@ class AgentNode(FleetNode):
             self._monitor.notify()
         if self._responder.assignment is not self._assigned and is_running(self.context):
             self._assigned = self._responder.assignment
-            self._act_soon.reset()
+            self._act_soon.trigger()
 
     def _act(self) -> None:
-        self._act_soon.cancel()
         assignment = self._responder.assignment
         self._best_site.show(assignment.best if assignment else None)
         chosen = assignment.selection.actions if assignment else None

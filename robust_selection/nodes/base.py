@@ -16,6 +16,7 @@ from robust_selection.nodes.outlet import Outlet, RecorderWait
 from robust_selection.nodes.parameters import Parameters
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.nodes.qos import publisher_qos, subscriber_qos
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 from robust_selection.protocol.codec import Malformed, OtherVersion
 from robust_selection.protocol.health import Health
@@ -43,6 +44,15 @@ class FleetNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         fleet = self._declared.read("fleet", "", "The fleet's namespace, if not the node's own.")
         self._fleet_namespace = fleet and fleet_namespace(fleet, "parameter fleet")
+
+    @Node.executor.setter
+    def executor(self, executor: Any) -> None:
+        if type(executor).__name__ == "EventsExecutor":
+            raise InputError(
+                f"{self.get_name()} cannot run under EventsExecutor, which ignores callback groups "
+                "and would drop its queries: give it a SingleThreadedExecutor on a thread of its own"
+            )
+        Node.executor.fset(self, executor)
 
     def destroy_node(self) -> Any:
         if self._in_service:
@@ -74,9 +84,8 @@ class FleetNode(Node):
         self._outlets = {topic.record: (topic, self._outlet(topic)) for topic in publish}
         for topic in subscribe:
             if topic is busiest:
-                name, take = self._in_fleet(topic.name), functools.partial(self._take, topic)
-                kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic)
-                subscription = unserved_subscription(self, kind, name, take, qos)
+                name, qos = self._in_fleet(topic.name), subscriber_qos(topic)
+                subscription = unserved_subscription(self, topic, name, qos)
                 read = functools.partial(self._take_waiting, topic, subscription)
                 self._monitor.listen([subscription], read)
                 self._every(HEARTBEAT_PERIOD, read)  # for when that thread is at work, or absent

@@ -11,20 +11,21 @@ from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
+from robust_selection.nodes import wire
+from robust_selection.protocol.topics import Topic
+
 
 class _Unserved(ReentrantCallbackGroup):
     def can_execute(self, entity: object) -> bool:
         return False
 
 
-def unserved_subscription(
-    node: Node, kind: Any, name: str, take: Callable[[bytes], None], qos: Any
-) -> Any:
-    """A raw subscription that executors leave alone.
-
-    `EventsExecutor` does not, as it ignores callback groups. What it gets first goes to `take`.
-    """
-    return node.create_subscription(kind, name, take, qos, callback_group=_Unserved(), raw=True)
+def unserved_subscription(node: Node, topic: Topic, name: str, qos: Any) -> Any:
+    """A raw subscription that the executor leaves alone."""
+    kind = wire.message_type(topic.ros_type)
+    return node.create_subscription(
+        kind, name, lambda _: None, qos, callback_group=_Unserved(), raw=True
+    )
 
 
 def is_running(context: Any) -> bool:

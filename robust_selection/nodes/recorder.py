@@ -1,7 +1,5 @@
 """The recorder node: writes a fleet's topics to a new bag."""
 
-import collections
-import functools
 import sys
 import threading
 import time
@@ -10,7 +8,6 @@ from typing import Any
 
 from rclpy.utilities import get_rmw_implementation_identifier
 
-from robust_selection.nodes import wire
 from robust_selection.nodes.base import FleetNode
 from robust_selection.nodes.inbox import arrivals, is_running, unserved_subscription
 from robust_selection.nodes.process import run_nodes
@@ -44,7 +41,6 @@ class RecorderNode(FleetNode):
         }
         self._writer.flush()
         self._taken: list[tuple[int, int, topics.Topic, bytes]] = []
-        self._last_received: dict[topics.Topic, int] = collections.defaultdict(int)
         self._next_flush = 0.0
         self._drain_deadline: float | None = None
         self._count_at_last_look = -1
@@ -58,9 +54,8 @@ class RecorderNode(FleetNode):
         self._inform(f"recording to {self._folder}")
 
     def _inlet(self, topic: topics.Topic) -> Any:
-        kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic, lossless=True)
-        keep = functools.partial(self._keep, topic, {})
-        return unserved_subscription(self, kind, self._in_fleet(topic.name), keep, qos)
+        qos = subscriber_qos(topic, lossless=True)
+        return unserved_subscription(self, topic, self._in_fleet(topic.name), qos)
 
     def _take_at_once(self) -> None:
         with self._monitor:
@@ -69,23 +64,18 @@ class RecorderNode(FleetNode):
 
     def _take_arrivals(self) -> None:
         for topic, inlet in self._inlets.items():
+            received = 0
             for data, about in arrivals(inlet, _LONGEST_BATCH):
-                self._keep(topic, about, data)
-
-    def _keep(self, topic: topics.Topic, about: dict[str, Any], data: bytes) -> None:
-        received = about.get("received_timestamp") or time.time_ns()
-        with self._monitor:
-            # A message that DDS repaired arrived after its successors, but goes first.
-            received = self._last_received[topic] = max(received, self._last_received[topic])
-            self._taken.append((received, max(0, about.get("source_timestamp") or 0), topic, data))
+                # A message that DDS repaired arrived after its successors, but goes first.
+                received = max(received, about.get("received_timestamp") or time.time_ns())
+                sent = max(0, about.get("source_timestamp") or 0)
+                self._taken.append((received, sent, topic, data))
 
     def _record(self) -> None:
         with self._monitor:
             if is_running(self.context):
                 self._take_arrivals()
             taken, self._taken = self._taken, []
-            if not taken:
-                self._last_received.clear()  # so that a clock that was set back is followed
         for received, sent, topic, data in sorted(taken, key=lambda each: each[0]):
             self._writer.write(self._channels[topic], data, received, sent)
         if (now := time.monotonic()) >= self._next_flush:

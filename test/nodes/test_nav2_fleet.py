@@ -109,7 +109,7 @@ def test_the_examples_run_and_a_changed_preference_is_heeded(fleet):
 
 FICKLE_ROBOT = """
 import pathlib, sys, rclpy
-from rclpy.experimental import EventsExecutor
+from rclpy.executors import MultiThreadedExecutor
 from robust_selection.nodes.agent import AgentNode
 
 def objective(agent, sites):
@@ -117,14 +117,11 @@ def objective(agent, sites):
     return lambda chosen: float(wanted in chosen)
 
 rclpy.init()
-executor = EventsExecutor()
-executor.add_node(node := AgentNode("fickle", objective=objective))
-executor.spin()
+rclpy.spin(AgentNode("fickle", objective=objective), MultiThreadedExecutor(2))
 """
 
 
-def test_a_request_builds_a_users_objective_again_also_under_the_events_executor(fleet, tmp_path):
-    pytest.importorskip("rclpy.experimental")
+def test_a_request_builds_a_users_objective_again(fleet, tmp_path):
     (wish := tmp_path / "wish").write_text("gate")
     fleet.coordinator(agents=["fickle"], limit=1)
     fleet.python("-c", FICKLE_ROBOT, wish, "--ros-args", "-r", f"__ns:={fleet.nodes.namespace}")

@@ -99,3 +99,21 @@ def test_a_shutdown_may_destroy_half_built_nodes_and_running_ones():
     with private_domain() as environment:
         done = python(program, environment)
     assert (done.returncode, done.stdout, done.stderr) == (0, "refused\n" * 4, "")
+
+
+def test_the_events_executor_is_refused_with_the_way_out():
+    pytest.importorskip("rclpy.experimental")
+    from robust_selection.cli.local_fleet import private_domain
+
+    program = (
+        "import rclpy\n"
+        "from rclpy.experimental import EventsExecutor\n"
+        "from robust_selection.nodes.agent import AgentNode\n"
+        "rclpy.init(args=['--ros-args', '--disable-external-lib-logs'])\n"
+        "EventsExecutor().add_node(AgentNode(objective=lambda agent, sites: len))\n"
+    )
+    with private_domain() as environment:
+        done = python(program, environment)
+    assert done.returncode == 1
+    assert "InputError: agent cannot run under EventsExecutor" in done.stderr
+    assert "SingleThreadedExecutor" in done.stderr
