@@ -2,17 +2,16 @@
 
 import argparse
 import contextlib
-from dataclasses import replace
 from pathlib import Path
 
 from robust_selection.analysis.wording import amount, number
+from robust_selection.api.scenarios import sweep_scenario
 from robust_selection.cli import selecting
 from robust_selection.cli.limits import default_limits, parse_limits
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
 from robust_selection.solvers.curve import Sweep, SweepPoint
-from robust_selection.solvers.sweep import sweep
 
 _MOST_NAMES = 30  # of the set that reaches the target; the JSON has all
 
@@ -43,18 +42,9 @@ def run(arguments: argparse.Namespace) -> Output:
             place = f"{limits.index(point.limit) + 1} of {len(limits)}"
             line.show(f"{varied} {amount(point.limit)} ({place}): value {number(point.value)}")
 
-        found = sweep(
-            scenario.team(),
-            lambda limit: scenario.with_limit(limit).constraint(),
-            [action.name for action in scenario.actions],
-            scenario.settings,
-            limits,
-            target=arguments.target,
-            on_point=show,
-        )
+        found = sweep_scenario(scenario, limits, arguments.target, show)
     if not found.points:
         raise KeyboardInterrupt
-    found = replace(found, notes=(*scenario.notes, *found.notes))
     document, lines, error = found.to_dict(), _lines(found, varied), None
     if arguments.plot:
         from robust_selection.analysis.report.sweep_plot import save_sweep_picture

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
@@ -34,6 +34,8 @@ from robust_selection.solvers.tolerance.state import FailureState, OutlierState,
 
 Solver = Callable[[SearchState], Sequence[int]]
 
+_SELF_BOUNDING = ("refined", "exact")
+
 
 @dataclass(frozen=True, eq=False)
 class Ending:
@@ -44,6 +46,12 @@ class Ending:
     stopped: str | None  # what ended it early
     noisy: list[int]  # the agents whose replies differed for one set
     critical: Dependence | None
+
+    @property
+    def is_cut_short(self) -> bool:
+        """The time limit is the normal end of a search that was to go on until then."""
+        is_awaited = self.state.settings.effort == "until_limit" and self.stopped != "interrupted"
+        return bool(self.stopped) and not is_awaited
 
 
 class _Void(NamedTuple):
@@ -71,6 +79,8 @@ class Attempts:
             losses, installed = Losses(failures, installed), ()
             bases = [base for each in ((), *bases) for base in losses.sets_to_assure(each) if base]
         most_sets = limits.settings.max_evaluations
+        if most_sets is not None and failures:  # these may be none of the singles that it affords
+            most_sets -= len({base for base in bases if len(base) == 1})
         self._first_round = FirstRound(limits, constraint.size, bases, most_sets, installed)
         self._oracle: Oracle | None = None
 
@@ -137,8 +147,9 @@ def _attempt(
         state.report()
         if not state.oracle.has_all_singles:
             raise Stopped("evaluation limit")
-        chosen = state.evaluate(solver(state))
-        _bound_without_asking(state)
+        chosen = _solved(solver, state)
+        if not (isinstance(state, OutlierState) and state.settings.algorithm in _SELF_BOUNDING):
+            _bound_without_asking(state)
         own.test_answer(chosen.selected)
         state.is_constraint_sound = not own.fault
     except Stopped as stop:
@@ -150,10 +161,20 @@ def _attempt(
     return chosen, None
 
 
+def _solved(solver: Solver, state: SearchState) -> Evaluated:
+    """A round is kept in hand to tell a gain over the previous set from luck."""
+    left = state.limits.rounds_left
+    is_kept = state.previous and left > 1 and state.settings.algorithm != "fast"
+    with state.limits.allowance(left - 1 if is_kept else np.inf):
+        return state.evaluate(solver(state))
+    raise Stopped("round limit")
+
+
 def _ending(state: SearchState, chosen: Evaluated, stopped: str | None) -> Ending:
     noisy, critical = list[int](), None
     try:
-        if not stopped:
+        # A replay cannot tell an interrupt from a time limit, so both are followed by this round.
+        with state.limits.overtime() if stopped else nullcontext():
             chosen, noisy = unless_lucky(state, chosen)
         critical = most_depended_on(state, chosen, may_ask=not stopped)
     except Stopped as stop:

@@ -75,7 +75,7 @@ def unless_lucky(state: SearchState, new: Evaluated) -> tuple[Evaluated, list[in
         return new, []
     both = [_sets_that_show(state, each.selected) for each in (previous, new)]
     sets = list(dict.fromkeys([*both[0], *both[1]]))
-    if not _is_affordable(state, len(sets)):
+    if len(sets) > _MOST_SETS or not _is_affordable(state, 0):
         return new, []
     answers = oracle.team.ask([Query(base, NO_CANDIDATES) for base in sets * _REPEATS])
     samples = np.reshape(
@@ -122,7 +122,7 @@ def _sets_that_show(state: SearchState, selected: tuple[int, ...]) -> list[tuple
     return state.losses.sets_to_assure(selected) if isinstance(state, FailureState) else [selected]
 
 
-def _is_affordable(state: SearchState, sets: int) -> bool:
+def _is_affordable(state: SearchState, new_sets: int) -> bool:
     limits = state.limits
-    has_room = limits.rounds_left >= 1 and min(limits.evaluations_left, _MOST_SETS) >= sets
+    has_room = limits.rounds_left >= 1 and limits.evaluations_left >= new_sets
     return has_room and state.settings.algorithm != "fast"

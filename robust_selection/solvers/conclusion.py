@@ -48,8 +48,12 @@ def worth_replacing(state: SearchState, value: float) -> float:
 
 
 def explain(
-    state: SearchState, chosen: Evaluated, actions: Sequence[str], fault: ConstraintFault | None
+    state: SearchState,
+    chosen: Evaluated | None,
+    actions: Sequence[str],
+    fault: ConstraintFault | None,
 ) -> None:
+    """`chosen` is None if the search was cut short, since then no rule explains its value."""
     _explain_bound(state)
     if fault:
         sentence = fault.sentence(lambda s: f"{{{listed([actions[e] for e in sorted(s)], 10)}}}")
@@ -91,9 +95,9 @@ def _explain_bound(state: SearchState) -> None:
         )
 
 
-def _explain_rules(state: SearchState, chosen: Evaluated, actions: Sequence[str]) -> None:
+def _explain_rules(state: SearchState, chosen: Evaluated | None, actions: Sequence[str]) -> None:
     """Say where a rule, and not the search, holds the value down."""
-    constraint, singles = state.constraint, state.oracle.singles
+    constraint = state.constraint
     barred = ~constraint.usable
     barred[list(constraint.installed)] = False
     if not constraint.usable.any():
@@ -104,11 +108,32 @@ def _explain_rules(state: SearchState, chosen: Evaluated, actions: Sequence[str]
         said = f" For one, {example}." if example and "by the constraint" not in example else ""
         state.note(f"The constraint allows no action at all.{said}")
         return
+    failures = state.settings.failed_actions
+    most = constraint.most_picks + len(constraint.installed)
+    if failures >= most:
+        state.note(
+            f"No more than {most} actions can be selected or installed, and all of them may fail, "
+            "so nothing is assured. Raise the limit above failed_actions."
+        )
+        return
     if state.helpless.any():
         # An agent that the installed actions give all it could have is well served.
         served = (state.oracle.empty >= state.oracle.whole * (1 - TIE)) & bool(constraint.installed)
-        if (unserved := state.helpless & ~(served & (state.oracle.whole > 0))).any():
+        unserved = state.helpless & ~(served & (state.oracle.whole > 0))
+        if unserved.any() and failures:
+            who = named(state, unserved)
+            state.note(f"Too few feasible actions help {who} to assure anything after a loss.")
+        elif unserved.any():
             state.note(f"No feasible action helps {named(state, unserved)}.")
+    if chosen:
+        _explain_value(state, chosen, actions, barred)
+
+
+def _explain_value(
+    state: SearchState, chosen: Evaluated, actions: Sequence[str], barred: Mask
+) -> None:
+    constraint, singles = state.constraint, state.oracle.singles
+    failures = state.settings.failed_actions
     worst = np.abs(chosen.values - chosen.value) <= TIE * chosen.value
     for row in np.flatnonzero(worst)[: _MOST_EXPLAINED * barred.any()]:
         action = int(np.where(barred, singles[row], -np.inf).argmax())
@@ -122,9 +147,9 @@ def _explain_rules(state: SearchState, chosen: Evaluated, actions: Sequence[str]
     is_full = not constraint.addable(chosen.selected).any()
     if chosen.value <= 0 and left_out.any() and is_full and state.settings.algorithm in _SEEK_ALL:
         claim = "is" if state.proves(chosen) and not state.helpless.any() else "seems"
+        outcome = "a loss can leave nothing for" if failures else "nothing that was chosen helps"
         state.note(
-            f"The limit {claim} too small to serve every agent: nothing that was chosen helps "
-            f"{named(state, left_out)}."
+            f"The limit {claim} too small to serve every agent: {outcome} {named(state, left_out)}."
         )
 
 

@@ -145,7 +145,7 @@ class Selector:
         self._attempts.oracle()
         limits.settings = self.costs.settings(self.settings) if self.costs else self.settings
         ending = self._attempts.until_done(solver or self.solver, own, previous_fingerprint)
-        explain(ending.state, ending.chosen, names, own.fault)
+        explain(ending.state, None if ending.is_cut_short else ending.chosen, names, own.fault)
         result = _result(ending, constraint, names)
         if self.costs:
             unsound = [ending.state.oracle.agents[row] for row in ending.state.oracle.faults]
@@ -164,14 +164,13 @@ class Selector:
 
 
 def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Result:
-    state, chosen, stopped = ending.state, ending.chosen, ending.stopped
+    state, chosen = ending.state, ending.chosen
     settings, limits, agents = state.settings, state.limits, state.oracle.agents
     suspects = find_suspects(state, ending.noisy)
     bound = state.upper_bound
     if bound is None:
         limits.withdraw_bounds()
     state.report()
-    cut_short = stopped == "interrupted" or (stopped and settings.effort != "until_limit")
     critical = ending.critical
     return Result(
         algorithm=settings.algorithm,
@@ -185,7 +184,7 @@ def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Res
         rounds=limits.rounds,
         evaluations=limits.evaluations,
         seconds=0.0,
-        stopped=stopped,
+        stopped=ending.stopped,
         notes=tuple(state.notes),
         steps=tuple(state.steps),
         progress=tuple(limits.progress),
@@ -197,5 +196,5 @@ def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Res
         outliers=tuple(agents[row] for row in state.criterion.outliers(chosen.values)),
         suspects=suspects,
         critical=Critical(names[critical.action], critical.value) if critical else None,
-        fingerprint=None if cut_short else fingerprint(state, chosen),
+        fingerprint=None if ending.is_cut_short else fingerprint(state, chosen),
     )

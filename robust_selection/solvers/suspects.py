@@ -7,30 +7,38 @@ import numpy as np
 from robust_selection.problem.text import listed
 from robust_selection.solvers.state import SearchState
 
-# Between the best possible values of an agent and of the next. A robot that is merely far from all
-# sites was seldom a tenth of the others, while a slip of the unit makes it a hundredth or less.
+# Between the best possible values of an agent and of the next. A slip of the unit makes a factor
+# of 100 or more, which a robot that is merely far from all sites seldom does.
 _FAR_BELOW = 50
+_FAR_WORSE = "its best possible value is far worse than all others'"
 
 
 def find_suspects(state: SearchState, noisy: Sequence[int]) -> dict[str, str]:
     """Nobody, where all of them can be set aside. The state gets a note for each reason."""
-    reasons = dict.fromkeys(_far_below(state), "best possible value is far worse than all others'")
-    reasons |= dict.fromkeys(state.oracle.faults, "replies contradict each other")
-    reasons |= dict.fromkeys(noisy, "replies differ for one and the same set")
+    reasons = dict.fromkeys(_far_below(state), _FAR_WORSE)
+    reasons |= dict.fromkeys(state.oracle.faults, "its replies contradict each other")
+    reasons |= dict.fromkeys(noisy, "its replies differ for one and the same set")
     if len(reasons) <= state.settings.outlier_agents:
         return {}
-    way_out = "Check its objective"
+    way_out = "its objective"
     if 2 * len(reasons) <= len(state.oracle.agents):
         way_out += (
             f", or set tolerate.outlier_agents to {len(reasons)} so that it cannot decide the plan"
         )
     names, is_named = state.oracle.agents, state.helpless  # another note tells of the helpless
+    suspects: dict[str, str] = {}
     for reason in dict.fromkeys(reasons.values()):
-        rows = [row for row in sorted(reasons) if reasons[row] == reason and not is_named[row]]
-        if agents := [names[row] for row in rows]:
+        check = (
+            "If it has other units, set normalize. If not, check"
+            if reason == _FAR_WORSE
+            else "Check"
+        )
+        rows = [row for row in sorted(reasons) if reasons[row] == reason]
+        suspects |= {names[row]: f"{reason}. {check} {way_out}" for row in rows}
+        if agents := [names[row] for row in rows if not is_named[row]]:
             subject = agents[0] if len(agents) == 1 else f"Each of {listed(agents)}"
-            state.note(f"{subject} looks wrong: its {reason}. {way_out}.")
-    return {names[row]: f"its {reasons[row]}. {way_out}" for row in sorted(reasons)}
+            state.note(f"{subject} looks wrong: {suspects[agents[0]]}.")
+    return suspects
 
 
 def _far_below(state: SearchState) -> list[int]:

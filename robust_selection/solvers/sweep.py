@@ -228,9 +228,9 @@ class _Sweeping:
             if above:
                 bound = abs(max(min(above), sign * best.value))
                 optimal = math.isclose(bound, best.value, rel_tol=TIE)
-            bounds = (bound, None) if sign > 0 else (None, bound)
-            self.points[place] = SweepPoint(
-                point.limit, best.value, *bounds, optimal, best.selected, best.cost
+            upper, lower = (bound, None) if sign > 0 else (None, bound)
+            self.points[place] = replace(
+                best, limit=point.limit, upper_bound=upper, lower_bound=lower, optimal=optimal
             )
 
     def _least(self, target: float) -> SweepPoint | None:

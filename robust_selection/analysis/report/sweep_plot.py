@@ -1,6 +1,7 @@
 """The picture of a sweep: the value against the limit, with the bound and the target."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ def save_sweep_picture(path: Path, sweep: Sweep, varied: str) -> None:
         figure.text(0.12, 0.94, f"The worst-off robot at each {varied}", size=11, weight="bold")
         axes.set_xlabel(varied if varied == "budget" else "limit on the number of sites")
         axes.set_ylabel("value (lower is better)" if is_cost else "value")
-        corner = "upper right" if is_cost else "lower right"
+        corner: Any = "upper right" if is_cost else "lower right"
         axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
         path.write_bytes(drawing.rendered(figure, path.suffix.lower().lstrip(".")))
 
@@ -36,7 +37,7 @@ def _draw_curve(axes: Axes, sweep: Sweep) -> None:
     axes.plot(limits, values, color=BLUE, linewidth=1.6)
     for marked, face, label in ((proven, BLUE, "proven optimal"), (~proven, "white", "best found")):
         if marked.any():
-            style = {"color": BLUE, "markerfacecolor": face, "markersize": 5}
+            style: dict[str, Any] = {"color": BLUE, "markerfacecolor": face, "markersize": 5}
             axes.plot(limits[marked], values[marked], "o", label=label, clip_on=False, **style)
     if not np.isnan(bounds[~proven]).all():
         axes.fill_between(limits, values, bounds, color=BLUE, alpha=0.12, linewidth=0)

@@ -58,7 +58,7 @@ def _bait_and_greedy(state: SearchState, level: float) -> list[int]:
     counted = set(constraint.installed if failures else ())  # what the greedy part builds on
     selected: list[int] = []
     alone: Floats = surrogate(oracle.singles, level)
-    for _ in range(min(failures, constraint.size)):
+    for _ in range(failures):
         open_ = constraint.addable(selected).copy()
         open_[list(counted)] = True
         if not open_.any():

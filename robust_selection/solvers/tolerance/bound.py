@@ -4,6 +4,7 @@ Agents whose replies contradict each other give no row, so the bound holds whate
 """
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -122,8 +123,9 @@ def _bisect(state: OutlierState, demands: Demands, may_ask: bool, floor: float) 
         target = math.sqrt(max(low, high / _WIDEST)) * math.sqrt(high)
     if refuted is None:
         return True
-    # Without leave to ask, only models can have been presumed, and those need no round.
-    if not demands.confirm(refuted, high) or faults != len(state.oracle.faults):
-        return False
+    # Without leave to ask, only models are presumed: no round, and after a stop no check either.
+    with nullcontext() if may_ask else state.stopper.overtime():
+        if not demands.confirm(refuted, high) or faults != len(state.oracle.faults):
+            return False
     state.declare_refuted(high)
     return True

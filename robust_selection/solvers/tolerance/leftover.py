@@ -37,7 +37,8 @@ def _serve_next_worst(search: Search) -> None:
         if held.all():
             return
         worst = ~held & (values <= values[~held].min() * (1 + TIE))
-        is_pinned = level == 0 and (values >= caps * (1 - TIE))[worst].any()
+        pinned = worst & (values >= caps * (1 - TIE))
+        worst, is_pinned = pinned if pinned.any() else worst, level == 0 and pinned.any()
         caps[worst] = values[worst]
         held |= worst | (values >= caps * (1 - TIE))
         effort = (_PINNED_EFFORT if is_pinned else _EFFORT) * state.settings.search_effort

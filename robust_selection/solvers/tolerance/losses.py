@@ -45,8 +45,9 @@ def remainders(working: tuple[int, ...], failures: int) -> Iterator[tuple[int, .
 
 def check_assurable(actions: int, failures: int) -> None:
     if (count := math.comb(actions, failures)) > MOST_LOSSES:
+        ways = f"{count:,}" if count < 10**15 else "countless"
         raise InputError(
-            f"failed_actions is {failures}, and there are {min(count, 10**15):,} or more ways to "
+            f"failed_actions is {failures}, and there are {ways} ways to "
             f"lose {failures} of {actions} selected and installed actions. Each must be evaluated, "
             f"and the limit is {MOST_LOSSES:,}: plan for fewer failures, or select fewer actions"
         )
@@ -116,16 +117,17 @@ class Losses:
 
     def _of_table(self, table: MaxTable | SumTable, query: Query, caps: Floats) -> AfterLoss:
         members = table.by_action.take(self.working(query.base), axis=0)
-        padding = np.broadcast_to(table.empty, (self.failures + 1, len(caps)))
+        failures = min(self.failures, len(members) + 1)
+        padding = np.broadcast_to(table.empty, (failures + 1, len(caps)))
         ranked = np.sort(np.concatenate([padding, members]), axis=0)
         entrants = np.concatenate([padding[:1], table.by_action.take(query.candidates, axis=0)])
         # A layer for each number of failures. A candidate that is lost saves the last one lost.
-        saved = np.concatenate([np.full((1, len(caps)), np.inf), ranked[: -self.failures - 1 : -1]])
+        saved = np.concatenate([np.full((1, len(caps)), np.inf), ranked[: -failures - 1 : -1]])
         layers = np.minimum(entrants, saved[:, None])
         if isinstance(table, MaxTable):
-            np.maximum(layers, ranked[: -self.failures - 2 : -1, None], out=layers)
+            np.maximum(layers, ranked[: -failures - 2 : -1, None], out=layers)
         else:
-            layers += np.cumsum(ranked, axis=0)[: -self.failures - 2 : -1, None]
+            layers += np.cumsum(ranked, axis=0)[: -failures - 2 : -1, None]
         return AfterLoss(layers[0].T, layers[-1].T, np.minimum(layers[1:], caps).mean(axis=0).T)
 
 

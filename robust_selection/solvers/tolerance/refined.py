@@ -8,16 +8,18 @@ from robust_selection.solvers.search.on_model import guessed_model
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
-from robust_selection.solvers.tolerance.search import NOBODY, Search, guess_for_most
+from robust_selection.solvers.tolerance.rows import target_above
+from robust_selection.solvers.tolerance.search import Search, guess_for_most
 from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree
 
 _BISECTION_ROUNDS, _ROUNDS, _LEFTOVER_ROUNDS = 16, 100, 12  # with no models: 13 s on a slow link
 _ROUNDS_PER_PICK, _FREE_PICKS = 12, 8  # a search must at least fill its set
 _UNCHANGED_ROUNDS = 8  # the last run searched this very problem
-_GUESS_EFFORT = 0.02  # just enough to fill a set
 _FIRST_EFFORT = 0.2  # it usually finds the optimum of a small problem, which is then proven
-_TREE_ROUNDS = 20
+_LARGEST_BISECTION = 500_000  # agents times actions, beyond which it outlasts the search
+_TREE_ROUNDS = 20  # it goes one pick deeper in each, and then takes a few to finish
+_TREE_NODES = 100  # a problem too large for so many is never settled
 _TREE_QUERIES, _TREE_VALUES = 4000, 600_000  # enough to settle 20 actions, in about a second
 
 
@@ -54,17 +56,17 @@ def raise_assured_value(state: OutlierState) -> Search:
             )
     with limits.allowance(_TREE_ROUNDS):
         lower_the_bound(state)
-        if state.constraint.size * len(state.oracle.agents) * 100 <= _TREE_VALUES:
+        if state.oracle.singles.size * _TREE_NODES <= _TREE_VALUES:
             Tree(state).search(_TREE_QUERIES * effort, _TREE_VALUES * effort)
     value = state.best.value
-    if search.model:
+    if search.model and not state.is_unchanged:
         search.improve((1 - _FIRST_EFFORT) * effort)
     if not search.model:
         with limits.allowance(0.4 * rounds):
             search.improve(effort)
     if state.best.value > value * (1 + TIE):
         with limits.allowance(2):
-            lower_the_bound(state)
+            lower_the_bound(state, floor=target_above(state.best.value))
     return search
 
 
@@ -75,14 +77,15 @@ def _open(state: OutlierState) -> Search:
     search = Search(state, None if len(missed) else guess)
     if not (oracle.model or state.previous):
         first = Search(state, guess or guessed_model(state, oracle.max_type))
-        state.consider(state.evaluate(first.run((), _GUESS_EFFORT, None, NOBODY).selected))
+        state.consider(state.evaluate(first.first_set()))
     steps = open_with_replies(state.plain)
     if state.use_models():
         state.lower_ceilings()
         search.model = oracle.model
     last: tuple[int, ...] = ()
-    with state.limits.allowance(0 if state.is_unchanged else _BISECTION_ROUNDS):
-        for selected in steps:
+    is_worthwhile = not state.previous and oracle.singles.size <= _LARGEST_BISECTION
+    with state.limits.allowance(_BISECTION_ROUNDS):
+        for selected in steps if is_worthwhile else ():
             last = selected
     starts = dict.fromkeys([last, state.plain.best.selected])
     state.ask([Query(selected, NO_CANDIDATES) for selected in starts])

@@ -23,7 +23,8 @@ from robust_selection.solvers.tolerance.state import OutlierState
 _MODEL_PATIENCE = 500  # steps at full effort: under a second on a problem too small to compile for
 _ASKED_PATIENCE = 40  # rounds at full effort
 _VALUES_PER_STEP = 100_000  # about what NumPy scores in the time that a step's calls take anyway
-_LEAST_BREADTH = 200
+_LEAST_BREADTH = 200  # swaps a step, however many agents there are
+_FIRST_EFFORT = 0.01  # just enough to fill a set
 _BASES_PER_STEP = (
     30  # that the patience is meant for: eight picks with one failure, or six with two
 )
@@ -49,6 +50,12 @@ class Search:
             error = np.abs(self._values(found.selected) - evaluated.values)[counted]
             if (error > NOISE * evaluated.values[counted]).any():
                 self.model = None
+
+    def first_set(self) -> tuple[int, ...]:
+        """A whole set at once, with no wait for a compiler."""
+        state = self.state
+        plan = self._plan(_FIRST_EFFORT, 0)
+        return self._tabu(state, (), plan, state.ceilings, NOBODY, state.enough).selected
 
     def run(
         self, start: tuple[int, ...], effort: float, caps: Floats | None, ignored: Indices

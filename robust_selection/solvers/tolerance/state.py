@@ -97,7 +97,8 @@ class FailureState(OutlierState):
         self, oracle: Oracle, constraint: Constraint, criterion: Criterion, limits: Limits
     ) -> None:
         super().__init__(oracle, constraint, criterion, limits)
-        self.losses = Losses(limits.settings.failed_actions, constraint.installed)
+        # With more failures than actions, nothing is left either.
+        self.losses = Losses(min(limits.settings.failed_actions, oracle.size), constraint.installed)
         self.intact: dict[tuple[int, ...], Floats] = {}  # in the agents' own units
         self.best = self.assured_by((), {each.base: each.values for each in oracle.first_round})
 
@@ -127,12 +128,13 @@ class FailureState(OutlierState):
         if not oracle.has_all_singles:
             return
         actions = np.union1d(np.flatnonzero(self.constraint.usable), installed).astype(np.intp)
+        can_survive = self.constraint.most_picks + len(installed) > failures
         self._ceilings = oracle.whole.copy()
         models = oracle.model.agent_models if oracle.model else ()
         is_max = np.array([isinstance(model, MaxModel) for model in models] or [False])
         for rows in column_blocks(max(len(actions), 1), len(oracle.agents)):
             gains = np.maximum(oracle.singles[rows][:, actions] - oracle.empty[rows, None], 0)
-            kept = max(len(actions) - failures, 0)
+            kept = max(len(actions) - failures, 0) if can_survive else 0
             lesser = np.partition(gains, kept - 1, axis=1)[:, :kept] if kept else gains[:, :0]
             rest = lesser.sum(axis=1)
             if models:
