@@ -29,6 +29,7 @@ class Stopper:
         self.interrupted = False
         self.checks = 0
         self._is_overtime = False
+        self._cause: str | None = None  # once it has raised, it goes on raising and counts no more
 
     def interrupt(self) -> None:
         """Safe to call from a signal handler or another thread."""
@@ -42,9 +43,11 @@ class Stopper:
         if self._is_overtime:
             return
         if self.interrupted:
-            raise Stopped("interrupted")
-        if self.seconds_left() <= 0 or self.checks >= self._stop_at:
-            raise Stopped("time limit")
+            self._cause = "interrupted"
+        elif self.seconds_left() <= 0 or self.checks >= self._stop_at:
+            self._cause = "time limit"
+        if self._cause:
+            raise Stopped(self._cause)
 
     @contextmanager
     def overtime(self) -> Iterator[None]:
@@ -56,5 +59,5 @@ class Stopper:
             self._is_overtime = before
 
     def check(self) -> None:
-        self.checks += not self._is_overtime
+        self.checks += not (self._is_overtime or self._cause)
         self.raise_if_due()
