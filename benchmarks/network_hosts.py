@@ -14,7 +14,7 @@ from types import SimpleNamespace
 from fleets import DdsFleet
 from rclpy.executors import SingleThreadedExecutor
 
-from robust_selection.nodes import plan
+from robust_selection.nodes.isolation import localhost_only
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -68,8 +68,9 @@ def make_hosts(count, folder, delay_ms=0, prefix="selection"):
 
 
 def udp_environment(logs):
-    """Without shared memory, which would ignore the namespaces."""
-    return {k: v for k, v in os.environ.items() if k not in plan.OUTWARD_SETTINGS} | {
+    """For use inside the namespaces alone. Shared memory is off, since it would ignore them."""
+    return localhost_only(os.environ) | {
+        "ROS_LOCALHOST_ONLY": "0",
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
         "ROS_LOG_DIR": logs,
         "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
