@@ -141,6 +141,17 @@ def test_a_time_limit_replays(runs_of, limit):
     assert run.replay_matches, run.replay
 
 
+@pytest.mark.parametrize("algorithm", ["ratio", "refined"])
+def test_a_time_limit_replays_although_the_solver_goes_on_to_bound_its_set(runs_of, algorithm):
+    fleet = fleet_of()
+    fleet.settings = Settings(algorithm, time_limit=0.01, failed_actions=1, models=False)
+    fleet.add_agents(seconds=0.1)
+    fleet.add_coordinator()
+    assert fleet.next_outcome().result.stopped == "time limit"
+    (run,) = runs_of(fleet.log)
+    assert run.replay_matches, run.replay
+
+
 def test_the_warm_start_after_an_attack_replays_and_the_final_report_wins(runs_of):
     fleet = fleet_of(algorithm="refined")
     fleet.add_agents(allow_attacks=True)
