@@ -291,7 +291,7 @@ class Coordinator:
         census = self.census
         # A fingerprint covers only the first round, where a changed objective may look the same.
         fingerprint = start.fingerprint if start and not self._triggers.revision(census) else None
-        self._leadership.take_charge()
+        self._leadership.take_charge(self._clock())
         self._triggers.run_started(census)
         self._broadcaster.run_started(census)
         self._runner.start(

@@ -9,7 +9,8 @@ if it has led, so that no agent takes what it sent before for the word of a livi
     listening  sends nothing                   candidate or standby, once it hears a coordinator
                                                in charge or an agent that follows none, or at 2 s
     candidate  waits for agents to follow it   leading, when it starts a run
-    leading    selects and broadcasts          candidate, when fewer than a quorum follow it
+    leading    selects and broadcasts          candidate, while fewer than a quorum follow it,
+                                               and for 2 s after it was paused
     standby    only says that it is there      candidate, when nobody comes before it, or when a
                                                quorum follows it in place of another candidate
     any                                        standby, when it hears one that comes before it
@@ -39,7 +40,7 @@ class Leadership:
         self._own = {instance}
         self._listen_until = now + _LISTENING
         self._has_run = False
-        self._followed_since = now
+        self._followed_since = self._decided = self._unsure_until = now
 
     def hear_status(self, status: Status, now: float) -> None:
         if status.instance not in self._own:
@@ -58,16 +59,22 @@ class Leadership:
             if self.role == "listening" and established and beat.coordinator > self.instance:
                 self._move_behind(beat.coordinator)
 
-    def take_charge(self) -> None:
-        self._has_run, self.role = True, "leading"
+    def take_charge(self, now: float) -> None:
+        self._has_run = True
+        if now >= self._unsure_until:
+            self.role = "leading"
 
     def decide(self, followed: bool, now: float) -> None:
         """`followed` says whether a quorum of agents follows this instance."""
+        if now - self._decided >= self.rivals.silence:
+            # It was paused, so the heartbeats that it reads first may be from before a takeover.
+            self._unsure_until = now + _LISTENING
+        self._decided = now
         if self.role == "listening" and now < self._listen_until:
             return
         if not followed:
             self._followed_since = now
-        leading = self._has_run and followed
+        leading = self._has_run and followed and now >= self._unsure_until
         rival = leader(self.rivals, now)
         if rival and not self._gives_way(rival, leading, now):
             rival = None

@@ -97,11 +97,8 @@ def test_a_leader_that_was_paused_stands_by_and_leaves_nothing_latched(fleet):
     north.send_signal(signal.SIGSTOP)
     assert agreed(fleet, "south").epoch > before.epoch
     north.send_signal(signal.SIGCONT)
-    # The resumed one may take the lead again, if it reads the heartbeats of before its pause first.
-    names, heard = ("north", "south"), fleet.heard(topics.STATUS)
-    seen = len(heard)
-    standby = fleet.until(lambda: next((s for s in heard[seen:] if s.state == "standby"), None))
-    leader = agreed(fleet, next(name for name in names if not standby.name.endswith(name)))
+    fleet.health("north", lambda status: status.message.startswith("standby"))
+    leader = agreed(fleet, "south")
     assert all(fleet.call(topics.SELECT_SERVICE).success for _ in range(4))
 
     latched, topic = [], topics.SELECTION
