@@ -23,7 +23,7 @@ from release import release_environment
 from robust_selection.nodes import plan
 from robust_selection.protocol import codec, topics
 
-ROBOTS, SITES, PICKS = 5, 6, 2
+ROBOTS, SITES, PICKS = 5, 8, 3
 PROMISE, GIVEN_UP = 3.0, 12.0
 ROBOT = """
 import pathlib, sys, time
@@ -59,7 +59,7 @@ CASES = {"loss": lose_packets, "fragments": drop_fragments}
 
 
 def write_scenario(folder):
-    sites = ", ".join(f"{{name: {f'site{site}'.ljust(400, '_')}}}" for site in range(SITES))
+    sites = ", ".join(f"{{name: {f'site{site}'.ljust(200, '_')}}}" for site in range(SITES))
     robots = ", ".join(f"{{name: r{host}}}" for host in range(1, 1 + ROBOTS))
     path = folder / "fleet.yaml"
     path.write_text(
@@ -104,7 +104,7 @@ def measure(hosts, folder, case, runs, environment):
         CASES[case](hosts)
         delays = []
         for _ in range(runs):
-            # A site that no robot has in its set, even one that has missed every broadcast.
+            # Neither in the last set nor in the first, which a robot may still hold.
             favourite = next(site for site in range(PICKS, SITES) if site not in selection.indices)
             (folder / "next").write_text(str(favourite))
             (folder / "next").replace(turn)
