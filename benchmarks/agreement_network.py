@@ -60,10 +60,9 @@ CASES = {"loss": lose_packets, "fragments": drop_fragments}
 
 def write_scenario(folder):
     sites = ", ".join(f"{{name: {f'site{site}'.ljust(200, '_')}}}" for site in range(SITES))
-    robots = ", ".join(f"{{name: r{host}}}" for host in range(1, 1 + ROBOTS))
     path = folder / "fleet.yaml"
     path.write_text(
-        f"version: 1\nactions: [{sites}]\nagents: [{robots}]\n"
+        f"version: 1\nactions: [{sites}]\n"
         f"constraint: {{type: cardinality, limit: {PICKS}}}\nsolver: {{algorithm: greedy}}\n"
     )
     return path

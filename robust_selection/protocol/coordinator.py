@@ -247,7 +247,7 @@ class Coordinator:
                 del roster.suspended[instance]
         sense: Any = None if self.task.sense_from_agents else self.task.settings.sense
         self.census = roster.census(now, sense)
-        leadership.decide(len(self.census.followers) >= self.rules.quorum, now)
+        leadership.decide(self.census, self.rules.quorum, now)
         if roster.coordinator != leadership.instance:
             roster.coordinator = leadership.instance
             self.census = roster.census(now, sense)

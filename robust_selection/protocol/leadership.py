@@ -12,7 +12,8 @@ if it has led, so that no agent takes what it sent before for the word of a livi
     leading    selects and broadcasts          candidate, while fewer than a quorum follow it,
                                                and for 2 s after it was paused
     standby    only says that it is there      candidate, when nobody comes before it, or when a
-                                               quorum follows it in place of another candidate
+                                               quorum follows it in place of another candidate;
+                                               leading, when only it hears the agents
     any                                        standby, when it hears one that comes before it
 """
 
@@ -21,6 +22,7 @@ from typing import Literal
 
 from robust_selection.protocol.peers import Peers, leader, precedence
 from robust_selection.protocol.records import Heartbeat, Status
+from robust_selection.protocol.roster import Census
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD
 
 Role = Literal["listening", "candidate", "leading", "standby"]
@@ -40,7 +42,8 @@ class Leadership:
         self._own = {instance}
         self._listen_until = now + _LISTENING
         self._has_run = False
-        self._followed_since = self._decided = self._unsure_until = now
+        self._followed_since = self._only_hearer_since = now
+        self._decided = self._unsure_until = now
 
     def hear_status(self, status: Status, now: float) -> None:
         if status.instance not in self._own:
@@ -64,18 +67,21 @@ class Leadership:
         if now >= self._unsure_until:
             self.role = "leading"
 
-    def decide(self, followed: bool, now: float) -> None:
-        """`followed` says whether a quorum of agents follows this instance."""
+    def decide(self, census: Census, quorum: int, now: float) -> None:
         if now - self._decided >= self.rivals.silence:
             # It was paused, so the heartbeats that it reads first may be from before a takeover.
             self._unsure_until = now + _LISTENING
         self._decided = now
         if self.role == "listening" and now < self._listen_until:
             return
+        rival, followed = leader(self.rivals, now), len(census.followers) >= quorum
         if not followed:
             self._followed_since = now
-        leading = self._has_run and followed and now >= self._unsure_until
-        rival = leader(self.rivals, now)
+        if not (rival and rival.deaf and len(census.heard) >= quorum):
+            self._only_hearer_since = now
+        # Agents follow a deaf coordinator for as long as they hear it, unless another one leads.
+        claims = now - self._only_hearer_since >= _PREFERRED
+        leading = (claims or (self._has_run and followed)) and now >= self._unsure_until
         if rival and not self._gives_way(rival, leading, now):
             rival = None
         self.ahead = rival

@@ -102,6 +102,7 @@ class Status(_FromNode):
     recording: bool = False  # agents are to join only once a recorder listens to them
     epoch: int | None = None  # of `selection`, else the highest heard of; None from release one
     leading: bool = False  # it has taken charge, and agents follow it
+    deaf: bool = False  # it hears no agent at all
     scenario: str | None = None  # a checksum of the problem, for other coordinators to compare
     lagging: tuple[str, ...] = ()  # the agents that do not yet hold the current set
     absent: dict[str, str] = field(default_factory=dict)  # who is out, and why

@@ -53,6 +53,7 @@ class StatusSender:
             "problems": tuple((problems + others)[:_MOST_PROBLEMS]),
             "epoch": broadcaster.current_epoch(census),
             "leading": leadership.role == "leading",
+            "deaf": not census.heard,
             "lagging": lagging,
             "absent": dict(itertools.islice(absent.items(), _MOST_ABSENT)),
             "warning": fleet_warning(absent, lagging, problems),

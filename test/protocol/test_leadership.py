@@ -46,10 +46,11 @@ def test_a_leader_that_comes_back_stands_by_and_withdraws_its_set(fleet):
     assert {agent.logic.selection.run for agent in agents} == {f"{south.instance}-1"}
 
 
-def test_a_standby_takes_over_from_a_leader_that_only_it_hears(fleet):
+@pytest.mark.parametrize("fault", ["unheard", "deaf"])
+def test_a_standby_takes_over_from_a_leader_whose_link_to_the_robots_is_one_way(fleet, fault):
     agents, north, south = with_standby(fleet)
     for agent in agents:
-        agent.unheard.add(north)
+        agent.unheard.add(north) if fault == "unheard" else north.unheard.add(agent)
     fleet.run(10)
     assert {agent.logic.selection.run for agent in agents} == {f"{south.instance}-1"}
     assert north.logic.status.state == "standby"
