@@ -52,7 +52,11 @@ def lose_packets(hosts):
 
 def drop_fragments(hosts):
     rule = "type filter hook prerouting priority -450; iifname eth0 ip frag-off & 0x3fff != 0 drop;"
-    hosts.run(ROBOTS, "nft -f -", input=f"table ip fragments {{\nchain all {{ {rule} }}\n}}\n")
+    hosts.run(
+        ROBOTS,
+        "nft -f -",
+        input=f"flush ruleset\ntable ip fragments {{\nchain early {{ {rule} }}\n}}\n",
+    )
 
 
 CASES = {"loss": lose_packets, "fragments": drop_fragments}
@@ -75,7 +79,7 @@ def taken_up(log, selection):
     return float(at) if tuple(names) == selection.selected else math.inf
 
 
-def measure(hosts, folder, case, runs, environment):
+def measure(hosts, folder, fault, runs, environment):
     turn, logs = folder / "turn", [folder / f"r{host}" for host in range(1, 1 + ROBOTS)]
     turn.write_text("0")
     scenario = write_scenario(folder)
@@ -100,7 +104,7 @@ def measure(hosts, folder, case, runs, environment):
             stack.callback(robot.kill)
         selection = fleet.latest(topics.SELECTION)
         fleet.until(lambda: all(taken_up(log, selection) < math.inf for log in logs))
-        CASES[case](hosts)
+        fault(hosts)
         delays = []
         for _ in range(runs):
             # Neither in the last set nor in the first, which a robot may still hold.
@@ -129,6 +133,7 @@ def main():
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--release", action="store_true", help="with the first release's nodes")
+    parser.add_argument("--from-start", action="store_true", help="with the fault in discovery too")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -136,7 +141,10 @@ def main():
             rclpy.init()
             environment = release_environment() if arguments.release else None
             hosts = Hosts(arguments.inside)
-            measure(hosts, Path(name), arguments.cases[0], arguments.runs, environment)
+            fault = CASES[arguments.cases[0]]
+            if arguments.from_start:
+                fault(hosts)
+            measure(hosts, Path(name), fault, arguments.runs, environment)
             return
         for case in arguments.cases:
             print(case, flush=True)
