@@ -16,6 +16,7 @@ ROBOTS, BASES = ("r0", "r1", "r2"), ("north", "south")
 QUICK = Timeouts(silence=3.0, query=4.0, join=4.0, settle=0.5)
 _FAULT_SECONDS = 8.0  # the span in which faults begin
 _LONGEST_FAULT = 7.0
+_LEAST_VALUE = 0.15  # a robot with far less than the others would be reported as suspect
 
 
 def without_bounds():
@@ -39,7 +40,7 @@ def random_history(seed, released_nodes=(), *, fair=True):
     if chance.random() < 0.2:
         rules["names"] = None
     history = History(
-        np.random.default_rng(seed).random((3, 5)) ** 3,
+        _LEAST_VALUE + np.random.default_rng(seed).random((3, 5)) ** 3,
         Settings(algorithm=algorithm, time_limit=limit),
         QUICK,
         seed=seed,
@@ -76,7 +77,7 @@ def _request(history, chance):
     robot = history.robots[name := chance.choice(ROBOTS)]
     if chance.random() < 0.5 and not history.codes:
         history.table = history.table.copy()
-        history.table[ROBOTS.index(name)] = [chance.random() ** 3 for _ in history.actions]
+        history.table[ROBOTS.index(name)] = [_LEAST_VALUE + chance.random() ** 3 for _ in range(5)]
         robot.do(robot.logic.objective_changed)
     for base in history.leaders():
         base.do(base.logic.request)

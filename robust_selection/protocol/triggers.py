@@ -38,6 +38,8 @@ class Triggers:
         self._positions: dict[str, tuple[float, float]] = {}
         self._revisions: dict[str, int] = {}
         self._retries: dict[str, tuple[float, float]] = {}  # when it is due, and the pause
+        self._last_run = ""
+        self._last_pauses: dict[str, float] = {}
 
     @property
     def will_retry(self) -> bool:
@@ -111,18 +113,21 @@ class Triggers:
         self._retries = {key: retry for key, retry in self._retries.items() if key in known}
 
     def run_ended(
-        self, lost: Mapping[str, float], unreachable: set[str], *, spoiled: bool, now: float
+        self, run: str, lost: Mapping[str, float], unreachable: set[str], spoiled: bool, now: float
     ) -> None:
         """`lost` gives the seconds that each lost agent cost. A `spoiled` run is repeated."""
-        costs = {**lost, _THE_RUN: 0.0} if spoiled else lost
-        for key in (*self._served, _THE_RUN):
-            _, pause = self._retries.pop(key, (0.0, 0.0))
-            if key in costs:
-                longest = max(_LONGEST_PAUSE, _MOST_PAUSE_PER_COST * costs[key])
-                pause = min(max(2 * pause, _FIRST_PAUSE, costs[key]), longest)
-                self._retries[key] = (now + pause, pause)
+        self._last_run = run
+        keys = [key for key in (*self._served, _THE_RUN) if key in self._retries]
+        self._last_pauses = {key: self._retries.pop(key)[1] for key in keys}
+        for key, cost in ({**lost, _THE_RUN: 0.0} if spoiled else lost).items():
+            self._plan_retry(key, cost, now)
         self._tried -= unreachable
         self._served = {each: name for each, name in self._served.items() if each not in lost}
+
+    def _plan_retry(self, key: str, cost: float, now: float) -> None:
+        longest = max(_LONGEST_PAUSE, _MOST_PAUSE_PER_COST * cost)
+        pause = min(max(2 * self._last_pauses.get(key, 0.0), _FIRST_PAUSE, cost), longest)
+        self._retries[key] = (now + pause, pause)
 
     def _is_complete(self, census: Census) -> bool:
         return self.rules.names is not None and not census.absent
@@ -154,6 +159,9 @@ class Triggers:
 
     def _retry(self, census: Census, now: float) -> str | None:
         for name, beat in census.ready.items():
+            # An objective can also fail after the run, as it values the set.
+            if beat.failed_run == self._last_run and beat.instance not in self._retries:
+                self._plan_retry(beat.instance, 0.0, now)
             if beat.instance in self._retries and self.is_due(beat.instance, now):
                 return f"another try for {name}"
         if self.will_retry and self.is_due(_THE_RUN, now):

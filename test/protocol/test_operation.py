@@ -177,6 +177,19 @@ def test_a_robot_whose_replies_are_lost_delays_few_runs_and_comes_back(fleet):
     assert fleet.next_outcome(10).result.excluded == {}
 
 
+def test_an_objective_that_fails_only_as_it_values_the_set_is_named_and_tried_again():
+    fleet, broken = MemoryFleet([[1, 0]], limit=1), []
+    robot = fleet.add_agent("r0", lambda chosen: len(chosen) / (not broken)).logic
+    base = fleet.add_coordinator().logic
+    fleet.when(lambda m: isinstance(m, Selection), lambda: broken.append(True))
+    fleet.next_outcome()
+    fleet.run(1)
+    assert "r0 is out: its objective raised ZeroDivisionError" in base.health().summary
+    broken.clear()
+    fleet.run(3)
+    assert (robot.health().level, base.health().level) == (Level.OK, Level.OK)
+
+
 def test_a_slow_robot_is_named_while_it_holds_up_a_run(fleet):
     agents, base = running(fleet)
     agents[1].seconds, seen = 5, []
