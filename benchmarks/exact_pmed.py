@@ -1,10 +1,12 @@
-"""`exact` on OR-Library's p-center problems, against bisection over a set-cover MIP."""
+"""`exact` on OR-Library's p-center problems, against the first release and a set-cover MIP."""
 
 import argparse
-import time
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
-from orlib import PCenter, add_problem_arguments, read_problems, time_exact
+from orlib import PCenter, add_problem_arguments, cpu_seconds, read_problems, time_exact
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_matrix
 
@@ -27,6 +29,26 @@ def radius_by_bisection(problem: PCenter) -> float:
     return float(radii[low])
 
 
+def time_release(arguments: argparse.Namespace) -> float:
+    """The release's own benchmark of the same problems, on the processor's clock."""
+    sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+    from release import release_environment, release_tree
+
+    clock = (
+        "import os, time; time.perf_counter = lambda: time.process_time() + sum(os.times()[2:4])"
+    )
+    command = [sys.executable, "-c", f"{clock}; import exact_pmed; exact_pmed.main()"]
+    command += [
+        str(arguments.folder.resolve()),
+        "--no-baseline",
+        "--only",
+        *map(str, arguments.only),
+    ]
+    folder = release_tree() / "benchmarks"
+    output = subprocess.check_output(command, cwd=folder, env=release_environment(), text=True)
+    return float(output.split(" in ")[1].split()[0])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_problem_arguments(parser)
@@ -39,9 +61,9 @@ def main() -> None:
         seconds, rounds = time_exact(problem)
         ours.append(seconds)
         if not arguments.no_baseline:
-            started = time.perf_counter()
+            started = cpu_seconds()
             radius = radius_by_bisection(problem)
-            theirs.append(time.perf_counter() - started)
+            theirs.append(cpu_seconds() - started)
             assert radius == problem.radius
         print(
             f"| {problem.name} | {len(problem.distances)} | {problem.picks} | {problem.radius} "
@@ -49,6 +71,7 @@ def main() -> None:
             flush=True,
         )
     print(f"\nexact proved {len(ours)} in {sum(ours):.1f} s, the slowest in {max(ours):.2f} s")
+    print(f"the first release took {time_release(arguments):.1f} s")
     if theirs:
         print(f"bisection took {sum(theirs):.1f} s: {sum(theirs) / sum(ours):.0f} times as long")
 

@@ -1,7 +1,7 @@
 """OR-Library's pmed graphs as p-center problems, and what their benchmarks share."""
 
 import argparse
-import time
+import resource
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,12 @@ class PCenter:
     radius: int  # the published optimum
 
 
+def cpu_seconds() -> float:
+    """With the time of child processes that have ended, such as the one that runs HiGHS."""
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+
+
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, help="holds pmed1.txt ... and kcenteropt.txt")
     parser.add_argument("--only", type=int, nargs="+", default=range(1, 41), metavar="NUMBER")
@@ -42,14 +48,14 @@ def read_problems(arguments: argparse.Namespace) -> Iterator[PCenter]:
 
 
 def time_exact(problem: PCenter) -> tuple[float, int]:
-    """The seconds from the distances to the proof, and the rounds. Checks the radius."""
-    started = time.perf_counter()
+    """The processor seconds from the distances to the proof, and the rounds. Checks the radius."""
+    started = cpu_seconds()
     longest = problem.distances.max()
     names = [str(vertex) for vertex in range(len(problem.distances))]
     team = LocalTeam(names, [(names, MaxTable(longest - problem.distances))])
     matroid = Cardinality(len(names), problem.picks)
     result = run_selection(team, matroid, names, Settings(algorithm="exact"))
-    seconds = time.perf_counter() - started
+    seconds = cpu_seconds() - started
     assert result.optimal
     assert len(result.indices) <= problem.picks
     assert problem.distances[:, list(result.indices)].min(axis=1).max() == problem.radius

@@ -11,10 +11,10 @@ from spopt import locate
 
 
 def solve_by_spopt(problem: PCenter, pipe: Connection) -> None:
-    started = time.perf_counter()
+    started = time.process_time()
     model = locate.PCenter.from_cost_matrix(problem.distances, p_facilities=problem.picks)
     model.solve(pulp.HiGHS(msg=False), results=False)
-    pipe.send((time.perf_counter() - started, model.problem.objective.value()))
+    pipe.send((time.process_time() - started, model.problem.objective.value()))
 
 
 def time_spopt(problem: PCenter, cap: float) -> float | None:

@@ -133,6 +133,13 @@ def test_the_bound_of_models_is_as_tight_as_their_lp(fleet, spaced, alone):
     assert bound <= 1.005 * explicit_lp(models, np.array(rows, float), limits)
 
 
+def test_the_bound_of_models_settles_with_few_agents_and_many_picks(alone):
+    rng = np.random.default_rng(0)
+    model = CoverageModel(rng.random((100, 400)) < 0.05, rng.random(400))
+    _, bound = alone(Case([model], [], Cardinality(100, 14), bool), bound_by_model)
+    assert bound <= 1.005 * explicit_lp([model], np.ones((1, 100)), [14])
+
+
 @pytest.mark.parametrize("fault", ["little work", "wrong pivots"])
 def test_the_bound_of_models_survives_a_failing_lp(fault, alone, monkeypatch):
     if fault == "little work":

@@ -28,11 +28,13 @@ Separation = Callable[[Floats, float, int], tuple[Cuts, float]]
 
 _GAP = 0.004  # to a fractional set's value: the bound is then within 0.5% of the relaxation's
 _STALLED = 0.001  # a smaller fall in two passes is not worth a third
-_MEMORY = 0.6  # the running average's share of the old point; 0.5 to 0.7 do equally well
+# A solution's share of the running average. Long steps suit the first passes, but with few agents
+# and many picks the solutions go on jumping, and only ever shorter steps settle.
+_FIRST_STEP, _DAMPING = 0.4, 5
 _ROWS_PER_PASS = 40  # more would mostly be slack after the first few pivots
 _SPARED_ROWS = 60  # slack rows that stay, since the next passes often need them again
 _PASSES_PER_SEPARATION = 4  # a search for cliques costs as much as several passes
-_MOST_PASSES = 200  # ten times what real problems take
+_MOST_PASSES = 400  # real maps take 20, and random coverage up to 100
 # In entries of the tableau, of which a second updates about a billion. Agents of max type have a
 # bound near the LP's without it.
 _MOST_WORK, _MOST_WORK_IF_MAX, _WORK_PER_CHECK = 3e9, 1e8, 3e7
@@ -126,7 +128,8 @@ class LinearRelaxation:
                 break
             x = np.clip(simplex.solution()[:-1], 0, 1) * state.constraint.usable
             # A cut that missed the solution is taken again at the solution itself.
-            self._point = _MEMORY * self._point + (1 - _MEMORY) * x if added else x
+            step = min(_FIRST_STEP, _DAMPING / (number + _DAMPING))
+            self._point = self._point + step * (x - self._point) if added else x
             simplex.trim(_SPARED_ROWS)
         return min(bounds)
 
