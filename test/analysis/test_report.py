@@ -238,7 +238,13 @@ def test_the_page_of_a_bag_has_the_replay_and_the_timeline(tmp_path):
     bag = record(tmp_path / "<b>", raw_messages(select_and_attack(fleet).log))
     write_bag_report(tmp_path / "a.html", bag)
     page = Page(tmp_path / "a.html")
-    assert {"Attack", "Convergence", "Timeline of replies", "removed"} <= set(page.texts)
+    assert {
+        "Attack",
+        "Convergence",
+        "Who took up the set",
+        "Timeline of replies",
+        "removed",
+    } <= set(page.texts)
     assert any(text.startswith("Replay matches") for text in page.texts)
     assert any(text.startswith("Verified") for text in page.texts)
     assert all(page.texts.count(name) >= 4 for name in AWKWARD)
