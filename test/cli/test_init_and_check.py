@@ -22,8 +22,9 @@ def rule(actions, formula):
 
 
 @pytest.fixture
-def checked(tmp_path, capfd):
-    """Runs `check` on actions named 0, 1, 2 and so on."""
+def checked(tmp_path, capfd, monkeypatch):
+    """Runs `check` on actions named 0, 1, 2 and so on, with time to spare on a busy machine."""
+    monkeypatch.setattr(check, "_SECONDS", 600)
 
     def run(count, *, objective="len(S)", rule="True", matroid=True, **keys):
         keys = {

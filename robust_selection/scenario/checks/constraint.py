@@ -3,7 +3,6 @@
 import random
 import time
 from collections.abc import Sequence
-from itertools import islice
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.constraint_check import ConstraintCheck, ConstraintFault
@@ -11,7 +10,7 @@ from robust_selection.problem.errors import SelectionFailed
 from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.scenario.checks.spot_test import SpotTest
 
-_TRIALS = 300  # some ten thousand calls
+_MOST_CALLS = 10_000  # far more than a run spends, and under a second if each is quick
 
 
 class ConstraintTest(SpotTest):
@@ -22,7 +21,9 @@ class ConstraintTest(SpotTest):
     def run(self, rng: random.Random, deadline: float) -> None:
         watched = IndependenceTest(self._part.size, self._allows, self._part.is_matroid)
         try:
-            for _ in islice(ConstraintCheck(watched, rng.getrandbits(32)).trials(), _TRIALS):
+            for _ in ConstraintCheck(watched, rng.getrandbits(32)).trials():
+                if self.sets >= _MOST_CALLS:
+                    break
                 if time.monotonic() > deadline:
                     return
         except ConstraintFault as fault:
