@@ -59,7 +59,8 @@ class Assigner:
         if context.objective is not None or context.failure:
             self._assign(selection)
         if not context.failure:
-            places = [index for index, action in enumerate(context.actions) if action in sites]
+            names = {site.name for site in sites}
+            places = [at for at, action in enumerate(context.actions) if action.name in names]
             self.waiting = Job(context, [Query((), np.array(places, np.intp))])
 
     def take_job(self) -> Job:

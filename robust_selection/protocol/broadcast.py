@@ -24,6 +24,7 @@ from robust_selection.solvers.result import Result
 
 # A dozen tries in 3 s: at 20% loss, a page misses them all less than once in a million times.
 _REPEAT_PERIOD = 0.2
+_PER_PAGE = 0.003  # for each lagging agent: when many lag, they may be busy, and repeats add to it
 _EAGER_SECONDS, _CALM_PERIOD = 10.0, 1.0  # an agent that lags for longer has a fault, not bad luck
 _HAND_BACK_WAIT = 6 * HEARTBEAT_PERIOD  # six tries, which leaves time for a takeover in 10 s
 _SETS_KEPT = 4
@@ -80,15 +81,18 @@ class Broadcaster:
         return tuple(name for name, beat in census.heard.items() if self._lags(beat))
 
     def repeat(self, census: Census, now: float) -> None:
-        if self.selection is None or not any(map(self._lags, census.followers + census.ignored)):
+        lagging = sum(map(self._lags, census.followers + census.ignored))
+        if self.selection is None or not lagging:
             self._lagging_since = None
-        elif self._lagging_since is None:
+            return
+        self._pages = self._pages or pages_of(self.selection, Page)
+        period = min(max(_REPEAT_PERIOD, lagging * len(self._pages) * _PER_PAGE), _CALM_PERIOD)
+        if self._lagging_since is None:
             # Most often the record itself is on its way.
-            self._lagging_since, self._next_repeat = now, now + _REPEAT_PERIOD / 2
+            self._lagging_since, self._next_repeat = now, now + period / 2
         elif now >= self._next_repeat and not self._is_contested(census):
             eager = now - self._lagging_since < _EAGER_SECONDS
-            self._next_repeat = now + (_REPEAT_PERIOD if eager else _CALM_PERIOD)
-            self._pages = self._pages or pages_of(self.selection, Page)
+            self._next_repeat = now + (period if eager else _CALM_PERIOD)
             for page in self._pages:
                 self._send(page)
 

@@ -17,7 +17,8 @@ from robust_selection.protocol.topics import Send
 
 _MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # every agent reads every status
 _FAREWELLS = 6  # for a former instance; whoever misses them all times it out
-_AT_ONCE = ("instance", "state", "selection", "leading", "lagging", "warning", "asks", "marks")
+_AT_ONCE = ("instance", "state", "selection", "leading", "asks", "marks")
+_WHETHER_ANY = ("lagging", "warning")  # in a large fleet, their contents change at every tick
 
 
 class StatusSender:
@@ -59,13 +60,19 @@ class StatusSender:
             "warning": fleet_warning(absent, lagging, problems),
             "asks": broadcaster.asks,
         }
-        if now >= self._due or any(fields[key] != self._last_fields[key] for key in _AT_ONCE):
+        if now >= self._due or self._is_news(fields):
             self._due = now + HEARTBEAT_PERIOD
             self._publish(fields)
 
     def leave(self) -> None:
         self.status = self._farewell()
         self._send(self.status)
+
+    def _is_news(self, fields: dict[str, Any]) -> bool:
+        last = self._last_fields
+        return any(fields[key] != last[key] for key in _AT_ONCE) or any(
+            bool(fields[key]) != bool(last[key]) for key in _WHETHER_ANY
+        )
 
     def _publish(self, fields: dict[str, Any]) -> None:
         last = self.status
