@@ -106,6 +106,12 @@ def test_only_the_agent_with_bad_values_is_named(checked, formula, words):
     assert words in finding["message"]
 
 
+@pytest.mark.parametrize("count", [5, 30])
+def test_where_lower_is_better_a_gain_is_a_fall(tmp_path, count):
+    actions = f"{{random: {{count: {count}, x: [0, 9], y: [0, 9]}}}}"
+    assert main(["check", str(write_scenario(tmp_path, actions=actions, objective="nearest"))]) == 0
+
+
 def test_a_factory_that_raises(checked):
     status, document = checked(2, agents="[{name: a, objective: 'spotted:broken'}]")
     assert (status, document["findings"][0]["message"]) == (

@@ -102,7 +102,7 @@ def place_labels(axes: Axes, labels: Sequence[Label], markers: Sequence[Any]) ->
         boxes = np.hstack([anchor + offsets - half, anchor + offsets + half])
         overlap = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
         outside = (boxes[:, :2] < frame[:2]).any(axis=1) | (boxes[:, 2:] > frame[2:]).any(axis=1)
-        covered = overlap.all(axis=2)
+        covered = overlap[..., 0] & overlap[..., 1]
         # Better over a few markers than over another label, and anything but outside.
         cost = covered.sum(axis=1) + 20 * covered[:, len(centres) :].sum(axis=1) + 1000 * outside
         best = int(cost.argmin())

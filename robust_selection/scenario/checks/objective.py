@@ -23,12 +23,16 @@ _ROUNDING = 1e-6  # of the values compared, which leaves room for single precisi
 
 
 class ObjectiveTest(SpotTest):
-    """Follows the gains of some actions along chains of growing sets."""
+    """Follows the gains of some actions along chains of growing sets.
+
+    Where lower is better, a gain is a fall in the value.
+    """
 
     def __init__(self, objective: Objective, agents: Sequence[str], actions: Sequence[str]) -> None:
         super().__init__(actions)
         self._objective = objective
         self._agents = agents
+        self._sign = -1 if objective.sense == "min" else 1
 
     def run(self, rng: random.Random, deadline: float) -> None:
         for order, sizes, candidates in self._chains(rng):
@@ -89,12 +93,16 @@ class ObjectiveTest(SpotTest):
             raise self.finding("invalid", text, [chosen], self._agents[row])
         return values
 
+    def _gains(self, values: Floats) -> Floats:
+        return self._sign * (values[:, 1:] - values[:, :1]) + 0.0  # no zero keeps a sign
+
     def _check_monotone(self, base: Subset, candidates: Subset, values: Floats) -> None:
-        for row, column in np.argwhere(values[:, 1:] < values[:, :1] * (1 - _ROUNDING))[:1]:
+        worsens = "lowers" if self._sign > 0 else "raises"
+        for row, column in np.argwhere(self._gains(values) < -_ROUNDING * values[:, :1])[:1]:
             e, before, after = candidates[column], values[row, 0], values[row, column + 1]
             text = (
-                f"not monotone: adding {self.actions[e]} to {self.spell(base)} lowers its value "
-                f"from {before:.7g} to {after:.7g}"
+                f"not monotone: adding {self.actions[e]} to {self.spell(base)} {worsens} its "
+                f"value from {before:.7g} to {after:.7g}"
             )
             raise self.finding("not_monotone", text, [base, (*base, e)], self._agents[row])
 
@@ -106,20 +114,22 @@ class ObjectiveTest(SpotTest):
         large: tuple[int, Floats],
     ) -> None:
         (low, before), (high, after) = small, large
-        growth = (after[:, 1:] - after[:, :1]) - (before[:, 1:] - before[:, :1])
-        for row, column in np.argwhere(growth > _ROUNDING * after[:, 1:])[:1]:
+        growth = self._gains(after) - self._gains(before)
+        largest = np.maximum(after[:, 1:], before[:, :1])
+        for row, column in np.argwhere(growth > _ROUNDING * largest)[:1]:
             e = candidates[column]
-            low_gain, high_gain = (v[row, column + 1] - v[row, 0] for v in (before, after))
+            low_gain, high_gain = (self._gains(v)[row, column] for v in (before, after))
             # Halve the step until the two sets differ in one action, which is easier to follow.
             while high - low > 1:
                 middle = (low + high) // 2
-                gain = np.diff(self._values(order[:middle], (e,))[row])[0]
+                gain = self._gains(self._values(order[:middle], (e,)))[row, 0]
                 if gain - low_gain >= high_gain - gain:
                     high, high_gain = middle, gain
                 else:
                     low, low_gain = middle, gain
+            effect = f"adds {low_gain:.7g} to" if self._sign > 0 else f"saves {low_gain:.7g} on"
             text = (
-                f"not submodular: {self.actions[e]} adds {low_gain:.7g} to "
+                f"not submodular: {self.actions[e]} {effect} "
                 f"{self.spell(order[:low])}, but {high_gain:.7g} once "
                 f"{self.actions[order[low]]} is chosen too"
             )
