@@ -15,6 +15,8 @@ _TAG = f"{_FAMILY}/{PROTOCOL_VERSION}"
 PART_VALUES = 32_768  # the most that one part asks of an agent
 PART_CODES = 128  # with its header and a few slots, a query then fits one network packet
 _SLOTS_PER_PACKET = 15
+# Each slice of a query repeats its base, so with a longer base a part may take a few packets.
+_SHORT_BASE, _LONG_PART_CODES = PART_CODES // 2, 512
 PIECE_VALUES = 7_500  # a reply that fits one UDP datagram
 SMALL_PIECE_VALUES = 144  # a reply that fits one Ethernet or Wi-Fi packet
 MAX_INDICES = 2**24  # in one query message, once unpacked
@@ -124,12 +126,12 @@ def cut_into_parts(queries: Sequence[Query]) -> list[Part]:
     codes_used = values_used = 0
     for index, query in enumerate(queries):
         base = pack_indices(np.array(query.base, dtype=np.intp))
-        # A base too long for one packet is not sent again for every few candidates.
-        room = max(PART_CODES - 3 - len(base), len(base) // 4, 2)
+        most = PART_CODES if len(base) <= _SHORT_BASE else len(base) + _LONG_PART_CODES
+        room = most - 3 - len(base)
         for candidates, count in _bounded_slices(query.candidates, room):
             codes = np.concatenate([[index, len(base), len(candidates)], base, candidates])
             codes_used, values_used = codes_used + len(codes), values_used + 1 + count
-            if not groups or codes_used > PART_CODES or values_used > PART_VALUES:
+            if not groups or codes_used > most or values_used > PART_VALUES:
                 groups.append([])
                 codes_used, values_used = len(codes), 1 + count
             groups[-1].append((codes, index, count))

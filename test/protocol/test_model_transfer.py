@@ -12,7 +12,13 @@ from robust_selection.problem.models import MAX_BYTES, MinModel, SumModel
 from robust_selection.problem.objectives.base import as_objective
 from robust_selection.protocol import model_transfer, topics
 from robust_selection.protocol.model_pieces import MODEL_ROUND, OFFER_PART, PIECES_PART, Upload
-from robust_selection.protocol.packets import SMALL_PIECE_VALUES, QueryPacket, ReplyPacket
+from robust_selection.protocol.packets import (
+    PART_CODES,
+    SMALL_PIECE_VALUES,
+    QueryPacket,
+    ReplyPacket,
+    cut_into_parts,
+)
 from robust_selection.protocol.rules import Timeouts
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.team import Query
@@ -117,6 +123,15 @@ def test_a_round_of_many_queries_takes_one_round_trip():
     began = fleet.now
     team.ask([Query(each, np.delete(everything, each)) for each in bases])
     assert fleet.now - began <= 2 * fleet.jitter
+
+
+def test_a_query_fits_one_packet_unless_its_base_is_long_and_is_never_cut_fine():
+    def sweep(picks):
+        base = tuple(range(0, 7 * picks, 7))
+        return cut_into_parts([Query(base, np.delete(np.arange(4000), base))])
+
+    assert max(len(part.body) for picks in range(65) for part in sweep(picks)) <= PART_CODES
+    assert max(len(sweep(picks)) for picks in range(300)) <= 4
 
 
 def test_a_mixed_fleet_asks_those_without_a_model():
