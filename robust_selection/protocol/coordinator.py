@@ -145,10 +145,8 @@ class Coordinator:
         self.tick()
         if self.status.state != "selecting" or self.run is None:
             return False, f"{self.status.detail}; a selection will follow as soon as it can"
-        return (
-            True,
-            "queued behind the running selection" if queued else f"run {self.run.record.run}",
-        )
+        started = f"run {self.run.record.run}"
+        return True, "queued behind the running selection" if queued else started
 
     def replace_actions(self, actions: tuple[Action, ...], constraint: Constraint) -> None:
         if actions != self.task.actions or constraint.describe() != self.task.constraint.describe():

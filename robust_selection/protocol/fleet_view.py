@@ -73,6 +73,8 @@ class FleetView:
             holds = beat.selection == leader.selection
         elif leader and name in leader.lagging:
             holds = False
+        elif leader and leader.selection and leader.epoch and name in leader.agents:
+            holds = None if name in leader.unconfirmed else True
         value = selection.agent_values.get(name) if selection else None
         epoch, x, y = (beat.epoch, beat.x, beat.y) if beat else (None, None, None)
         return AgentView(name, not reason, reason, holds, epoch, x, y, value)

@@ -74,6 +74,7 @@ def coordinator_health(status: Status) -> Health:
         **{f"problem {n}": problem for n, problem in enumerate(status.problems, 1)},
         "epoch": status.epoch or 0,
         "lagging": ", ".join(status.lagging),
+        "unconfirmed": ", ".join(status.unconfirmed),
         "failed sites": ", ".join(status.failed_actions),
     }
     summary = f"{status.state}: {status.detail}" if status.detail else status.state

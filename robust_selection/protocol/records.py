@@ -105,6 +105,7 @@ class Status(_FromNode):
     deaf: bool = False  # it hears no agent at all
     scenario: str | None = None  # a checksum of the problem, for other coordinators to compare
     lagging: tuple[str, ...] = ()  # the agents that do not yet hold the current set
+    unconfirmed: tuple[str, ...] = ()  # the agents that do not say what they hold
     absent: dict[str, str] = field(default_factory=dict)  # who is out, and why
     warning: str = ""  # what is wrong with the fleet, in brief
     asks: str | None = None  # the instance of an agent that is to hand back the set it holds

@@ -56,6 +56,7 @@ class StatusSender:
             "leading": leadership.role == "leading",
             "deaf": not census.heard,
             "lagging": lagging,
+            "unconfirmed": tuple(name for name, beat in census.heard.items() if beat.epoch is None),
             "absent": dict(itertools.islice(absent.items(), _MOST_ABSENT)),
             "warning": fleet_warning(absent, lagging, problems),
             "asks": broadcaster.asks,

@@ -245,7 +245,8 @@ def test_an_open_fleet_names_a_robot_that_fell_silent_but_not_one_that_left(flee
     assert base.health().summary == "idle; r1 fell silent without leaving"
 
 
-def test_a_view_shows_who_is_in_who_is_out_and_who_holds_the_set(fleet):
+@pytest.mark.parametrize("hears_agents", [True, False])
+def test_a_view_shows_who_is_in_who_is_out_and_who_holds_the_set(fleet, hears_agents):
     agents = [fleet.add_agent("r0"), fleet.add_agent("r1", code=released()), fleet.add_agent("r2")]
     agents[2].logic.enable(False)
     agents[2].leaves -= {"selection", "page"}
@@ -255,6 +256,7 @@ def test_a_view_shows_who_is_in_who_is_out_and_who_holds_the_set(fleet):
         fleet.run(1)
     outcome = fleet.next_outcome()
     viewer = Host(fleet, subscriptions=topics.TO_VIEWER)
+    viewer.unheard = set() if hears_agents else set(agents)
     viewer.logic = FleetView(fleet.clock)
     fleet.join(viewer, 10, lambda: None)
     fleet.run(2)
