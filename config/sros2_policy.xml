@@ -3,6 +3,7 @@
   One enclave for each role. Set every `ns` to your fleet's namespace. Names that start with /*
   match in any namespace, which is where the robots' own topics are: change them to yours.
   Start a node in its enclave with the launch argument `enclave`, or the ROS argument -e.
+  Put no comment between two enclaves: `ros2 security` would take it for one.
 -->
 <policy version="0.2.0">
   <enclaves>
@@ -150,9 +151,9 @@
         </profile>
       </profiles>
     </enclave>
-    <!-- People and their tools: `status`, mission scripts, RViz and the ros2 command. -->
     <enclave path="/operator">
       <profiles>
+        <!-- People and their tools: `status`, mission scripts, RViz and the ros2 command. -->
         <profile ns="/fleet" node="operator">
           <topics publish="ALLOW">
             <topic>robust_selection/candidates</topic>

@@ -1,6 +1,7 @@
 """What all nodes share: the fleet's topics, steady timers, diagnostics and a safe end."""
 
 import functools
+import logging
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -50,7 +51,7 @@ class FleetNode(Node):
         if type(executor).__name__ == "EventsExecutor":
             raise InputError(
                 f"{self.get_name()} cannot run under EventsExecutor, which ignores callback groups "
-                "and would drop its queries: give it a SingleThreadedExecutor on a thread of its own"
+                "and would drop its queries: spin it with a SingleThreadedExecutor of its own"
             )
         Node.executor.fset(self, executor)
 
@@ -148,6 +149,9 @@ class FleetNode(Node):
 
     def _inform(self, text: str) -> None:
         self.get_logger().info(printable(text[:2000]))
+
+    def _relay(self, record: logging.LogRecord) -> None:
+        (self._warn if record.levelno >= logging.WARNING else self._inform)(record.getMessage())
 
     def _enter_service(self, health: Callable[[], Health]) -> None:
         """A constructor's last step: from now on the node reports its health, and signs off."""

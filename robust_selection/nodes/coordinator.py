@@ -1,6 +1,7 @@
 """The coordinator node: runs the solver on the agents' replies and broadcasts the set."""
 
 import dataclasses
+import logging
 import sys
 import threading
 import time
@@ -125,6 +126,12 @@ class CoordinatorNode(FleetNode):
                 )
             else:
                 self._warn(f"run {message.run} failed: {message.failure}")
+
+    def _relay(self, record: logging.LogRecord) -> None:
+        """The status says it too, since `simulate` and `status` show no log."""
+        super()._relay(record)
+        if run := self._solving:
+            run.activity = record.getMessage()
 
     def _tick(self) -> None:
         coordinator = self._coordinator

@@ -8,6 +8,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from robust_selection.nodes.base import FleetNode
+from robust_selection.problem.errors import SelectionFailed
 from robust_selection.protocol import topics
 
 
@@ -50,11 +51,14 @@ class Observer(FleetNode):
 @contextlib.contextmanager
 def observing() -> Iterator[Observer]:
     context = rclpy.Context()
-    rclpy.init(
-        args=["--ros-args", "--disable-external-lib-logs"],
-        context=context,
-        signal_handler_options=SignalHandlerOptions.NO,
-    )
+    try:
+        rclpy.init(
+            args=["--ros-args", "--disable-external-lib-logs"],
+            context=context,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:
+        raise SelectionFailed(" ".join(str(error).split())) from None
     with contextlib.ExitStack() as stack:
         stack.callback(context.shutdown)
         observer = Observer(context)

@@ -30,8 +30,7 @@ class _RosLog(logging.Handler):
         self._node = node
 
     def emit(self, record: logging.LogRecord) -> None:
-        write = self._node._warn if record.levelno >= logging.WARNING else self._node._inform
-        write(record.getMessage())
+        self._node._relay(record)
 
 
 def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:

@@ -89,6 +89,30 @@ def test_the_policy_is_the_graph_and_every_node_describes_itself(fleet, tmp_path
         assert mismatches(fleet, role, node) == []
 
 
+def test_the_policy_has_nothing_but_enclaves_where_sros2_expects_them():
+    parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
+    (enclaves,) = ElementTree.parse(shipped_file("sros2_policy.xml"), parser).getroot()
+    roles = ["/agent", "/coordinator", "/attacker", "/recorder", "/operator"]
+    assert [each.get("path") for each in enclaves] == roles
+
+
+def test_a_nested_objective_loads_and_what_it_logs_reaches_the_ros_log(fleet, tmp_path, capfd):
+    (tmp_path / "own.py").write_text(
+        "import logging\n"
+        "def make(agent, actions, **options):\n"
+        "    logging.getLogger('robust_selection.own').warning('given %s', options)\n"
+        "    return len\n"
+    )
+    (file := tmp_path / "parameters.yaml").write_text(
+        f"/**:\n  ros__parameters:\n    objective:\n      type: '{tmp_path}/own.py:make'\n"
+        "      region: {radius: 8, centre: [1.5, 2.0]}\n"
+    )
+    fleet.start("agent", None, ("--ros-args", "--params-file", str(file), "--"), name="r1")
+    fleet.coordinator(agents=["r1"])
+    fleet.selection_for("r1")
+    assert ".agent]: given {'region': {'centre': [1.5, 2.0], 'radius': 8}}" in capfd.readouterr().err
+
+
 def test_a_parameter_file_may_give_whole_numbers_and_empty_lists(fleet, tmp_path):
     file = tmp_path / "parameters.yaml"
     file.write_text("/**:\n  ros__parameters:\n    silence_timeout: 9\n    agents: []\n")
