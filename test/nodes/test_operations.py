@@ -110,7 +110,9 @@ def test_a_nested_objective_loads_and_what_it_logs_reaches_the_ros_log(fleet, tm
     fleet.start("agent", None, ("--ros-args", "--params-file", str(file), "--"), name="r1")
     fleet.coordinator(agents=["r1"])
     fleet.selection_for("r1")
-    assert ".agent]: given {'region': {'centre': [1.5, 2.0], 'radius': 8}}" in capfd.readouterr().err
+    assert (
+        ".agent]: given {'region': {'centre': [1.5, 2.0], 'radius': 8}}" in capfd.readouterr().err
+    )
 
 
 def test_a_parameter_file_may_give_whole_numbers_and_empty_lists(fleet, tmp_path):

@@ -93,10 +93,13 @@ def test_it_never_overwrites(tmp_path):
 
 
 def test_a_simulation_leaves_a_standard_bag_that_replays(tmp_path):
-    bag, scenario = tmp_path / "bag", shipped_file("warehouse.yaml")
-    done = python("-m", "robust_selection", "simulate", scenario, "--record", bag, "--json")
+    bag, scenario = tmp_path / "bag", shipped_file("retrofit.yaml")
+    written = ("--record", bag, "--plot", tmp_path / "sites.png")
+    done = python("-m", "robust_selection", "simulate", scenario, *written, "--json")
     assert done.returncode == 0, done.stderr
     told, analysis = json.loads(done.stdout), robust_selection.analyze(bag)
+    assert tuple(told["selected"]) == robust_selection.solve(scenario).selected
+    assert (tmp_path / "sites.png").read_bytes().startswith(b"\x89PNG")
     assert not analysis.partial
     assert all(run.replay_matches for run in analysis.runs)
     assert {"written": told["written"], **analysis.runs[0].result.to_dict()} == told
