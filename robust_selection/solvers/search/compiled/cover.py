@@ -13,7 +13,7 @@ from robust_selection.solvers.search.compiled.move_kernel import NONE
 from robust_selection.solvers.search.compiled.task import Task
 
 _MOST_LINKS = 3_000_000  # they take 150 MB to sort; beyond that each agent keeps only its best
-_ENTRANTS = 64  # in one step
+_ENTRANTS = 64  # in one step; more only slow it down, where few picks make the lists long
 
 
 class CoverLandscape(Landscape):
@@ -27,6 +27,8 @@ class CoverLandscape(Landscape):
         self.start, self.level = starts[int(np.argmax(levels))], max(levels)
         self._links, self._given = self._sift()
         agents = len(task.empties)
+        # On TSPLIB, nine best radii in ten came within 10 steps for each agent. One long walk did
+        # better than many, but a budget needs fresh starts to change its mix of dear and cheap.
         self.pace = Pace(
             steps=(20 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
             work=2.5e8,

@@ -73,7 +73,7 @@ def _toggle(fleet: Fleet, state: Values, walk: Walk, agent: int, view: int, slot
         start, stop = fleet.cell_starts[cell], fleet.cell_starts[cell + 1]
     for sign in (-1, 1):
         if stop > start:
-            post(fleet, state, walk.now[0], agent, view, fleet.targets[start:stop], sign)
+            post(fleet, state, walk.now[0], agent, view, fleet.targets[start:stop], sign, slot)
         state.failed[view, slot] ^= sign < 0
 
 
@@ -109,7 +109,7 @@ def _enumerate(
             targets = losses.every_target[
                 fleet.target_starts[agent] : fleet.target_starts[agent + 1]
             ]
-            post(fleet, state, walk.now[0], agent, trial, targets, np.int64(1))
+            post(fleet, state, walk.now[0], agent, trial, targets, np.int64(1), np.int64(NONE))
         for index in range(size - 1):
             state.failed[trial, order[picks[index]]] = False
         for last in range(picks[size - 2] + 1 if size > 1 else 0, serving):

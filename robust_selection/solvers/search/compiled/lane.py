@@ -139,7 +139,6 @@ def _limits(task: Task, pool: Indices, slots: int) -> tuple[Limits, Any]:
         ),
         squared_reaches=np.array([part.reach * part.reach for part in spacings], np.float64),
         budget=0 if budgets else NONE,
-        cheapest=int(prices.min(initial=1 << _COST_BITS, where=task.usable[pool])),
         prices=prices.astype(np.int64),
     )
     return limits, np.array([int(row.limit) for row in rows], np.int64)

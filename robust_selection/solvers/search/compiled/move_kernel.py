@@ -49,7 +49,6 @@ class Limits(NamedTuple):
     places: Any  # by spacing, action and axis
     squared_reaches: Any
     budget: int  # the first row whose costs differ, or NONE
-    cheapest: int  # of that row
     prices: Any  # each action's cost in that row
 
 
@@ -136,10 +135,9 @@ def choose(limits: Limits, walk: Walk) -> None:
         if hope >= bar or (is_adding and not may_add):
             continue
         score, count = _exits(limits, walk, place, worth, bar + most_credit)
-        adds = may_add and count == 0 and score < NEVER
-        if (score, walk.held[action]) < (best, oldest) if adds == is_adding else adds:
-            if score == NEVER:
-                continue
+        adds = may_add and count == 0
+        is_better = score < best + (walk.held[action] < oldest) if adds == is_adding else adds
+        if is_better and score < NEVER:
             best, oldest, is_adding = score, walk.held[action], adds
             walk.entering[0], now.entering, now.leaving = action, 1, count
             for index in range(count):
@@ -208,10 +206,7 @@ def _exits(limits: Limits, walk: Walk, place: int, worth: float, bar: int) -> tu
         for entry in own:
             broken += walk.excess[limits.rows[entry]] > 0
         if not broken:
-            best, best_count = (
-                total - (int(worth * spare) if spare >= limits.cheapest else 0),
-                count,
-            )
+            best, best_count = total - int(worth * spare), count
             break
         partial, lowest, oldest = NONE, np.inf, NEVER
         for slot in range(now.first, now.top):
@@ -227,7 +222,7 @@ def _exits(limits: Limits, walk: Walk, place: int, worth: float, bar: int) -> tu
                     relief += min(limits.costs[entry], excess) / excess
             damage, left = walk.damage[slot, place], spare + limits.prices[member]
             if mended == broken:
-                score = total + damage - (int(worth * left) if left >= limits.cheapest else 0)
+                score = total + damage - int(worth * left)
                 if score < best or (score == best and walk.held[member] < oldest):
                     best, best_count, best_last, oldest = score, count, slot, walk.held[member]
             elif relief > 0 and damage < lowest * relief:

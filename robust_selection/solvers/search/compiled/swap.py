@@ -22,9 +22,10 @@ from robust_selection.solvers.search.compiled.task import LEAST_CHOICE, MOST_GAI
 from robust_selection.solvers.search.compiled.value_kernel import Values
 from robust_selection.solvers.search.compiled.whole_numbers import in_whole_numbers
 
-_VIEWS = 3
-_MOST_RATINGS = 10_000_000  # of a swap for an agent, in one step
-_LARGEST_POOL = 2**16 - 1
+_VIEWS = 3  # of an agent's worst losses; each costs as much as the agent does without failures
+_FIRST_WEIGHT = 2  # of an agent; from 16, weights took several times as long to matter
+_MOST_RATINGS = 10_000_000  # of a swap for an agent in one step, which then takes a few ms
+_LARGEST_POOL = 2**15  # kernels number the pool, the starts and the installed in 16 bits
 _WORST_AGENTS = 64  # whose gains choose a pool
 
 
@@ -41,7 +42,7 @@ class SwapLandscape(Landscape):
         self._views = max(1, min(_VIEWS, affordable)) if task.failures else 1
         picks = max(task.constraint.typical_picks, *map(len, starts), 1)
         room = min(MOST_GAINS // max(1, cells), _MOST_RATINGS // (len(self._rows) * picks))
-        room = max(min(room // self._views, _LARGEST_POOL // 2), slots + LEAST_CHOICE)
+        room = max(min(room // self._views, _LARGEST_POOL), slots + LEAST_CHOICE)
         useful = task.kept(
             "useful", (), lambda: task.usable & (task.empties < task.singles.T).any(axis=1)
         )
@@ -51,14 +52,24 @@ class SwapLandscape(Landscape):
         super().__init__(task, pool, len(task.model.installed), slots)
         self._fleet = in_whole_numbers(task, self._rows, pool, self.first_slot + slots, self._views)
         self.most_lanes = max(2, min(32, 4 * MOST_GAINS // max(1, cells * self._views * len(pool))))
-        self.pace = Pace(
+        self.pace = self._pace(picks)
+
+    def _pace(self, picks: int) -> Pace:
+        """From the time that runs took to come within 0.2% of the best, on floors and networks.
+
+        The work is about six times that mean time. Halving or doubling any other number changed
+        little, except that an aim of 3% was up to four times slower.
+        """
+        # A step of detection costs ten of coverage, and its smooth slopes need no long walks.
+        is_graded = len(self._fleet.chances) > 0
+        return Pace(
             steps=800 * picks * self._views,
-            work=6e8 * self._views,
-            lanes=4 if self.is_whole else 2,
-            patience=30 + 4 * picks,
-            fresh=0.5 if self.is_whole else 0.0,
-            steps_out=7,
-            steps_in=2,
+            work=6e8 * (2.5 if self._task.failures else 1.5 if is_graded else 1),
+            lanes=4 if self.is_whole and not is_graded else 2,
+            patience=5 + picks if is_graded else 30 + 3 * picks,
+            fresh=0.6 if self.is_whole else 0.0,
+            steps_out=5,
+            steps_in=1,
             aim=0.006,
         )
 
@@ -103,6 +114,9 @@ class SwapLandscape(Landscape):
             gains=zeros(max(1, with_targets), self.slots + 1 if with_targets else 1, size),
             touched=np.zeros(longest + 1, np.uint32),
             new_chances=zeros(longest + 1),
+            deferred=zeros(
+                self._views, np.diff(fleet.holder_starts[fleet.target_starts]).max() + 1
+            ),
             live=np.zeros(slots + 1, np.uint32),
         )
         losses = Losses(
@@ -132,10 +146,7 @@ class SwapLandscape(Landscape):
 
 class _SwapLane(Lane):
     def forget(self) -> None:
-        self.arguments[3].weights[:] = FIRST_WEIGHT
-
-
-FIRST_WEIGHT = 2
+        self.arguments[3].weights[:] = _FIRST_WEIGHT
 
 
 def _distinct_rows(task: Task) -> Indices:

@@ -23,6 +23,8 @@ from robust_selection.solvers.search.compiled.move_kernel import (
     reseat,
 )
 from robust_selection.solvers.search.compiled.value_kernel import (
+    CHANCE_BITS,
+    DETECTION,
     MAX,
     SUM,
     Fleet,
@@ -62,7 +64,8 @@ def advance(
         for view in range(fleet.tables * fleet.views, len(state.values) - 1):
             agent = view // fleet.views
             first, last = fleet.target_starts[agent], fleet.target_starts[agent + 1]
-            post(fleet, state, now, agent, view, losses.every_target[first:last], np.int64(1))
+            targets = losses.every_target[first:last]
+            post(fleet, state, now, agent, view, targets, np.int64(1), np.int64(NONE))
     while True:
         for index in range(max(now.entering, now.leaving)):
             slot, old, new = reseat(limits, walk, index)
@@ -163,6 +166,7 @@ def _rate(fleet: Fleet, state: Values, losses: Losses, goals: Goals, walk: Walk)
         is_table, is_max = fleet.kinds[agent] <= SUM, fleet.kinds[agent] == MAX
         own = state.gains[0 if is_table else view - fleet.tables * fleet.views]
         gains = fleet.singles[agent] if is_table else own[0]
+        finer = CHANCE_BITS if fleet.kinds[agent] == DETECTION else 0
         lack, earlier = max(target - value, 0), goals.nothing
         penalty = (lack >> shift) * weight
         if lack:
@@ -170,7 +174,8 @@ def _rate(fleet: Fleet, state: Values, losses: Losses, goals: Goals, walk: Walk)
             # The gain of a MAX agent is the entrant's whole value.
             need = target if is_max else lack
             for action in range(size):
-                before[action] = (min(max(need - gains[action], 0), lack) >> shift) * weight
+                left = min(max(need - (gains[action] >> finer), 0), lack)
+                before[action] = (left >> shift) * weight
                 alone[action] += before[action]
         for slot in range(now.first, now.top):
             damage, lack = walk.damage[slot], target - value + state.losses[view, slot]
@@ -181,7 +186,7 @@ def _rate(fleet: Fleet, state: Values, losses: Losses, goals: Goals, walk: Walk)
                 back = goals.nothing if is_table else own[1 + slot - now.first]
                 need, rows = target if is_max else lack, rows + 1
                 for action in range(size):
-                    left = min(max(need - gains[action] - back[action], 0), lack)
+                    left = min(max(need - ((gains[action] + back[action]) >> finer), 0), lack)
                     damage[action] += (left >> shift) * weight - earlier[action]
         now.work -= 30 + now.top
     now.work -= rows * (20 + len(walk.slots) // 3)

@@ -150,7 +150,8 @@ class Task:
     def fits_in_memory(self) -> bool:
         models, slots = self.model.agent_models, self.slots()
         with_targets = len({model for model in models if isinstance(model, TargetModel)})
-        return with_targets * (slots + 1) * (slots + LEAST_CHOICE) <= MOST_GAINS
+        rows = max(with_targets * (slots + 1), slots + len(self.model.installed))
+        return rows * (slots + len(self.model.installed) + LEAST_CHOICE) <= MOST_GAINS
 
 
 def _value_of(model: Model, chosen: Mask) -> float:

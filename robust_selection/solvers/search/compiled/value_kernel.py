@@ -51,10 +51,13 @@ class Values(NamedTuple):
     failed: Any  # by view and slot; one more view serves for trials
     values: Any  # by view
     losses: Any  # by view and slot
-    gains: Any  # by view with targets: a row of gains, then what is won back from each free slot
+    # By view with targets: a row of gains, then what is won back from each free slot. Those of
+    # DETECTION have CHANCE_BITS more bits, so that nothing is rounded in adding them up.
+    gains: Any
     touched: Any
     new_chances: Any
     live: Any
+    deferred: Any
 
 
 @compiled
@@ -95,7 +98,7 @@ def exchange(
     for sign in (-1, 1):
         for view in range(agent * fleet.views, (agent + 1) * fleet.views):
             if not state.failed[view, slot]:
-                post(fleet, state, now, agent, view, touched, sign)
+                post(fleet, state, now, agent, view, touched, sign, slot)
         if sign < 0:
             _rehold(fleet, state, touched, slot)
     now.work -= 8 * count
@@ -127,19 +130,32 @@ def _rehold(fleet: Fleet, state: Values, touched: Any, slot: int) -> None:
 
 @compiled
 def post(
-    fleet: Fleet, state: Values, now: Any, agent: int, view: int, targets: Any, sign: int
+    fleet: Fleet,
+    state: Values,
+    now: Any,
+    agent: int,
+    view: int,
+    targets: Any,
+    sign: int,
+    changing: int,
 ) -> None:
-    """Add these targets' part to the view's value, losses and gains, or with -1 take it away."""
+    """Add these targets' part to the view's value, losses and gains, or with -1 take it away.
+
+    A change of one slot takes the targets away and adds them again. What is sure to be added again
+    is `deferred` meanwhile, so that a row of gains is gone through once, or not at all.
+    """
     has_gains = view < len(state.values) - 1
     gains = state.gains[view - fleet.tables * fleet.views if has_gains else 0]
     is_graded, redundancy = fleet.kinds[agent] == DETECTION, fleet.redundancies[agent]
-    failed, losses, value, work = state.failed[view], state.losses[view], 0, 6 * len(targets)
+    failed, losses, deferred = (
+        state.failed[view],
+        state.losses[view],
+        state.deferred[view % fleet.views],
+    )
+    value, mark, work = 0, 0, 6 * len(targets)
     for index in range(len(targets)):
         target = targets[index]
         weight, start, count = fleet.weights[target], fleet.holder_starts[target], 0
-        if not is_graded and state.holder_counts[target] > redundancy + fleet.failures:
-            value += weight * redundancy
-            continue
         for place in range(start, start + state.holder_counts[target]):
             state.live[count] = place
             count += not failed[state.holders[place]]
@@ -151,25 +167,27 @@ def post(
         value += weight - left if is_graded else weight * min(count, redundancy)
         first, last = fleet.starts[target], fleet.starts[target + 1]
         for holder in range(NONE, count if is_graded or count <= redundancy else 0):
-            row, amount = 0, left
+            row, amount, comes_again = 0, left, True
             if holder != NONE:
                 slot = state.holders[state.live[holder]]
                 amount = (_undetected(state, weight, count, holder) if is_graded else weight) - left
                 losses[slot] += sign * (amount if is_graded else weight)
-                row = 1 + slot - now.first
-            if not (amount and has_gains) or (holder != NONE and row < 1):
+                row, comes_again = 1 + slot - now.first, is_graded and slot != changing
+            if not has_gains or (holder != NONE and row < 1):
                 continue
-            into = gains[row]
-            if is_graded:
-                for entry in range(first, last):
-                    into[fleet.actions[entry]] += sign * (
-                        amount * fleet.chances[entry] >> CHANCE_BITS
-                    )
-            else:
-                amount *= sign
-                for entry in range(first, last):
-                    into[fleet.actions[entry]] += amount
-            work += 10 + (last - first) // (1 if is_graded else 2)
+            if comes_again:
+                if sign < 0:
+                    deferred[mark] = amount
+                amount, mark = amount - deferred[mark], mark + 1
+            if amount:
+                into, amount = gains[row], sign * amount
+                if is_graded:
+                    for entry in range(first, last):
+                        into[fleet.actions[entry]] += amount * fleet.chances[entry]
+                else:
+                    for entry in range(first, last):
+                        into[fleet.actions[entry]] += amount
+                work += 10 + (last - first) * (3 if is_graded else 2) // 4
     state.values[view] += sign * value
     now.work -= work
 
