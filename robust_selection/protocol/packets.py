@@ -150,7 +150,10 @@ def _bounded_slices(candidates: Indices, room: int) -> Iterator[tuple[Indices, i
     if len(codes) <= room and len(candidates) < PART_VALUES:
         yield codes, len(candidates)
     else:
-        for half in np.array_split(candidates, 2):
+        # Where the codes are too many, halve those: the gaps may all lie at one end.
+        starts = codes[codes >= 0]
+        middle = candidates.searchsorted(starts[len(starts) // 2]) if len(codes) > room else 0
+        for half in np.split(candidates, [middle or (len(candidates) + 1) // 2]):
             yield from _bounded_slices(half, room)
 
 
