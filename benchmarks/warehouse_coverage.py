@@ -1,12 +1,10 @@
-"""Line-of-sight coverage of the Nav2 warehouse: 20 robots, 500 candidates and 10 picks.
+"""Lines of sight in the Nav2 warehouse, beside a plain ray walk. Others share its scenario.
 
 Usage: python benchmarks/warehouse_coverage.py FOLDER   (the folder holds Nav2's warehouse.yaml)
 """
 
 import argparse
 import json
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,7 +16,7 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.visibility import visibility
 from robust_selection.scenario.load import load_scenario
-from robust_selection.scenario.objectives.watch import read_watch
+from robust_selection.scenario.objectives.watch import Watch, read_watch
 
 SCENARIO = """\
 version: 1
@@ -66,11 +64,19 @@ def walked_visibility(
     return seen
 
 
-def compare_visibility(path: Path) -> None:
+def warehouse_watch(folder: Path, seed: int, scratch: Path) -> Watch:
+    map_file = next(folder.resolve().rglob("warehouse.yaml"), None)
+    if map_file is None:
+        sys.exit(f"there is no warehouse.yaml in {folder}")
+    path = scratch / "scenario.yaml"
+    path.write_text(SCENARIO.format(seed=seed, map=json.dumps(str(map_file))))
     scenario = load_scenario(path)
     spec = scenario.objective_spec(scenario.agents[0].name)
-    watch = read_watch(spec, scenario.agents, scenario.actions, share=True)
-    question = (watch.sites, watch.points, watch.reach, scenario.grid)
+    return read_watch(spec, scenario.agents, scenario.actions, share=True)
+
+
+def compare_visibility(watch: Watch) -> None:
+    question = (watch.sites, watch.points, watch.reach, watch.walls)
     start = time.process_time()
     quick = visibility(*question)
     middle = time.process_time()
@@ -83,43 +89,11 @@ def compare_visibility(path: Path) -> None:
     print(f"  {theirs / ours:.0f} times quicker (the target is 20)")
 
 
-def children_cpu() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def solve(path: Path, algorithm: str) -> tuple[dict, float]:
-    command = [sys.executable, "-m", "robust_selection", "solve", str(path), "--json"]
-    start = children_cpu()
-    done = subprocess.run([*command, "--algorithm", algorithm], capture_output=True, timeout=1800)
-    if done.returncode:
-        sys.exit(done.stderr.decode())
-    return json.loads(done.stdout), children_cpu() - start
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, default=5, help="how many placements to solve")
-    arguments = parser.parse_args()
-    map_file = next(arguments.folder.resolve().rglob("warehouse.yaml"), None)
-    if map_file is None:
-        parser.error(f"there is no warehouse.yaml in {arguments.folder}")
     with tempfile.TemporaryDirectory() as scratch:
-        paths = [Path(scratch, f"seed{seed}.yaml") for seed in range(arguments.seeds)]
-        print("seed  CPU (s)  rounds  value  bound  value/bound  greedy's value")
-        for seed, path in enumerate(paths):
-            path.write_text(SCENARIO.format(seed=seed, map=json.dumps(str(map_file))))
-            result, seconds = solve(path, "refined")
-            value, bound = result["value"], result["upper_bound"]
-            print(
-                f"{seed:4}  {seconds:7.1f}  {result['rounds']:6}  {value:5.3f}  {bound:5.3f}  "
-                f"{value / bound:11.3f}  {solve(path, 'greedy')[0]['value']:14.3f}",
-                flush=True,
-            )
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
-        print(f"peak memory from files to answer: {peak:.0f} MB (the limit is 1,000)")
-        compare_visibility(paths[0])
+        compare_visibility(warehouse_watch(parser.parse_args().folder, 0, Path(scratch)))
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@
 
 | module | its job |
 |---|---|
+| `task` | what is asked for, and a first set |
 | `restarts` | shares the work among lanes and threads, and says when it is done |
 | `lane` | one walk after another; the constraint as arrays |
 | `tested_moves` | moves under a constraint that only Python can test |
 | `cover`, `cover_kernel` | agents that all value only their best action |
-| `swap`, `swap_kernel`, `value_kernel`, `failure_kernel` | any other mix of models |
+| `swap`, `whole_numbers`, `swap_kernel`, `value_kernel`, `failure_kernel` | any other mix |
 | `move_kernel` | the best allowed move, for both |
+| `jit` | compiling, and the cache |
 """
 
 import functools
@@ -76,6 +78,6 @@ def compiled_search(
 
     most = np.minimum(np.inf if caps is None else caps, enough)
     outliers = min(outlier_agents, len(model.agent_models) - 1)
-    task = Task(model, constraint, failed_actions, outliers, most)
+    task = Task(model, constraint, min(failed_actions, model.size), outliers, most)
     sets = [tuple(sorted(map(int, start))) for start in starts] or [()]
     return Restarts(task, stopper, seed, effort, on_better).search(sets)

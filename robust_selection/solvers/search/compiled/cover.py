@@ -32,7 +32,7 @@ class CoverLandscape(Landscape):
         self.pace = Pace(
             steps=(20 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
             work=2.5e8,
-            lanes=2,
+            lanes=4,
             patience=20 * agents if task.constraint.is_matroid else 2 * agents + 50,
             fresh=0.0 if task.constraint.is_matroid else 0.5,
             steps_out=3,

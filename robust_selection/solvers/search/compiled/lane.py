@@ -24,10 +24,10 @@ class Pace(NamedTuple):
 
     steps: float  # in all, at an effort of 1
     work: float  # the same in the kernels' units; whichever runs out first ends the search
-    lanes: int
+    lanes: int  # at an effort of 1; each should have time for several walks
     patience: int  # steps without a gain that end a walk
     fresh: float  # the share of walks that start from nothing, not from near the best set
-    steps_out: int
+    steps_out: int  # these three are explained in COUNTERS
     steps_in: int
     aim: float = 0.0
 
@@ -38,7 +38,7 @@ class Landscape(ABC):
     kernel: Any
     pace: Pace
     is_whole = True  # whether the pool holds every action of any use
-    most_lanes = 32
+    most_lanes = 16  # more would each do too little
 
     def __init__(self, task: Task, pool: Indices, first_slot: int, slots: int) -> None:
         self.pool, self.first_slot, self.slots = pool, first_slot, slots

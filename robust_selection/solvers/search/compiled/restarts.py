@@ -23,8 +23,9 @@ from robust_selection.solvers.search.compiled.task import Task
 from robust_selection.solvers.search.compiled.tested_moves import TESTED_WORK, TestedMoves
 from robust_selection.solvers.stopping import Stopper
 
-_FIRST_ROUND, _LONGEST_ROUND = 200_000, 12_000_000  # work for a lane: at most about 12 ms
-_RESTART_WORK = 100_000
+_FIRST_ROUND = 200_000  # work for each lane; it doubles, so that an easy search ends soon
+_LONGEST_ROUND = 30_000_000  # for all lanes: the stopper is then checked every 30 ms of one core
+_RESTART_WORK = 100_000  # what Python spends on starting a walk
 _MOST_RENEWALS = 2  # a gain renews the work allowed, up to so many times in all
 _KICKED = 0.3  # the largest share of the best set that a walk from near it replaces
 # What unspent budget is worth to a walk. No one of these suits all problems, so each walk draws
@@ -148,15 +149,17 @@ class Restarts:
                     self._offer(runner.best)
                 if not landscape.is_whole and all(runner.walks for runner in runners):
                     return
-                work = min(2 * work, _LONGEST_ROUND)
+                work = min(2 * work, _LONGEST_ROUND // len(runners))
 
     def _runners(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> list[_Runner]:
-        count = min(max(2, landscape.pace.lanes * self._effort), landscape.most_lanes)
+        # A power of two, which most machines share out evenly.
+        wanted = max(2, min(landscape.pace.lanes * self._effort, landscape.most_lanes))
+        count = 2 ** round(math.log2(wanted))
         advance: Callable[[Lane, int], None] = Lane.advance
         if self._tested:  # one lane, so that the tests come in one order
             count, advance = 1, self._tested.advance
         runners: list[_Runner] = []
-        for _ in range(1 if count == 1 else 2 ** int(math.log2(count))):
+        for _ in range(count):
             lane = landscape.lane()
             if not runners:
                 prepare(landscape.kernel, lane.arguments, self._stopper)

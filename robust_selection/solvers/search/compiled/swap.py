@@ -51,7 +51,9 @@ class SwapLandscape(Landscape):
         pool = np.union1d(pool, np.fromiter({*task.model.installed}.union(*starts), np.intp))
         super().__init__(task, pool, len(task.model.installed), slots)
         self._fleet = in_whole_numbers(task, self._rows, pool, self.first_slot + slots, self._views)
-        self.most_lanes = max(2, min(32, 4 * MOST_GAINS // max(1, cells * self._views * len(pool))))
+        self.most_lanes = min(
+            self.most_lanes, 3 * MOST_GAINS // max(1, cells * self._views * len(pool))
+        )
         self.pace = self._pace(picks)
 
     def _pace(self, picks: int) -> Pace:
@@ -65,7 +67,7 @@ class SwapLandscape(Landscape):
         return Pace(
             steps=800 * picks * self._views,
             work=6e8 * (2.5 if self._task.failures else 1.5 if is_graded else 1),
-            lanes=4 if self.is_whole and not is_graded else 2,
+            lanes=8 if self.is_whole and not is_graded else 2,
             patience=5 + picks if is_graded else 30 + 3 * picks,
             fresh=0.6 if self.is_whole else 0.0,
             steps_out=5,
