@@ -37,6 +37,7 @@ class CoverLandscape(Landscape):
             fresh=0.0 if task.constraint.is_matroid else 0.5,
             steps_out=3,
             steps_in=1,
+            kicked=0.3,
         )
 
     def _sift(self) -> tuple[Links, Indices]:

@@ -27,9 +27,9 @@ class Pace(NamedTuple):
     lanes: int  # at an effort of 1; each should have time for several walks
     patience: int  # steps without a gain that end a walk
     fresh: float  # the share of walks that start from nothing, not from near the best set
-    steps_out: int  # these three are explained in COUNTERS
+    steps_out: int  # these two are explained in COUNTERS
     steps_in: int
-    aim: float = 0.0
+    kicked: float  # the largest share of the best set that a walk from near it replaces
 
 
 class Landscape(ABC):
@@ -53,8 +53,7 @@ class Landscape(ABC):
         slots, entrants = damage.shape
         now = np.zeros(1, COUNTERS)
         now["first"] = now["top"] = self.first_slot
-        now["thrift"] = 1.0
-        for name in ("patience", "steps_out", "steps_in", "aim"):
+        for name in ("patience", "steps_out", "steps_in"):
             now[name] = getattr(self.pace, name)
         lengths = {"members": slots, "best": slots, "slots": len(self.pool), "held": len(self.pool)}
         lengths |= dict.fromkeys(("entrants", "alone", "least"), entrants)

@@ -27,15 +27,16 @@ _FIRST_ROUND = 200_000  # work for each lane; it doubles, so that an easy search
 _LONGEST_ROUND = 30_000_000  # for all lanes: the stopper is then checked every 30 ms of one core
 _RESTART_WORK = 100_000  # what Python spends on starting a walk
 _MOST_RENEWALS = 2  # a gain renews the work allowed, up to so many times in all
-_KICKED = 0.3  # the largest share of the best set that a walk from near it replaces
-# What unspent budget is worth to a walk. No one of these suits all problems, so each walk draws
-# one, or every other time takes that which found the best set.
+# No one value of these suits all problems: a few fine-grained agents want a low aim, and hundreds
+# of coarse ones a high one. Each walk draws one, or every other time takes that of the best set.
+_AIMS = (0.003, 0.01, 0.03)
 _THRIFTS = (0.2, 0.5, 1.0, 2.0, 4.0)
 
 
 class _Found(NamedTuple):
     level: float
     selected: tuple[int, ...]
+    aim: float = 0.01
     thrift: float = 1.0
 
 
@@ -50,6 +51,7 @@ class _Runner:
         self.lane, self._rng, self._advance = lane, rng, advance
         lane.now["random"] = 1 + int(rng.random() * 2e9)
         self.best = _Found(-np.inf, ())
+        lane.now["aim"], lane.now["thrift"] = self.best.aim, self.best.thrift
         self.walks = self._debt = 0
 
     def start(self, selected: Sequence[int], kicks: int = 0) -> None:
@@ -71,17 +73,20 @@ class _Runner:
         self._debt = min(work, 0)
 
     def restart(self, best: _Found) -> None:
-        drawn, picks = int(self._rng.random() * 2 * len(_THRIFTS)), len(best.selected)
-        self.lane.now["thrift"] = _THRIFTS[drawn] if drawn < len(_THRIFTS) else best.thrift
-        if self._rng.random() < self.lane.landscape.pace.fresh:
+        pace, picks = self.lane.landscape.pace, len(best.selected)
+        for name, values in (("aim", _AIMS), ("thrift", _THRIFTS)):
+            drawn = int(self._rng.random() * 2 * len(values))
+            self.lane.now[name] = values[drawn] if drawn < len(values) else getattr(best, name)
+        if self._rng.random() < pace.fresh:
             self.start((), max(picks, 1))
         else:
-            self.start(best.selected, 1 + int(self._rng.random() * (1 + _KICKED * picks)))
+            self.start(best.selected, 1 + int(self._rng.random() * (1 + pace.kicked * picks)))
 
     def _note(self) -> None:
         lane, level = self.lane, float(self.lane.now["level"])
         if level > self.best.level:
-            self.best = _Found(level, lane.actions(lane.walk.best), float(lane.now["thrift"]))
+            style = float(lane.now["aim"]), float(lane.now["thrift"])
+            self.best = _Found(level, lane.actions(lane.walk.best), *style)
 
 
 class Restarts:

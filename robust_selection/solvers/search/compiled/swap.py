@@ -12,8 +12,8 @@ import numpy as np
 
 from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Indices
-from robust_selection.problem.models import FleetModel
 from robust_selection.problem.models.targets import TargetModel
+from robust_selection.solvers.bounds.lagrangian import weighted_sums
 from robust_selection.solvers.search.compiled import swap_kernel
 from robust_selection.solvers.search.compiled.failure_kernel import Losses
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace
@@ -26,7 +26,8 @@ _VIEWS = 3  # of an agent's worst losses; each costs as much as the agent does w
 _FIRST_WEIGHT = 2  # of an agent; from 16, weights took several times as long to matter
 _MOST_RATINGS = 10_000_000  # of a swap for an agent in one step, which then takes a few ms
 _LARGEST_POOL = 2**15  # kernels number the pool, the starts and the installed in 16 bits
-_WORST_AGENTS = 64  # whose gains choose a pool
+_WORST_AGENTS = 64  # whose own best actions join a pool
+_FLATNESS = 0.1  # in choosing the rest, the best-off agent counts about so much of the worst
 
 
 class SwapLandscape(Landscape):
@@ -60,38 +61,39 @@ class SwapLandscape(Landscape):
         """From the time that runs took to come within 0.2% of the best, on floors and networks.
 
         The work is about six times that mean time. Halving or doubling any other number changed
-        little, except that an aim of 3% was up to four times slower.
+        little.
         """
-        # A step of detection costs ten of coverage, and its smooth slopes need no long walks.
         is_graded = len(self._fleet.chances) > 0
-        return Pace(
+        work = 6e8 * (2.5 if self._task.failures else 1.5 if is_graded else 1)
+        pace = Pace(
             steps=800 * picks * self._views,
-            work=6e8 * (2.5 if self._task.failures else 1.5 if is_graded else 1),
-            lanes=8 if self.is_whole and not is_graded else 2,
-            patience=5 + picks if is_graded else 30 + 3 * picks,
-            fresh=0.6 if self.is_whole else 0.0,
+            work=work,
+            lanes=8,
+            patience=30 + 3 * picks,
+            fresh=0.6,
+            kicked=0.3,
             steps_out=5,
             steps_in=1,
-            aim=0.006,
         )
+        if is_graded:  # a step costs ten of coverage, and smooth slopes need no long walks
+            pace = pace._replace(lanes=2, patience=5 + picks)
+        if not self.is_whole:  # one walk through many pools did better than several from scratch
+            patience = min(pace.patience, 20 + 2 * picks)
+            pace = pace._replace(work=2 * work, lanes=2, patience=patience, fresh=0, kicked=0.05)
+        return pace
 
     def _promising(self, start: tuple[int, ...], room: int, rng: random.Random) -> Indices:
         """What most helps the worst-off agents, together and one by one, and some at random."""
         task = self._task
         outside = np.setdiff1d(np.flatnonzero(task.usable), start)
         half = tuple(action for action in start if rng.random() < 0.75)
-        order = np.argsort(task.ranks(start), kind="stable")
-        worst = order[task.outliers :][: max(_WORST_AGENTS, len(start))]
-        models = [task.model.agent_models[row] for row in worst]
-        rows: Indices | slice
-        if self._tables == len(self._rows):  # a few rows are quicker to stack than all to evaluate
-            few, rows = FleetModel(models, task.model.installed, task.scales[worst]), slice(None)
-        else:
-            few, rows = task.model, worst
-        base, extended = few.evaluate(half, outside)
-        gains = extended[rows] - base[rows, None]
-        own = np.array([highest(row, max(1, room // 4 // len(worst))) for row in gains])
-        together = highest(np.add.accumulate(gains)[-1], room)
+        order = np.argsort(task.ranks(start), kind="stable")[task.outliers :]
+        base, extended = task.model.evaluate(half, outside)
+        weights = np.zeros(len(base))
+        weights[order] = 1 / (np.arange(len(order)) + _FLATNESS * len(order))
+        together = highest(weighted_sums(weights, extended), room)
+        worst = order[:_WORST_AGENTS]
+        own = np.array([highest(extended[row], max(1, room // 4 // len(worst))) for row in worst])
         drawn = [int(rng.random() * len(outside)) for _ in range(room // 8)]
         places = np.concatenate([own.T.ravel()[: room // 4], drawn, together]).astype(np.intp)
         firsts = np.sort(np.unique(places, return_index=True)[1])
