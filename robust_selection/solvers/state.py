@@ -55,6 +55,7 @@ class SearchState:
         self.previous: Evaluated | None = None
         self.is_unchanged = False  # since the run that chose `previous`, by the first round
         self.is_constraint_sound = True
+        self.serves_next_worst = True  # a sweep wants the value alone
         self._ceilings = oracle.whole
         self.bound = criterion.worth(self._ceilings)
         self.best = self.evaluated((), oracle.first_round[0].values)
@@ -130,10 +131,13 @@ class SearchState:
     def upper_bound(self) -> float | None:
         """None once a reply has contradicted what the bound rests on."""
         value = self.best.value
-        is_sound = self.is_constraint_sound and not self.oracle.faults
-        if not is_sound or value * (1 - _BOUND_SLACK) > self.bound:
+        if not self._is_bound_sound or value * (1 - _BOUND_SLACK) > self.bound:
             return None
         return value if value >= self.bound * (1 - TIE) else self.bound
+
+    @property
+    def _is_bound_sound(self) -> bool:
+        return self.is_constraint_sound and not self.oracle.faults
 
     @property
     def enough(self) -> float:

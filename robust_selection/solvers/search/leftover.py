@@ -22,6 +22,8 @@ _FIRST_TURN = 8
 
 def serve_next_worst(state: SearchState, model: FleetModel | None) -> None:
     """Hold the worst-off agents where they are and lift the next, level by level."""
+    if not state.serves_next_worst:
+        return
     at = Solution(state.best.selected, state.best.values)
     caps = state.ceilings
     held = np.zeros(len(caps), bool)
