@@ -1,6 +1,6 @@
 """Planning for failed actions and outliers: quality, time beside the plain selection, and sweeps.
 
-Usage: python benchmarks/failures.py quality | showcase | warehouse FOLDER | sweep FOLDER
+Usage: python benchmarks/failures.py quality | broken | showcase | warehouse FOLDER | sweep FOLDER
 (the folder holds Nav2's warehouse.yaml)
 """
 
@@ -19,6 +19,7 @@ from typing import Any
 import families
 import numpy as np
 from failure_cases import assured, broken, multicover_optimum, with_models
+from warehouse_coverage import SCENARIO
 
 from robust_selection.api import open_scenario
 from robust_selection.problem.matroids import Cardinality
@@ -132,8 +133,6 @@ def compare(scenario: Scenario, runs: dict[str, dict[str, Any]]) -> None:
 
 
 def warehouses(folder: Path, seeds: range) -> Iterator[Scenario]:
-    from warehouse_coverage import SCENARIO
-
     map_file = json.dumps(str(next(folder.resolve().rglob("warehouse.yaml"))))
     for seed in seeds:
         with tempfile.TemporaryDirectory() as scratch:
@@ -169,6 +168,7 @@ def compare_sweep(
 def sweeps(folder: Path, names: list[str]) -> None:
     print_row("problem", "CPU s", "time over 12 runs'", "sets over theirs", "mean value", "worst")
     nav2 = next(warehouses(folder, range(1)))
+    select(nav2, effort=0.01)
     scenarios = {"showcase": open_scenario("warehouse"), "Nav2 warehouse": nav2}
     for name, scenario in scenarios.items():
         if name in names or not names:
@@ -187,7 +187,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=("quality", "broken", "showcase", "warehouse", "sweep"))
     parser.add_argument("folder", type=Path, nargs="?", default=Path())
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 108), metavar=("FROM", "TO"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 104), metavar=("FROM", "TO"))
     parser.add_argument("--only", action="append", default=[], help="a family or a problem")
     parser.add_argument("--algorithm", default="refined")
     arguments = parser.parse_args()

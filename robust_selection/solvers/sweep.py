@@ -30,6 +30,9 @@ from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree
 
 _EFFORT = 0.25  # of a selection's, at each limit: it starts from the set of the limit before
+# Where agents value only their best action, bounds are so tight that a wider gap means a poor set.
+_DOUBTFUL = 0.95
+_POINTS_PER_RETRY = 6  # at full effort, which keeps a sweep below half the cost of separate runs
 _PROOF_QUERIES, _PROOF_VALUES = 10_000, 30_000_000  # a few seconds on models
 _ASKED_PROOF_VALUES = 1_000_000  # as many calls of users' functions take as long
 
@@ -59,7 +62,7 @@ def sweep(
     with interruptible(team, None) as between:
         try:
             while len(run.points) < len(rising) and not between.interrupted:
-                run.add_point(rising[len(run.points)])
+                run.add_point(rising[len(run.points)], is_last=len(run.points) + 1 == len(rising))
                 if on_point and run.points:
                     on_point(run.points[-1])
             if target is not None and not between.interrupted:
@@ -101,16 +104,24 @@ class _Sweeping:
         self._results: list[Result] = []
         self._top: SearchState | None = None  # at the highest limit so far
         self._doubts = 0, 0
+        self._retries = 0
         self._refuted_up_to = -math.inf  # no limit up to this one reaches the target
         self._enough: float | None = None  # a limit off the list that does
 
-    def add_point(self, limit: float) -> None:
+    def add_point(self, limit: float, *, is_last: bool) -> None:
         def go_on(state: SearchState) -> Sequence[int]:
-            if self.points and state.settings.effort != "until_limit":
-                state.settings = replace(
-                    state.settings, effort=_EFFORT * state.settings.search_effort
-                )
-            return self._from_below(state, limit)
+            state.serves_next_worst = is_last  # then those who fall short are truly the blocking
+            given = state.settings
+            if not self.points or given.effort == "until_limit" or given.algorithm != "refined":
+                return self._from_below(state, limit)
+            state.settings = replace(given, effort=_EFFORT * given.search_effort)
+            self._from_below(state, limit)
+            is_doubtful = state.oracle.max_type.all() and state.best.value < _DOUBTFUL * state.bound
+            if is_doubtful and _POINTS_PER_RETRY * self._retries < len(self.points):
+                self._retries += 1
+                state.settings = given
+                self._selector.solver(state)
+            return state.best.selected
 
         result, self._top = self._select(limit, go_on)
         if self._results and result.excluded != self._results[-1].excluded:
@@ -139,6 +150,7 @@ class _Sweeping:
 
     def _reach_or_refute(self, limit: float, floor: float) -> Result:
         def solver(state: SearchState) -> Sequence[int]:
+            state.serves_next_worst = False
             self._from_below(state, limit)
             if state.best.value < floor:
                 _refute(state, floor)

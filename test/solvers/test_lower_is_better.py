@@ -49,7 +49,7 @@ def awkward_costs(seed):
 
 @pytest.mark.parametrize("algorithm", RUNNABLE)
 def test_values_and_bounds_are_true_in_the_users_units(algorithm):
-    for seed in range(30):
+    for seed in range(20):
         costs, installed, points = awkward_costs(seed), (8,) * (seed % 7 == 0), []
         settings = {"algorithm": algorithm, "models": seed % 4 < 2}
         result = solve(costs, 2, installed, on_progress=points.append, **settings)

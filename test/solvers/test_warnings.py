@@ -9,6 +9,9 @@ from problem_families import Problem, coverage, max_problem, proximity, small_pr
 
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.site_rules import Rules
+from robust_selection.solvers.attacks import AttackPlan
+from robust_selection.solvers.local_run import select_and_attack
+from robust_selection.solvers.settings import Settings
 
 
 @pytest.mark.parametrize("settings", [{}, {"algorithm": "greedy"}, {"failed_actions": 1}])
@@ -62,3 +65,13 @@ def test_luck_does_not_replace_a_set_but_a_real_gain_does(limit):
     assert {result.indices for result in reruns} == {(0,)}
     assert any("differ for one and the same set" in r.suspects["r0"] for r in reruns)
     assert problem.solve(previous=[11], effort=0.2, **limit).indices != (11,)
+
+
+def test_in_one_process_fast_has_it_too_and_an_attack_takes_that_action():
+    problem = max_problem([[9, 0, 2, 0], [0, 7, 0, 6]], Rules([Cardinality(4, 1)], installed=[0]))
+    plan = AttackPlan(target="actions", replan=True)
+    run = problem.team(), problem.matroid, "abcd", Settings(algorithm="fast"), plan
+    result = select_and_attack(*run)
+    assert (result.selected, result.critical.value, result.attack.after.min) == (("b",), 0, 0)
+    assert result.attack.removed == (result.critical.action,) == ("a",)
+    assert "a" not in result.attack.replanned.selected

@@ -12,7 +12,7 @@ from robust_selection.analysis.report.drawing import BLUE, MUTED, RED, RULE
 from robust_selection.analysis.wording import amount, number
 from robust_selection.solvers.curve import Sweep
 
-_WIDEST = 100  # ratio of the values, beyond which a linear axis would show only the dearest cost
+_WIDEST = 100  # times the lowest cost: a cost of `missing` would flatten the rest of the curve
 
 
 def save_sweep_picture(path: Path, sweep: Sweep, varied: str) -> None:
@@ -26,14 +26,20 @@ def save_sweep_picture(path: Path, sweep: Sweep, varied: str) -> None:
         figure.text(0.12, 0.94, f"The worst-off robot at each {varied}", size=11, weight="bold")
         axes.set_xlabel(varied if varied == "budget" else "limit on the number of sites")
         axes.set_ylabel("value (lower is better)" if is_cost else "value")
-        corner: Any = "upper right" if is_cost else "lower right"
-        axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
+        axes.legend(
+            loc="best" if is_cost else "lower right", frameon=True, edgecolor="none", framealpha=0.9
+        )
         path.write_bytes(drawing.rendered(figure, path.suffix.lower().lstrip(".")))
 
 
 def _draw_curve(axes: Axes, sweep: Sweep) -> None:
     limits, values, bounds = np.array([(p.limit, p.value, p.bound) for p in sweep.points], float).T
     proven = np.array([point.optimal for point in sweep.points])
+    shown = values <= _WIDEST * values.min(where=values > 0, initial=np.inf)
+    if sweep.sense == "min" and not shown.all():
+        top, label = 1.2 * values[shown].max(), f"off the scale, up to {number(values.max())}"
+        axes.plot(limits[~shown], [top] * (~shown).sum(), "^", color=MUTED, label=label)
+        limits, values, bounds, proven = (each[shown] for each in (limits, values, bounds, proven))
     axes.plot(limits, values, color=BLUE, linewidth=1.6)
     for marked, face, label in ((proven, BLUE, "proven optimal"), (~proven, "white", "best found")):
         if marked.any():
@@ -42,8 +48,6 @@ def _draw_curve(axes: Axes, sweep: Sweep) -> None:
     if not np.isnan(bounds[~proven]).all():
         axes.fill_between(limits, values, bounds, color=BLUE, alpha=0.12, linewidth=0)
         axes.plot(limits, bounds, "--", color=MUTED, linewidth=1, label="bound", zorder=1)
-    if sweep.sense == "min" and values.max() > _WIDEST * values.min() > 0:
-        axes.set_yscale("log")
     if not (limits % 1).any():
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     axes.grid(axis="y", color=RULE, linewidth=0.5)
@@ -59,5 +63,4 @@ def _draw_target(axes: Axes, sweep: Sweep, varied: str) -> None:
             label += f": least {varied} {amount(sweep.least.limit)} ({proof})"
             axes.axvline(sweep.least.limit, color=RED, linewidth=0.8, linestyle=":", zorder=1)
         axes.axhline(sweep.target, color=RED, linewidth=1, label=label, zorder=1)
-    if axes.get_yscale() == "linear":
-        axes.set_ylim(bottom=0)
+    axes.set_ylim(bottom=0)

@@ -4,6 +4,7 @@ Agents whose replies contradict each other give no row, so the bound holds whate
 """
 
 import math
+import random
 from contextlib import nullcontext
 
 import numpy as np
@@ -13,12 +14,14 @@ from robust_selection.problem.models import MaxModel
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
+from robust_selection.solvers.tolerance.losses import in_rounds
 from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of, target_above
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _BISECTIONS = 7  # they leave a hundredth of the gap unexplored
 _WIDEST = 1e6  # ratio of bound to value that the bisection spans, where the value is 0
 _CUT_VALUES = 200_000  # in cuts from cached answers; more made the bound no lower
+_PASSES, _NEW_BASES = 3, 12  # of cutting planes on models, whose search leaves no answers behind
 _WORK = 30_000_000  # entries read in one refutation: about a twentieth of a second
 _STEPS = 25, 150  # the least and most for one refutation
 
@@ -33,10 +36,11 @@ class Demands:
     def __init__(self, state: OutlierState) -> None:
         oracle = state.oracle
         self._state = state
-        self._known = np.zeros(len(oracle.agents), bool)
+        self.known = np.zeros(len(oracle.agents), bool)  # to be of max type, by their models
         if oracle.model:
-            self._known[:] = [isinstance(model, MaxModel) for model in oracle.model.agent_models]
+            self.known[:] = [isinstance(model, MaxModel) for model in oracle.model.agent_models]
         self.presumed = oracle.max_type.copy()
+        self.usage: Floats | None = None  # of each action, by the sets that met the rows' mean
         self._cuts: list[tuple[Indices, Floats, Floats, int]] = []
 
     def add_cuts(self, answer: CachedAnswer, agents: Indices, lost: tuple[int, ...] = ()) -> None:
@@ -59,6 +63,24 @@ class Demands:
                 self.add_cuts(answer, agents)
                 room -= len(agents)
 
+    def add_new_cuts(self, rng: random.Random) -> bool:
+        """Cutting planes: from sets of all sizes drawn by `usage`. False if none can help."""
+        state, oracle = self._state, self._state.oracle
+        overlapping = ~self.presumed & ~oracle.additive
+        count = min(_CUT_VALUES // oracle.size // max(int(overlapping.sum()), 1), _NEW_BASES)
+        if self.usage is None or not (count and overlapping.any()):
+            return False
+        used, everything = np.flatnonzero(self.usage), np.arange(oracle.size)
+        queries = []
+        for part in range(count):
+            size = 1 + int(len(state.best.selected) * (part + rng.random()) / count)
+            luck = np.array([rng.random() for _ in used]) / self.usage[used]
+            base = used[np.argsort(luck, kind="stable")[:size]]
+            queries.append(Query(as_set(base), np.delete(everything, base)))
+        for query, answer in zip(queries, state.ask_plainly(queries, raw=True), strict=True):
+            self.add_cuts(CachedAnswer.of(query, answer), np.flatnonzero(overlapping))
+        return True
+
     def rows(self, target: float) -> Rows:
         oracle, failures = self._state.oracle, self._state.losses.failures
         sound = self._state.sound
@@ -80,9 +102,10 @@ class Demands:
     def confirm(self, agents: Indices, target: float) -> bool:
         """Whether the presumed among these agents miss the target with all their lesser actions."""
         state = self._state
-        asked = [row for row in np.unique(agents) if self.presumed[row] and not self._known[row]]
+        asked = [row for row in np.unique(agents) if self.presumed[row] and not self.known[row]]
         lesser = (as_set(np.flatnonzero(state.oracle.singles[row] < target)) for row in asked)
-        answers = state.ask_plainly([Query(base, NO_CANDIDATES) for base in lesser])
+        rounds = in_rounds([Query(base, NO_CANDIDATES) for base in lesser], len(self.presumed))
+        answers = [answer for batch in rounds for answer in state.ask_plainly(batch)]
         wrong = [row for row, each in zip(asked, answers, strict=True) if each.base[row] >= target]
         self.presumed[wrong] = False
         return not wrong
@@ -93,16 +116,22 @@ def lower_the_bound(state: OutlierState, *, may_ask: bool = True, floor: float =
     if not state.has_gap:
         return
     demands = Demands(state)
-    while not _bisect(state, demands, may_ask, floor) and state.has_gap:
-        pass
+    if not (may_ask or state.oracle.model):
+        demands.presumed[:] = False
+    demands.add_cached_cuts()
+    rng = random.Random(state.settings.seed)
+    for passes_left in reversed(range(_PASSES if may_ask and state.oracle.model else 1)):
+        while not _bisect(state, demands, may_ask, floor) and state.has_gap:
+            pass
+        if not (
+            passes_left and state.has_gap and state.bound > floor and demands.add_new_cuts(rng)
+        ):
+            break
     state.report()
 
 
 def _bisect(state: OutlierState, demands: Demands, may_ask: bool, floor: float) -> bool:
     """False if the agents' answers overturned what it rested on."""
-    if not (may_ask or state.oracle.model):
-        demands.presumed[:] = False
-    demands.add_cached_cuts()
     faults = len(state.oracle.faults)
     complete = state.constraint.relaxation((), np.arange(state.constraint.size))
     low, high = state.best.value, state.bound
@@ -117,7 +146,7 @@ def _bisect(state: OutlierState, demands: Demands, may_ask: bool, floor: float) 
         if found and found.bound <= MET:
             high, refuted = target, rows.agents[found.weights > 0]
         else:
-            low = target
+            low, demands.usage = target, found.usage[: state.oracle.size] if found else None
         if high <= target_above(low) * (1 + TIE):
             break
         target = math.sqrt(max(low, high / _WIDEST)) * math.sqrt(high)
@@ -128,4 +157,7 @@ def _bisect(state: OutlierState, demands: Demands, may_ask: bool, floor: float) 
         if not demands.confirm(refuted, high) or faults != len(state.oracle.faults):
             return False
     state.declare_refuted(high)
+    if demands.known.all():  # a set is then worth what some single action is, or nothing is
+        levels = state.oracle.singles, state.oracle.empty
+        state.declare_bound(max(each.max(where=each < high, initial=0) for each in levels))
     return True

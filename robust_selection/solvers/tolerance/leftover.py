@@ -17,6 +17,8 @@ _OUTLIERS_ACTIONS = 32  # of each outlier's best, to try in the place of each me
 
 def serve_the_rest(search: Search) -> None:
     state = search.state
+    if not state.serves_next_worst:
+        return
     _serve_next_worst(search)
     fill(state)
     for _ in state.best.selected:

@@ -76,10 +76,11 @@ class Losses:
             for asked, count in self._questions(query, tally):
                 key = asked.base, asked.candidates.tobytes()
                 wanted.setdefault(key, (asked, []))[1].append(count)
-        for batch in _in_rounds(list(wanted.values()), len(caps)):
-            for answer, (_, counts) in zip(ask([asked for asked, _ in batch]), batch, strict=True):
-                for count in counts:
-                    count(answer)
+        rounds = in_rounds([asked for asked, _ in wanted.values()], len(caps))
+        answers = (answer for batch in rounds for answer in ask(batch))
+        for answer, (_, counts) in zip(answers, wanted.values(), strict=True):
+            for count in counts:
+                count(answer)
         return [tally.total() for tally in tallies]
 
     def on_model(
@@ -175,13 +176,12 @@ class _Tally:
         self._counts[columns] += 1
 
 
-def _in_rounds(
-    wanted: list[tuple[Query, list[_Count]]], agents: int
-) -> Iterator[list[tuple[Query, list[_Count]]]]:
+def in_rounds(queries: list[Query], agents: int) -> Iterator[list[Query]]:
+    """The queries, in their order, in as few rounds of bounded size as hold them."""
     start = values = indices = 0
-    for end, (query, _) in enumerate(wanted, 1):
+    for end, query in enumerate(queries, 1):
         values += agents * (1 + len(query.candidates))
         indices += len(query.base) + len(query.candidates)
-        if values >= _VALUES_PER_ROUND or indices >= _INDICES_PER_ROUND or end == len(wanted):
-            yield wanted[start:end]
+        if values >= _VALUES_PER_ROUND or indices >= _INDICES_PER_ROUND or end == len(queries):
+            yield queries[start:end]
             start, values, indices = end, 0, 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.refined import open_with_replies
-from robust_selection.solvers.search.on_model import guessed_model
+from robust_selection.solvers.search.on_model import guessed_model, is_compiled
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
@@ -18,6 +18,9 @@ _ROUNDS_PER_PICK, _FREE_PICKS = 12, 8  # a search must at least fill its set
 _UNCHANGED_ROUNDS = 8  # the last run searched this very problem
 _FIRST_EFFORT = 0.2  # it usually finds the optimum of a small problem, which is then proven
 _LARGEST_BISECTION = 500_000  # agents times actions, beyond which it outlasts the search
+# Where agents value only their best action, bounds are so tight that a wider gap suggests a poor
+# set, and the general search is quick enough to try again.
+_DOUBTFUL, _RETRIES = 0.98, 2
 _TREE_ROUNDS = 20  # it goes one pick deeper in each, and then takes a few to finish
 _TREE_NODES = 100  # a problem too large for so many is never settled
 _TREE_QUERIES, _TREE_VALUES = 4000, 600_000  # enough to settle 20 actions, in about a second
@@ -26,13 +29,14 @@ _TREE_QUERIES, _TREE_VALUES = 4000, 600_000  # enough to settle 20 actions, in a
 def refined(state: OutlierState) -> tuple[int, ...]:
     if not state.constraint.usable.any():
         return ()
+    search = Search(state, None)
     with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
         search = raise_assured_value(state)
         with state.limits.allowance(_LEFTOVER_ROUNDS):
             serve_the_rest(search)
     while state.settings.effort == "until_limit" and not state.proven:
         state.stopper.check()
-        Search(state, state.oracle.model).improve(2)
+        search.improve(2)
     return state.best.selected
 
 
@@ -64,6 +68,10 @@ def raise_assured_value(state: OutlierState) -> Search:
     if not search.model:
         with limits.allowance(0.4 * rounds):
             search.improve(effort)
+    if search.model and state.oracle.max_type.all() and not is_compiled(state, search.model):
+        for _ in range(0 if state.previous else _RETRIES):
+            if state.best.value < _DOUBTFUL * state.bound:
+                search.improve(effort)
     if state.best.value > value * (1 + TIE):
         with limits.allowance(2):
             lower_the_bound(state, floor=target_above(state.best.value))

@@ -9,7 +9,7 @@ import numpy as np
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import FleetModel, MaxModel, Model
-from robust_selection.solvers.criterion import TIE, Criterion
+from robust_selection.solvers.criterion import Criterion
 from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks
 from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
@@ -21,8 +21,7 @@ from robust_selection.solvers.tolerance.losses import (
     check_assurable,
     evaluations,
 )
-
-_BOUND_SLACK = 1e-5  # as in a plain search
+from robust_selection.solvers.tolerance.rows import target_above
 
 
 class OutlierState(SearchState):
@@ -45,14 +44,14 @@ class OutlierState(SearchState):
         return np.isfinite(self.ceilings)
 
     @property
-    def upper_bound(self) -> float | None:
+    def _is_bound_sound(self) -> bool:
         self._heed_faults()
-        value, is_covered = self.best.value, self._known_faults <= self.criterion.outlier_agents
-        if not (self.is_constraint_sound and is_covered) or self.bound == np.inf:
-            return None
-        if value * (1 - _BOUND_SLACK) > self.bound:
-            return None
-        return value if value >= self.bound * (1 - TIE) else self.bound
+        is_covered = self._known_faults <= self.criterion.outlier_agents
+        return self.is_constraint_sound and is_covered and self.bound < np.inf
+
+    def lower_ceilings(self) -> None:
+        super().lower_ceilings()
+        self.bound = self.criterion.worth(self.ceilings)  # those of the sound agents alone
 
     def declare_bound(self, bound: float) -> None:
         self._heed_faults()
@@ -61,7 +60,7 @@ class OutlierState(SearchState):
     def declare_refuted(self, target: float) -> None:
         """No feasible set is worth so much."""
         value = self.best.value
-        self.declare_bound(value if target <= max(value * (1 + 2 * TIE), 1e-300) else target)
+        self.declare_bound(value if target <= target_above(value) else target)
 
     def ask_plainly(self, queries: Sequence[Query], *, raw: bool = False) -> list[Answer]:
         """The oracle's answers, whose sets are not taken for results."""

@@ -64,8 +64,9 @@ class Tree:
         nodes: list[tuple[_Node, Indices]] = []
         queries: list[Query] = []
         values = 0
-        while self._stack and len(nodes) < _NODES_PER_ROUND and values < _VALUES_PER_ROUND:
-            node = self._stack.pop()
+        for node in reversed(self._stack[-_NODES_PER_ROUND:]):
+            if values >= _VALUES_PER_ROUND:
+                break
             working = losses.working(node.fixed)
             counts = range(min(losses.failures, len(working)) + 1)
             bases = [base for count in counts for base in remainders(working, count)]
@@ -76,7 +77,7 @@ class Tree:
         families = [
             self._children(node, left, [next(answers) for _ in left]) for node, left in nodes
         ]
-        self._stack += reversed([child for children in families for child in children])
+        self._stack[-len(nodes) :] = reversed([child for each in families for child in each])
         state.report()
         return len(queries), values
 
