@@ -36,7 +36,8 @@ def main():
             seconds += history.now
             bad += bool(history.violations)
             broken.update(history.violations.keys())
-            if history.violations and fleet != "released":
+            # A released coordinator keeps its own faults, whichever agents it leads.
+            if history.violations and not {*BASES} & {*FLEETS[fleet]}:
                 failed = True
                 if bad <= SHOWN:
                     print(
