@@ -94,6 +94,8 @@ class Parameters:
         def consider(changes: Sequence[Any]) -> Any:
             self._proposed = {each.name: each.value for each in changes if each.name in self._live}
             try:
+                if unset := [name for name, value in self._proposed.items() if value is None]:
+                    raise InputError(f"parameter {unset[0]}: it can be changed, but not deleted")
                 if self._proposed:
                     apply()
             except InputError as error:

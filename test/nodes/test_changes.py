@@ -57,6 +57,7 @@ def test_an_operator_changes_the_rules_and_marks_sites_while_it_runs(fleet, tmp_
         ("time_limit", "soon", "a finite number"),
         ("limit", 1.5, "limit"),
         ("failed_sites", ["s31"], "no site is named"),
+        ("failed_sites", None, "not deleted"),
         ("scenario", "other.yaml", "read-only"),
     ]:
         refusal = fleet.set("coordinator", name, value)
