@@ -96,7 +96,10 @@ def test_the_policy_has_nothing_but_enclaves_where_sros2_expects_them():
     assert [each.get("path") for each in enclaves] == roles
 
 
-def test_a_nested_objective_loads_and_what_it_logs_reaches_the_ros_log(fleet, tmp_path, capfd):
+def test_a_nested_objective_loads_and_what_it_logs_reaches_the_ros_log(
+    fleet, tmp_path, capfd, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text(
         "import logging\n"
         "def make(agent, actions, **options):\n"
@@ -104,7 +107,7 @@ def test_a_nested_objective_loads_and_what_it_logs_reaches_the_ros_log(fleet, tm
         "    return len\n"
     )
     (file := tmp_path / "parameters.yaml").write_text(
-        f"/**:\n  ros__parameters:\n    objective:\n      type: '{tmp_path}/own.py:make'\n"
+        "/**:\n  ros__parameters:\n    objective:\n      type: 'own:make'\n"
         "      region: {radius: 8, centre: [1.5, 2.0]}\n"
     )
     fleet.start("agent", None, ("--ros-args", "--params-file", str(file), "--"), name="r1")
