@@ -56,13 +56,16 @@ def test_new_candidates_are_selected_from_and_published_as_poses(fleet):
 
 
 def test_an_attack_is_refused_by_default_and_obeyed_where_allowed(fleet):
-    fleet.agent("r1")
+    fleet.agent("r1", share_model=False)
     fleet.agents("r2", "r3", allow_attacks=True)
     fleet.coordinator()
     attacker = fleet.start("attacker", agents=["r1"])
     refused = fleet.latest(topics.ATTACK).report
     assert (refused.removed, refused.after) == ((), refused.before)
     attacker.terminate()
+    beats = fleet.heard(topics.HEARTBEAT)
+    fleet.until(lambda: {beat.name for beat in beats} == set(EVERYONE))
+    assert {beat.name for beat in beats if not beat.shares_model} == {"r1"}
 
     fleet.start("attacker", "second", agents=["r3"], replan=True)
     report = fleet.latest(topics.ATTACK, lambda attack: attack.report.replanned).report

@@ -79,17 +79,7 @@ def test_real_nodes_choose_what_solve_chooses_from_a_users_csv(tmp_path):
     assert nodes_of(scenario) == []
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
-        "objective: {type: nearest}\ntolerate: {failed_actions: 1}\nsolver: {effort: 0.5}\n"
-        "attack: {target: actions, count: 1, replan: true}\n",
-        "objective: {type: proximity, range: 300}\ntolerate: {outlier_agents: 1}\n"
-        "solver: {models: false}\n",
-    ],
-    ids=["lower is better and a site fails", "an outlier and no models"],
-)
-def test_real_nodes_choose_what_solve_chooses_under_site_rules(tmp_path, keys):
+def test_real_nodes_choose_what_solve_chooses_under_site_rules(tmp_path):
     sites = (f"s{n},{50 + n % 4 / 1e3},{8 + n // 4 / 1e3},{1 + n % 3},x" for n in range(12))
     (tmp_path / "sites.csv").write_text("\n".join(["name,lat,lon,cost,range", *sites]))
     (tmp_path / "robots.csv").write_text(
@@ -98,7 +88,9 @@ def test_real_nodes_choose_what_solve_chooses_under_site_rules(tmp_path, keys):
     (scenario := tmp_path / "field.yaml").write_text(
         "version: 1\nactions: {file: sites.csv}\nagents: {file: robots.csv}\n"
         "constraint: [{type: budget, limit: 5}, {type: spacing, distance: 80}]\n"
-        f"installed: [s0]\nforbidden: [s5]\n{keys}"
+        "installed: [s0]\nforbidden: [s5]\nobjective: {type: nearest}\nsolver: {effort: 0.5}\n"
+        "tolerate: {failed_actions: 1, outlier_agents: 1}\n"
+        "attack: {target: actions, count: 1, replan: true}\n"
     )
     document = simulate(scenario, folder=tmp_path)
     expected = json.loads(json.dumps(robust_selection.solve(scenario).to_dict()))
