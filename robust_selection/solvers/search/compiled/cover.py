@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_selection.problem.entities import Indices
+from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.search.compiled import cover_kernel
 from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace, starts_of
@@ -63,7 +63,7 @@ class CoverLandscape(Landscape):
         actions = np.concatenate([actions, np.full(len(spared), NONE)])
         values = np.concatenate([values, task.empties[spared]])
         values[values >= task.caps[agents]] = np.inf
-        order = np.argsort(values, kind="stable")
+        order = _rising(values)
         agents, actions, values = agents[order], actions[order], values[order]
         real = np.flatnonzero(actions != NONE)[::-1]
         agent_starts, actions_of = _grouped(agents[real], actions[real], count)
@@ -100,6 +100,14 @@ class CoverLandscape(Landscape):
             short_places=np.argsort(short).astype(np.int64),
         )
         return Lane(self, (links, cover), self.walk(np.zeros((_ENTRANTS, slots), np.int64).T))
+
+
+def _rising(values: Floats) -> Indices:
+    """A stable argsort, from two sorts that are not stable and together three times quicker."""
+    order = np.argsort(values)
+    ranks = np.zeros(len(values), np.int64)
+    np.cumsum(values[order[1:]] != values[order[:-1]], out=ranks[1:])
+    return np.sort(ranks << 32 | order) & 0xFFFFFFFF
 
 
 def _grouped(keys: Indices, items: Indices, count: int) -> tuple[Any, Any]:

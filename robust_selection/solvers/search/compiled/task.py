@@ -13,6 +13,7 @@ from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import CoverageModel, FleetModel, MaxModel, Model
 from robust_selection.problem.models.table import TableModel
 from robust_selection.problem.models.targets import TargetModel
+from robust_selection.problem.objectives.table import MaxTable
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import NO_CANDIDATES
 
@@ -48,7 +49,7 @@ class Task:
 
     @cached_property
     def is_max_type(self) -> bool:
-        return all(isinstance(model, MaxModel) for model in self.model.agent_models)
+        return all(isinstance(objective, MaxTable) for _, objective in self.model.groups)
 
     @cached_property
     def usable(self) -> Mask:
@@ -100,7 +101,7 @@ class Task:
 
     def ranks(self, selected: Sequence[int]) -> Floats:
         """Each agent's value, or infinity if it is content. Only max type allows for failures."""
-        if not self.is_max_type:
+        if not (self.failures and self.is_max_type):
             values = self.model.evaluate(tuple(sorted(selected)), NO_CANDIDATES)[0]
         elif len(selected) + len(self.model.installed) <= self.failures:
             values = self.empties
@@ -149,7 +150,7 @@ class Task:
     @property
     def fits_in_memory(self) -> bool:
         models, slots = self.model.agent_models, self.slots()
-        with_targets = len({model for model in models if isinstance(model, TargetModel)})
+        with_targets = len({model.digest for model in models if isinstance(model, TargetModel)})
         rows = max(with_targets * (slots + 1), slots + len(self.model.installed))
         return rows * (slots + len(self.model.installed) + LEAST_CHOICE) <= MOST_GAINS
 
