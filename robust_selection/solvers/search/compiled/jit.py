@@ -31,9 +31,14 @@ def entry_point(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    # Before it reads its cache, Numba spends 0.3 s on importing the rest of its compiler. Code that
+    # allocates nothing needs none of that.
+    with suppress(AttributeError):
+        kernel._cache.load_overload = kernel._cache._load_overload
+    return kernel
 
 
 def _cache_folder() -> Path | None:

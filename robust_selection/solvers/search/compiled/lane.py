@@ -87,12 +87,8 @@ class Lane:
         self.plan(wanted[walk.slots[wanted] == NONE], leaving)
         self.now["level"], self.now["last_gain"] = -np.inf, self.now["step"]
         self.now["kicks"] = kicks
-        self.forget()
         self.advance()
         walk.held[:] = NONE
-
-    def forget(self) -> None:
-        """Drop what the last walk learnt."""
 
     def actions(self, by_slot: Any) -> tuple[int, ...]:
         members = by_slot[self.landscape.first_slot :]

@@ -17,6 +17,7 @@ from robust_selection.solvers.bounds.lagrangian import weighted_sums
 from robust_selection.solvers.search.compiled import swap_kernel
 from robust_selection.solvers.search.compiled.failure_kernel import Losses
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace
+from robust_selection.solvers.search.compiled.move_kernel import NONE
 from robust_selection.solvers.search.compiled.swap_kernel import Goals
 from robust_selection.solvers.search.compiled.task import LEAST_CHOICE, MOST_GAINS, Task
 from robust_selection.solvers.search.compiled.value_kernel import Values
@@ -64,7 +65,7 @@ class SwapLandscape(Landscape):
         little.
         """
         is_graded = len(self._fleet.chances) > 0
-        work = 6e8 * (2.5 if self._task.failures else 1.5 if is_graded else 1)
+        work = 3.5e8 * min(2, max(1, picks / 12)) * (3 if self._task.failures or is_graded else 1)
         pace = Pace(
             steps=800 * picks * self._views,
             work=work,
@@ -121,6 +122,8 @@ class SwapLandscape(Landscape):
             deferred=zeros(
                 self._views, np.diff(fleet.holder_starts[fleet.target_starts]).max() + 1
             ),
+            carried=zeros(self.slots + 1),
+            carried_at=np.zeros(self.slots + 1, np.uint32),
             live=np.zeros(slots + 1, np.uint32),
         )
         losses = Losses(
@@ -143,14 +146,26 @@ class SwapLandscape(Landscape):
             nothing=zeros(size),
         )
         lane = _SwapLane(self, (fleet, state, losses, goals), self.walk(zeros(slots, size)))
-        installed = self.pool.searchsorted(self._task.model.installed)
-        lane.plan(installed, range(len(installed)))
+        lane.install(self.pool.searchsorted(self._task.model.installed))
         return lane
 
 
 class _SwapLane(Lane):
-    def forget(self) -> None:
-        self.arguments[3].weights[:] = _FIRST_WEIGHT
+    def install(self, installed: Indices) -> None:
+        self._installed, self._room = installed, self.walk.room.copy()
+        self.plan(installed, range(len(installed)))
+
+    def restart(self, selected: Sequence[int], kicks: int) -> None:
+        _, state, _, goals, _, walk = self.arguments
+        if not selected:  # wiping the tables is five times quicker than taking each member out
+            for array in state:
+                array.fill(0)
+            walk.members[:], walk.slots[:], walk.room[:] = NONE, NONE, self._room
+            self.now["top"], self.now["has_begun"], goals.is_stale[:] = self.now["first"], 0, True
+            self.install(self._installed)
+            self.advance()
+        goals.weights[:] = _FIRST_WEIGHT
+        super().restart(selected, kicks)
 
 
 def _distinct_rows(task: Task) -> Indices:

@@ -10,6 +10,8 @@ with them one for each of its few worst losses.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from robust_selection.solvers.search.compiled.jit import compiled
 from robust_selection.solvers.search.compiled.move_kernel import NONE, Walk
 
@@ -35,6 +37,9 @@ class Fleet(NamedTuple):
     starts: Any
     actions: Any  # by target, those that see it
     chances: Any
+    flip_starts: Any
+    flipped: Any  # by target, the actions that see either it or the one before, but not both
+    flips: Any  # 1 if it, -1 if the one before
     cell_starts: Any  # by action and agent
     targets: Any  # by action and agent, those that it sees
     target_chances: Any
@@ -58,6 +63,8 @@ class Values(NamedTuple):
     new_chances: Any
     live: Any
     deferred: Any
+    carried: Any  # by row of gains
+    carried_at: Any
 
 
 @compiled
@@ -100,13 +107,13 @@ def exchange(
             if not state.failed[view, slot]:
                 post(fleet, state, now, agent, view, touched, sign, slot)
         if sign < 0:
-            _rehold(fleet, state, touched, slot)
+            _rehold(fleet, state, touched, slot, is_graded)
     now.work -= 8 * count
     return True
 
 
 @compiled
-def _rehold(fleet: Fleet, state: Values, touched: Any, slot: int) -> None:
+def _rehold(fleet: Fleet, state: Values, touched: Any, slot: int, is_graded: bool) -> None:
     """Holders stay in the order of their slots, so that rounded products depend on no route."""
     for index in range(len(touched)):
         target, chance = touched[index], state.new_chances[index]
@@ -117,15 +124,19 @@ def _rehold(fleet: Fleet, state: Values, touched: Any, slot: int) -> None:
         if chance == NONE:
             for later in range(place, end - 1):
                 state.holders[later] = state.holders[later + 1]
-                state.holder_chances[later] = state.holder_chances[later + 1]
+                if is_graded:
+                    state.holder_chances[later] = state.holder_chances[later + 1]
             state.holder_counts[target] -= 1
             continue
         if place == end or state.holders[place] != slot:
             for later in range(end, place, -1):
                 state.holders[later] = state.holders[later - 1]
-                state.holder_chances[later] = state.holder_chances[later - 1]
+                if is_graded:
+                    state.holder_chances[later] = state.holder_chances[later - 1]
             state.holder_counts[target] += 1
-        state.holders[place], state.holder_chances[place] = slot, chance
+        state.holders[place] = slot
+        if is_graded:
+            state.holder_chances[place] = chance
 
 
 @compiled
@@ -143,6 +154,9 @@ def post(
 
     A change of one slot takes the targets away and adds them again. What is sure to be added again
     is `deferred` meanwhile, so that a row of gains is gone through once, or not at all.
+
+    Neighbouring targets are seen by nearly the same actions. So an amount for one target's actions
+    is `carried` on to the next target, and only the few actions that differ are corrected.
     """
     has_gains = view < len(state.values) - 1
     gains = state.gains[view - fleet.tables * fleet.views if has_gains else 0]
@@ -165,7 +179,6 @@ def post(
             left = _undetected(state, weight, count, count)
             work += 2 * count * count
         value += weight - left if is_graded else weight * min(count, redundancy)
-        first, last = fleet.starts[target], fleet.starts[target + 1]
         for holder in range(NONE, count if is_graded or count <= redundancy else 0):
             row, amount, comes_again = 0, left, True
             if holder != NONE:
@@ -179,15 +192,33 @@ def post(
                 if sign < 0:
                     deferred[mark] = amount
                 amount, mark = amount - deferred[mark], mark + 1
-            if amount:
-                into, amount = gains[row], sign * amount
-                if is_graded:
-                    for entry in range(first, last):
-                        into[fleet.actions[entry]] += amount * fleet.chances[entry]
-                else:
-                    for entry in range(first, last):
-                        into[fleet.actions[entry]] += amount
-                work += 10 + (last - first) * (3 if is_graded else 2) // 4
+            if not amount:
+                continue
+            into, amount = gains[row], sign * amount
+            if is_graded:
+                for entry in range(fleet.starts[target], fleet.starts[target + 1]):
+                    into[fleet.actions[entry]] += amount * fleet.chances[entry]
+                work += 10 + (fleet.starts[target + 1] - fleet.starts[target]) * 3 // 4
+            else:
+                carried, at = state.carried[row], state.carried_at[row]
+                if carried:
+                    first, last = fleet.flip_starts[at + 1], fleet.flip_starts[target + 1]
+                    if last - first < fleet.starts[at + 1] - fleet.starts[at]:
+                        for flip in range(first, last):
+                            into[fleet.flipped[flip]] -= carried * fleet.flips[flip]
+                    else:
+                        first, last = fleet.starts[at], fleet.starts[at + 1]
+                        for entry in range(first, last):
+                            into[fleet.actions[entry]] += carried
+                        carried = 0
+                    work += 6 + (np.int64(last) - first) // 2
+                state.carried[row], state.carried_at[row] = carried + amount, target
+    for row in range(len(state.carried)):
+        if state.carried[row]:
+            at = state.carried_at[row]
+            for entry in range(fleet.starts[at], fleet.starts[at + 1]):
+                gains[row, fleet.actions[entry]] += state.carried[row]
+            state.carried[row] = 0
     state.values[view] += sign * value
     now.work -= work
 

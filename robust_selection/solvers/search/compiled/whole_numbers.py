@@ -8,6 +8,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.models import CoverageModel, DetectionModel, MaxModel, SumModel
 from robust_selection.problem.models.targets import TargetModel
+from robust_selection.problem.objectives.runs import Runs
 from robust_selection.solvers.search.compiled import value_kernel
 from robust_selection.solvers.search.compiled.lane import starts_of
 from robust_selection.solvers.search.compiled.move_kernel import NEVER
@@ -81,6 +82,7 @@ def _pairs(parts: list[Any], size: int, agents: int, is_graded: bool) -> dict[st
     """From a matrix by target for each of the last agents."""
     cells = np.zeros((size, agents), np.intp)
     starts, actions, targets, chances, target_chances = np.zeros(1), *np.zeros((4, 0))
+    runs = Runs(*np.zeros((3, 0), np.intp))
     if parts:
         from scipy.sparse import csr_matrix
 
@@ -94,7 +96,13 @@ def _pairs(parts: list[Any], size: int, agents: int, is_graded: bool) -> dict[st
             data = chances = np.rint(np.ldexp(shares, CHANCE_BITS)).astype(np.int32)
         by_action = csr_matrix((data, actions, starts), shape=(len(starts) - 1, size)).tocsc()
         targets, target_chances = by_action.indices, by_action.data if is_graded else chances
+        runs = Runs.of(by_action.T)
+    places = np.concatenate([runs.starts, runs.stops])
+    order = np.argsort(places, kind="stable")
     return {
+        "flip_starts": starts_of(np.bincount(places, minlength=len(starts))),
+        "flipped": np.tile(runs.actions, 2)[order].astype(np.uint16),
+        "flips": np.where(order < len(runs.starts), 1, -1).astype(np.int8),
         "starts": starts.astype(np.uint32),
         "actions": actions.astype(np.uint16),
         "chances": chances.astype(np.int32),
