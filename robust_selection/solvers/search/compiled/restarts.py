@@ -53,8 +53,12 @@ class _Runner:
         self.best = _Found(-np.inf, ())
         lane.now["aim"], lane.now["thrift"] = self.best.aim, self.best.thrift
         self.walks = self._debt = 0
+        self._has_started = False
 
     def start(self, selected: Sequence[int], kicks: int = 0) -> None:
+        if not self._has_started:
+            self._has_started = True
+            self.lane.advance()
         self.lane.restart(selected, kicks)
         self._note()
 
@@ -63,16 +67,16 @@ class _Runner:
         lane.now["goal"] = best.level
         work += self._debt
         while work > 0 and self.best.level < np.inf:
-            if lane.has_stalled:
-                self.walks += 1
-                self.restart(self.best if self.best.level > best.level else best)
+            if lane.has_stalled or not self._has_started:
+                self.walks += self._has_started
+                self._restart(self.best if self.best.level > best.level else best)
                 work += int(lane.now["work"]) - _RESTART_WORK
             self._advance(lane, work)
             work = int(lane.now["work"])
             self._note()
         self._debt = min(work, 0)
 
-    def restart(self, best: _Found) -> None:
+    def _restart(self, best: _Found) -> None:
         pace, picks = self.lane.landscape.pace, len(best.selected)
         for name, values in (("aim", _AIMS), ("thrift", _THRIFTS)):
             drawn = int(self._rng.random() * 2 * len(values))
@@ -163,20 +167,14 @@ class Restarts:
         advance: Callable[[Lane, int], None] = Lane.advance
         if self._tested:  # one lane, so that the tests come in one order
             count, advance = 1, self._tested.advance
-        runners: list[_Runner] = []
-        for _ in range(count):
-            lane = landscape.lane()
-            if not runners:
-                prepare(landscape.kernel, lane.arguments, self._stopper)
-            lane.advance()
-            runners.append(_Runner(lane, random.Random(self._rng.random()), advance))
+        lanes = [landscape.lane() for _ in range(count)]
+        prepare(landscape.kernel, lanes[0].arguments, self._stopper)
+        runners = [_Runner(lane, random.Random(self._rng.random()), advance) for lane in lanes]
         for start in starts:
             runners[0].start(start)
             self._offer(runners[0].best)
         if len(starts) > 1:
             runners[0].start(self._best.selected)
-        for runner in runners[1:]:
-            runner.restart(self._best)
         return runners
 
     def _offer(self, found: _Found) -> None:
