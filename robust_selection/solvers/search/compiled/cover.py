@@ -30,8 +30,8 @@ class CoverLandscape(Landscape):
         # On TSPLIB, nine best radii in ten came within 10 steps for each agent. One long walk did
         # better than many, but a budget needs fresh starts to change its mix of dear and cheap.
         self.pace = Pace(
-            steps=(20 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
-            work=2.5e8,
+            steps=(30 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
+            work=4e8,
             lanes=4,
             patience=20 * agents if task.constraint.is_matroid else 2 * agents + 50,
             fresh=0.0 if task.constraint.is_matroid else 0.5,
