@@ -208,3 +208,9 @@ def test_only_large_problems_are_worth_the_wait():
     assert not is_worthwhile(fleet(6, 125), Cardinality(125, 5))
     assert not is_worthwhile(fleet(20, 500), Cardinality(500, 1))
     assert is_worthwhile(fleet(20, 500), Cardinality(500, 10))
+
+
+def test_many_cheap_actions_replace_the_dear_one_that_comes_first():
+    model, rule = FleetModel([SumModel([90] + [1] * 150)]), Budget([100] + [1] * 150, 100)
+    found = compiled_search(model, rule, Stopper(), starts=[(0,)], seed=0)
+    assert len(found) == 100

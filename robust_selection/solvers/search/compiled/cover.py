@@ -27,8 +27,8 @@ class CoverLandscape(Landscape):
         self.start, self.level = starts[int(np.argmax(levels))], max(levels)
         self._links, self._given = self._sift()
         agents = len(task.empties)
-        # On TSPLIB, nine best radii in ten came within 10 steps for each agent. One long walk did
-        # better than many, but a budget needs fresh starts to change its mix of dear and cheap.
+        # On TSPLIB, nine best radii in ten came within 10 steps for each agent. So walks are long,
+        # but a budget needs fresh starts to change its mix of dear and cheap actions.
         self.pace = Pace(
             steps=(30 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
             work=4e8,
@@ -103,7 +103,7 @@ class CoverLandscape(Landscape):
 
 
 def _rising(values: Floats) -> Indices:
-    """A stable argsort, from two sorts that are not stable and together three times quicker."""
+    """A stable argsort, from two sorts that are not stable and together quicker."""
     order = np.argsort(values)
     ranks = np.zeros(len(values), np.int64)
     np.cumsum(values[order[1:]] != values[order[:-1]], out=ranks[1:])

@@ -61,8 +61,8 @@ class SwapLandscape(Landscape):
     def _pace(self, picks: int) -> Pace:
         """From the time that runs took to come within 0.2% of the best, on floors and networks.
 
-        The work is about six times that mean time. Halving or doubling any other number changed
-        little.
+        The work is about six times that mean time, and more for larger sets. The patience and the
+        steps out and in mattered little.
         """
         is_graded = len(self._fleet.chances) > 0
         work = 3.5e8 * min(2, max(1, picks / 12)) * (3 if self._task.failures or is_graded else 1)
@@ -78,7 +78,7 @@ class SwapLandscape(Landscape):
         )
         if is_graded:  # a step costs ten of coverage, and smooth slopes need no long walks
             pace = pace._replace(lanes=2, patience=5 + picks)
-        if not self.is_whole:  # one walk through many pools did better than several from scratch
+        if not self.is_whole:  # there is no time to start from scratch, and new pools beat patience
             patience = min(pace.patience, 20 + 2 * picks)
             pace = pace._replace(work=2 * work, lanes=2, patience=patience, fresh=0, kicked=0.05)
         return pace
@@ -87,9 +87,10 @@ class SwapLandscape(Landscape):
         """What most helps the worst-off agents, together and one by one, and some at random."""
         task = self._task
         outside = np.setdiff1d(np.flatnonzero(task.usable), start)
-        half = tuple(action for action in start if rng.random() < 0.75)
+        # Gains are over a part of the set, so that a replacement for a member scores too.
+        kept = tuple(action for action in start if rng.random() < 0.75)
         order = np.argsort(task.ranks(start), kind="stable")[task.outliers :]
-        base, extended = task.model.evaluate(half, outside)
+        base, extended = task.model.evaluate(kept, outside)
         weights = np.zeros(len(base))
         weights[order] = 1 / (np.arange(len(order)) + _FLATNESS * len(order))
         together = highest(weighted_sums(weights, extended), room)
@@ -157,7 +158,7 @@ class _SwapLane(Lane):
 
     def restart(self, selected: Sequence[int], kicks: int) -> None:
         _, state, _, goals, _, walk = self.arguments
-        if not selected:  # wiping the tables is five times quicker than taking each member out
+        if not selected:  # wiping the tables is quicker than taking each member out
             for array in state:
                 array.fill(0)
             walk.members[:], walk.slots[:], walk.room[:] = NONE, NONE, self._room

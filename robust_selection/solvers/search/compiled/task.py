@@ -1,5 +1,6 @@
 """What one compiled search is asked for, and what follows from that without Numba."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ from robust_selection.solvers.team import NO_CANDIDATES
 
 MOST_GAINS = 8_000_000  # in one lane's tables, which then take 64 MB
 LEAST_CHOICE = 32  # a pool of actions has so many more than a set can
-_SPARE_SLOTS = 8
+_LEAST_SLOTS = 64  # they cost little while they are empty
 _TRIES, _MOST_STUCK = 32, 8  # actions for an agent, and agents left with none: a test may be slow
 
 Kept = TypeVar("Kept")
@@ -82,9 +83,9 @@ class Task:
     @property
     def ceilings(self) -> Floats:
         """No set assures more: all actions together, less those that are best alone."""
-        return (
-            self.kept("ceilings", self.failures, self._ceilings) if self.failures else self.wholes
-        )
+        if not self.failures:
+            return self.wholes
+        return self.kept("ceilings", self.failures, self._ceilings)
 
     @property
     def wholes(self) -> Floats:
@@ -121,18 +122,16 @@ class Task:
         while len(chosen) < most and is_stuck.sum() < _MOST_STUCK:
             stopper.check()
             ranks = np.where(is_stuck, np.inf, self.ranks(chosen))
-            agent, options = (
-                np.argsort(ranks, kind="stable")[self.outliers],
-                np.flatnonzero(is_open),
-            )
+            agent = np.argsort(ranks, kind="stable")[self.outliers]
+            if ranks[agent] == np.inf:
+                break
+            options = np.flatnonzero(is_open)
             if self.is_max_type:
                 gains = self.singles[agent, options] - ranks[agent]
             else:
                 model = self.model.agent_models[agent]
                 value, extended = model.evaluate([*chosen, *self.model.installed], options)
                 gains = extended - value
-            if ranks[agent] == np.inf:
-                break
             is_stuck[agent] = True
             for action in options[highest(gains, min(_TRIES, np.sum(gains > 0)))].tolist():
                 is_open[action] = False
@@ -144,8 +143,10 @@ class Task:
 
     def slots(self, known_picks: int = 0) -> int:
         """How many members to allow for. A budget's `most_picks` may be far beyond any good set."""
-        likely = 2 * max(self.constraint.typical_picks, known_picks) + _SPARE_SLOTS
-        return min(self.constraint.most_picks, int(self.usable.sum()), max(likely, 64))
+        likely = max(2 * max(self.constraint.typical_picks, known_picks), _LEAST_SLOTS)
+        if self.constraint.cost(()) is not None:  # as many cheap actions as the tables can afford
+            likely = max(likely, math.isqrt(MOST_GAINS // 8 // len(self.model.agent_models)))
+        return max(min(self.constraint.most_picks, int(self.usable.sum()), likely), known_picks)
 
     @property
     def fits_in_memory(self) -> bool:

@@ -21,7 +21,7 @@ from robust_selection.solvers.search.compiled.lane import Lane
 from robust_selection.solvers.search.compiled.move_kernel import NONE
 from robust_selection.solvers.stopping import Stopper
 
-# In the kernels' units. An effort of 1 comes to some 30,000 tests, whichever the kernel.
+# In the kernels' units. An effort of 1 ends after at most 48,000 tests without a gain.
 TESTED_WORK, _STEP_WORK, _TEST_WORK = 1.2e9, 100_000, 25_000
 _ENTRANTS = 12  # the most that a step tries of the best, and again of others for an addition
 _MARGIN = 0.1  # of a typical price, by which a corrected set lies on its side of 1
