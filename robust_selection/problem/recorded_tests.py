@@ -20,6 +20,11 @@ def is_users_own(part: Constraint) -> bool:
     return isinstance(part, IndependenceTest) or not _is_ours(type(part), "is_independent")
 
 
+def is_undeclared(part: Constraint) -> bool:
+    """Whether all that is known of it is that it allows the subsets of an allowed set."""
+    return is_users_own(part) and not part.is_matroid
+
+
 def watched(
     constraint: Constraint, on_test: Callable[[bool], None], *, remember: bool = False
 ) -> Constraint:

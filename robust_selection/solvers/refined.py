@@ -13,6 +13,7 @@ from itertools import count
 import numpy as np
 
 from robust_selection.problem.models import FleetModel
+from robust_selection.problem.recorded_tests import is_undeclared
 from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
@@ -157,6 +158,9 @@ def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
             bound_by_model(state)
         elif state.has_gap and not bound_by_covering(state, proof_only=is_first):
             return False
+    # Of a user's undeclared test, only branching learns anything.
+    if state.oracle.max_type.all() and any(map(is_undeclared, state.constraint.parts)):
+        Branching(state).run()
     return True
 
 

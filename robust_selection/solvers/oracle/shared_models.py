@@ -1,6 +1,7 @@
 """The agents' models, each trusted only for as long as its agent's own replies bear it out."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class SharedModels:
         answers: Iterable[CachedAnswer],
     ) -> bool:
         """Hold the model of these rows to replies. False if that drops any agent's."""
-        picked = slice(None) if len(rows) == len(agents) else list(rows)
+        picked: Any = slice(None) if len(rows) == len(agents) else list(rows)
         wrong = np.zeros(len(rows), bool)
         for answer in answers:
             for candidates, replied in answer.parts():
