@@ -50,16 +50,20 @@ class OccupancyGrid:
 
     def locate(self, points: ArrayLike) -> tuple[Indices, Indices, Mask]:
         """The row and column of each point, and whether it is on the map (else they are 0)."""
-        x, y, yaw = self.origin
-        cos, sin = math.cos(yaw), math.sin(yaw)
         height, width = self.cells.shape
-        with np.errstate(over="ignore", invalid="ignore"):
-            dx, dy = (np.asarray(points, np.float64).reshape(-1, 2) - (x, y)).T
-            u = (cos * dx + sin * dy) / self.resolution + _EDGE_SLACK
-            v = (cos * dy - sin * dx) / self.resolution + _EDGE_SLACK
+        u, v = self._from_world(points)
         inside = (u >= 0) & (u < width) & (v >= 0) & (v < height)
         rows, columns = (np.where(inside, axis, 0).astype(np.intp) for axis in (v, u))
         return rows, columns, inside
+
+    def _from_world(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        """Fractional column and row numbers."""
+        x, y, yaw = self.origin
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        with np.errstate(over="ignore", invalid="ignore"):
+            dx, dy = (np.asarray(points, np.float64).reshape(-1, 2) - (x, y)).T
+            u = (cos * dx + sin * dy) / self.resolution + _EDGE_SLACK
+            return u, (cos * dy - sin * dx) / self.resolution + _EDGE_SLACK
 
     def is_free(self, points: ArrayLike) -> Mask:
         rows, columns, inside = self.locate(points)
@@ -73,6 +77,26 @@ class OccupancyGrid:
         if self.free[row, column]:
             return None
         return "in unknown space" if self.cells[row, column] < FREE else "inside a wall"
+
+    def first_obstacle(self, start: ArrayLike, end: ArrayLike) -> tuple[float, float] | None:
+        """The centre of the first cell that blocks the straight way between two points on the map.
+
+        Nothing slips between two cells that meet at a corner, since the way enters one of them.
+        """
+        first, last = np.transpose(self._from_world(np.array([start, end])))
+        shares, steps = [], []
+        for axis, (a, b) in enumerate(zip(first, last, strict=True)):
+            lines = np.arange(math.floor(min(a, b)), math.floor(max(a, b))) + 1
+            shares.append((lines - a) / (b - a))
+            steps.append(
+                np.tile(np.eye(2, dtype=np.intp)[axis] * (1 if b > a else -1), (len(lines), 1))
+            )
+        in_order = np.concatenate(steps)[np.concatenate(shares).argsort(kind="stable")]
+        columns, rows = np.cumsum([first.astype(np.intp), *in_order], axis=0).T
+        for index in np.flatnonzero(~self.free[rows, columns])[:1]:
+            x, y = self.to_world(columns[index] + 0.5, rows[index] + 0.5).tolist()
+            return x, y
+        return None
 
     def free_points(self, spacing: float, clearance: float = 0.0) -> Floats:
         """The points of a square lattice along the map's axes that have this much room."""

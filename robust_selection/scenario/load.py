@@ -18,6 +18,7 @@ from robust_selection.scenario.coordinates import NoPosition, Places, settle
 from robust_selection.scenario.files.documents import Document, read_yaml
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.model import Scenario
+from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes
 from robust_selection.scenario.names import checked_name, frame_name
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import ObjectiveSpec
@@ -126,7 +127,7 @@ class _Loader:
                 f"{document.where('agents')}: {len(agents):,} agents times {len(actions):,} "
                 f"actions is over the limit of {limits.MAX_MATRIX_CELLS:,}"
             )
-        names = [agent.name for agent in agents]
+        names, sites = [agent.name for agent in agents], [action.name for action in actions]
         rules = self._rules.checked(actions, names, self._keepout, document)
         own = objectives.own(agents)
         # A robot that joins later takes the fleet's objective, even if no listed one does.
@@ -140,10 +141,12 @@ class _Loader:
             actions=tuple(entry.action() for entry in actions),
             agents=tuple(entry.agent() for entry in agents),
             settings=read_settings(document, self._seed, fleet_sense(specs), names),
-            attack=read_attack(*attack, names, [action.name for action in actions], self._seed),
+            attack=read_attack(*attack, names, sites, self._seed),
             rules=rules,
             datum=self._datum,
             keepout=self._keepout,
+            routes=read_routes(document, agents, self._terrain, self._datum, self._notes),
+            events=read_events(document, names, sites, self._seed),
             _notes=(),
             _terrain=self._terrain,
             _entries=actions,
@@ -185,7 +188,7 @@ class _Loader:
                 rules.number_columns,
                 [*rules.inline_keys, "installed", "forbidden"],
             ),
-            AGENTS: Wanted(["objective"]),
+            AGENTS: Wanted(["objective"], inline=ROUTE_KEYS),
         }
 
     def _entries(self, role: Role) -> list[Entry]:

@@ -13,7 +13,9 @@ from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.route import Route
 from robust_selection.scenario import live_candidates, rosters
+from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import as_sentence
 from robust_selection.scenario.objectives.review import mixed_units
@@ -45,6 +47,8 @@ class Scenario:
     rules: RulesSpec
     datum: Datum | None
     keepout: OccupancyGrid | None
+    routes: Mapping[str, Route]  # by agent
+    events: tuple[Event, ...]
     _notes: tuple[str, ...]
     _terrain: Terrain
     _entries: Sequence[Entry]  # the actions, with what the constraint needs of them
@@ -63,6 +67,11 @@ class Scenario:
     def is_random(self) -> bool:
         """Whether another seed puts the actions or the agents elsewhere."""
         return any(layout.is_random for layout in self._layouts.values())
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether a simulation of it changes over time."""
+        return bool(self.routes or self.events)
 
     @property
     def has_objective(self) -> bool:

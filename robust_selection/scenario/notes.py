@@ -24,6 +24,7 @@ _USES = {
     },
     "agents": {
         "range|radius": "a robot can have its own under objectives",
+        "route|speed": "only robots that are listed in the scenario itself can have a route",
         "weight|priority": "all robots count alike, and solver.normalize evens out their scales",
     },
     "table": {

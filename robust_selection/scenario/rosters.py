@@ -88,11 +88,15 @@ def at_place(x: float, y: float, where: str) -> Entry:
 
 @dataclass(frozen=True)
 class Wanted:
-    """What to read besides names and positions. An inline list may also have `tolerated`."""
+    """What to read besides names and positions.
+
+    A list inside the scenario may also have `inline`, which is read, and `tolerated`, which is not.
+    """
 
     text: Sequence[str]
     numbers: Sequence[str] = ()
     tolerated: Sequence[str] = ()
+    inline: Sequence[str] = ()
 
 
 def read_listed(
@@ -102,6 +106,7 @@ def read_listed(
     given, used = document.data[role.key], ["name", *POSITION_KEYS, *wanted.text, *wanted.numbers]
     known = list(dict.fromkeys([*used, *wanted.tolerated]))
     if isinstance(given, list):
+        used, known = [*used, *wanted.inline], [*known, *wanted.inline]
         listing = Listing([_inline(document, role, index, known) for index in range(len(given))])
         used += [key for key in known if key.casefold() in used]
         unused = (key for record in listing.records for key in record.values if key not in used)
