@@ -1,5 +1,6 @@
 """The attacker node: removes agents or sites from a selection and measures what remains."""
 
+import functools
 import sys
 import time
 from typing import Any
@@ -27,6 +28,7 @@ class AttackerNode(FleetNode):
             self._silence_timeout(),
             read("query_timeout", usual.query, "Seconds for a live agent's report.", least=1),
         )
+        self._given = self._read_scenarios_plan()
         self._attacker = Attacker(
             new_instance(),
             self._read_plan(),
@@ -39,15 +41,20 @@ class AttackerNode(FleetNode):
         self._connect(publish=topics.FROM_ATTACKER, subscribe=topics.TO_ATTACKER)
         self._hold_for_recorder_if_asked()
         self.create_service(Trigger, self._in_fleet(topics.ATTACK_SERVICE), self._on_request)
+        self._declared.on_change(lambda: self._attacker.change_plan(self._read_plan()))
         self._every(_TICK, self._attacker.tick)
         self._enter_service(self._health)
 
-    def _read_plan(self) -> AttackPlan:
-        read, given = self._declared.read, AttackPlan()
-        if path := read("scenario", "", "A scenario file, whose attack gives the defaults."):
-            from robust_selection.scenario.load import load_scenario
+    def _read_scenarios_plan(self) -> AttackPlan:
+        description = "A scenario file, whose attack gives the defaults."
+        if not (path := self._declared.read("scenario", "", description)):
+            return AttackPlan()
+        from robust_selection.scenario.load import load_scenario
 
-            given = load_scenario(path).attack
+        return load_scenario(path).attack
+
+    def _read_plan(self) -> AttackPlan:
+        read, given = functools.partial(self._declared.read, live=True), self._given
         agents = tuple(read("agents", list(given.agents), "Whom the strategy `named` removes."))
         actions = tuple(read("actions", list(given.actions), "The sites that `named` strikes."))
         target = "actions" if actions and not agents else "agents" if agents else given.target

@@ -7,7 +7,7 @@ says when the robot can act. This module joins them and tells the fleet the agen
     waiting   it lacks a recent pose, or a map           no        yes             once it has them
     waiting   it is disabled                             no        yes             once enabled
     ready     otherwise                                  yes       yes             yes
-    removed   an attacker said so, until it restarts     no        yes             no
+    removed   an attacker said so, until enabled again   no        yes             no
     leaving   it shuts down                              no        yes             no
 """
 
@@ -135,8 +135,11 @@ class Responder:
         self._lacks = reason
 
     def enable(self, enabled: bool) -> None:
-        """Leave the fleet for a while, or come back."""
-        if enabled != self.enabled:
+        """Leave the fleet for a while, or come back, also from an attack."""
+        was_removed = enabled and self.removed
+        if was_removed:
+            self.answerer.rejoin()
+        if enabled != self.enabled or was_removed:
             self.enabled = enabled
             if not enabled:
                 self.answerer.cancel()

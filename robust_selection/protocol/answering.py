@@ -23,6 +23,7 @@ from robust_selection.protocol.records import (
     RunPage,
     Selection,
     Status,
+    Value,
     split_run,
     supersedes,
 )
@@ -65,6 +66,7 @@ class Answerer:
         self._contexts: dict[str, RunContext] = {}
         self._latest: RunContext | None = None
         self._reusable: RunContext | None = None
+        self._attacked: str | None = None  # kept however many runs follow, as in a moving fleet
         self._lacking: PageCollector | None = None
         self._early: deque[QueryPacket] = deque(maxlen=_PARTS_KEPT)  # came before their run
         self._queue: list[Job] = []
@@ -76,6 +78,11 @@ class Answerer:
     @property
     def removed(self) -> bool:
         return self._reporter.removed
+
+    def rejoin(self) -> None:
+        """End a removal by the attacker, whose order is then outdated."""
+        self._reporter.removed = False
+        self._contexts.pop(self._attacked or "", None)
 
     @property
     def struck(self) -> set[str]:
@@ -195,8 +202,8 @@ class Answerer:
         if struck := self.struck.difference(run.failed_actions):
             context.struck = tuple(e for e, each in enumerate(run.actions) if each.name in struck)
         self._latest = self._contexts[run.run] = context
-        if len(self._contexts) > _RUNS_KEPT:
-            del self._contexts[next(iter(self._contexts))]
+        for old in [each for each in self._contexts if each != self._attacked][:-_RUNS_KEPT]:
+            del self._contexts[old]
         if run.frame.lstrip("/") != self._frame:
             context.failure = f"it works in the frame {self._frame!r}, not {run.frame!r:.100}"
             self._beat()
@@ -228,8 +235,16 @@ class Answerer:
 
     def _hear_order(self, order: Order) -> None:
         context = self._contexts.get(order.run)
+        latest, (origin, number) = (
+            self._latest and split_run(self._latest.run),
+            split_run(order.run),
+        )
+        if context is None and latest and latest[0] == origin and latest[1] > number:
+            # That run is forgotten, and the attacker should not wait for it.
+            self._send(Value(self._name, self._instance, order.run, order.order, "failed", None))
         if context is None or not context.selection_heard:
             return
+        self._attacked = order.run
         if self._reporter.obey(context, order):
             if self.removed:
                 self.cancel()

@@ -59,15 +59,13 @@ class Attacker:
         enforce: bool = True,
         automatic: bool = True,
     ) -> None:
-        if plan.target == "actions" and not enforce:
-            raise InputError("an attack on actions needs live agents, so `enforce` must be true")
         self.last_attack: Attack | None = None
         self._order_ids = (f"{instance}-{count}" for count in itertools.count(1))
-        self._plan = plan
         self._timeouts = timeouts
         self._send = send
         self._clock = clock
         self._enforce = enforce
+        self.change_plan(plan)
         self._armed = automatic
         self._agents: Peers[Heartbeat] = Peers(timeouts.silence)
         self._selection: Selection | None = None
@@ -87,6 +85,12 @@ class Attacker:
     @property
     def sense(self) -> str:
         return self._selection.sense if self._selection else "max"
+
+    def change_plan(self, plan: AttackPlan) -> None:
+        """For the attacks that have yet to begin."""
+        if plan.target == "actions" and not self._enforce:
+            raise InputError("an attack on actions needs live agents, so `enforce` must be true")
+        self._plan = plan
 
     def receive(self, message: object) -> None:
         now = self._clock()
