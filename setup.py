@@ -9,7 +9,7 @@ MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "visualization"]
 BAGS = ["lz4", "mcap>=1.6", "rosbags>=0.11", "zstandard"]
 # colcon runs pytest only where the extra `test` names it.
 TESTS = ["pandas", "pyproj", "pytest", *BAGS]
-NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder"]
+NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder", "world"]
 
 shared_files = sorted(
     path

@@ -44,6 +44,12 @@
             <topic>/*map</topic>
           </topics>
         </profile>
+        <!-- The poses of a simulated robot. -->
+        <profile ns="/fleet" node="beside_world">
+          <topics subscribe="ALLOW">
+            <topic>/*agent_*/pose</topic>
+          </topics>
+        </profile>
         <!-- A robot's own node, here the example, adds its name and its own topics. -->
         <profile ns="/fleet" node="courier">
           <topics subscribe="ALLOW">
@@ -143,8 +149,41 @@
             <topic>robust_selection/selected_poses</topic>
             <topic>robust_selection/map</topic>
             <topic>robust_selection/markers</topic>
+            <topic>robust_selection/world</topic>
             <topic>/clock</topic>
           </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/world">
+      <profiles>
+        <!-- For simulations only: it can disable robots, fail sites and start attacks. -->
+        <profile ns="/fleet" node="world">
+          <topics publish="ALLOW">
+            <topic>robust_selection/world</topic>
+            <topic>robust_selection/world_markers</topic>
+            <topic>agent_*/pose</topic>
+            <topic>/*diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>robust_selection/heartbeat</topic>
+            <topic>robust_selection/status</topic>
+            <topic>robust_selection/run</topic>
+            <topic>robust_selection/selection</topic>
+            <topic>robust_selection/attack</topic>
+            <topic>/clock</topic>
+          </topics>
+          <services request="ALLOW">
+            <service>agent_*/enable</service>
+            <service>attacker/set_parameters_atomically</service>
+            <service>coordinator/set_parameters_atomically</service>
+            <service>robust_selection/start_attack</service>
+          </services>
           <services reply="ALLOW">
             <service>~/*</service>
           </services>

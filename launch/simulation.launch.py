@@ -1,5 +1,6 @@
-"""A whole fleet on this machine: the agents, the coordinator and the attacker."""
+"""A whole fleet on this machine: the agents, the coordinator, the attacker and any world."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,9 @@ def _actions(values: launching.Values) -> list[Any]:
     middleware = environment.get("RMW_IMPLEMENTATION")
     if middleware != os.environ.get("RMW_IMPLEMENTATION"):
         actions.append(LogInfo(msg=f"To see this fleet, set RMW_IMPLEMENTATION={middleware}"))
-    for command in plan.simulation_commands(scenario, bag):
+    for command in plan.simulation_commands(
+        scenario, bag, math.inf if scenario.is_moving else None
+    ):
         main, vital = command.executable == "coordinator", command.executable in plan.VITAL
         actions.append(launching.node(command, values, main=main, vital=vital, env=environment))
     return actions

@@ -19,10 +19,15 @@ _IS_OURS = {
 }
 
 
-def check_destination(option: str, path: Path | None) -> None:
+def check_destination(option: str, path: Path | None, *, animated: bool = False) -> None:
+    """`animated` says that the command has a timeline, so that its plot may be a GIF."""
     if path is None:
         return
     suffixes = _SUFFIXES.get(option)
+    if suffixes and option == "plot" and animated:
+        suffixes += (".gif",)
+    elif option == "plot" and path.suffix.lower() == ".gif":
+        raise InputError(f"--plot {path}: an animation needs simulate --duration, or analyze")
     if suffixes and (path.suffix.lower() not in suffixes or path.is_dir()):
         raise InputError(f"--{option} {path}: expected a file ending in {' or '.join(suffixes)}")
     if not (path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)):

@@ -66,7 +66,11 @@ class LocalFleet:
 
     def __exit__(self, *_: object) -> None:
         # In this order, a recording holds every message and no run caused by the shutdown.
-        for executables in (["coordinator", "attacker"], ["agent", "agent_group"], ["recorder"]):
+        for executables in (
+            ["world", "coordinator", "attacker"],
+            ["agent", "agent_group"],
+            ["recorder"],
+        ):
             _stop(self.running(executables))
 
     def start(self, command: NodeCommand) -> "subprocess.Popen[bytes]":

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from robust_selection.analysis.timeline import Timeline
 from robust_selection.api import open_scenario
 from robust_selection.cli.chosen_sites import write_chosen_sites
 from robust_selection.cli.destinations import check_destination
@@ -44,17 +45,22 @@ def _number_or_word(text: str) -> float | str:
         return text.replace("-", "_")
 
 
-def scenario_from(arguments: argparse.Namespace) -> Scenario:
+def scenario_from(arguments: argparse.Namespace, *, animated: bool = False) -> Scenario:
     for option in _WRITTEN:
-        check_destination(option, getattr(arguments, option, None))
+        check_destination(option, getattr(arguments, option, None), animated=animated)
     return open_scenario(
         arguments.scenario, arguments.algorithm, arguments.time_limit, arguments.effort
     )
 
 
 def deliver(
-    arguments: argparse.Namespace, scenario: Scenario, result: Result, bag: Path | None = None
+    arguments: argparse.Namespace,
+    scenario: Scenario,
+    result: Result,
+    bag: Path | None = None,
+    timeline: Timeline | None = None,
 ) -> Output:
+    """With a `timeline`, the `result` is that of its start."""
     result = result.located(scenario.actions, scenario.datum)
     written, failures = {}, []
     if bag and arguments.record:
@@ -62,24 +68,41 @@ def deliver(
     for kind in _WRITTEN:
         if path := getattr(arguments, kind):
             try:
-                _write(kind, path, scenario, result, bag)
+                _write(kind, path, scenario, result, bag, timeline)
                 written[kind] = str(path)
             except (InputError, OSError) as failure:
                 failures.append(f"the {kind} was not written: {failure}")
-    lines = result_lines(result)
+    lines, document = result_lines(result), result.to_dict()
+    if timeline:
+        lines = ["At the start", *lines, "", *timeline.lines()]
+        document |= timeline.to_dict()
     if written:
         lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
-    document = result.to_dict() | ({"written": written} if written else {})
+        document["written"] = written
     return Output(document, lines, 1 if failures else 0, "; ".join(failures) or None)
 
 
-def _write(kind: str, path: Path, scenario: Scenario, result: Result, bag: Path | None) -> None:
+def _write(
+    kind: str,
+    path: Path,
+    scenario: Scenario,
+    result: Result,
+    bag: Path | None,
+    timeline: Timeline | None,
+) -> None:
     if kind == "output":
         write_chosen_sites(path, scenario, result)
         return
     # Only now, since Matplotlib takes longer to import than a small problem to solve.
     from robust_selection.analysis.report.scenes import scene_of
 
+    if kind == "plot" and path.suffix.lower() == ".gif":
+        from robust_selection.analysis.report.animation import save_animation
+
+        if timeline is None:
+            raise InputError("the simulation ended before the robots set off")
+        save_animation(path, scene_of(scenario, result), timeline)
+        return
     if kind == "plot":
         from robust_selection.analysis.report.plots import save_picture
 

@@ -3,9 +3,11 @@
 import dataclasses
 import hashlib
 import json
+import math
 import os
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,7 +22,8 @@ AGENT_PROCESSES = 16
 # Holds the id of the process without which a node is to stop.
 PARENT_VARIABLE = "ROBUST_SELECTION_PARENT"
 BAD_CONFIGURATION = 2  # a node's exit status
-VITAL = ("coordinator", "attacker", "recorder")  # a simulation can lose any other node
+VITAL = ("coordinator", "attacker", "recorder", "world")  # a simulation can lose any other node
+POSE_TOPIC = "pose"  # of a simulated robot, below the name of its agent's node
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,12 @@ def recorder_command(bag: Path, **parameters: object) -> NodeCommand:
     return NodeCommand("recorder", {"bag": str(bag.absolute()), **parameters})
 
 
-def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[NodeCommand]:
+def simulation_commands(
+    scenario: "Scenario", bag: Path | None = None, duration: float | None = None
+) -> list[NodeCommand]:
+    """With a `duration`, which may be infinite, a world node plays the routes and events."""
     names = [agent.name for agent in scenario.agents]
+    is_moving = bool(duration) and scenario.is_moving
     common = {
         "scenario": str(scenario.path.absolute()),
         # A whole fleet shares this machine's cores, above all while it starts.
@@ -80,19 +87,36 @@ def simulation_commands(scenario: "Scenario", bag: Path | None = None) -> list[N
         "algorithm": scenario.settings.algorithm,
         "time_limit": float(scenario.settings.time_limit or 0),
         "effort": scenario.settings.effort,
-        "select_after_attack": scenario.attack.replan,
+        "select_after_attack": scenario.attack.replan or is_moving,
         "join_timeout": 45.0 + len(names) / 2,
         "settle_time": 0.5,
     }
     commands = [recorder_command(bag)] if bag else []
-    commands += [NodeCommand("coordinator", common | coordinator), NodeCommand("attacker", common)]
+    attacker = common | ({"automatic": False} if is_moving else {})
+    commands += [
+        NodeCommand("coordinator", common | coordinator),
+        NodeCommand("attacker", attacker),
+    ]
+    if duration:
+        world = common | ({"duration": float(duration)} if duration < math.inf else {})
+        commands.append(NodeCommand("world", world))
     agent = common | {"allow_attacks": True}
-    for group in (names[start::AGENT_PROCESSES] for start in range(AGENT_PROCESSES)):
-        if len(group) == 1:
-            name = group[0]
-            commands.append(NodeCommand("agent", agent | {"name": name}, agent_node_name(name)))
-        elif group:
-            commands.append(NodeCommand("agent_group", agent, words=(json.dumps(group),)))
+    driving = [name for name in names if is_moving and name in scenario.routes]
+    standing = [name for name in names if not (is_moving and name in scenario.routes)]
+    # The agents of one process share their parameters, so each kind gets its share of processes.
+    share = math.ceil((AGENT_PROCESSES - bool(standing)) * len(driving) / max(len(names), 1))
+    commands += _agent_commands(driving, agent | {"pose_topic": f"~/{POSE_TOPIC}"}, share)
+    commands += _agent_commands(standing, agent, AGENT_PROCESSES - min(share, len(driving)))
     # The agents share a namespace here.
     private = {"/diagnostics": "diagnostics", "best_site": "~/best_site"}
     return [dataclasses.replace(command, remappings=private) for command in commands]
+
+
+def _agent_commands(
+    names: Sequence[str], parameters: dict[str, object], processes: int
+) -> Iterator[NodeCommand]:
+    for group in (names[start::processes] for start in range(processes)):
+        if len(group) == 1:
+            yield NodeCommand("agent", parameters | {"name": group[0]}, agent_node_name(group[0]))
+        elif group:
+            yield NodeCommand("agent_group", parameters, words=(json.dumps(group),))

@@ -18,7 +18,7 @@ def _profile(topic: Topic, depth: int, reliable: bool) -> QoSProfile:
 
 
 def publisher_qos(topic: Topic) -> QoSProfile:
-    return _profile(topic, 1 if topic.latched else _WRITER_DEPTH, reliable=True)
+    return _profile(topic, topic.kept if topic.latched else _WRITER_DEPTH, reliable=True)
 
 
 def subscriber_qos(topic: Topic, *, lossless: bool = False) -> QoSProfile:

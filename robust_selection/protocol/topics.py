@@ -5,6 +5,7 @@ from typing import Protocol
 
 from robust_selection.protocol import records
 from robust_selection.protocol.packets import QueryPacket, ReplyPacket
+from robust_selection.protocol.world_records import World
 
 PREFIX = "robust_selection"
 TEXT = "std_msgs/msg/String"
@@ -13,7 +14,7 @@ NUMBERS = "std_msgs/msg/Float64MultiArray"
 
 @dataclass(frozen=True)
 class Topic:
-    """Every publisher is reliable. A `latched` one keeps its last message for late subscribers.
+    """Every publisher is reliable. A `latched` one keeps `kept` messages for late subscribers.
 
     Where `repeated`, the protocol sends again by itself, and our nodes subscribe best-effort: DDS
     would hold back each later message until it had repaired a loss, which takes it seconds.
@@ -24,6 +25,7 @@ class Topic:
     record: type | None = None
     latched: bool = False
     repeated: bool = False
+    kept: int = 1
 
     @property
     def name(self) -> str:
@@ -48,10 +50,13 @@ CANDIDATES = Topic("candidates", "geometry_msgs/msg/PoseArray")
 POSES = Topic("selected_poses", "geometry_msgs/msg/PoseArray", latched=True)
 MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", latched=True)
 MARKERS = Topic("markers", "visualization_msgs/msg/MarkerArray", latched=True)
+# Of a simulation. A listener that takes up to a minute to be discovered misses nothing.
+WORLD = Topic("world", TEXT, World, latched=True, kept=120)
+WORLD_MARKERS = Topic("world_markers", "visualization_msgs/msg/MarkerArray")
 
 # Pages are left out: they only repeat a record.
 PROTOCOL_TOPICS = (HEARTBEAT, STATUS, RUN, QUERY, REPLY, SELECTION, OUTCOME, ORDER, VALUE, ATTACK)
-RECORDED_TOPICS = (*PROTOCOL_TOPICS, POSES, MAP, MARKERS)
+RECORDED_TOPICS = (*PROTOCOL_TOPICS, POSES, MAP, MARKERS, WORLD)
 
 FROM_AGENT = (HEARTBEAT, REPLY, VALUE, HELD_PAGE)
 TO_AGENT = (STATUS, RUN, RUN_PAGE, QUERY, SELECTION, PAGE, ORDER)
@@ -59,6 +64,8 @@ FROM_COORDINATOR = (STATUS, RUN, RUN_PAGE, QUERY, SELECTION, PAGE, OUTCOME)
 TO_COORDINATOR = (HEARTBEAT, STATUS, REPLY, PAGE, HELD_PAGE)
 FROM_ATTACKER = (ORDER, ATTACK)
 TO_ATTACKER = (HEARTBEAT, STATUS, SELECTION, OUTCOME, VALUE)
+FROM_WORLD = (WORLD,)
+TO_WORLD = (HEARTBEAT, STATUS, RUN, SELECTION, ATTACK)
 TO_VIEWER = (HEARTBEAT, STATUS, SELECTION, PAGE)
 
 SELECT_SERVICE = f"{PREFIX}/select"
