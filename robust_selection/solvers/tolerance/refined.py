@@ -79,11 +79,13 @@ def raise_assured_value(state: OutlierState) -> Search:
 
 
 def _open(state: OutlierState) -> Search:
-    """Assure a first whole set at once, and then those of Algorithm 1."""
+    """Assure a first whole set, so that an early stop finds one, and then those of Algorithm 1."""
     oracle = state.oracle
     guess, missed = guess_for_most(state)
     search = Search(state, None if len(missed) else guess)
-    if not (oracle.model or state.previous):
+    # With models, only a time limit can fall before the search proper, as Numba may be compiling.
+    can_wait = state.offered_models() == len(oracle.agents) and not state.settings.time_limit
+    if not (can_wait or oracle.model or state.previous):
         first = Search(state, guess or guessed_model(state, oracle.max_type))
         state.consider(state.evaluate(first.first_set()))
     steps = open_with_replies(state.plain)

@@ -54,7 +54,7 @@ class Search:
     def first_set(self) -> tuple[int, ...]:
         """A whole set at once, with no wait for a compiler."""
         state = self.state
-        plan = self._plan(_FIRST_EFFORT, 0)
+        plan = replace(self._plan(_FIRST_EFFORT, 0), breadth=_LEAST_BREADTH)
         return self._tabu(state, (), plan, state.ceilings, NOBODY, state.enough).selected
 
     def run(
@@ -136,7 +136,8 @@ class Search:
             return replace(plan, walks=max(int(plan.walks / excess), 1))
         if all(isinstance(objective, Table) for _, objective in self.model.groups):
             excess = 1.0
-        breadth = max(_VALUES_PER_STEP // len(state.oracle.agents), _LEAST_BREADTH)
+        values_per_swap = len(state.oracle.agents) * (1 if excess == 1 else working)
+        breadth = max(_VALUES_PER_STEP // values_per_swap, _LEAST_BREADTH)
         return Plan(
             math.ceil(_MODEL_PATIENCE * effort / excess), 30 + 4 * picks, breadth, seed=seed
         )
