@@ -187,7 +187,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=("quality", "broken", "showcase", "warehouse", "sweep"))
     parser.add_argument("folder", type=Path, nargs="?", default=Path())
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 104), metavar=("FROM", "TO"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 103), metavar=("FROM", "TO"))
     parser.add_argument("--only", action="append", default=[], help="a family or a problem")
     parser.add_argument("--algorithm", default="refined")
     arguments = parser.parse_args()
