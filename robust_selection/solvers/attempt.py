@@ -17,6 +17,7 @@ from robust_selection.solvers.closing import (
     Dependence,
     confirmed,
     from_replies,
+    may_ask_more,
     most_depended_on,
     unless_lucky,
 )
@@ -164,7 +165,7 @@ def _attempt(
 def _solved(solver: Solver, state: SearchState) -> Evaluated:
     """A round is kept in hand to tell a gain over the previous set from luck."""
     left = state.limits.rounds_left
-    is_kept = state.previous and left > 1 and state.settings.algorithm != "fast"
+    is_kept = state.previous and left > 1 and may_ask_more(state.settings)
     with state.limits.allowance(left - 1 if is_kept else np.inf):
         return state.evaluate(solver(state))
     raise Stopped("round limit")

@@ -1,7 +1,5 @@
 """The last questions of a run: to confirm its set, to tell a gain from luck, and to find the action
 that the fleet depends on most.
-
-`fast` asks none of them, so that its rounds stay those of Algorithm 1.
 """
 
 import random
@@ -14,6 +12,7 @@ from robust_selection.problem.entities import Floats
 from robust_selection.solvers.conclusion import worth_replacing
 from robust_selection.solvers.criterion import Criterion
 from robust_selection.solvers.oracle.audit import NOISE
+from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 from robust_selection.solvers.tolerance.state import FailureState
@@ -122,7 +121,12 @@ def _sets_that_show(state: SearchState, selected: tuple[int, ...]) -> list[tuple
     return state.losses.sets_to_assure(selected) if isinstance(state, FailureState) else [selected]
 
 
+def may_ask_more(settings: Settings) -> bool:
+    """Not `fast` on the paper's problem, whose recordings must replay for ever."""
+    return settings.algorithm != "fast" or bool(settings.failed_actions or settings.outlier_agents)
+
+
 def _is_affordable(state: SearchState, new_sets: int) -> bool:
     limits = state.limits
     has_room = limits.rounds_left >= 1 and limits.evaluations_left >= new_sets
-    return has_room and state.settings.algorithm != "fast"
+    return has_room and may_ask_more(state.settings)

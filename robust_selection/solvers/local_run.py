@@ -11,7 +11,7 @@ from robust_selection.problem.site_rules import without_actions
 from robust_selection.solvers.attacks import AttackPlan, Replanned, Summary, removal_report
 from robust_selection.solvers.interrupts import on_signals
 from robust_selection.solvers.local_team import LocalTeam
-from robust_selection.solvers.result import Critical, Progress, Result
+from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
@@ -51,7 +51,7 @@ def select_and_attack(
                 *problem, previous=previous, stopper=stopper, on_progress=on_progress
             )
 
-    result = _with_critical(run(constraint, None), team, action_names, settings)
+    result = run(constraint, None)
     if plan.target == "actions":
         report = strike_report(plan, result, team, action_names)
         constraint = without_actions(constraint, map(list(action_names).index, report.removed))
@@ -69,19 +69,3 @@ def select_and_attack(
             note = f"The survivors have no new selection: {failure}."
             report = replace(report, notes=(*report.notes, note))
     return replace(result, attack=report)
-
-
-def _with_critical(
-    result: Result, team: LocalTeam, action_names: Sequence[str], settings: Settings
-) -> Result:
-    """`fast` spends no round on the action most depended on, but in one process none is needed."""
-    is_limited = result.stopped or settings.max_evaluations
-    is_plain = not (settings.normalize or settings.outlier_agents)
-    if settings.algorithm != "fast" or is_limited or not is_plain:
-        return result
-    loss = strike_report(AttackPlan(target="actions"), result, team, action_names)
-    return (
-        replace(result, critical=Critical(loss.removed[0], loss.after.worst))
-        if loss.removed
-        else result
-    )

@@ -31,6 +31,7 @@ def test_it_never_costs_a_round_beyond_a_limit_or_in_fast():
     tight = problem.solve(algorithm="greedy", max_rounds=rounds - 1)
     assert (tight.critical, tight.stopped) == (None, None)
     assert problem.solve(algorithm="fast").critical is None
+    assert problem.solve(algorithm="fast", failed_actions=1).critical
 
 
 @pytest.mark.parametrize(
@@ -67,10 +68,10 @@ def test_luck_does_not_replace_a_set_but_a_real_gain_does(limit):
     assert problem.solve(previous=[11], effort=0.2, **limit).indices != (11,)
 
 
-def test_in_one_process_fast_has_it_too_and_an_attack_takes_that_action():
+def test_an_attack_takes_the_critical_action_and_the_new_plan_does_without_it():
     problem = max_problem([[9, 0, 2, 0], [0, 7, 0, 6]], Rules([Cardinality(4, 1)], installed=[0]))
     plan = AttackPlan(target="actions", replan=True)
-    run = problem.team(), problem.matroid, "abcd", Settings(algorithm="fast"), plan
+    run = problem.team(), problem.matroid, "abcd", Settings(), plan
     result = select_and_attack(*run)
     assert (result.selected, result.critical.value, result.attack.after.min) == (("b",), 0, 0)
     assert result.attack.removed == (result.critical.action,) == ("a",)
