@@ -1,8 +1,8 @@
 """Coverage for agents that each have targets of their own, as their models do.
 
-An action sees long runs of neighbouring targets, 17 at a time on the floor of a
-warehouse. With running sums of the weights, each run's gain is one subtraction. The sums are of whole
-numbers, and so equal those of `Coverage` to the last bit.
+An action sees long runs of neighbouring targets: 17 at a time on the floor of a warehouse. With
+running sums of the weights, each run's gain is one subtraction. The sums are of whole numbers, and
+so equal those of `Coverage` to the last bit.
 """
 
 import math
