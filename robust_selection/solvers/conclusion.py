@@ -5,11 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.constraint_check import ConstraintFault
 from robust_selection.problem.entities import Mask
 from robust_selection.problem.errors import Stopped
-from robust_selection.problem.recorded_tests import is_users_own
+from robust_selection.problem.recorded_tests import is_undeclared
 from robust_selection.problem.text import listed
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import Evaluated, SearchState
@@ -58,7 +57,7 @@ def explain(
     if fault:
         sentence = fault.sentence(lambda s: f"{{{listed([actions[e] for e in sorted(s)], 10)}}}")
         state.note(f"The independence test is {sentence}. So no bound can be given.")
-    elif state.has_gap and any(map(_is_undeclared, state.constraint.parts)):
+    elif state.has_gap and any(map(is_undeclared, state.constraint.parts)):
         state.note(
             "The bound assumes only that the independence test allows every subset of an allowed "
             "set. If it describes a matroid, declare that for a tighter bound."
@@ -69,10 +68,6 @@ def explain(
     with suppress(Stopped):
         if state.oracle.has_all_singles:
             _explain_rules(state, chosen, actions)
-
-
-def _is_undeclared(part: Constraint) -> bool:
-    return is_users_own(part) and not part.is_matroid
 
 
 def _explain_bound(state: SearchState) -> None:

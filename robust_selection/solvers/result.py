@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any
 
 from robust_selection.problem.entities import Action
+from robust_selection.problem.geodesy import Datum
 from robust_selection.solvers.attacks import AttackReport
 
 RESULT_VERSION = 1
@@ -43,10 +44,6 @@ class Critical:
 
     action: str
     value: float
-
-
-class _Datum(Protocol):
-    def to_degrees(self, x: Any, y: Any) -> tuple[Any, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -92,7 +89,7 @@ class Result:
         """No feasible set has a better value than this."""
         return self.lower_bound if self.sense == "min" else self.upper_bound
 
-    def located(self, actions: Sequence[Action], datum: _Datum | None = None) -> "Result":
+    def located(self, actions: Sequence[Action], datum: Datum | None = None) -> "Result":
         """With the position of each of the `actions` that it names, where there is one.
 
         With the `datum` about which the positions were projected, it has coordinates too.
