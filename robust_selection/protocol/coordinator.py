@@ -211,7 +211,7 @@ class Coordinator:
             outcome = dataclasses.replace(outcome, result=None, failure=run.team.abort_reason)
         else:
             lost, spoiled = self._runner.harm(outcome)
-            self._triggers.run_ended(outcome.run, lost, run.team.unreachable, spoiled, now)
+            self._triggers.run_ended(lost, run.team.unreachable, spoiled, now)
             self._failure = outcome.failure
             self._below_quorum = len(run.team.agents) < self.rules.quorum
         if outcome.result:

@@ -32,7 +32,7 @@ class Health:
 
 
 def left_out(census: Census, selection: Selection | None) -> dict[str, str]:
-    """Who is absent, or is ready but had no part in the current set or cannot value it, and why."""
+    """Who is absent, or is ready but had no part in the current set or has failed since, and why."""
     if selection is None:
         return census.absent
     unserved = {
@@ -40,9 +40,7 @@ def left_out(census: Census, selection: Selection | None) -> dict[str, str]:
         for name in census.ready
         if name not in selection.agent_values
     }
-    failed = {
-        n: beat.detail for n, beat in census.ready.items() if beat.failed_run == selection.run
-    }
+    failed = {n: beat.detail for n, beat in census.ready.items() if beat.failed_run}
     return census.absent | failed | unserved
 
 

@@ -38,7 +38,7 @@ class Triggers:
         self._positions: dict[str, tuple[float, float]] = {}
         self._revisions: dict[str, int] = {}
         self._retries: dict[str, tuple[float, float]] = {}  # when it is due, and the pause
-        self._last_run = ""
+        self._failures: dict[str, str | None] = {}  # those known as the last run began
         self._last_pauses: dict[str, float] = {}
 
     @property
@@ -104,6 +104,7 @@ class Triggers:
         self._tried = census.instances | census.stuck
         self._served = {beat.instance: name for name, beat in census.ready.items()}
         self._revisions = {beat.instance: beat.revision for beat in census.ready.values()}
+        self._failures = {beat.instance: beat.failed_run for beat in census.ready.values()}
         self._positions = {
             beat.instance: (beat.x, beat.y)
             for beat in census.ready.values()
@@ -113,10 +114,9 @@ class Triggers:
         self._retries = {key: retry for key, retry in self._retries.items() if key in known}
 
     def run_ended(
-        self, run: str, lost: Mapping[str, float], unreachable: set[str], spoiled: bool, now: float
+        self, lost: Mapping[str, float], unreachable: set[str], spoiled: bool, now: float
     ) -> None:
         """`lost` gives the seconds that each lost agent cost. A `spoiled` run is repeated."""
-        self._last_run = run
         keys = [key for key in (*self._served, _THE_RUN) if key in self._retries]
         self._last_pauses = {key: self._retries.pop(key)[1] for key in keys}
         for key, cost in ({**lost, _THE_RUN: 0.0} if spoiled else lost).items():
@@ -159,8 +159,9 @@ class Triggers:
 
     def _retry(self, census: Census, now: float) -> str | None:
         for name, beat in census.ready.items():
-            # An objective can also fail after the run, as it values the set.
-            if beat.failed_run == self._last_run and beat.instance not in self._retries:
+            # An objective can also fail as it values the set, or in another coordinator's run.
+            is_news = beat.failed_run not in (None, self._failures.get(beat.instance))
+            if is_news and beat.instance not in self._retries:
                 self._plan_retry(beat.instance, 0.0, now)
             if beat.instance in self._retries and self.is_due(beat.instance, now):
                 return f"another try for {name}"

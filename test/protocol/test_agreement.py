@@ -115,6 +115,15 @@ def a_robot_of_a_full_quorum_is_slow_once(fleet):
     history.settle(20)
 
 
+def a_robot_raises_in_another_coordinators_run(fleet):
+    history = settled(fleet(BASES, on_membership=False))
+    history.raising.add("r2")
+    history.partition(["south", "r2"], 25)
+    history.run(25.1)
+    history.raising.clear()
+    history.settle(20)
+
+
 def a_robots_replies_are_lost(fleet):
     history = fleet()
     history.robots["r0"].muted.add("reply")
@@ -140,6 +149,7 @@ FAULTS = {
     a_robot_pauses_in_a_timed_run: "recovery",
     a_robot_of_a_full_quorum_raises_once: "recovery",
     a_robot_of_a_full_quorum_is_slow_once: "recovery",
+    a_robot_raises_in_another_coordinators_run: "recovery",
     a_robots_replies_are_lost: "recovery",
     a_robot_is_left_out_of_every_run: "truth",
 }
