@@ -32,7 +32,7 @@ class Health:
 
 
 def left_out(census: Census, selection: Selection | None) -> dict[str, str]:
-    """Who is absent, or is ready but had no part in the current set or has failed since, and why."""
+    """Who is absent, had no part in the current set, or has failed since, and why."""
     if selection is None:
         return census.absent
     unserved = {
