@@ -187,6 +187,11 @@ class DetectionModel(TargetModel):
         return model
 
     @property
+    def places(self) -> Floats | None:
+        """Each target's x and y, where the chances follow from distance."""
+        return None if self._falloff is None else self._falloff.targets
+
+    @property
     def chances(self) -> "csr_matrix":
         return self.by_target.T.tocsr()
 
