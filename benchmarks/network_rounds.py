@@ -100,13 +100,11 @@ def follow(fleet, driver, seconds):
     posed = [driver.pose_time_of[outcome.run] for outcome in ended]
     ages = [replaced - then for replaced, then in zip(arrivals[1:], posed, strict=False)]
     rounds = [outcome.result.rounds for outcome in ended]
-    taken = statistics.median(outcome.result.seconds for outcome in ended)
-    print(
-        f"  moving     {len(ended)} runs of {min(rounds)} to {max(rounds)} rounds, median"
-        f" {taken:.2f} s; a set's pose is, when it is replaced, {statistics.median(ages):.2f} s"
-        f" old in the median and {max(ages):.2f} s at most",
-        flush=True,
-    )
+    taken = sorted(outcome.result.seconds for outcome in ended)
+    print(f"  moving     {len(ended)} runs of {min(rounds)} to {max(rounds)} rounds")
+    for name, seconds in (("a run takes", taken), ("a pose, as its set is replaced, is", ages)):
+        print(f"    {name} {statistics.median(seconds):.2f} s, at most {max(seconds):.2f} s")
+    print(f"    {sum(age < 3 for age in ages)} of {len(ages)} poses were under 3 s old", flush=True)
 
 
 def measure(hosts, folder, variant, arguments):
