@@ -15,6 +15,7 @@ from robust_selection.problem.text import listed, printable
 from robust_selection.protocol import topics
 from robust_selection.protocol.records import Attack, Outcome, Status
 from robust_selection.protocol.world_records import World
+from robust_selection.solvers.attacks import AttackReport
 from robust_selection.solvers.result import Result
 
 _COORDINATOR_SILENCE = 120.0
@@ -128,6 +129,7 @@ class TimedWatch(Watch):
         self.records: list[World] = []
         self._duration = duration
         self._last_outcome: Outcome | None = None
+        self._attacks: dict[str, AttackReport] = {}  # by run
         self._told: set[int] = set()
 
     def _done(self) -> bool:
@@ -140,7 +142,8 @@ class TimedWatch(Watch):
             raise (
                 KeyboardInterrupt if self._interrupts else SelectionFailed("the fleet fell silent")
             )
-        return super()._result() if self._attack else next(iter(self._results.values()))
+        ((run, result),) = self._results.items()
+        return dataclasses.replace(result, attack=self._attacks.get(run))
 
     def _hear(self, message: object) -> None:
         if isinstance(message, World):
@@ -148,7 +151,7 @@ class TimedWatch(Watch):
             self._tell_of(message)
             self.records.append(message)
         elif isinstance(message, Attack):
-            self._attack = message if message.run in self._results else self._attack
+            self._attacks[message.run] = message.report
         elif not self._results:
             super()._hear(message)
         if isinstance(message, Outcome):

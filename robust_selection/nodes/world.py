@@ -21,6 +21,7 @@ from robust_selection.nodes.process import run_nodes
 from robust_selection.nodes.world_markers import WorldMarkers
 from robust_selection.nodes.world_state import WorldState
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 from robust_selection.protocol import topics
 from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD
@@ -113,7 +114,7 @@ class WorldNode(FleetNode):
             service.send_waiting()
 
     def _carry_out(self, event: Event) -> None:
-        self._inform(f"at {event.at:g} s: {event.kind} {', '.join(event.names)}")
+        self._inform(f"at {event.at:g} s: {event.kind} {listed(event.names)}".rstrip())
         services = [self._remote[name] for name in self._services_for(event)]
         if event.plan:
             self._set(services[0], asdict(event.plan), lambda: self._attack(services[1]))

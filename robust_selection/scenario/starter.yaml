@@ -63,3 +63,6 @@ attack:
   strategy: best  # or worst, random, or named with agents: [scout]
   count: 1
   replan: false   # true selects again for the survivors
+
+# For simulate --duration SECONDS, a robot may have route: [[x, y], ...] and speed: 1.0, and
+# events: [{at: 20, lose: scout}, {at: 30, restore: scout}, {at: 40, fail: dock}]

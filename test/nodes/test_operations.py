@@ -1,7 +1,6 @@
 """Clocks, namespaces, parameters and the security policy, on real DDS."""
 
 import contextlib
-import fnmatch
 import subprocess
 import sys
 import xml.etree.ElementTree as ElementTree
@@ -11,6 +10,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from dds_fleet import dds_fleets
+from policy_graph import mismatches
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rosgraph_msgs.msg import Clock
 
@@ -41,34 +41,6 @@ def test_two_fleets_share_a_network_and_a_paused_clock_stalls_neither(tmp_path):
         assert len(south.heard(topics.SELECTION)) == 1
 
 
-def allowed_by_policy(role, node, namespace):
-    policy = ElementTree.parse(shipped_file("sros2_policy.xml"))
-    (profile,) = policy.findall(f".//enclave[@path='/{role}']//profile[@node='{role}']")
-
-    def patterns(path):
-        names = (entry.text.replace("~", node) for entry in profile.findall(path))
-        return {name if name.startswith("/") else f"{namespace}/{name}" for name in names}
-
-    return {
-        "publisher": patterns("topics[@publish='ALLOW']/topic"),
-        "subscriber": patterns("topics[@subscribe='ALLOW']/topic"),
-        "service": patterns("services[@reply='ALLOW']/service"),
-        "client": patterns("services[@request='ALLOW']/service"),
-    }
-
-
-def mismatches(fleet, role, node):
-    """Endpoints that the policy does not allow, and allowances that no endpoint uses."""
-    namespace, found = fleet.nodes.namespace, []
-    for kind, patterns in allowed_by_policy(role, node, namespace).items():
-        made = getattr(fleet.probe, f"get_{kind}_names_and_types_by_node")(node, namespace)
-        names = [name for name, _ in made]
-        used = {pattern: fnmatch.filter(names, pattern) for pattern in patterns}
-        found += [f"unused {kind} {pattern}" for pattern in patterns if not used[pattern]]
-        found += [f"forbidden {kind} {name}" for name in set(names).difference(*used.values())]
-    return found
-
-
 def test_the_policy_is_the_graph_and_every_node_describes_itself(fleet, tmp_path):
     fleet.agent("r1", use_sim_time=True)
     fleet.coordinator(agents=["r1"], use_sim_time=True)
@@ -92,7 +64,7 @@ def test_the_policy_is_the_graph_and_every_node_describes_itself(fleet, tmp_path
 def test_the_policy_has_nothing_but_enclaves_where_sros2_expects_them():
     parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
     (enclaves,) = ElementTree.parse(shipped_file("sros2_policy.xml"), parser).getroot()
-    roles = ["/agent", "/coordinator", "/attacker", "/recorder", "/operator"]
+    roles = ["/agent", "/coordinator", "/attacker", "/recorder", "/world", "/operator"]
     assert [each.get("path") for each in enclaves] == roles
 
 

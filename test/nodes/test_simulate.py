@@ -1,29 +1,15 @@
 """The command `simulate`, as a user runs it."""
 
-import contextlib
 import json
 import signal
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import pytest
+from simulate_command import nodes_of, simulating
 
 import robust_selection
 
 pytest.importorskip("rclpy")
-
-
-@contextlib.contextmanager
-def simulating(*words, folder):
-    command = [sys.executable, "-m", "robust_selection", "simulate", *map(str, words)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=folder, **pipes) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def simulate(*words, folder):
@@ -39,15 +25,6 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
-
-
-def nodes_of(scenario):
-    found = []
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
-        with contextlib.suppress(OSError):
-            words = path.read_text(errors="replace")
-            found += [words] if "robust_selection.nodes" in words and str(scenario) in words else []
-    return found
 
 
 def assert_same(document, result):
