@@ -1,5 +1,6 @@
 """The recorder node: writes a fleet's topics to a new bag."""
 
+import math
 import sys
 import threading
 import time
@@ -20,6 +21,10 @@ _POLL_PERIOD = 0.025
 _FLUSH_PERIOD = 0.5
 _LONGEST_BATCH = 4000  # of one topic, so that a flood cannot hold up the others or a flush
 _LONGEST_DRAIN = 2.0
+# A file of this size is still easy to copy, and its index is soon written. The time keeps a quiet
+# fleet's index, which gains an entry with each flush, to a few megabytes.
+_SPLIT_MEGABYTES, _SPLIT_SECONDS = 100.0, 3600.0
+_SPLIT = "Go on in a new file once one holds so many {} of messages; 0 is never."
 
 
 class RecorderNode(FleetNode):
@@ -28,13 +33,17 @@ class RecorderNode(FleetNode):
         bag = self._declared.read("bag", "", "The rosbag2 folder to write, which must be new.")
         if not bag:
             raise InputError("parameter bag: name the folder to record to")
+        megabytes, seconds = (
+            self._declared.read(f"split_{unit}", default, _SPLIT.format(unit), least=0) or math.inf
+            for unit, default in (("megabytes", _SPLIT_MEGABYTES), ("seconds", _SPLIT_SECONDS))
+        )
         try:
             from robust_selection.nodes.bag_writer import BagWriter
         except ModuleNotFoundError:
             raise InputError("recording needs more libraries: pip install mcap rosbags") from None
         self._inlets = {topic: self._inlet(topic) for topic in topics.RECORDED_TOPICS}
         self._folder = Path(bag).expanduser().absolute()
-        self._writer = BagWriter(self._folder)
+        self._writer = BagWriter(self._folder, split_bytes=1e6 * megabytes, split_seconds=seconds)
         self._channels = {
             topic: self._writer.add_topic(inlet.topic_name, topic.ros_type, latched=topic.latched)
             for topic, inlet in self._inlets.items()

@@ -21,6 +21,8 @@ from mcap.opcode import Opcode
 from robust_selection.analysis.bags.storage.scan import Channel, Message, Scan
 
 MAGIC = b"\x89MCAP0\r\n"
+# The name of a metadata record that ends our recorder's file for as long as more is to come.
+UNFINISHED = "robust_selection/unfinished"
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<H4xQQ")  # channel, log time, publish time
@@ -58,6 +60,8 @@ class McapFile:
             if opcode == Opcode.CHUNK and summarised and self._skip_foreign_chunk(length):
                 continue
             body = self._stream.read(length)
+            if opcode == Opcode.METADATA and body.startswith(UNFINISHED.encode(), 4):
+                break
             if opcode == Opcode.CHUNK:
                 yield from self._walk(self._unpack(body, whole=len(body) == length))
             else:
