@@ -1,10 +1,14 @@
 """Where a selection takes place, as the pictures need it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.solvers.result import Result
+
+_ROUNDING = 1e-9  # of a value; a smaller change is no gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +22,11 @@ class Cover:
 
 @dataclass(frozen=True)
 class Scene:
-    """`covers` has the targets of each objective, and `lacking` those of the worst-off robot."""
+    """`covers` has the targets of each objective, and `lacking` those of the worst-off robot.
+
+    Where there are no targets to show, `serves` has the chosen site that each robot gains most
+    from, and `would_help` what each further site would give the worst off, as a share of the most.
+    """
 
     actions: tuple[Action, ...]
     agents: tuple[Agent, ...]
@@ -29,9 +37,35 @@ class Scene:
     covers: tuple[Cover, ...] = ()
     lacking: Cover | None = None
     datum: Datum | None = None
+    serves: Mapping[str, str] = field(default_factory=dict)
+    would_help: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def units(self) -> str:
         if self.datum is None:
             return f"Metres in frame {self.frame}"
         return f"Metres east and north of {self.datum.latitude:.5f}, {self.datum.longitude:.5f}"
+
+
+def with_gains(
+    scene: Scene,
+    result: Result,
+    alone: Mapping[str, Mapping[int, float]],
+    added: Mapping[int, float],
+) -> Scene:
+    """Fill in `serves` and `would_help`, from changes of value by the action's index.
+
+    `alone` is each robot's change by each chosen site, and `added` the worst off's by one more.
+    """
+    sign, least = -1 if result.sense == "min" else 1, _ROUNDING * abs(result.value)
+    serves = {}
+    for name, changes in alone.items():
+        best = max(changes, key=lambda action: sign * changes[action], default=None)
+        if best is not None and sign * changes[best] > least and name in result.agent_values:
+            serves[name] = scene.actions[best].name
+    gains = {scene.actions[action].name: sign * change for action, change in added.items()}
+    barred = set(scene.forbidden)
+    gains = {name: gain for name, gain in gains.items() if gain > least and name not in barred}
+    most = max(gains.values(), default=1.0)
+    shares = {} if scene.lacking else {name: gain / most for name, gain in gains.items()}
+    return replace(scene, serves=serves, would_help=shares)

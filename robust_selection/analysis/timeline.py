@@ -20,6 +20,9 @@ _HAPPENINGS = {
     "restore": "restored {}",
     "fail": "{} failed",
     "mend": "mended {}",
+    "join": "{} joined",
+    "takeover": "coordinator {} took over",
+    "gap": "a gap in the recording",
 }
 # What fits a terminal of 80 columns and a screen or so.
 _COLUMNS, _MOST_EVENTS = 6, 20
@@ -39,15 +42,23 @@ class Moment:
     first_value: float | None = None  # had the first set been kept
     best_value: float | None = None  # of the best set found for this moment
     best_proven: bool = False
+    # Only from a bag:
+    lagging: tuple[str, ...] = ()  # those present that hold another set, or none
+    moved: float | None = None  # the most metres that one is from where `value` was worked out
+    sites: Mapping[str, Sequence[float]] = field(default_factory=dict)  # the places of those in use
 
     def to_dict(self) -> dict[str, Any]:
-        lists = {key: list(getattr(self, key)) for key in ("selected", "agents", "failed")}
-        return vars(self) | lists | {"positions": {n: list(p) for n, p in self.positions.items()}}
+        document = dict(vars(self))
+        for key in ("selected", "agents", "failed", "lagging"):
+            document[key] = list(document[key])
+        for key in ("positions", "sites"):
+            document[key] = {name: list(point) for name, point in document[key].items()}
+        return document
 
 
 @dataclass(frozen=True)
 class Incident:
-    """An event as it happened. `kind` is attack, lose, restore, fail or mend.
+    """An event as it happened. `kind` is a key of `_HAPPENINGS`.
 
     `recovery` is the seconds until every robot present held a set that was chosen with the event
     known, or None if that never came. `note` says why, or what else went wrong.
@@ -58,12 +69,14 @@ class Incident:
     names: tuple[str, ...]  # the robots or sites
     recovery: float | None = None
     note: str = ""
+    cause: str = ""  # of a loss in a bag
 
     @property
     def label(self) -> str:
-        return _HAPPENINGS.get(self.kind, f"{self.kind} {{}}").format(
-            listed(self.names, 3) or "nothing"
-        )
+        names = listed(self.names, 3) or "nothing"
+        known = _HAPPENINGS.get(self.kind)
+        label = known.format(names) if known else f"{self.kind} {names}"
+        return f"{label} ({self.cause})" if self.cause else label
 
     @property
     def outcome(self) -> str:
@@ -81,6 +94,7 @@ class Timeline:
     changes: int = 0
     sense: str = "max"
     installed: tuple[str, ...] = ()
+    basis: tuple[str, ...] = ()  # sentences on what a bag's timeline rests on
 
     @property
     def duration(self) -> float:
@@ -116,24 +130,23 @@ class Timeline:
 
     def to_dict(self) -> dict[str, Any]:
         """The two keys that it adds to a command's JSON."""
+        moments = [moment.to_dict() for moment in self.moments]
+        return {"timeline": moments, "timeline_summary": self.summary()}
+
+    def summary(self) -> dict[str, Any]:
         return {
-            "timeline": [moment.to_dict() for moment in self.moments],
-            "timeline_summary": {
-                "duration": self.duration,
-                **{f"mean_{key}": self.mean(key) for key in _LABELS},
-                "best_proven": self.best_proven,
-                "share_of_best": self.share_of_best(),
-                "changes": self.changes,
-                "events": [asdict(each) | {"names": list(each.names)} for each in self.events],
-            },
+            "duration": self.duration,
+            **{f"mean_{key}": self.mean(key) for key in _LABELS},
+            "best_proven": self.best_proven,
+            "share_of_best": self.share_of_best(),
+            "changes": self.changes,
+            "events": [asdict(each) | {"names": list(each.names)} for each in self.events],
+            "basis": list(self.basis),
         }
 
-    def lines(self) -> list[str]:
-        """The summary, for a terminal."""
-        sense = " (lower is better)" if self.sense == "min" else ""
-        lines = []
-        if self.series:
-            lines += [f"Worst-off value over {self.duration:,.1f} s{sense}", *self._table()]
+    def sentences(self) -> list[str]:
+        """How the fleet did against the references, and how often its set changed."""
+        found = []
         if (share := self.share_of_best()) is not None:
             best = "proven best" if self.best_proven else "best found (not proven)"
             # Rounded down, so that 100% is true.
@@ -141,8 +154,16 @@ class Timeline:
                 math.floor(1000 * each + 1e-6) / 1000
                 for each in (self.share_of_best("first_value") or 0, share)
             )
-            lines.append(f"The fleet got {share:.1%} of the {best}; the first set, {first:.1%}.")
-        lines.append(f"The set changed {counted(self.changes, 'time')}.")
+            found.append(f"The fleet got {share:.1%} of the {best}; the first set, {first:.1%}.")
+        return [*found, f"The set changed {counted(self.changes, 'time')}."]
+
+    def lines(self) -> list[str]:
+        """The summary, for a terminal."""
+        sense = " (lower is better)" if self.sense == "min" else ""
+        lines = []
+        if self.series:
+            lines += [f"Worst-off value over {self.duration:,.1f} s{sense}", *self._table()]
+        lines += [*self.basis, *self.sentences()]
         lines += [
             f"  {each.t:6.1f} s  {each.label}: {each.outcome}"
             for each in self.events[:_MOST_EVENTS]

@@ -6,21 +6,33 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from robust_selection.analysis.bags import tables
+from robust_selection.analysis.bags import overview, tables
 from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
 from robust_selection.analysis.wording import counted, milliseconds, number
 from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.cli.result_text import result_lines
+from robust_selection.problem.errors import InputError
 
 _MOST_ROWS = 12
-_MOST_RUNS_IN_FULL = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, help="a rosbag2 folder, or one .mcap or .db3 file")
     parser.add_argument("--run", type=int, metavar="N", dest="only", help="only the Nth run")
+    parser.add_argument(
+        "--replay",
+        metavar="N",
+        help=f"replay at most N runs, or all; by default {overview.REPLAYS}, "
+        "but all for --json and --csv",
+    )
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE.gif",
+        help="animate the fleet, or draw the last selection as .png, .svg or .pdf",
+    )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a full report")
     parser.add_argument(
         "--csv",
@@ -32,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Output:
     check_destination("report", arguments.report)
+    check_destination("plot", arguments.plot, animated=True)
     check_destination("csv", arguments.csv)
     exports = tables.csv_files(arguments.csv) if arguments.csv else {}
     with contextlib.closing(ProgressLine()) as line:
@@ -39,7 +52,8 @@ def run(arguments: argparse.Namespace) -> Output:
             analysis = analyze_bag(
                 arguments.bag,
                 run=arguments.only,
-                on_run=lambda each, runs: line.show(f"replaying run {each} of {runs}"),
+                replays=_replays(arguments),
+                on_run=lambda each, runs: line.show(f"checking run {each} of {runs}"),
             )
         except NoRun as empty:
             topics = [(f"{t.name} ({t.type})", str(t.messages)) for t in empty.analysis.topics]
@@ -54,11 +68,43 @@ def run(arguments: argparse.Namespace) -> Output:
 
         write_analysis_report(arguments.report, analysis)
         written["report"] = str(arguments.report)
+    failure = None
+    if arguments.plot:
+        try:
+            _plot(arguments.plot, analysis)
+            written["plot"] = str(arguments.plot)
+        except InputError as error:
+            failure = f"the plot was not written: {error}"
     lines = list(_bag_lines(analysis))
     if written:
         lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
-    document = analysis.to_dict() if arguments.json else {}
-    return Output(document | ({"written": written} if written else {}), lines)
+    document = analysis.lazy_dict() | ({"written": written} if written else {})
+    return Output(document, lines, 1 if failure else 0, failure)
+
+
+def _replays(arguments: argparse.Namespace) -> int | None:
+    """A program that reads `replay_matches` of each run gets them all, unless it says otherwise."""
+    given = arguments.replay
+    if given is None:
+        return None if arguments.json or arguments.csv else overview.REPLAYS
+    if given != "all" and not (given.isdecimal() and len(given) < 20):
+        raise InputError(f"--replay: expected a number of runs, or all, not {given!r:.40}")
+    return None if given == "all" else int(given)
+
+
+def _plot(path: Path, analysis: Analysis) -> None:
+    from robust_selection.analysis.report.animation import save_animation
+    from robust_selection.analysis.report.plots import save_picture
+
+    last = next((each for each in reversed(analysis.runs) if each.result), None)
+    if last is None or last.result is None:
+        raise InputError("no set was broadcast")
+    if path.suffix.lower() != ".gif":
+        save_picture(path, last.site, last.result)
+    elif last.fleet in analysis.timelines:
+        save_animation(path, last.site, analysis.timelines[last.fleet])
+    else:
+        raise InputError("the bag lacks the broadcasts, so it has no timeline")
 
 
 def _bag_lines(analysis: Analysis) -> Iterator[str]:
@@ -66,24 +112,20 @@ def _bag_lines(analysis: Analysis) -> Iterator[str]:
     yield f"{analysis.path}: {counted(messages, 'message')}, {counted(len(analysis.runs), 'run')}"
     yield from (f"The bag is partial: {damage}" for damage in analysis.damage)
     yield from (f"Warning: {warning}" for warning in analysis.warnings)
+    for fleet, timeline in overview.stories(analysis).items():
+        yield from ["", f"The fleet in {fleet}", *timeline.lines()]
+        yield from _section(
+            "The sets, longest held first",
+            ("set", "share of the time"),
+            [(names, f"{share:.1%}") for names, share in overview.sets_held(timeline)],
+        )
     shown = analysis.runs
-    if len(shown) > _MOST_RUNS_IN_FULL:
-        rows = [
-            (
-                f"{each.number} in {each.fleet}",
-                each.status,
-                number(each.result.value if each.result else None),
-                str(len(each.excluded)),
-                "yes" if each.verified else "no",
-                each.replay.verdict,
-            )
-            for each in shown
-        ]
-        yield from [
-            "",
-            *table([("run", "end", "value", "excluded", "verified", "replay"), *rows]),
-            "",
-        ]
+    if len(shown) > overview.MOST_RUNS_IN_FULL:
+        yield from ["", *overview.run_sentences(shown)]
+        faults = overview.faults(shown)
+        yield from (f"  {fault.runs}: {fault.sentence}" for fault in faults[:_MOST_ROWS])
+        if len(faults) > _MOST_ROWS:
+            yield f"  ({len(faults) - _MOST_ROWS:,} more; --csv has every run)"
         yield "The last run follows; --run N shows another."
         shown = shown[-1:]
     for each in shown:

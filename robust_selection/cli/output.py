@@ -24,7 +24,10 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 @dataclass(frozen=True)
 class Output:
-    """A command's answer in both forms. `error` is a last line for standard error."""
+    """A command's answer in both forms. `error` is a last line for standard error.
+
+    An iterator among the `document`'s values is written as a list, without being held in memory.
+    """
 
     document: dict[str, Any]
     lines: Sequence[str]
@@ -33,11 +36,25 @@ class Output:
 
     def write(self, *, as_json: bool) -> None:
         if as_json:
-            print(json.dumps(self.document, allow_nan=False), flush=True)
+            sys.stdout.writelines(_json_pieces(self.document))
+            print(flush=True)
         elif self.lines:
             encoding = sys.stdout.encoding or "utf-8"
             text = "\n".join(map(printable, self.lines))
             print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _json_pieces(document: dict[str, Any]) -> Iterator[str]:
+    text = json.JSONEncoder(allow_nan=False).encode
+    # All else first, so that a value which JSON cannot hold leaves no half of a document.
+    ready = {key: text(each) for key, each in document.items() if not isinstance(each, Iterator)}
+    yield "{"
+    for place, (key, value) in enumerate(document.items()):
+        yield f"{', ' * bool(place)}{text(key)}: {ready.get(key, '[')}"
+        if key not in ready:
+            yield from (", " * bool(at) + text(entry) for at, entry in enumerate(value))
+            yield "]"
+    yield "}"
 
 
 @contextlib.contextmanager

@@ -30,5 +30,5 @@ def test_prompt_late_and_missing_robots_are_told_apart(order):
         if isinstance(record, Heartbeat | Selection):
             uptake.hear("/fleet", int(sent.time * 1e9), record)
     prompt, late = pytest.approx(0, abs=0.01), pytest.approx(2.15, abs=0.15)
-    assert uptake.of("/fleet", run) == {"r0": prompt, "r1": late, "r2": None}
-    assert uptake.of("/other", run) == {}
+    assert uptake.take("/fleet", run) == {"r0": prompt, "r1": late, "r2": None}
+    assert uptake.take("/other", run) == {}

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis, TopicCount
+from robust_selection.analysis.bags.overview import MOST_RUNS_IN_FULL
 from robust_selection.analysis.wording import counted
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
@@ -32,14 +33,17 @@ def analyze_bag(
     path: str | os.PathLike[str],
     *,
     run: int | None = None,
+    replays: int | None = None,
     on_run: Callable[[int, int], None] | None = None,
 ) -> Analysis:
-    """Read a rosbag2 folder or storage file, and replay each run in it, or only number `run`.
+    """Read a rosbag2 folder or storage file, and verify each run in it, or only number `run`.
 
-    `on_run` is told each run's number and the count of runs, just before its replay.
+    Each is also replayed, or at most `replays` of them: the last, and others evenly spread.
+    `on_run` is told each run's number and the count of runs, just before the work on it.
     Raises `InputError` for what is not a bag or holds no run.
     """
     require_bag_libraries()
+    from robust_selection.analysis.bags.chronicle import timeline_of
     from robust_selection.analysis.bags.recorded_models import ModelReader
     from robust_selection.analysis.bags.run_analysis import analyze_run
     from robust_selection.analysis.bags.spool import spooled
@@ -53,16 +57,24 @@ def analyze_bag(
             )
         runs: list[RunAnalysis] = []
         models = ModelReader(spool)
-        for number, key in enumerate(keys, 1):
-            if run in (None, number):
-                if on_run:
-                    on_run(number, len(keys))
-                last = runs[-1].site if runs else None
-                runs.append(analyze_run(spool, models, key, number, last))
+        numbers = [number for number in range(1, len(keys) + 1) if run in (None, number)]
+        sample = _spread(numbers, len(numbers) if replays is None else replays)
+        for number in numbers:
+            if on_run:
+                on_run(number, len(keys))
+            depth = {
+                "replays": number in sample,
+                "explains": len(numbers) <= MOST_RUNS_IN_FULL or number == numbers[-1],
+            }
+            last = runs[-1].site if runs else None
+            runs.append(analyze_run(spool, models, keys[number - 1], number, last, **depth))
+        fleets = reversed(dict.fromkeys(each.fleet for each in reversed(runs)))
+        timelines = {
+            fleet: found for fleet in fleets if (found := timeline_of(spool.journal, fleet))
+        }
     topics = (TopicCount(*channel, count) for channel, count in sorted(spool.scan.counts.items()))
-    analysis = Analysis(
-        bag, tuple(runs), tuple(topics), tuple(spool.scan.damage), tuple(spool.warnings())
-    )
+    faults = (tuple(spool.scan.damage), tuple(spool.warnings()))
+    analysis = Analysis(bag, tuple(runs), tuple(topics), *faults, timelines)
     if runs:
         return analysis
     clues = [
@@ -78,3 +90,9 @@ def analyze_bag(
     raise NoRun(
         "; ".join([f"{bag}: no run of robust_selection among its {held}", *clues]), analysis
     )
+
+
+def _spread(numbers: list[int], count: int) -> set[int]:
+    """So many of them at even steps, the last first of all, and then the first."""
+    count, last = min(count, len(numbers)), len(numbers) - 1
+    return {numbers[last - step * last // max(count - 1, 1)] for step in range(count)}

@@ -1,6 +1,7 @@
 """What the analysis of a bag gives: plain data, with the forms that `--json` and `--csv` write."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -8,6 +9,7 @@ from typing import Any, Literal
 from robust_selection.analysis.bags import tables
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.scene import Scene
+from robust_selection.analysis.timeline import Timeline
 from robust_selection.protocol.records import Attack, Loss
 from robust_selection.solvers.attacks import Summary
 from robust_selection.solvers.result import BisectionStep, Progress, Result
@@ -19,7 +21,9 @@ ANALYSIS_VERSION = 1
 class ReplayCheck:
     """What the replay came to, the round where that shows, and one line that says it."""
 
-    verdict: Literal["matches", "altered", "gap", "other_solver", "differs", "no_selection"]
+    verdict: Literal[
+        "matches", "altered", "gap", "other_solver", "differs", "no_selection", "skipped"
+    ]
     round: int | None
     detail: str
 
@@ -27,6 +31,8 @@ class ReplayCheck:
     def sentence(self) -> str:
         if self.verdict == "no_selection":
             return f"Replay: {self.detail}."
+        if self.verdict == "skipped":
+            return f"Not replayed: {self.detail}."
         return (
             f"Replay {'matches' if self.verdict == 'matches' else 'does not match'}: {self.detail}."
         )
@@ -174,26 +180,43 @@ class TopicCount:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`damage` says why the bag is partial, and is empty for a whole one."""
+    """`damage` says why the bag is partial, and is empty for a whole one.
+
+    `timelines` has each fleet with a broadcast, by namespace, that of the last run last.
+    """
 
     path: Path
     runs: tuple[RunAnalysis, ...] = field(repr=False)
     topics: tuple[TopicCount, ...] = field(repr=False)
     damage: tuple[str, ...]
     warnings: tuple[str, ...]
+    timelines: dict[str, Timeline] = field(default_factory=dict, repr=False)
 
     @property
     def partial(self) -> bool:
         return bool(self.damage)
 
+    @property
+    def timeline(self) -> Timeline | None:
+        """That of the only fleet, or else of the last."""
+        return next(reversed(self.timelines.values()), None)
+
     def to_dict(self) -> dict[str, Any]:
+        return {k: list(v) if isinstance(v, Iterator) else v for k, v in self.lazy_dict().items()}
+
+    def lazy_dict(self) -> dict[str, Any]:
+        """With iterators for the long lists, so that they can be written an entry at a time."""
+        *others, (fleet, timeline) = self.timelines.items() or [(None, None)]
         return {
             "version": ANALYSIS_VERSION,
-            "runs": [run.to_dict() for run in self.runs],
+            "runs": (run.to_dict() for run in self.runs),
             "partial": self.partial,
             "damage": list(self.damage),
             "warnings": list(self.warnings),
             "topics": [asdict(topic) for topic in self.topics],
+            "timeline": (moment.to_dict() for moment in (timeline.moments if timeline else ())),
+            "timeline_summary": timeline and timeline.summary() | {"fleet": fleet},
+            "other_timelines": {name: other.to_dict() for name, other in others if other},
         }
 
     def table(self, name: str) -> list[dict[str, Any]]:

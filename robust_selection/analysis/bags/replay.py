@@ -122,24 +122,38 @@ def replay(
     reached = transcript.round
     if team and team.departure and not (ends_by_itself and team.departure[0] > transcript.length):
         difference = difference or team.departure
-    transcript.read_the_rest()
-
-    altered_model = models.fault if models.fault and models.fault.verdict == "altered" else None
-    verification = transcript.verifier.conclude(transcript.fault or altered_model)
-    if transcript.fault:
-        finding = transcript.fault
-    elif not broadcast:
-        detail = "there is no broadcast to compare the replay with"
-        finding = ReplayCheck("no_selection", None, detail)
-    elif verification.contradicted:
-        finding = ReplayCheck("differs", None, f"{verification.detail}: a record was altered")
-    else:
+    verification, finding = _checked(records, transcript, models)
+    if finding is None:
         difference = difference or _difference(result, records, reached, strict=not change)
-        finding = models.fault or _finding(difference, change, records)
+        finding = _finding(difference, change, records)
     points = tuple(progress.values())
     if result and result.bound is None:
         points = tuple(dataclasses.replace(p, upper_bound=None, lower_bound=None) for p in points)
     return Replay(finding, verification, result, points, same_solver=not change)
+
+
+def without_replay(records: RunRecords, transcript: Transcript, models: RunModels) -> Replay:
+    """All the checks in which no solver takes part."""
+    verification, finding = _checked(records, transcript, models)
+    return Replay(
+        finding or ReplayCheck("skipped", None, "only a sample is replayed"), verification
+    )
+
+
+def _checked(
+    records: RunRecords, transcript: Transcript, models: RunModels
+) -> tuple[Verification, ReplayCheck | None]:
+    """With the verdict, where the recording alone gives one."""
+    transcript.read_the_rest()
+    altered_model = models.fault if models.fault and models.fault.verdict == "altered" else None
+    verification = transcript.verifier.conclude(transcript.fault or altered_model)
+    finding = transcript.fault or models.fault
+    if not (transcript.fault or records.selection or (records.outcome and records.outcome.result)):
+        detail = "there is no broadcast to compare the replay with"
+        finding = ReplayCheck("no_selection", None, detail)
+    elif verification.contradicted:
+        finding = ReplayCheck("differs", None, f"{verification.detail}: a record was altered")
+    return verification, finding
 
 
 def _finding(

@@ -5,7 +5,8 @@ import dataclasses
 from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis, Verification
 from robust_selection.analysis.bags.recorded_models import ModelReader
 from robust_selection.analysis.bags.recorded_test import recorded_test
-from robust_selection.analysis.bags.replay import Replay, replay
+from robust_selection.analysis.bags.replay import Replay, replay, without_replay
+from robust_selection.analysis.bags.service import Service
 from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
@@ -20,13 +21,21 @@ _UNANNOUNCED = "the recording began late: it has this run's end, but not its sta
 
 
 def analyze_run(
-    spool: Spool, model_reader: ModelReader, key: RunKey, number: int, last: Scene | None
+    spool: Spool,
+    model_reader: ModelReader,
+    key: RunKey,
+    number: int,
+    last: Scene | None,
+    *,
+    replays: bool,
+    explains: bool,
 ) -> RunAnalysis:
+    """With `explains`, its scene also shows how the sites serve the robots."""
     records = spool.records(key)
     run, selection, outcome = records.run, records.selection, records.outcome
     losses = outcome.losses if outcome else ()
     replayed = Replay(ReplayCheck("gap", 1, _UNANNOUNCED), Verification(False, _UNANNOUNCED))
-    traffic = Traffic()
+    traffic, scene = Traffic(), _scene(spool, key, records, last)
     if run:
         queries = spool.packets(key, topics.QUERY.leaf)
         if not outcome:
@@ -34,13 +43,21 @@ def analyze_run(
         transcript = Transcript(run, records, losses, spool.packets(key))
         traffic = transcript.traffic
         models = model_reader.read(key, run, records, traffic)
-        test = recorded_test(run, outcome.independence if outcome else "", queries)
-        replayed = replay(run, records, transcript, models, test)
+        told = _broadcast(records, replayed) if explains else None
+        if service := told and Service(scene, told):
+            transcript.watchers.append(service.see)
+        # A run with no outcome has its figures, or its best set so far, only from the replay.
+        if replays or not outcome:
+            test = recorded_test(run, outcome.independence if outcome else "", queries)
+            replayed = replay(run, records, transcript, models, test)
+        else:
+            replayed = without_replay(records, transcript, models)
+        if service and replayed.verification.holds:
+            scene = service.scene(models.models)
     if spool.stamped_in_batches(key.fleet):
         traffic.clock = "senders"
 
     result = _broadcast(records, replayed)
-    scene = _scene(spool, key, records, result, last)
     if result:  # also with the places of the set that replaced it after an attack
         result = dataclasses.replace(result, positions=result.located(scene.actions).positions)
     own_account = outcome.result if outcome else None
@@ -68,7 +85,7 @@ def analyze_run(
         replay=replayed.finding,
         replayed=replayed.result.selected if replayed.result else None,
         warnings=_warnings(records),
-        uptake=spool.uptake.of(key.fleet, key.run),
+        uptake=spool.uptake.take(key.fleet, key.run),
     )
 
 
@@ -103,11 +120,10 @@ def _broadcast(records: RunRecords, replayed: Replay) -> Result | None:
     return result and dataclasses.replace(result, attack=attack)
 
 
-def _scene(
-    spool: Spool, key: RunKey, records: RunRecords, result: Result | None, last: Scene | None
-) -> Scene:
+def _scene(spool: Spool, key: RunKey, records: RunRecords, last: Scene | None) -> Scene:
     grid, run = spool.grid(key.fleet, records.last_time), records.run
     if run is None:
+        result = records.selection or (records.outcome.result if records.outcome else None)
         chosen, names = (result.selected, result.agent_values) if result else ((), {})
         placed = (
             (*records.selection.actions, *records.selection.installed_actions)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_selection.analysis.bags.journal import Journal
 from robust_selection.analysis.bags.storage import decoding
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Channel, Message, Scan
@@ -24,10 +25,18 @@ from robust_selection.protocol import topics
 from robust_selection.protocol.codec import Malformed, OtherVersion, decode
 from robust_selection.protocol.model_pieces import MODEL_ROUND, OFFER_PART, PIECES_PART, Offer
 from robust_selection.protocol.packets import BadReply, QueryPacket, ReplyPacket
-from robust_selection.protocol.records import Attack, Outcome, Run, Selection, Status, split_run
+from robust_selection.protocol.records import (
+    Attack,
+    Heartbeat,
+    Outcome,
+    Run,
+    Selection,
+    Status,
+    split_run,
+)
 
 _OPENERS = (topics.RUN, topics.SELECTION, topics.OUTCOME)
-_SIGNS_OF_LIFE = (topics.HEARTBEAT, topics.STATUS)
+_SIGNS_OF_LIFE = (topics.HEARTBEAT, topics.STATUS, topics.WORLD)
 _READ = (*_OPENERS, *_SIGNS_OF_LIFE, topics.ATTACK, topics.QUERY, topics.REPLY, topics.MAP)
 _BY_LEAF = {topic.leaf: topic for topic in _READ}
 _LARGEST_INTEGER = 2**63 - 1
@@ -69,6 +78,7 @@ class Spool:
         self.scan = Scan(lambda channel: _identify(channel) is not None)
         self.last_status: dict[str, Status] = {}
         self.uptake = Uptake()
+        self.journal = Journal(database)
         self._database = database
         self._numbers: dict[RunKey, int] = {}
         self._opened: dict[RunKey, int] = {}
@@ -95,6 +105,10 @@ class Spool:
                 self._drop(f"from a node, as {error.reason}")
             except Malformed as error:
                 self._drop(f"on {message.channel.topic}: {error}")
+        spreads = {
+            fleet: np.ptp(np.percentile(lags, [25, 75])) for fleet, lags in self._lags.items()
+        }
+        self._batched = {fleet for fleet, spread in spreads.items() if spread > _BATCH_SPREAD}
 
     def runs(self) -> list[RunKey]:
         """Each coordinator's in the order it made them, which latched records do not arrive in."""
@@ -162,8 +176,7 @@ class Spool:
 
     def stamped_in_batches(self, fleet: str) -> bool:
         """Whether the times of arrival are too coarse to tell a latency by."""
-        low, high = np.percentile(self._lags.get(fleet) or [0], [25, 75])
-        return bool(high - low > _BATCH_SPREAD)
+        return fleet in self._batched
 
     def _packets(self, key: RunKey, condition: str, value: object) -> Iterator[Received]:
         number = self._numbers[key]
@@ -206,22 +219,8 @@ class Spool:
         if topic is topics.MAP:
             decoding.read_grid(data)
             self._database.execute("INSERT INTO maps VALUES (?, ?, ?)", (fleet, time, data))
-        elif topic is topics.HEARTBEAT:
-            self.uptake.hear(fleet, time, _decode(topic.leaf, decoding.read_text(data)))
-        elif topic is topics.STATUS:
-            status = decode(Status, decoding.read_text(data))
-            if status.state != "leaving":
-                self.last_status[fleet] = status
         elif topic.ros_type == topics.TEXT:
-            text = decoding.read_text(data)
-            record = _decode(topic.leaf, text)
-            key = RunKey(fleet, record.run)
-            if topic is topics.SELECTION:
-                self.uptake.hear(fleet, time, record)
-            if topic in _OPENERS:
-                self._opened[key] = min(time, self._opened.get(key, time))
-            values = (self._number(key), topic.leaf, time, text)
-            self._database.execute("INSERT INTO records VALUES (?, ?, ?, ?)", values)
+            self._add_record(fleet, topic, time, lag, decoding.read_text(data))
         else:
             label, numbers = decoding.read_numbers(data)
             packet = topic.record.from_wire(label, numbers)
@@ -233,6 +232,21 @@ class Spool:
             self._database.execute("INSERT INTO packets VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
             if place[1:] == (topics.REPLY.leaf, MODEL_ROUND, OFFER_PART):
                 self._add_offer(run, label, packet)
+
+    def _add_record(self, fleet: str, topic: topics.Topic, time: int, lag: int, text: str) -> None:
+        record = _decode(topic.leaf, text)
+        if not isinstance(record, Outcome | Attack):
+            self.journal.add(fleet, time, record)
+        if isinstance(record, Heartbeat | Status | Selection):
+            self.uptake.hear(fleet, time, record, lag)
+        if isinstance(record, Status) and record.state != "leaving":
+            self.last_status[fleet] = record
+        if topic not in _SIGNS_OF_LIFE:
+            key = RunKey(fleet, record.run)
+            if topic in _OPENERS:
+                self._opened[key] = min(time, self._opened.get(key, time))
+            values = (self._number(key), topic.leaf, time, text)
+            self._database.execute("INSERT INTO records VALUES (?, ?, ?, ?)", values)
 
     def _add_offer(self, run: int, label: str, reply: ReplyPacket) -> None:
         try:

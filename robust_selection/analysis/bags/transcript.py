@@ -1,7 +1,7 @@
 """A run's rounds in order, each checked against the coordinator's account. No solver takes part."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from robust_selection.analysis.bags.findings import ReplayCheck
 from robust_selection.analysis.bags.recorded_round import RecordedRound
@@ -28,6 +28,9 @@ class Transcript:
         self.losses = losses
         self.traffic = Traffic({member.name: AgentTraffic() for member in run.agents})
         self.verifier = Verifier(run, records)
+        # Each is shown every sound round, with the names of those who answered.
+        self.watchers: list[Callable[[list[str], list[Query], list[Answer]], None]] = []
+        self.watchers.append(self.verifier.see)
         self.fault: ReplayCheck | None = None
         self.round = 0
         self._digests = outcome.digests if outcome else ()
@@ -55,7 +58,8 @@ class Transcript:
             self.fault = self.fault or checked
             return None
         if checked:
-            self.verifier.see([self._run.agents[slot].name for slot in slots], *checked)
+            for see in self.watchers:
+                see([self._run.agents[slot].name for slot in slots], *checked)
         return checked
 
     def read_the_rest(self) -> None:

@@ -16,7 +16,8 @@ from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
 
 COVERED, LACKING, KEEPOUT = "#2e9e5b", "#d6338f", "#7a5230"
 LACKING_LABEL = "worst off lacks"
-_FREE_UNKNOWN_WALL = np.array([to_rgb(shade) for shade in ("#fafbfc", "#dee2e7", "#606c7a")])
+GROUND_COLOURS = ("#fafbfc", "#dee2e7", "#606c7a")
+_FREE_UNKNOWN_WALL = np.array([to_rgb(shade) for shade in GROUND_COLOURS])
 _OPACITY = {COVERED: 0.2, LACKING: 0.4, KEEPOUT: 0.45}  # walls and candidates show through
 _MOST_PIXELS = 1200  # across; no picture of ours is wider
 

@@ -1,5 +1,6 @@
 """What all pictures share: the style, names as plain text, and labels that do not collide."""
 
+import base64
 import contextlib
 import io
 import warnings
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -18,6 +20,7 @@ from robust_selection.problem.text import printable
 
 INK, MUTED, RULE = "#1f2933", "#5f6c7b", "#d5dbe1"
 BLUE, AMBER, RED, PURPLE = "#2166ac", "#f5a300", "#c62828", "#7b3294"
+TEAL, BROWN, GREY = "#00696b", "#8a5a00", "#a9b4bf"
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -55,6 +58,43 @@ def rendered(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
+def data_address(picture: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
+
+
+def fit(extent: Sequence[float] | np.ndarray, width: float, height: float) -> tuple[float, float]:
+    scale = min(width / extent[0], height / extent[1])
+    return extent[0] * scale, extent[1] * scale
+
+
+def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """In inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def add_legend(
+    figure: Figure,
+    keys: Sequence[Artist],
+    at: tuple[float, float],
+    corner: Any,
+    columns: int,
+    size: float | None = None,
+) -> None:
+    figure.legend(
+        handles=keys,
+        loc=corner,
+        bbox_to_anchor=at,
+        bbox_transform=figure.dpi_scale_trans,
+        ncol=columns,
+        fontsize=size,
+        handlelength=1.2,
+        handletextpad=0.5,
+        columnspacing=1.2,
+        borderaxespad=0,
+    )
+
+
 def shortened(name: str, limit: int = 22) -> str:
     """Keeps both ends, because the names in a fleet often differ only in their last digits."""
     text = printable(name).replace("\ufffe", "?").replace("\uffff", "?")  # not allowed in SVG
@@ -70,7 +110,8 @@ def text_width(figure: Figure, text: str, size: float, weight: str = "normal") -
     """In points."""
     renderer = figure.canvas.get_renderer()  # type: ignore[attr-defined]
     font = FontProperties(size=size, weight=weight)
-    return 1.04 * renderer.get_text_width_height_descent(text, font, ismath=False)[0]
+    pixels = renderer.get_text_width_height_descent(text, font, ismath=False)[0]
+    return 1.04 * pixels * 72 / figure.dpi
 
 
 def caption(axes: Axes, text: str) -> None:
@@ -89,13 +130,14 @@ def place_labels(axes: Axes, labels: Sequence[Label], markers: Sequence[Any]) ->
     """Put each label, in order, where it covers nothing. Without room, only essential ones show."""
     figure: Any = axes.figure
     axes.apply_aspect()
-    centres = axes.transData.transform(np.reshape(markers, (-1, 2)))
+    per_point = figure.dpi / 72
+    centres = axes.transData.transform(np.reshape(markers, (-1, 2))) / per_point
     taken = np.hstack([centres - 5, centres + 5])
-    frame = axes.bbox.extents
+    frame = axes.bbox.extents / per_point
     for label in labels:
         weight = "bold" if label.essential else "normal"
         half = np.array([text_width(figure, label.text, _LABEL_SIZE, weight) / 2 + 2, 6])
-        anchor = axes.transData.transform((label.x, label.y))
+        anchor = axes.transData.transform((label.x, label.y)) / per_point
         directions = np.array(_DIRECTIONS)
         gaps = 9 / np.hypot(*directions.T)[:, None]
         offsets = directions * (half + gaps)

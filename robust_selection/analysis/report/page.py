@@ -1,26 +1,32 @@
-"""One self-contained HTML page about a selection or a recording. It has no script."""
+"""One self-contained HTML page about a selection or a recording."""
 
 import base64
+import hashlib
 import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from robust_selection.analysis import wording
+from robust_selection.analysis.bags import overview
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
-from robust_selection.analysis.report import plots, waits
+from robust_selection.analysis.report import plots, slider, waits
+from robust_selection.analysis.report.drawing import data_address
 from robust_selection.analysis.report.scenes import scene_of
 from robust_selection.analysis.report.value_bars import longest_bar
 from robust_selection.analysis.scene import Scene
+from robust_selection.analysis.timeline import Timeline
 from robust_selection.problem.text import printable
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.attacks import Summary
 from robust_selection.solvers.result import Progress, Result
 
-_MOST_RUNS_IN_FULL = 6
+_TEMPLATES = Path(__file__).with_name("templates")
+_MOST_FAULTY_IN_FULL = 2
 # Each figure is drawn twice, since text shrunk from a desktop's width is unreadable on a phone.
 _WIDE, _NARROW = 9.0, 4.0
 _FILTERS = (
@@ -35,29 +41,40 @@ _FILTERS = (
 
 
 def write_result_report(path: Path, scene: Scene, result: Result) -> None:
-    _write(path, None, [_section(scene, result, None)])
+    _write(path, None, [_section(scene, result, None)], [])
 
 
-def write_bag_report(path: Path, bag: Path, scenario: Scenario | None = None) -> None:
-    """The `scenario` of a simulation adds what no bag holds: the targets and the keepout mask."""
-    analysis = analyze_bag(bag)
-    runs = (
-        replace(run, site=scene_of(scenario, run.result)) if scenario and run.result else run
-        for run in analysis.runs
-    )
-    write_analysis_report(path, replace(analysis, runs=tuple(runs)))
+def write_bag_report(
+    path: Path, bag: Path, scenario: Scenario | None = None, timeline: Timeline | None = None
+) -> None:
+    """A simulation's `scenario` and `timeline` add what no bag holds: targets, and true values."""
+    analysis = analyze_bag(bag, replays=overview.REPLAYS)
+    if timeline:
+        analysis = replace(analysis, timelines={analysis.runs[-1].fleet: timeline})
+    write_analysis_report(path, analysis, scenario)
 
 
-def write_analysis_report(path: Path, analysis: Analysis) -> None:
-    """All runs are listed. Of many, the last is shown in full, and the latest that stand out."""
+def write_analysis_report(path: Path, analysis: Analysis, scenario: Scenario | None = None) -> None:
+    """Of many runs, the last is shown in full, and the first with each of the first faults."""
+    runs = shown = analysis.runs
+    if len(runs) > overview.MOST_RUNS_IN_FULL:
+        numbers = {fault.numbers[0] for fault in overview.faults(runs)[:_MOST_FAULTY_IN_FULL]}
+        shown = tuple(run for run in runs if run.number in numbers or run is runs[-1])
+    sections = [_section(_scene(run, scenario), run.result, run) for run in shown]
+    last_of = {run.fleet: run for run in runs}
+    stories = [
+        slider.story(f"The fleet in {fleet}", _scene(last_of[fleet], scenario), timeline)
+        for fleet, timeline in overview.stories(analysis).items()
+    ]
+    _write(path, analysis, sections, stories)
 
-    def interest(run: RunAnalysis) -> tuple[bool, bool, int]:
-        eventful = bool(run.attack or run.losses) or not (run.verified and run.replay_matches)
-        return run is analysis.runs[-1], eventful, run.number
 
-    shown = sorted(analysis.runs, key=interest)[-_MOST_RUNS_IN_FULL:]
-    shown.sort(key=lambda run: run.number)
-    _write(path, analysis, [_section(run.site, run.result, run) for run in shown])
+def _scene(run: RunAnalysis, scenario: Scenario | None) -> Scene:
+    if not (scenario and run.result):
+        return run.site
+    stood = {agent.name: agent for agent in run.site.agents}
+    agents = tuple(stood.get(agent.name, agent) for agent in scenario.agents)
+    return scene_of(replace(scenario, agents=agents), run.result)
 
 
 def _section(scene: Scene, result: Result | None, run: RunAnalysis | None) -> dict[str, Any]:
@@ -102,21 +119,23 @@ def _slowest_first(uptake: tuple[str, float | None]) -> float:
 
 def _map_figure(scene: Scene, result: Result | None) -> list[str]:
     drawn = [plots.scene_svg(scene, result, width) for width in (_WIDE, _NARROW)] if result else []
-    return [_data_address(svg) for svg in drawn if svg]
+    return [data_address(svg, "svg+xml") for svg in drawn if svg]
 
 
 def _convergence_figure(progress: tuple[Progress, ...], void: list[int], sense: str) -> list[str]:
     widths = (_WIDE, _NARROW) if progress else ()
-    return [_data_address(plots.convergence_svg(progress, void, sense, width)) for width in widths]
+    drawn = (plots.convergence_svg(progress, void, sense, width) for width in widths)
+    return [data_address(svg, "svg+xml") for svg in drawn]
 
 
-def _data_address(svg: bytes) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-
-
-def _write(path: Path, analysis: Analysis | None, sections: list[dict[str, Any]]) -> None:
+def _write(
+    path: Path,
+    analysis: Analysis | None,
+    sections: list[dict[str, Any]],
+    stories: list[dict[str, Any]],
+) -> None:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -124,7 +143,16 @@ def _write(path: Path, analysis: Analysis | None, sections: list[dict[str, Any]]
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters.update({name: getattr(wording, name) for name in _FILTERS})
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    # The page's policy lets this script run, and no other.
+    script = (_TEMPLATES / "slider.js.jinja").read_text(encoding="utf-8") if stories else ""
     page = environment.get_template("report.html.jinja").render(
-        analysis=analysis, sections=sections, lane_width=waits.WIDTH
+        analysis=analysis,
+        sections=sections,
+        stories=stories,
+        overview=overview,
+        lane_width=waits.WIDTH,
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     path.write_text(page, encoding="utf-8")

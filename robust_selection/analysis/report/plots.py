@@ -4,17 +4,23 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from robust_selection.analysis import wording
 from robust_selection.analysis.report import drawing
-from robust_selection.analysis.report.drawing import BLUE, MUTED, RED, RULE, literal, shortened
+from robust_selection.analysis.report.drawing import (
+    BLUE,
+    MUTED,
+    RED,
+    RULE,
+    add_axes,
+    literal,
+    shortened,
+)
 from robust_selection.analysis.report.scene_map import SceneMap, bounds
 from robust_selection.analysis.report.value_bars import MOST_NAMED_BARS, draw_values, value_colours
 from robust_selection.analysis.scene import Scene
@@ -25,7 +31,7 @@ from robust_selection.solvers.result import Progress, Result
 
 _KINDS = ("png", "svg", "pdf")
 # In inches, as are all lengths here.
-_KEY_WIDTH, _LINE_HEIGHT, _LETTER_WIDTH = 1.2, 0.19, 0.075
+_KEY_WIDTH, _LINE_HEIGHT, _LETTER_WIDTH = 1.3, 0.19, 0.075
 
 
 def save_picture(path: Path, scene: Scene, result: Result) -> None:
@@ -43,7 +49,7 @@ def scene_svg(scene: Scene, result: Result, width: float) -> bytes | None:
     if view is None:
         return None
     with drawing.style():
-        map_width, map_height = _fit(view[1] - view[0], width - 0.6, 5.6)
+        map_width, map_height = drawing.fit(view[1] - view[0], width - 0.6, 5.6)
         scene_map = SceneMap(scene, result)
         keys = scene_map.keys()
         columns, legend_height = _legend_shape(keys, width)
@@ -51,10 +57,10 @@ def scene_svg(scene: Scene, result: Result, width: float) -> bytes | None:
         below = (0.85 if has_scale else 0.4) + legend_height
         figure = drawing.new_figure(width, map_height + below + 0.1)
         left = (width + 0.4 - map_width) / 2
-        scene_map.draw(_axes(figure, left, below, map_width, map_height), view)
-        _legend(figure, keys, (width / 2, below - 0.25), "upper center", columns)
+        scene_map.draw(add_axes(figure, left, below, map_width, map_height), view)
+        drawing.add_legend(figure, keys, (width / 2, below - 0.25), "upper center", columns)
         if has_scale:
-            scale = _axes(figure, width / 2 - 0.5, 0.28, 2.0, 0.09)
+            scale = add_axes(figure, width / 2 - 0.5, 0.28, 2.0, 0.09)
             figure.colorbar(value_colours(result), cax=scale, orientation="horizontal")
             scale.tick_params(length=2, labelsize=7.5)
             scale.xaxis.set_major_locator(MaxNLocator(3))
@@ -69,7 +75,7 @@ def convergence_svg(
     """The best value and the bound against the round. The search began anew after a `void` one."""
     with drawing.style():
         figure = drawing.new_figure(width, 2.8)
-        axes = _axes(figure, 0.65, 0.45, width - 0.8, 2.0)
+        axes = add_axes(figure, 0.65, 0.45, width - 0.8, 2.0)
         rounds = [point.round for point in progress]
         values = np.array([point.value for point in progress])
         limits = np.array([point.bound for point in progress], np.float64)
@@ -107,7 +113,7 @@ def _picture(scene: Scene, result: Result) -> Figure:
     if view is None:
         map_width, height, width = 0.0, min(bars_height, 4.5), 7.5
     else:
-        map_width, map_height = _fit(view[1] - view[0], 6.6, 5.4)
+        map_width, map_height = drawing.fit(view[1] - view[0], 6.6, 5.4)
         height = max(map_height, min(bars_height * 0.45, 4.5))
         width = max(7.5, map_width + 4.0)
     letters = int((width - 0.8) / _LETTER_WIDTH)
@@ -126,15 +132,17 @@ def _picture(scene: Scene, result: Result) -> Figure:
         y = top + above - 0.62 - _LINE_HEIGHT * row
         figure.text(0.55, y, literal(line), color=MUTED, size=9.5, transform=inches)
     if view is not None:
-        axes = _axes(figure, 0.55, top - map_height, map_width, map_height)
+        axes = add_axes(figure, 0.55, top - map_height, map_width, map_height)
         scene_map.draw(axes, view)
         drawing.caption(axes, literal(shortened(scene.units, 60)))
-        _legend(figure, keys, (0.45, 0.15 + legend_height), "upper left", columns)
+        drawing.add_legend(figure, keys, (0.45, 0.15 + legend_height), "upper left", columns)
     if result.agent_values:
         names = [shortened(name, 18) for name in result.agent_values] if named else []
         indent = max((drawing.text_width(figure, name, 8.5) for name in names), default=0) / 72
         left = map_width + (0.65 if view is None else 0.9) + min(indent, 1.6)
-        draw_values(_axes(figure, left, top - bars_height, width - left - 0.3, bars_height), result)
+        draw_values(
+            add_axes(figure, left, top - bars_height, width - left - 0.3, bars_height), result
+        )
     return figure
 
 
@@ -167,34 +175,7 @@ def _heading(scene: Scene, result: Result) -> list[str]:
     return [shortened(line, 600) for line in lines]
 
 
-def _fit(extent: Sequence[float] | np.ndarray, width: float, height: float) -> tuple[float, float]:
-    scale = min(width / extent[0], height / extent[1])
-    return extent[0] * scale, extent[1] * scale
-
-
-def _axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    """In inches."""
-    across, up = figure.get_size_inches()
-    return figure.add_axes((left / across, bottom / up, width / across, height / up))
-
-
 def _legend_shape(keys: Sequence[Artist], width: float) -> tuple[int, float]:
     """The number of columns, and the height."""
     rows = math.ceil(len(keys) / int(width / _KEY_WIDTH))
     return math.ceil(len(keys) / max(rows, 1)), _LINE_HEIGHT * rows
-
-
-def _legend(
-    figure: Figure, keys: Sequence[Artist], at: tuple[float, float], corner: Any, columns: int
-) -> None:
-    figure.legend(
-        handles=keys,
-        loc=corner,
-        bbox_to_anchor=at,
-        bbox_transform=figure.dpi_scale_trans,
-        ncol=columns,
-        handlelength=1.2,
-        handletextpad=0.5,
-        columnspacing=1.2,
-        borderaxespad=0,
-    )

@@ -11,16 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from robust_selection.analysis import wording
 from robust_selection.analysis.report import backdrop
 from robust_selection.analysis.report.drawing import (
     AMBER,
+    BROWN,
+    GREY,
     INK,
     MUTED,
     PURPLE,
     RED,
+    TEAL,
     Label,
     place_labels,
     shortened,
@@ -36,14 +40,20 @@ _MOST_DRAWN_APART = 1000  # more markers than this go into a vector picture as p
 _CLEARANCE = 17  # points between the centres of a site's star and a robot's ring
 _KEY_SIZE = 9  # points, of the largest marker in a legend
 _ROBOT, _SITE = 3, 6  # the order of drawing
-_TEAL, _BROWN, _GREY = "#00696b", "#8a5a00", "#a9b4bf"
+_HALO = f"{backdrop.LACKING}55"
+_LINK: dict[str, Any] = {
+    "color": backdrop.COVERED,
+    "linewidth": 1.2,
+    "alpha": 0.7,
+    "label": "serves most",
+}
 
 Points = dict[str, tuple[float, float]]
 
 
 class _Look(NamedTuple):
     marker: str
-    area: float  # in square points
+    area: Any  # in square points, for all or for each
     fill: Any
     edge: str = INK
     order: float = _SITE
@@ -52,7 +62,7 @@ class _Look(NamedTuple):
 
 def bounds(scene: Scene) -> tuple[Floats, Floats] | None:
     """The lower left and upper right corner of the view, or None where nothing has a position."""
-    points = _array([*_placed(scene.actions).values(), *_placed(scene.agents).values()])
+    points = _array([*placed(scene.actions).values(), *placed(scene.agents).values()])
     if not len(points):
         return None
     points, margin = np.vstack([points, *(cover.points for cover in scene.covers)]), 0.08
@@ -68,10 +78,14 @@ def bounds(scene: Scene) -> tuple[Floats, Floats] | None:
     return (low + high) / 2 - half, (low + high) / 2 + half
 
 
+def candidate_area(count: int) -> float:
+    return float(np.clip(250 / math.sqrt(count + 1), 1.5, 14))
+
+
 class SceneMap:
     def __init__(self, scene: Scene, result: Result) -> None:
         self._scene, self._result = scene, result
-        self._sites, self._robots = _placed(scene.actions), _placed(scene.agents)
+        self._sites, self._robots = placed(scene.actions), placed(scene.agents)
         self._worst = wording.worst_agent(result)
         self._removed = wording.removed(result, "agents")
         replanned = result.attack.replanned if result.attack else None
@@ -97,7 +111,8 @@ class SceneMap:
                 linestyle="none",
                 marker=look.marker,
                 ms=min(
-                    max(math.sqrt(look.area), 4), _KEY_SIZE * (1.3 if look.marker == "*" else 1)
+                    max(math.sqrt(np.max(look.area)), 4),
+                    _KEY_SIZE * (1.3 if look.marker == "*" else 1),
                 ),
                 mfc=look.fill if isinstance(look.fill, str) else "#3f93c6",
                 mec=look.edge,
@@ -107,6 +122,8 @@ class SceneMap:
             for label, points, look in self._marks(self._robots)
             if len(points)
         }
+        if self._links():
+            keys["link"] = Line2D([], [], **_LINK)
         return list((marks | keys).values())
 
     def draw(self, axes: Axes, view: tuple[Floats, Floats]) -> None:
@@ -117,6 +134,7 @@ class SceneMap:
         axes.apply_aspect()
         in_use = [self._sites[name] for name in self._role]
         robots = self._robots | self._moved_aside(axes, _array(in_use))
+        axes.add_collection(LineCollection(self._links(), zorder=2.05, **_LINK), autolim=False)
         for _, points, look in self._marks(robots):
             if len(points):
                 axes.scatter(
@@ -132,19 +150,26 @@ class SceneMap:
                 )
         place_labels(axes, self._labels(robots), [*robots.values(), *in_use])
 
+    def _links(self) -> list[list[tuple[float, float]]]:
+        return [
+            [self._robots[robot], self._sites[site]]
+            for robot, site in self._scene.serves.items()
+            if robot in self._robots and site in self._sites
+        ]
+
     def _marks(self, robots: Points) -> list[tuple[str, Floats, _Look]]:
         return [*self._site_marks(), *self._robot_marks(robots), *self._target_marks()]
 
     def _site_marks(self) -> list[tuple[str, Floats, _Look]]:
-        dot = float(np.clip(250 / math.sqrt(len(self._sites) + 1), 1.5, 14))
+        dot = candidate_area(len(self._sites))
         star = 260 if len(self._role) <= _MOST_LABELS else 90
         looks = {
-            "candidate": _Look("o", dot, _GREY, _GREY, 2, 0),
+            "candidate": _Look("o", dot, GREY, GREY, 2, 0),
             "forbidden": _Look("X", 2.2 * dot, backdrop.KEEPOUT, backdrop.KEEPOUT, 2, 0),
             "chosen": _Look("*", star, AMBER, order=_SITE + 1),
-            "installed": _Look("s", 0.27 * star, _TEAL, "white"),
+            "installed": _Look("s", 0.27 * star, TEAL, "white"),
             "lost site": _Look("*", star, RED, order=_SITE + 1),
-            "replanned": _Look("*", star, "white", _BROWN, edge_width=1.3),
+            "replanned": _Look("*", star, "white", BROWN, edge_width=1.3),
         }
         roles = dict.fromkeys(self._scene.forbidden, "forbidden") | self._role
         points: dict[str, list[tuple[float, float]]] = {role: [] for role in looks}
@@ -168,7 +193,7 @@ class SceneMap:
             ("worst off", at([self._worst]), _Look("o", size + 130, "none", INK, 4, 1.4)),
             ("outlier", at(outliers), _Look("v", size + 30, PURPLE, "white", 4)),
             ("removed", at(self._removed), _Look("X", size + 70, RED, "white", 5)),
-            ("excluded", at(result.excluded), _Look("o", size, "white", _GREY, _ROBOT, 1.2)),
+            ("excluded", at(result.excluded), _Look("o", size, "white", GREY, _ROBOT, 1.2)),
         ]
 
     def _target_marks(self) -> list[tuple[str, Floats, _Look]]:
@@ -185,7 +210,10 @@ class SceneMap:
         if lacking and lacking.spacing is None:
             look = _Look("D", 2.5 * size, "none", pink, 2.2, 1.3)
             marks.append((backdrop.LACKING_LABEL, lacking.points[lacking.served < 1], look))
-        return marks
+        helpful = {n: share for n, share in self._scene.would_help.items() if n in self._sites}
+        areas = candidate_area(len(self._sites)) * (3 + 18 * np.array(list(helpful.values())))
+        look = _Look("o", areas, _HALO, "none", 1.9, 0)
+        return [*marks, ("would help worst off", _array([self._sites[n] for n in helpful]), look)]
 
     def _moved_aside(self, axes: Axes, sites: Floats) -> Points:
         """Where to draw the named robots that a site in use would hide."""
@@ -229,7 +257,7 @@ class SceneMap:
             )
             for name, essential in self._named_robots().items()
         ]
-        inks = {"lost site": RED, "chosen": _BROWN, "installed": _TEAL, "replanned": _BROWN}
+        inks = {"lost site": RED, "chosen": BROWN, "installed": TEAL, "replanned": BROWN}
         for role, ink in inks.items():
             names = [name for name in self._role if self._role[name] == role]
             must_show = role == "lost site" and len(names) <= _MOST_NAMED_FAULTS
@@ -240,7 +268,7 @@ class SceneMap:
         return sorted(labels, key=lambda label: not label.essential)
 
 
-def _placed(things: Iterable[Action | Agent]) -> Points:
+def placed(things: Iterable[Action | Agent]) -> Points:
     return {t.name: (t.x, t.y) for t in things if t.x is not None and t.y is not None}
 
 

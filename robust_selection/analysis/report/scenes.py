@@ -1,33 +1,63 @@
 """A scenario's scene, with what a result's sites cover of it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from robust_selection.analysis.scene import Cover, Scene
+from robust_selection.analysis.scene import Cover, Scene, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.scenario.model import Scenario
-from robust_selection.scenario.objectives.types import watch_of
+from robust_selection.scenario.objectives.types import build_objective, is_users_own, watch_of
 from robust_selection.solvers.result import Result
+from robust_selection.solvers.team import as_set
 
 
 def scene_of(scenario: Scenario, result: Result) -> Scene:
     covers = list(_covers(scenario, result))
-    return Scene(
+    shaded = {name for names, _, _ in covers for name in names}
+    scene = Scene(
         scenario.actions,
         scenario.agents,
         scenario.grid,
         scenario.frame,
         scenario.forbidden,
         scenario.keepout,
-        tuple(cover for cover, _ in covers),
-        next((own for _, own in covers if own), None),
+        tuple(cover for _, cover, _ in covers),
+        next((own for _, _, own in covers if own), None),
         scenario.datum,
     )
+    return with_gains(scene, result, *_changes(scenario, result, shaded))
 
 
-def _covers(scenario: Scenario, result: Result) -> Iterator[tuple[Cover, Cover | None]]:
-    """For each objective, the targets that any robot wants, and those of the worst off."""
+def _changes(
+    scenario: Scenario, result: Result, skipped: Collection[str]
+) -> tuple[dict[str, dict[int, float]], dict[int, float]]:
+    """What `with_gains` needs. A user's own objective is not run again for a picture."""
+    alone: dict[str, dict[int, float]] = {}
+    added: dict[int, float] = {}
+    index_of = {action.name: index for index, action in enumerate(scenario.actions)}
+    installed = as_set(index_of[name] for name in result.installed)
+    chosen = np.array(sorted(index_of[name] for name in result.selected), np.intp)
+    in_use, worst = as_set([*installed, *chosen.tolist()]), worst_agent(result)
+    others = np.setdiff1d(np.arange(len(index_of)), in_use)
+    is_placed = any(action.x is not None for action in scenario.actions)
+    for spec, agents in scenario.batches() if is_placed else ():
+        names = [agent.name for agent in agents]
+        if is_users_own(spec) or names[0] in skipped:
+            continue
+        objective = build_objective(spec, agents, scenario.actions)
+        base, extended = objective.evaluate(installed, chosen)
+        for name, changes in zip(names, (extended - base[:, None]).tolist(), strict=True):
+            alone[name] = dict(zip(chosen.tolist(), changes, strict=True))
+        if worst in names:
+            base, extended = objective.evaluate(in_use, others)
+            changes = (extended - base[:, None])[names.index(worst)]
+            added = dict(zip(others.tolist(), changes.tolist(), strict=True))
+    return alone, added
+
+
+def _covers(scenario: Scenario, result: Result) -> Iterator[tuple[list[str], Cover, Cover | None]]:
+    """For each objective: its robots, the targets that any wants, and those of the worst off."""
     in_use, worst = {*result.selected, *result.installed}, worst_agent(result)
     chosen = np.flatnonzero([action.name in in_use for action in scenario.actions])
     for spec, agents in scenario.batches():
@@ -38,6 +68,7 @@ def _covers(scenario: Scenario, result: Result) -> Iterator[tuple[Cover, Cover |
         wanted = np.flatnonzero(weights.getnnz(axis=0))
         own = weights[names.index(worst)].indices if worst in names else None
         yield (
+            names,
             Cover(watch.points[wanted], served[wanted], watch.spacing),
             None if own is None else Cover(watch.points[own], served[own], watch.spacing),
         )

@@ -1,0 +1,121 @@
+"""A timeline for the page: a map whose markers a slider moves, over a chart.
+
+The page is complete without its script, and shows one moment. All text is written by the template.
+The script gets numbers and words of ours, and copies users' names only from text to text.
+"""
+
+import itertools
+import math
+from typing import Any
+
+from robust_selection.analysis.bags.overview import sets_held
+from robust_selection.analysis.report import drawing
+from robust_selection.analysis.report.stage import MOST_NAMES, Site, Stage
+from robust_selection.analysis.scene import Scene
+from robust_selection.analysis.timeline import Moment, Timeline
+from robust_selection.analysis.wording import number
+from robust_selection.problem.entities import Floats
+from robust_selection.problem.text import listed, printable
+
+_MOST_POSITIONS = 80_000  # on one page, about a megabyte: 20 robots each second for an hour
+_FEWEST_FRAMES = 20
+_MOST_ROWS = 500  # of a table; the JSON has all
+_PICTURE_INCHES, _PICTURE_HEIGHT = 7.0, 4.4
+_ROLES = ("", "present", "worst", "absent", "chosen", "installed", "failed")
+
+
+def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
+    """What `story.html.jinja` needs."""
+    stage = Stage(scene, timeline)
+    frames = stage.frames(max(_FEWEST_FRAMES, _MOST_POSITIONS // max(1, len(stage.robots))))
+    sites = list(dict.fromkeys(site for frame in frames for site in stage.sites(frame)))
+    texts: dict[str, int] = {}  # each stands once, however many frames show it
+    data = [_frame(stage, frame, sites, texts) for frame in frames]
+    shown = next((at for at, frame in enumerate(frames) if frame.value is not None), 0)
+    changes = [b for a, b in itertools.pairwise(timeline.moments) if {*a.selected} != {*b.selected}]
+    return {
+        "title": title,
+        "timeline": timeline,
+        "map": _map(stage, sites),
+        "data": {"frames": data, "texts": list(texts), "roles": _ROLES},
+        "shown": shown,
+        "top": stage.top(),
+        "lines": {key: _path(stage, values) for key, values in stage.series().items()},
+        "ticks": sorted({round(_across(timeline, event.t), 1) for event in timeline.events}),
+        "sets": sets_held(timeline)[:_MOST_ROWS],
+        "changes": [timeline.moments[0], *changes],
+        "most_rows": _MOST_ROWS,
+    }
+
+
+def _map(stage: Stage, sites: list[Site]) -> dict[str, Any] | None:
+    if stage.view is None:
+        return None
+    extent = stage.view[1] - stage.view[0]
+    width, height = drawing.fit(extent, _PICTURE_INCHES, _PICTURE_HEIGHT)
+    with drawing.style():
+        figure = drawing.new_figure(width, height)
+        stage.draw_background(drawing.add_axes(figure, 0, 0, width, height))
+        picture = drawing.data_address(drawing.rendered(figure, "png"), "png")
+    most_sites = max(len(moment.selected) for moment in stage.timeline.moments)
+    return {
+        "picture": picture,
+        "ratio": round(width / height, 4),
+        "caption": f"{stage.scene.units}: {number(extent[0], 3)} by {number(extent[1], 3)}.",
+        "robots": stage.robots,
+        "sites": [(name, *_percent(stage, x, y)) for name, x, y in sites],
+        "is_crowded": max(len(stage.robots), most_sites) > MOST_NAMES,
+    }
+
+
+def _frame(
+    stage: Stage, moment: Moment, sites: list[Site], texts: dict[str, int]
+) -> dict[str, Any]:
+    """A robot is its role and place, and `sites` pairs a number with a role."""
+    event, roles = stage.last_event(moment.t), stage.robot_roles(moment)
+    worst = f" ({moment.worst})" if moment.worst else ""
+    absent = [name for name, role in roles.items() if role == "absent"]
+    facts = {
+        "value": "not known" if moment.value is None else number(moment.value) + worst,
+        "set": listed(moment.selected, 20) or "nothing",
+        "robots": f"{len(moment.agents):,}"
+        + (f"; out: {listed(absent)}" if absent else "")
+        + (f"; not yet holding this set: {listed(moment.lagging)}" if moment.lagging else ""),
+        "event": f"{event.t:,.1f} s, {event.label}: {event.outcome}" if event else "none yet",
+    }
+    return {
+        "t": f"{moment.t:,.1f} s",
+        "across": round(_across(stage.timeline, moment.t), 2),
+        "facts": [texts.setdefault(printable(text), len(texts)) for text in facts.values()],
+        "robots": [
+            (_ROLES.index(roles[name]), *_percent(stage, *moment.positions[name]))
+            if name in roles
+            else (0, 0, 0)
+            for name in stage.robots
+        ],
+        "sites": [(sites.index(s), _ROLES.index(role)) for s, role in stage.sites(moment).items()],
+    }
+
+
+def _percent(stage: Stage, x: float, y: float) -> tuple[float, float]:
+    """From the map's left, and from its top."""
+    assert stage.view is not None
+    (left, bottom), (right, top) = (corner.tolist() for corner in stage.view)
+    return round(100 * (x - left) / (right - left), 1), round(100 * (top - y) / (top - bottom), 1)
+
+
+def _across(timeline: Timeline, t: float) -> float:
+    return min(max(100 * (t - timeline.moments[0].t) / (timeline.duration or 1), 0), 100)
+
+
+def _path(stage: Stage, values: Floats) -> str:
+    """Steps in a box of 100 by 100, broken where the value is not known."""
+    pieces, last, top = [], math.nan, stage.top()
+    for moment, value in zip(stage.timeline.moments, values.tolist(), strict=True):
+        x, y = f"{_across(stage.timeline, moment.t):.2f}", round(100 - 100 * value / top, 1)
+        if not math.isnan(last) and (y != last or moment is stage.timeline.moments[-1]):
+            pieces.append(f"H{x}" if math.isnan(y) else f"H{x}V{y}")
+        elif math.isnan(last) and not math.isnan(y):
+            pieces.append(f"M{x} {y}")
+        last = y
+    return "".join(pieces)
