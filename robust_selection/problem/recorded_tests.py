@@ -8,16 +8,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint, mask_of
 from robust_selection.problem.entities import Indices, Mask
 from robust_selection.problem.errors import SelectionFailed, describe_exception
 from robust_selection.problem.matroids import IndependenceTest, Matroid
 
-_REMEMBERED = 200_000  # verdicts: about 40 MB at ten picks
+_REMEMBERED = 200_000  # outcomes: about 40 MB at ten picks
 
 
 def is_users_own(part: Constraint) -> bool:
-    return isinstance(part, IndependenceTest) or not _is_ours(type(part), "is_independent")
+    """Whether the user's code decides what it allows. A budget's test goes by its `cost`."""
+    deciding = ["is_independent", *["cost"] * isinstance(part, Budget)]
+    return isinstance(part, IndependenceTest) or not all(_is_ours(type(part), m) for m in deciding)
 
 
 def is_undeclared(part: Constraint) -> bool:
@@ -40,9 +43,9 @@ def watched(
     )
 
 
-def recording(constraint: Constraint, verdicts: bytearray) -> Constraint:
+def recording(constraint: Constraint, outcomes: bytearray) -> Constraint:
     """The same constraint, which appends each outcome of the user's code as `0` or `1`."""
-    return watched(constraint, lambda verdict: verdicts.extend(b"1" if verdict else b"0"))
+    return watched(constraint, lambda outcome: outcomes.extend(b"1" if outcome else b"0"))
 
 
 def _is_ours(kind: type, method: str) -> bool:
@@ -61,23 +64,23 @@ class _Watched(IndependenceTest):
             self._test = IndependenceTest(part.size, part.is_independent).is_independent
         self._part = part
         self._room = _REMEMBERED if remember else 0
-        self._verdicts: dict[tuple[int, ...], bool] = {}
+        self._outcomes: dict[tuple[int, ...], bool] = {}
         self._on_test = on_test
         own_addable = not _is_ours(type(part), "addable")
         self._is_batched: bool = part._is_batched if isinstance(part, _Watched) else own_addable
 
     def is_independent(self, selected: Sequence[int]) -> bool:
         subset = tuple(sorted(selected))
-        verdict = self._verdicts.get(subset) if subset else True
-        if verdict is None:
-            verdict = self._test(subset)
-            self._tell(subset, verdict)
-        return verdict
+        outcome = self._outcomes.get(subset) if subset else True
+        if outcome is None:
+            outcome = self._test(subset)
+            self._tell(subset, outcome)
+        return outcome
 
-    def _tell(self, subset: tuple[int, ...], verdict: bool) -> None:
-        self._on_test(verdict)
-        if len(self._verdicts) < self._room:
-            self._verdicts[subset] = verdict
+    def _tell(self, subset: tuple[int, ...], outcome: bool) -> None:
+        self._on_test(outcome)
+        if len(self._outcomes) < self._room:
+            self._outcomes[subset] = outcome
 
     def addable(self, selected: Sequence[int]) -> Mask:
         return self.fitting(selected, np.arange(self.size))
@@ -85,11 +88,11 @@ class _Watched(IndependenceTest):
     def fitting(self, selected: Sequence[int], candidates: Indices) -> Mask:
         if not self._is_batched:
             return self._tested(selected, candidates)
-        # Only the verdicts that one call at a time would have asked for are taken from the batch.
+        # Only the outcomes that one call at a time would have asked for are taken from the batch.
         subsets = [tuple(sorted((*selected, e))) for e in candidates.tolist()]
         outside = ~mask_of(self.size, selected)[candidates]
-        new = outside & np.array([subset not in self._verdicts for subset in subsets], bool)
-        fits = outside & np.array([self._verdicts.get(subset, False) for subset in subsets], bool)
+        new = outside & np.array([subset not in self._outcomes for subset in subsets], bool)
+        fits = outside & np.array([self._outcomes.get(subset, False) for subset in subsets], bool)
         fits[new] = self._batch(selected, candidates[new])
         for place in np.flatnonzero(new).tolist():
             self._tell(subsets[place], bool(fits[place]))

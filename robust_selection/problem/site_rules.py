@@ -73,17 +73,20 @@ class Rules(Constraint):
 
     def _indices(self, what: str, *lists: Iterable[int]) -> tuple[int, ...]:
         indices = {whole_number(e) for listed in lists for e in listed}
-        known = sorted(e for e in indices if e is not None and e < self.size)
-        if len(known) < len(indices):
+        valid = sorted(e for e in indices if e is not None and e < self.size)
+        if len(valid) < len(indices):
             raise InputError(f"{what} must list action indices from 0 to {self.size - 1}")
-        return tuple(known)
+        return tuple(valid)
 
     @property
     def parts(self) -> tuple[Constraint, ...]:
         return self._parts
 
     def with_parts(self, parts: Sequence[Constraint]) -> Constraint:
-        return Rules(parts, self.installed, self.forbidden, self.failed)
+        rules = Rules(parts, self.installed, self.forbidden, self.failed)
+        # A user's own spacing may come back as a bare test, which knows no installed action.
+        too_near = np.flatnonzero(rules._open & ~self._open).tolist()
+        return Rules([rules], forbidden=too_near) if too_near else rules
 
     @property
     def rows_are_complete(self) -> bool:  # type: ignore[override]

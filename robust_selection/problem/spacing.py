@@ -21,9 +21,7 @@ from robust_selection.problem.constraint import (
 )
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.matroids import (
-    Partition,
-)
+from robust_selection.problem.matroids import Partition
 
 _DISTANCE_ROUNDING = 1e-9  # so that sites on a grid of exactly the spacing keep it
 _MOST_CONFLICTS = 4_000_000  # about 100 MB while the matrix is built
