@@ -157,7 +157,7 @@ def sweep(
     target: float | None = None,
     **options: Any,
 ) -> "Sweep":
-    """The value and the bound at each limit of the budget, or else of the count.
+    """The value and the bound at each limit of the first budget, or else of the count.
 
     Args:
         problem: A scenario as for `solve`, or objectives as for `select`.
@@ -179,7 +179,8 @@ def sweep(
     keywords = options_of("sweep", options, [key for key in _keywords(select) if key != "attack"])
     given = read_problem(problem, 1 if constraint is None else constraint, **keywords)
     if limits is None:
-        limits = even_limits(budget_of(given.constraint))
+        budget = budget_of(given.constraint)
+        limits = even_limits(budget.limit if budget else None)
     limited = partial(with_limit, given.constraint)
     found = sweep_team(
         given.team, limited, given.action_names, given.settings, limits, target=target

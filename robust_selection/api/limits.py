@@ -21,23 +21,29 @@ def plain(limit: float) -> float:
     return int(limit) if limit % 1 == 0 else limit
 
 
-def budget_of(constraint: Constraint) -> float | None:
-    return min((part.limit for part in constraint.parts if isinstance(part, Budget)), default=None)
+def budget_of(constraint: Constraint) -> Budget | None:
+    """The first, which is the one that a result's `cost` is about."""
+    part = next((part for part in constraint.parts if part.cost(()) is not None), None)
+    if part is None or type(part) is Budget:
+        return part
+    raise InputError(
+        f"constraint: the limit of {type(part).__name__} cannot be varied; give a plain Budget"
+    )
 
 
 def with_limit(constraint: Constraint, limit: float) -> Constraint:
-    """With this limit of the budget, or else of the count; in a partition, of every group."""
+    """With this limit of the first budget, or else of the count; in a partition, of every group."""
     parts = constraint.parts
-    kinds = (kind for kind in (Budget, Cardinality, Partition) if kind in map(type, parts))
-    varied = next(kinds, None)
+    if budget := budget_of(constraint):
+        return constraint.with_parts(
+            [Budget(budget.costs, limit) if part is budget else part for part in parts]
+        )
+    varied = next((kind for kind in (Cardinality, Partition) if kind in map(type, parts)), None)
     if varied is None:
         raise InputError("constraint: it has no limit to vary; add a count, as in [rule, 1]")
 
     def limited(part: Any) -> Constraint:
-        if varied is Budget:
-            return Budget(part.costs, limit)
-        if varied is Partition:
-            return Partition(part.describe()["groups"], limit)  # type: ignore[arg-type]
-        return Cardinality(part.size, limit)  # type: ignore[arg-type]
+        extent = part.describe()["groups"] if varied is Partition else part.size
+        return type(part)(extent, limit)
 
     return constraint.with_parts([limited(p) if type(p) is varied else p for p in parts])

@@ -17,7 +17,7 @@ from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 
 _INDICES_PER_ROUND = 250_000  # 2 MB of queries
 _WATCHED_AGENTS = 16  # among so many of the worst off, a column's minimum nearly always lies
-_BOUND_SLACK = 1e-5  # ten times the audit's noise: a set further above the bound disproves it
+BOUND_SLACK = 1e-5  # ten times the audit's noise: a set further above the bound disproves it
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class SearchState:
     def upper_bound(self) -> float | None:
         """None once a reply has contradicted what the bound rests on."""
         value = self.best.value
-        if not self._is_bound_sound or value * (1 - _BOUND_SLACK) > self.bound:
+        if not self._is_bound_sound or value * (1 - BOUND_SLACK) > self.bound:
             return None
         return value if value >= self.bound * (1 - TIE) else self.bound
 

@@ -24,7 +24,7 @@ from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.run import Selector
 from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.state import BOUND_SLACK, SearchState
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree
@@ -104,6 +104,7 @@ class _Sweeping:
         self._results: list[Result] = []
         self._top: SearchState | None = None  # at the highest limit so far
         self._doubts = 0, 0
+        self._is_void = False  # what all the bounds assume was seen to be false
         self._retries = 0
         self._refuted_up_to = -math.inf  # no limit up to this one reaches the target
         self._enough: float | None = None  # a limit off the list that does
@@ -172,7 +173,10 @@ class _Sweeping:
         if not (self.points and state):
             return found
         # A budget's ceilings count only the actions that it can afford.
-        is_free = self.points[-1].cost is None and state.constraint.usable.any()
+        # Nor do a count's hold for higher ones, if it allows no more actions than may fail.
+        rules, failures = state.constraint, self._settings.failed_actions
+        can_assure = rules.usable.any() and rules.most_picks + len(rules.installed) > failures
+        is_free = self.points[-1].cost is None and can_assure
         ceilings = np.where(np.isinf(state.ceilings) | is_free, state.ceilings, state.oracle.whole)
         short, why = ceilings < self._level(target), "at any limit"
         if short.sum() <= state.criterion.outlier_agents:
@@ -192,6 +196,11 @@ class _Sweeping:
             *last.notes,
             *(f"{name} is left out: {why}." for name, why in last.excluded.items()),
         ]
+        if self._is_void and last.bound is not None:
+            notes.append(
+                "Some objective is not monotone and submodular, or the independence test is "
+                "faulty, as a run at another limit showed. So no bound can be given."
+            )
         ended = [
             (p, r) for p, r in zip(self.points, self._results, strict=True) if not r.fingerprint
         ]
@@ -211,9 +220,8 @@ class _Sweeping:
         doubts = len(state.oracle.faults), len(state.oracle.shared.dropped)
         if doubts != self._doubts or result.bound is None:
             self._doubts = doubts
-            self.points = [
-                replace(p, upper_bound=None, lower_bound=None, optimal=False) for p in self.points
-            ]
+            self.points = list(map(_without_bound, self.points))
+        self._is_void |= not state.is_constraint_sound
         return result, state
 
     def _from_below(self, state: SearchState, limit: float) -> Sequence[int]:
@@ -225,18 +233,19 @@ class _Sweeping:
 
     def _share(self, extra: SweepPoint | None = None) -> None:
         """Give each point the best set that its limit allows, and the best bound from above it."""
-        known, sign = [*self.points, *([extra] if extra else [])], self._sign
+        points, sign = [*self.points, *([extra] if extra else [])], self._sign
         for place, point in enumerate(self.points):
             allowed = (
                 p
-                for p in known
+                for p in points
                 if min(p.limit, p.limit if p.cost is None else p.cost) <= point.limit
             )
             best = max((point, *allowed), key=lambda p: sign * p.value)
             above = [
-                sign * p.bound for p in known if p.limit >= point.limit and p.bound is not None
+                sign * p.bound for p in points if p.limit >= point.limit and p.bound is not None
             ]
             bound, optimal = None, False
+            self._is_void |= sign * best.value - min(above or [math.inf]) > BOUND_SLACK * best.value
             if above:
                 bound = abs(max(min(above), sign * best.value))
                 optimal = math.isclose(bound, best.value, rel_tol=TIE)
@@ -244,6 +253,8 @@ class _Sweeping:
             self.points[place] = replace(
                 best, limit=point.limit, upper_bound=upper, lower_bound=lower, optimal=optimal
             )
+        if self._is_void:
+            self.points, self._refuted_up_to = list(map(_without_bound, self.points)), -math.inf
 
     def _least(self, target: float) -> SweepPoint | None:
         return next((point for point in self.points if self._reaches(point.value, target)), None)
@@ -277,6 +288,10 @@ class _Sweeping:
 def _point(limit: float, result: Result) -> SweepPoint:
     bounds = result.upper_bound, result.lower_bound
     return SweepPoint(limit, result.value, *bounds, result.optimal, result.selected, result.cost)
+
+
+def _without_bound(point: SweepPoint) -> SweepPoint:
+    return replace(point, upper_bound=None, lower_bound=None, optimal=False)
 
 
 def _refute(state: SearchState, floor: float) -> None:

@@ -9,12 +9,14 @@ import pytest
 from failure_cases import assured_optimum
 from problem_families import Problem, coverage, max_problem, proximity, small_problem
 
+from robust_selection import api
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.table import MinTable
 from robust_selection.problem.site_rules import Rules
 from robust_selection.solvers.curve import Least
+from robust_selection.solvers.run import ALGORITHMS
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.sweep import sweep
 
@@ -131,3 +133,38 @@ def test_all_points_are_about_the_agents_that_lasted():
 def test_bad_limits_and_targets_are_refused(limits, target):
     with pytest.raises(InputError, match="of at least 0"):
         swept(proximity(0, 2, 4, 1), limits, target=target)
+
+
+def test_a_limit_that_failures_use_up_says_nothing_of_higher_limits():
+    problem = max_problem([[5, 5, 5]], Cardinality(3, 0))
+    found = swept(problem, [1], target=5, failed_actions=1)
+    assert found.notes[-1].endswith("with the best set found for the limit 1.")
+
+
+def test_of_two_budgets_the_first_is_varied_and_the_other_still_holds():
+    money, weight = Budget([1, 1, 4], 4), Budget([3, 3, 1], 3)
+    found = api.sweep([[5, 4, 1]], [money, weight], limits=[1, 2, 6], combine="sum", target=5)
+    assert [(p.selected, p.value, p.optimal) for p in found.points] == [(("0",), 5, True)] * 3
+    assert found.least == Least(1, True)
+
+
+def test_a_budget_of_the_users_own_class_is_not_taken_for_a_count():
+    class Money(Budget):
+        pass
+
+    with pytest.raises(InputError, match="limit of Money cannot be varied"):
+        api.sweep([[1, 1, 1]], [Money([0, 0, 1], 1), 1], limits=[1, 3], combine="sum")
+
+
+def test_a_set_that_beats_the_bound_at_a_lower_limit_voids_all_bounds(monkeypatch):
+    """Actions 0 and 1 are worth more together than apart, which the audit is made to miss."""
+
+    def value(selected):
+        return 3.0 if 3 in selected or {0, 1} <= set(selected) else float(2 in selected)
+
+    problem, costs = Problem([value], Cardinality(4, 0)), [1, 1, 2, 10]
+    monkeypatch.setattr("robust_selection.solvers.oracle.audit.Audit.inspect", lambda *_: None)
+    monkeypatch.setitem(ALGORITHMS, "fast", lambda s: (0, 1) if s.constraint.limit > 2 else (2,))
+    found = swept(problem, [2, 9], lambda limit: Budget(costs, limit), algorithm="fast")
+    assert [(p.value, p.bound, p.optimal) for p in found.points] == [(3, None, False)] * 2
+    assert "no bound can be given" in found.notes[-1]
