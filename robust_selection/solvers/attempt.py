@@ -29,6 +29,7 @@ from robust_selection.solvers.oracle.shared_models import ModelsDropped
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import AgentsLost, as_set
+from robust_selection.solvers.tolerance.baselines import assure_quick_set
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.losses import Losses
 from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values
@@ -155,6 +156,10 @@ def _attempt(
         state.is_constraint_sound = not own.fault
     except Stopped as stop:
         own.close()
+        state.is_constraint_sound = not own.fault
+        if isinstance(state, FailureState) and not (state.best.selected or state.previous):
+            with suppress(Stopped), state.stopper.overtime():
+                assure_quick_set(state)
         with suppress(Stopped):
             if state.oracle.has_all_singles:
                 _bound_without_asking(state)

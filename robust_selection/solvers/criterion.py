@@ -1,5 +1,6 @@
 """What a set is worth to the fleet, given what it is worth to each agent."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,3 +49,8 @@ class Criterion:
         """Each column's values in the order in which they count."""
         ascending = np.sort(values, axis=0)
         return np.roll(ascending, -self.outlier_agents, 0) if self.outlier_agents else ascending
+
+
+def target_above(value: float) -> float:
+    """The least value that counts as better than this one."""
+    return max(value * (1 + TIE), math.nextafter(value, math.inf))

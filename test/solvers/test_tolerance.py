@@ -231,3 +231,16 @@ def test_what_cannot_be_assured_or_set_aside_is_refused():
     few = max_problem(np.ones((2, 5)), Cardinality(5, 2)).solve(failed_actions=10**9)
     assert (few.value, few.optimal, min(few.agent_values.values())) == (0, True, 1)
     assert "all of them may fail" in few.notes[0]
+
+
+@pytest.mark.parametrize("models", [True, False])
+def test_a_stop_before_the_first_search_ends_still_leaves_a_set(models):
+    problem = max_problem([[9, 8, 0, 0, 1], [0, 0, 7, 6, 1]], Cardinality(5, 4))
+    result = problem.solve(failed_actions=1, models=models, stopper=Stopper(stop_at=1))
+    assert (result.indices, result.value, result.stopped) == ((0, 1, 2, 3), 6, "time limit")
+
+
+def test_the_least_values_count_as_better_than_nothing():
+    problem = max_problem(np.array([[3, 2, 0, 0], [0, 0, 2, 1]]) * 1e-305, Cardinality(4, 4))
+    result = solved_by(lower_the_bound, problem, {"failed_actions": 1})
+    assert result.bound >= 1e-305

@@ -1,6 +1,5 @@
 """Kelley's cutting-plane method (1960) on submodular cuts, with Lagrangian bounds for its LP."""
 
-import math
 import random
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.bounds.cuts import Cuts, cached_cuts
 from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
-from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query, as_set
 
@@ -52,11 +51,6 @@ def bound_by_asking(state: SearchState) -> None:
         state.ask(queries)
 
 
-def next_target(state: SearchState) -> float:
-    """The least value that counts as better than the best so far."""
-    return max(state.best.value * (1 + TIE), math.nextafter(state.best.value, math.inf))
-
-
 def bound_by_cuts(
     state: SearchState, cuts: Cuts, work: int = _WORK, most_steps: int = _STEPS
 ) -> tuple[float, Floats]:
@@ -73,7 +67,7 @@ def bound_by_cuts(
     bound = (found.bound + 1) / GRAINS * top
     state.declare_bound(bound)
     # To beat the best set, each cut must make up its whole deficit, and no more than that counts.
-    target = next_target(state)
+    target = target_above(state.best.value)
     if state.has_gap and len((short := cuts.below(target)).offsets):
         rows, enough = in_grains(short.shares(target).T, 1), GRAINS - 1
         if lagrangian_bound(0 * short.offsets, rows, complete, steps // 2, enough).bound <= enough:

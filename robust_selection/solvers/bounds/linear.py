@@ -17,10 +17,11 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.matroids import IndependenceTest, Laminar
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cuts import Cuts
-from robust_selection.solvers.bounds.cutting_planes import bound_by_cuts, next_target
+from robust_selection.solvers.bounds.cutting_planes import bound_by_cuts
 from robust_selection.solvers.bounds.envelope import Envelope
 from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.bounds.simplex import Simplex
+from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.state import SearchState
 
 # From a fractional set, a level and a count to so many cuts, and the set's relaxed value.
@@ -85,7 +86,7 @@ class LinearRelaxation:
     def bisect(self, values: Floats | None = None) -> None:
         """For cuts that hold only at their level. The optimum is among `values`, if given."""
         state = self._state
-        low = level = next_target(state)
+        low = level = target_above(state.best.value)
         for attempt in range(_MOST_BISECTIONS):
             is_near = attempt >= _LEAST_BISECTIONS and low >= state.bound * (1 - _GAP / 2)
             if not state.has_gap or self._work <= 0 or is_near or low >= state.bound:

@@ -13,7 +13,7 @@ from robust_selection.problem.entities import Indices, Mask
 from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering
-from robust_selection.solvers.bounds.cutting_planes import next_target
+from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs, mark_violated_rows
 from robust_selection.solvers.exact.rows import CoveringRows, RowSource
@@ -71,7 +71,7 @@ class _Proof:
 
     def _search(self, start: tuple[int, ...], hard_rows: int = 0) -> bool:
         """Whether a search that asks nothing finds a better set."""
-        state, target = self._state, next_target(self._state)
+        state, target = self._state, target_above(self._state.best.value)
         if self._model and state.has_gap:
             self._searches += 1
             effort = min(self._effort * max(hard_rows / _HARD_ROWS, 1) ** 2, _MOST_EFFORT)
@@ -95,7 +95,7 @@ class _Proof:
     def _improve_or_prove(self) -> None:
         """One step: a better set, a proof that there is none, or more rows."""
         state = self._state
-        covering = self._source.rows(next_target(state))
+        covering = self._source.rows(target_above(state.best.value))
         hard = self._hard_rows(covering)
         relaxed = self._programs.relax(covering, hard)
         if relaxed.refuted:
@@ -131,7 +131,7 @@ class _Proof:
                 return
             if not mark_violated_rows(hard, covering.shares[list(selected)].sum(axis=0)):
                 if len(covering.cuts.offsets):
-                    self._source.cut_off(selected, next_target(state))
+                    self._source.cut_off(selected, target_above(state.best.value))
                 return
             # The search gave up too soon, and it costs far less than a MIP.
             self._effort = min(2 * self._effort, _MOST_EFFORT)

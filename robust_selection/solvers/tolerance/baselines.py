@@ -33,6 +33,30 @@ def as_if_nothing_fails(
     raise stop
 
 
+def assure_quick_set(state: FailureState) -> None:
+    """For a run that was stopped with no set: one from the single actions, assured in one round.
+
+    The agent that would be worst off if it valued only its best action takes its best that fits.
+    """
+    constraint, singles = state.constraint, state.oracle.singles
+    if not state.oracle.has_all_singles:
+        return
+    selected: list[int] = []
+    helps = singles > state.oracle.empty[:, None]
+    while len(selected) < constraint.typical_picks:
+        useful = helps & constraint.addable(selected)
+        if not len(agents := np.flatnonzero(useful.any(axis=1))):
+            break
+        held = singles[:, list(state.losses.working(selected))][agents]
+        counted = state.losses.failures + 1
+        best_held = np.sort(np.pad(held, ((0, 0), (counted, 0))), axis=1)[:, -counted:]
+        agent = agents[np.lexsort(best_held.T[::-1])[0]]
+        selected.append(int(np.where(useful[agent], singles[agent], -np.inf).argmax()))
+    found = state.evaluate(selected)
+    if not state.criterion.prefers(state.best.values, found.values):
+        state.best = found
+
+
 def ram(state: SearchState) -> tuple[int, ...]:
     """RAM, the resilient greedy of Tzoumas, Jadbabaie and Pappas.
 

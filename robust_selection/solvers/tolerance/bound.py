@@ -11,11 +11,11 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.models import MaxModel
-from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.criterion import TIE, target_above
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 from robust_selection.solvers.tolerance.losses import in_rounds
-from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of, target_above
+from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _BISECTIONS = 7  # they leave a hundredth of the gap unexplored

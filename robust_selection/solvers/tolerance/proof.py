@@ -12,6 +12,7 @@ from scipy import optimize, sparse
 
 from robust_selection.problem.constraint import Row
 from robust_selection.problem.errors import SelectionFailed
+from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.exact.highs import OPTIMAL, Highs, is_infeasible
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.state import Evaluated
@@ -20,7 +21,7 @@ from robust_selection.solvers.tolerance.bound import Demands
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
 from robust_selection.solvers.tolerance.losses import remainders
 from robust_selection.solvers.tolerance.refined import raise_assured_value
-from robust_selection.solvers.tolerance.rows import Rows, target_above
+from robust_selection.solvers.tolerance.rows import Rows
 from robust_selection.solvers.tolerance.search import Search
 from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree

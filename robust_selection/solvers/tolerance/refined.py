@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.criterion import TIE, target_above
 from robust_selection.solvers.refined import open_with_replies
 from robust_selection.solvers.search.on_model import guessed_model, is_compiled
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
-from robust_selection.solvers.tolerance.rows import target_above
 from robust_selection.solvers.tolerance.search import Search, guess_for_most
 from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree

@@ -17,15 +17,9 @@ import numpy as np
 from robust_selection.problem.constraint import Relaxation, highest
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.lagrangian import GRAINS, LagrangianBound, lagrangian_bound
-from robust_selection.solvers.criterion import TIE
 
-_LEAST_TARGET = 1e-300  # the least value that beats 0
 _LARGEST_DENSE = 300_000  # entries: smaller products take less time than importing SciPy
 _SPARSE_SHARE = 0.2  # of entries that are not 0, above which a dense product is quicker
-
-
-def target_above(value: float) -> float:
-    return max(value * (1 + TIE), _LEAST_TARGET)
 
 
 def shares_of(gains: Floats, deficits: Floats, failures: int | Indices) -> Floats:

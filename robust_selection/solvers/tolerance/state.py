@@ -9,7 +9,7 @@ import numpy as np
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import FleetModel, MaxModel, Model
-from robust_selection.solvers.criterion import Criterion
+from robust_selection.solvers.criterion import Criterion, target_above
 from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks
 from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
@@ -21,7 +21,6 @@ from robust_selection.solvers.tolerance.losses import (
     check_assurable,
     evaluations,
 )
-from robust_selection.solvers.tolerance.rows import target_above
 
 
 class OutlierState(SearchState):

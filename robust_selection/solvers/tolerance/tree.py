@@ -11,9 +11,10 @@ import numpy as np
 
 from robust_selection.problem.constraint import LP_SLACK, Relaxation
 from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.team import Answer, Query, as_set
 from robust_selection.solvers.tolerance.losses import remainders
-from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of, target_above
+from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _MET = 1 - 1e-10  # of a row, which leaves room for the rounding of its sum
