@@ -23,33 +23,25 @@ from robust_selection.solvers.oracle.cache import among
 from robust_selection.solvers.result import BisectionStep, Progress, Result
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import SearchState
-from robust_selection.solvers.team import Answer, Query, Team, as_set
+from robust_selection.solvers.team import Answer, Query, Team, WrappedTeam, as_set
 
 _LEAST_COST = 1e-290  # whose reciprocals can still be added up
 _FINEST = 1e-16  # of the bisection's range, beyond which floating point tells nothing apart
 
 
-class Reciprocals:
+class Reciprocals(WrappedTeam):
     """A team whose values are the reciprocals of the costs of the team behind it.
 
     With `normalize`, each agent's costs count as multiples of its own lowest cost above 0.
     """
 
     def __init__(self, team: Team, *, normalize: bool) -> None:
-        self._team = team
+        super().__init__(team)
         self._normalize = normalize
         self._row_of: dict[str, int] = {}  # in the first round
         self._models: dict[str, MinModel] = {}
         self._latest: dict[str, Floats] = {}  # each agent's costs of the last round's bases
         self._cost = functools.cache(self._cost_of)
-
-    @property
-    def agents(self) -> tuple[str, ...]:
-        return self._team.agents
-
-    @property
-    def excluded(self) -> dict[str, str]:
-        return self._team.excluded
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """The first round must open with the single actions and the set of all."""

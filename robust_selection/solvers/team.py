@@ -59,3 +59,21 @@ class Team(Protocol):
 
     def models(self) -> Mapping[str, "Model"]:
         """The models that agents offer, by name. It waits for all, and raises as `ask` does."""
+
+
+class WrappedTeam:
+    """Has the agents and models of the team behind it. A subclass says how that is asked."""
+
+    def __init__(self, team: Team) -> None:
+        self._team = team
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        return self._team.agents
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        return self._team.excluded
+
+    def models(self) -> Mapping[str, "Model"]:
+        return self._team.models()

@@ -1,33 +1,18 @@
 """Installed actions serve every agent, so they belong to every set that is asked about."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
-from robust_selection.solvers.team import Answer, Query, Team, as_set
-
-if TYPE_CHECKING:
-    from robust_selection.problem.models import Model
+from robust_selection.solvers.team import Answer, Query, Team, WrappedTeam, as_set
 
 
-class WithInstalled:
+class WithInstalled(WrappedTeam):
     """A team whose value for `S` is that of the team behind it for `S` and the installed."""
 
     def __init__(self, team: Team, installed: tuple[int, ...]) -> None:
-        self._team = team
+        super().__init__(team)
         self._installed = installed
-
-    @property
-    def agents(self) -> tuple[str, ...]:
-        return self._team.agents
-
-    @property
-    def excluded(self) -> dict[str, str]:
-        return self._team.excluded
-
-    def models(self) -> Mapping[str, "Model"]:
-        return self._team.models()
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         new = [~np.isin(query.candidates, self._installed) for query in queries]

@@ -13,7 +13,7 @@ from robust_selection.problem.models import Model
 from robust_selection.solvers.result import Progress
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.team import Answer, Query, Team
+from robust_selection.solvers.team import Answer, Query, Team, WrappedTeam
 
 MAX_PROGRESS = 500  # enough points for a plot, and few enough for a broadcast
 
@@ -24,7 +24,7 @@ class _AllowanceSpent(Exception):
     pass
 
 
-class Limits:
+class Limits(WrappedTeam):
     """A team that counts what the team behind it is asked."""
 
     def __init__(
@@ -35,7 +35,7 @@ class Limits:
         stopper: Stopper,
         on_progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self._team = team
+        super().__init__(team)
         self.settings = settings
         self.stopper = stopper
         self.rounds = 0
@@ -46,14 +46,6 @@ class Limits:
         self._answered = self._is_overtime = False
         self._last_round = math.inf
         self._sets = _SetsSeen(size)
-
-    @property
-    def agents(self) -> tuple[str, ...]:
-        return self._team.agents
-
-    @property
-    def excluded(self) -> dict[str, str]:
-        return self._team.excluded
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """One round. No limit applies until one was answered, so that there is always a result."""

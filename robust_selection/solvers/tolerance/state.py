@@ -14,7 +14,7 @@ from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks
 from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
 from robust_selection.solvers.state import Evaluated, SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
+from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, WrappedTeam, as_set
 from robust_selection.solvers.tolerance.losses import (
     AfterLoss,
     Losses,
@@ -105,7 +105,7 @@ class FailureState(OutlierState):
         """Where there are installed actions, making it costs a round."""
         oracle = self.oracle
         if installed := self.constraint.installed:
-            first_round = FirstRound(_Cached(oracle, self.limits), oracle.size, [], None, installed)
+            first_round = FirstRound(_Cached(oracle), oracle.size, [], None, installed)
             oracle = first_round.oracle(normalize=self.settings.normalize)
         return _NothingLost(oracle, self)
 
@@ -223,11 +223,11 @@ class _NothingLost(SearchState):
         self._outer.report()
 
 
-class _Cached:
-    """An oracle as a team."""
+class _Cached(WrappedTeam):
+    """An oracle as a team, which offers no models: the oracle answers from them itself."""
 
-    def __init__(self, oracle: Oracle, limits: Limits) -> None:
-        self.agents, self.excluded = oracle.agents, limits.excluded
+    def __init__(self, oracle: Oracle) -> None:
+        super().__init__(oracle.team)
         self._oracle = oracle
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
