@@ -12,10 +12,12 @@ from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 
-RELATIVE_EPSILON = 1e-3
+RELATIVE_EPSILON = 1e-3  # of the range, which ten steps of the bisection then settle
+# In a round: 2 MB of queries. Recordings of `fast` fix it, so `ask_in_rounds` is not used.
+_CURVATURE_INDICES = 250_000
 # A gain this far below a threshold, relative to the first, still passes it.
 _ROUNDING = 1e-12
-# Each pick starts with this part of the batch that the pick before it grew to.
+# A pick starts with this part of the batch that the last grew to, so that a batch can shrink again.
 _RESTART = 4
 
 
@@ -122,10 +124,6 @@ class _Curvature:
 
     def __init__(self, state: SearchState) -> None:
         self._state = state
-        everything = tuple(range(state.constraint.size))
-        self._answers = state.ask_in_rounds(
-            (Query(everything[:a] + everything[a + 1 :], NO_CANDIDATES) for a in everything),
-        )
         self._without: list[Floats] = []  # h_i(V - a) for the first few actions
 
     def at(self, gamma: float) -> float:
@@ -137,13 +135,20 @@ class _Curvature:
         least = 1.0
         for action in range(state.constraint.size):
             if action == len(self._without):
-                self._without.append(next(self._answers).base)
+                self._ask_next()
             if alone[action] > 0:
                 lost = whole - surrogate(self._without[action][:, None], gamma)[0]
                 least = min(least, float(lost / alone[action]))
             if least <= 0:  # an action that adds nothing to all the others settles it
                 return 1.0
         return 1 - least
+
+    def _ask_next(self) -> None:
+        size, done = self._state.constraint.size, len(self._without)
+        everything = tuple(range(size))
+        left_out = everything[done : done + max(_CURVATURE_INDICES // size, 1)]
+        queries = [Query(everything[:a] + everything[a + 1 :], NO_CANDIDATES) for a in left_out]
+        self._without += [answer.base for answer in self._state.ask(queries)]
 
 
 def _explain_if_worthless(state: SearchState, chosen: tuple[int, ...]) -> None:

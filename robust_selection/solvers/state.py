@@ -1,8 +1,7 @@
 """Where a search stands: the best feasible set so far, and the lowest bound."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 
-_INDICES_PER_ROUND = 250_000  # 2 MB of queries
 _WATCHED_AGENTS = 16  # among so many of the worst off, a column's minimum nearly always lies
 BOUND_SLACK = 1e-5  # ten times the audit's noise: a set further above the bound disproves it
 
@@ -90,13 +88,6 @@ class SearchState:
         answers = self.oracle.ask(queries, self._offer)
         self.report()
         return answers
-
-    def ask_in_rounds(self, queries: Iterable[Query]) -> Iterator[Answer]:
-        """Answers to many queries with large bases, asked as needed in rounds of bounded size."""
-        count = max(_INDICES_PER_ROUND // self.constraint.size, 1)
-        remaining = iter(queries)
-        while batch := list(islice(remaining, count)):
-            yield from self.ask(batch)
 
     def extend(self, base: Iterable[int], candidates: Indices = NO_CANDIDATES) -> Answer:
         """`ask` for one base, given in any order, and sorted candidates."""

@@ -1,6 +1,6 @@
 """The one seam between solvers and robots: a team answers a batch of queries."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from robust_selection.problem.models import Model
 
 NO_CANDIDATES: Indices = np.zeros(0, np.intp)
+_VALUES_PER_ROUND = 4_000_000  # 32 MB of answers
+_INDICES_PER_ROUND = 250_000  # 2 MB of queries
 
 
 def as_set(actions: Iterable[int]) -> tuple[int, ...]:
@@ -33,6 +35,24 @@ class Answer:
 
     base: Floats
     extended: Floats
+
+
+Ask = Callable[[Sequence[Query]], list[Answer]]
+
+
+def ask_in_rounds(ask: Ask, queries: Iterable[Query], agents: int) -> Iterator[Answer]:
+    """Answers to many queries, asked as they are needed in rounds of bounded size."""
+    batch: list[Query] = []
+    values = indices = 0
+    for query in queries:
+        batch.append(query)
+        values += agents * (1 + len(query.candidates))
+        indices += len(query.base) + len(query.candidates)
+        if values >= _VALUES_PER_ROUND or indices >= _INDICES_PER_ROUND:
+            yield from ask(batch)
+            batch, values, indices = [], 0, 0
+    if batch:
+        yield from ask(batch)
 
 
 class AgentsLost(Exception):

@@ -26,7 +26,7 @@ from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query, as_set
 
 _ROUNDS = 24  # of a short search: on a slow link, rounds are what a selection costs
-_TRIAL_ROUNDS = 6  # by then the branches must bound better than what was known
+_TRIAL_ROUNDS = 6  # by then the branches must bound better than the state did before
 _SETS, _VALUES = 12_000, 1_000_000  # a short search asks no more than the swaps before it
 _BASES_PER_ROUND = 12  # more would be spent on branches that the first few make needless
 _MOST_BASES_PER_ROUND = 64  # in a full search, where none is needless
@@ -64,10 +64,10 @@ class Branching:
         affordable = min(_SETS, _VALUES // len(state.oracle.agents))
         if not state.has_gap or state.constraint.size * _BASES_PER_ROUND > affordable:
             return
-        known = state.bound
+        before = state.bound
         for rounds in range(_ROUNDS):
             waiting = self._split_until_waiting(_BASES_PER_ROUND)
-            in_vain = rounds >= _TRIAL_ROUNDS and self.bound > known
+            in_vain = rounds >= _TRIAL_ROUNDS and self.bound > before
             if in_vain or self._sets > affordable or not state.has_gap:
                 break
             self._answer(waiting)
@@ -128,11 +128,11 @@ class Branching:
         state = self._state
         top = min(branch.bound, self._above_bound())
         gains = in_grains(np.minimum(extended, top) - values[:, None], top)
-        complete = state.constraint.relaxation(branch.fixed, branch.allowed)
+        relaxation = state.constraint.relaxation(branch.fixed, branch.allowed)
         enough = self._to_beat() / top * GRAINS - 1
         steps = _STEPS if branch.weights is not None else 5 * _STEPS
         found = lagrangian_bound(
-            in_grains(values, top), gains, complete, steps, enough, branch.weights
+            in_grains(values, top), gains, relaxation, steps, enough, branch.weights
         )
         if found.bound <= enough or not len(found.heaviest):
             return

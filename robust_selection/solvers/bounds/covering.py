@@ -11,7 +11,7 @@ from robust_selection.problem.models import MaxModel
 from robust_selection.solvers.bounds.lagrangian import lagrangian_bound
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.state import SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, Query
+from robust_selection.solvers.team import NO_CANDIDATES, Ask, Query, ask_in_rounds
 
 _LEVEL_BISECTIONS = 7  # they leave under 1% of the values in the first gap
 _MOST_LEVELS = 4096  # a sample of the values, far finer than the bisection
@@ -30,7 +30,7 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
     more than that, so the bound rests on their replies and not on the guess.
     """
     oracle = state.oracle
-    complete = state.constraint.relaxation((), np.arange(state.constraint.size))
+    relaxation = state.constraint.relaxation((), np.arange(state.constraint.size))
     lowest = state.best.value * (1 + TIE / 2)
     table = _Table(oracle.singles, lowest)
     levels = np.append(lowest, [] if proof_only else table.levels(state.bound))
@@ -42,7 +42,12 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
         short = np.flatnonzero(oracle.empty <= level)
         rows = table.passing(level, short)
         found = lagrangian_bound(
-            np.zeros(len(short)), rows, complete, _STEPS[bool(attempt)], _BELOW_ONE, weights[short]
+            np.zeros(len(short)),
+            rows,
+            relaxation,
+            _STEPS[bool(attempt)],
+            _BELOW_ONE,
+            weights[short],
         )
         weights[short] = found.weights
         if found.bound <= _BELOW_ONE:
@@ -56,15 +61,15 @@ def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
         return True
     level, short, rows, weights = refuted
     reached = level
-    if not known_max_type(state).all():
-        agents = short[_witnesses(rows, weights, complete)]
-        reached = values_without(state, agents, oracle.singles[agents] > level).max()
+    if not max_type_by_model(state).all():
+        agents = short[_witnesses(rows, weights, relaxation)]
+        reached = values_without_passing(state.ask, agents, oracle.singles > level).max()
     state.declare_bound(reached)
     state.report()
     return bool(reached <= level * (1 + TIE))
 
 
-def known_max_type(state: SearchState) -> Mask:
+def max_type_by_model(state: SearchState) -> Mask:
     """The agents whose models say that they value only their best action."""
     model = state.oracle.model
     if not model:
@@ -72,20 +77,25 @@ def known_max_type(state: SearchState) -> Mask:
     return np.array([isinstance(each, MaxModel) for each in model.agent_models])
 
 
-def values_without(state: SearchState, agents: Indices, left_out: Mask) -> Floats:
-    """Ask what each agent gets from all actions together but those in its row of `left_out`."""
-    queries = (Query(tuple(np.flatnonzero(~row).tolist()), NO_CANDIDATES) for row in left_out)
-    answers = zip(state.ask_in_rounds(queries), agents, strict=True)
-    return np.array([answer.base[agent] for answer, agent in answers])
+def values_without_passing(ask: Ask, agents: Indices, passing: Mask) -> Floats:
+    """Ask what each of `agents` gets from all actions together but those that pass for it.
+
+    `passing` has a row for each agent of the fleet. This confirms that an agent is of max type.
+    """
+    lesser = (tuple(np.flatnonzero(~passing[agent]).tolist()) for agent in agents)
+    answers = ask_in_rounds(ask, (Query(base, NO_CANDIDATES) for base in lesser), len(passing))
+    return np.array([answer.base[agent] for answer, agent in zip(answers, agents, strict=True)])
 
 
-def _witnesses(rows: Floats, weights: Floats, complete: Relaxation) -> Indices:
+def _witnesses(rows: Floats, weights: Floats, relaxation: Relaxation) -> Indices:
     """Few rows that no feasible set covers, given weights that show it for all. Each is a query."""
     heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     count = max(len(heaviest) // 16, 2)
     while count < len(heaviest):
         few = np.sort(heaviest[:count])
-        found = lagrangian_bound(np.zeros(count), rows[few], complete, 40, _BELOW_ONE, weights[few])
+        found = lagrangian_bound(
+            np.zeros(count), rows[few], relaxation, 40, _BELOW_ONE, weights[few]
+        )
         if found.bound <= _BELOW_ONE:
             return few[found.weights > 0]
         count *= 2

@@ -30,7 +30,6 @@ def bound_by_asking(state: SearchState) -> None:
     """Ask about sets drawn from the LP's solution, while that lowers the bound."""
     rng = random.Random(state.settings.seed)
     count = min(max(_VALUES_PER_ROUND // state.oracle.singles.size, 1), _CUTS_PER_ROUND)
-    everything = np.arange(state.constraint.size)
     before = np.inf
     for rounds in range(_CUT_ROUNDS + 1):
         if not state.has_gap:
@@ -41,21 +40,26 @@ def bound_by_asking(state: SearchState) -> None:
         if stalled or state.oracle.additive.all() or rounds == _CUT_ROUNDS or not state.has_gap:
             return
         before = bound
-        used = np.flatnonzero(usage)
-        queries = []
-        for share in range(count):
-            size = 1 + int(state.constraint.typical_picks * (share + rng.random()) / count)
-            luck = np.array([rng.random() for _ in used]) / usage[used]
-            base = used[np.argsort(luck, kind="stable")[:size]]
-            queries.append(Query(as_set(base), np.delete(everything, base)))
-        state.ask(queries)
+        state.ask(drawn_queries(usage, state.constraint.typical_picks, count, rng))
+
+
+def drawn_queries(usage: Floats, picks: int, count: int, rng: random.Random) -> list[Query]:
+    """Bases of all sizes up to `picks`, drawn by each action's `usage`, with all other actions."""
+    used, everything = np.flatnonzero(usage), np.arange(len(usage))
+    queries = []
+    for part in range(count):
+        size = 1 + int(picks * (part + rng.random()) / count)
+        luck = np.array([rng.random() for _ in used]) / usage[used]
+        base = used[np.argsort(luck, kind="stable")[:size]]
+        queries.append(Query(as_set(base), np.delete(everything, base)))
+    return queries
 
 
 def bound_by_cuts(
     state: SearchState, cuts: Cuts, work: int = _WORK, most_steps: int = _STEPS
 ) -> tuple[float, Floats]:
     """Declare the Lagrangian bound of these cuts. Returns it, with the LP's solution."""
-    complete = state.constraint.relaxation((), np.arange(state.constraint.size))
+    relaxation = state.constraint.relaxation((), np.arange(state.constraint.size))
     steps = min(max(work // max(cuts.gains.size, 1), 10), most_steps)
     value, top = state.best.value, state.bound
     if not len(cuts.offsets):
@@ -63,14 +67,17 @@ def bound_by_cuts(
     # The optimum is at most `top`, so no agent's value counts beyond it.
     rows = in_grains(np.minimum(cuts.gains, top - cuts.offsets).T, top)
     offsets = in_grains(cuts.offsets, top)
-    found = lagrangian_bound(offsets, rows, complete, steps, value / top * GRAINS)
+    found = lagrangian_bound(offsets, rows, relaxation, steps, value / top * GRAINS)
     bound = (found.bound + 1) / GRAINS * top
     state.declare_bound(bound)
     # To beat the best set, each cut must make up its whole deficit, and no more than that counts.
     target = target_above(state.best.value)
     if state.has_gap and len((short := cuts.below(target)).offsets):
         rows, enough = in_grains(short.shares(target).T, 1), GRAINS - 1
-        if lagrangian_bound(0 * short.offsets, rows, complete, steps // 2, enough).bound <= enough:
+        if (
+            lagrangian_bound(0 * short.offsets, rows, relaxation, steps // 2, enough).bound
+            <= enough
+        ):
             state.declare_bound(value)
     state.report()
     return bound, found.usage

@@ -38,7 +38,7 @@ class LagrangianBound:
 def lagrangian_bound(
     offsets: Floats,
     gains: Floats,  # or a sparse matrix
-    complete: Relaxation,
+    relaxation: Relaxation,
     steps: int,
     enough: float,
     weights: Floats | None = None,
@@ -53,7 +53,7 @@ def lagrangian_bound(
         whole = np.rint(weights * max(_WEIGHT_GRAINS, 1 / weights.max()))
         total = whole.sum()
         scores = weighted_sums(whole, gains) / total
-        heaviest, shares = complete(scores)
+        heaviest, shares = relaxation(scores)
         usage[heaviest] += (step + 1) * shares
         rows = offsets + _taken(gains, heaviest, shares)
         bound = float((whole * rows).sum() / total)

@@ -9,8 +9,13 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import scipy.optimize
+from scipy import sparse
 
+from robust_selection.problem.entities import Floats
+from robust_selection.problem.errors import SelectionFailed
+from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.child_process import ChildProcess
 from robust_selection.solvers.stopping import Stopper
 
@@ -19,6 +24,14 @@ _SECONDS_HERE = 0.3  # about what it takes to start a child
 # Beyond these numbers of coefficients, HiGHS can work for long without a look at its clock.
 _LARGEST_HERE = {"linprog": 300_000, "milp": 5_000}
 _DIED = "the process that runs HiGHS died; is memory short?"
+# HiGHS may take a smaller coefficient for 0. A gain is raised to this, and a cost dropped.
+_SMALLEST = 1e-5
+# The search has already looked for a solution, so HiGHS's heuristics are wasted. Its presolve in
+# SciPy 1.11 calls some feasible programs infeasible.
+_MIP_OPTIONS = {"presolve": False} | {
+    f"mip_heuristic_run_{name}": False
+    for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+}
 
 
 class Highs:
@@ -45,6 +58,49 @@ class Highs:
             self._child.receive()
         self._child.start(_call, function, arguments)
         return self._child.receive()
+
+    def mip(
+        self,
+        objective: Floats,
+        most: Floats,
+        whole: int,
+        matrix: Any,
+        floors: Floats,
+        *,
+        gap: float,
+    ) -> Any:
+        """Minimise, to a relative `gap`, over `0 <= x <= most` with `matrix @ x >= floors`.
+
+        The first `whole` variables are integers. Returns SciPy's result, or None if no `x` fits.
+        """
+        result = self.solve(
+            "milp",
+            matrix.nnz,
+            c=objective,
+            integrality=(np.arange(len(objective)) < whole).astype(int),
+            bounds=scipy.optimize.Bounds(0, most),
+            constraints=scipy.optimize.LinearConstraint(matrix, floors, np.inf),
+            options={"mip_rel_gap": gap, **_MIP_OPTIONS},
+        )
+        if is_infeasible(result):
+            return None
+        if result.status != OPTIMAL:
+            raise SelectionFailed(f"HiGHS could not finish: {result.message}")
+        return result
+
+
+def gain_matrix(gains: Any) -> sparse.csr_matrix:
+    """For rows that a set must reach. More sets pass than with the true gains, never fewer."""
+    matrix = sparse.csr_matrix(gains, dtype=np.float64)
+    matrix.data = np.maximum(matrix.data, _SMALLEST)
+    return matrix
+
+
+def cost_matrix(limits: LimitRows, columns: int) -> sparse.csr_matrix:
+    """For rows that a set must stay within. More sets pass than at the true costs, never fewer."""
+    kept = limits.costs >= _SMALLEST
+    entries = limits.costs[kept], (limits.numbers[kept], limits.actions[kept])
+    return sparse.csr_matrix(entries, shape=(len(limits.limits), columns))
 
 
 def is_infeasible(result: Any) -> bool:

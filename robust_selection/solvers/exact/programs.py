@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from robust_selection.problem.constraint import LP_SLACK, Row
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.problem.errors import SelectionFailed
 from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.exact.dominance import undominated
-from robust_selection.solvers.exact.highs import OPTIMAL, Highs, is_infeasible
+from robust_selection.solvers.exact.highs import OPTIMAL, Highs, cost_matrix, gain_matrix
 from robust_selection.solvers.exact.rows import CoveringRows, TargetRows, target_rows
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import as_set
@@ -25,16 +24,8 @@ _ROUNDING = 1e-10  # more than a sum of duals can be off by
 _NEW_ROWS = 60  # an LP of fewer rows takes no less time
 _LIMIT_PASSES = 8  # a constraint can have very many rows, and other means should get their turn
 _MOST_PAIRS = 50_000  # of actions that exclude each other; more are added as they are broken
-# HiGHS may take a smaller coefficient for 0. A gain is raised to this, and a cost dropped.
-_SMALLEST = 1e-5
 # The MIP counts value in this part of the target, so that its absolute gap is a relative one.
 _UNIT = 1e-3
-# The search has already looked for a solution, so HiGHS's heuristics are wasted. Its presolve in
-# SciPy 1.11 calls some feasible programs infeasible.
-_MIP_OPTIONS = {"presolve": False} | {
-    f"mip_heuristic_run_{name}": False
-    for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +62,7 @@ class Programs:
         """Try to refute the rows by the LP, adding to `hard` the rows that it needed."""
         usable, passes = self._constraint.usable, 0
         while True:
-            costs = self._costs()
+            costs = cost_matrix(self._limits, self._constraint.size)
             actions, rows = self._reduced(covering, usable, hard, costs)
             x, weights, prices = self._lp(covering, actions, rows, costs)
             support = rows[weights > 0]
@@ -93,7 +84,7 @@ class Programs:
         hard[len(covering.presumed) :] = True
         for _ in range(_LIMIT_PASSES):
             self._add_conflicts(np.flatnonzero(possible))
-            costs = self._costs()
+            costs = cost_matrix(self._limits, self._constraint.size)
             actions, rows = self._reduced(covering, possible, hard, costs)
             x, bound = self._mip(covering, actions, rows, costs)
             if x is None:
@@ -115,12 +106,6 @@ class Programs:
             if pairs.nnz <= _MOST_PAIRS:
                 ends = actions[np.column_stack([pairs.row, pairs.col])]
                 self._limits.add(Row.at_most(pair, 1) for pair in ends)
-
-    def _costs(self) -> sparse.csr_matrix:
-        limits = self._limits
-        kept = limits.costs >= _SMALLEST
-        entries = limits.costs[kept], (limits.numbers[kept], limits.actions[kept])
-        return sparse.csr_matrix(entries, shape=(len(limits.limits), self._constraint.size))
 
     def _reduced(
         self, covering: CoveringRows, allowed: Mask, hard: Mask, costs: sparse.csr_matrix
@@ -168,31 +153,28 @@ class Programs:
         gains = _in_units(cuts.gains[actions].T, target)
         matrix = sparse.bmat(
             [
-                [_lenient(covering.shares[actions][:, rows].T), None, None],
+                [gain_matrix(covering.shares[actions][:, rows].T), None, None],
                 [-costs[:, actions], None, None],
                 [targets.sees[:, actions], -sparse.identity(count), None],
-                [_lenient(gains), None, -np.ones((len(gains), 1))],
-                [None, _lenient(worths), -np.ones((len(targets.offsets), 1))],
+                [gain_matrix(gains), None, -np.ones((len(gains), 1))],
+                [None, gain_matrix(worths), -np.ones((len(targets.offsets), 1))],
             ],
             format="csc",
         )
         deficits = _in_units(target - np.append(cuts.offsets, targets.offsets), target)
         floors = np.ones(len(rows)), -self._limits.limits, np.zeros(count), deficits
         most = has_cuts / _UNIT
-        result = self._highs.solve(
-            "milp",
-            matrix.nnz,
+        result = self._highs.mip(
             # Without cuts any solution will do, but asking for few actions guides the branching.
-            c=np.repeat([float(not has_cuts), 0, -1], [len(actions), count, 1]),
-            integrality=np.repeat([1, 0], [len(actions), count + 1]),
-            bounds=optimize.Bounds(0, np.hstack([np.ones(len(actions)), targets.needs, most])),
-            constraints=optimize.LinearConstraint(matrix, np.concatenate(floors), np.inf),
-            options={"mip_rel_gap": 0.0 if has_cuts else 1.0, **_MIP_OPTIONS},
+            np.repeat([float(not has_cuts), 0, -1], [len(actions), count, 1]),
+            np.hstack([np.ones(len(actions)), targets.needs, most]),
+            len(actions),
+            matrix,
+            np.concatenate(floors),
+            gap=0.0 if has_cuts else 1.0,
         )
-        if is_infeasible(result):
+        if result is None:
             return None, 0.0
-        if result.status != OPTIMAL:
-            raise SelectionFailed(f"HiGHS could not finish: {result.message}")
         x = np.zeros(self._constraint.size)
         x[actions] = result.x[: len(actions)] > 0.5
         excess = -result.fun
@@ -210,9 +192,3 @@ def mark_violated_rows(hard: Mask, cover: Floats) -> bool:
 def _in_units(values: Floats, target: float) -> Floats:
     """They count only up to twice the target, which keeps them in range."""
     return np.minimum(values, 2 * target) / target / _UNIT
-
-
-def _lenient(coefficients: Floats) -> sparse.csr_matrix:
-    matrix = sparse.csr_matrix(coefficients, dtype=np.float64)
-    matrix.data = np.maximum(matrix.data, _SMALLEST)
-    return matrix

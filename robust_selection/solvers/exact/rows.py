@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.bounds.covering import known_max_type, values_without
+from robust_selection.solvers.bounds.covering import max_type_by_model, values_without_passing
 from robust_selection.solvers.bounds.cuts import Cuts
 from robust_selection.solvers.bounds.envelope import CoverageTargets, Envelope
 from robust_selection.solvers.oracle.cache import CachedAnswer
@@ -45,7 +45,7 @@ class RowSource:
     def __init__(self, state: SearchState) -> None:
         self._state = state
         self.presumed: Mask = (
-            known_max_type(state) if state.oracle.model else state.oracle.max_type.copy()
+            max_type_by_model(state) if state.oracle.model else state.oracle.max_type.copy()
         )
         self._cuts = self._first_cuts(np.flatnonzero(~self.presumed))
 
@@ -78,8 +78,8 @@ class RowSource:
         if self._state.oracle.model:
             return True
         agents = covering.presumed[rows[rows < len(covering.presumed)]]
-        passes = self._state.oracle.singles[agents] >= covering.target
-        wrong = agents[values_without(self._state, agents, passes) >= covering.target]
+        passing = self._state.oracle.singles >= covering.target
+        wrong = agents[values_without_passing(self._state.ask, agents, passing) >= covering.target]
         self.presumed[wrong] = False
         self._cuts = Cuts.joined(self._cuts, self._first_cuts(wrong))
         return not len(wrong)

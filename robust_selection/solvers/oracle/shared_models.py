@@ -50,7 +50,7 @@ class SharedModels:
                 for block in () if is_same else column_blocks(*extended.shape):
                     if not np.array_equal(extended[:, block], replied[picked, block]):
                         wrong |= _differ(extended[:, block], replied[picked, block]).any(axis=1)
-        self.dropped += [agents[rows[place]] for place in np.flatnonzero(wrong)]
+        self.dropped += [agents[rows[place]] for place in np.flatnonzero(wrong).tolist()]
         return not wrong.any()
 
 

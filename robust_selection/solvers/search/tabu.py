@@ -1,6 +1,6 @@
 """Tabu search (Glover, 1989) over any objectives, with several walks that share each round."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -10,9 +10,8 @@ from robust_selection.problem.entities import Floats
 from robust_selection.solvers.search.goal import Goal
 from robust_selection.solvers.search.moves import Solution, Step, Walk
 from robust_selection.solvers.state import SearchState
-from robust_selection.solvers.team import Answer, Query
+from robust_selection.solvers.team import Ask
 
-Ask = Callable[[Sequence[Query]], list[Answer]]
 OnBetter = Callable[[tuple[int, ...]], None]
 
 # Asking the team, the values are the cost, and a walk with fewer swaps a step needs more rounds.

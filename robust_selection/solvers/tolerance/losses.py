@@ -16,14 +16,10 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import FleetModel
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.objectives.table import MaxTable, SumTable
-from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
-
-Ask = Callable[[Sequence[Query]], list[Answer]]
+from robust_selection.solvers.team import NO_CANDIDATES, Answer, Ask, Query, as_set, ask_in_rounds
 
 # Two failures among 200 actions, or three among 50. Assuring one such set takes seconds.
 MOST_LOSSES = 20_000
-_VALUES_PER_ROUND = 4_000_000  # 32 MB of answers
-_INDICES_PER_ROUND = 250_000  # 2 MB of queries
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +72,7 @@ class Losses:
             for asked, count in self._questions(query, tally):
                 key = asked.base, asked.candidates.tobytes()
                 wanted.setdefault(key, (asked, []))[1].append(count)
-        rounds = in_rounds([asked for asked, _ in wanted.values()], len(caps))
-        answers = (answer for batch in rounds for answer in ask(batch))
+        answers = ask_in_rounds(ask, (asked for asked, _ in wanted.values()), len(caps))
         for answer, (_, counts) in zip(answers, wanted.values(), strict=True):
             for count in counts:
                 count(answer)
@@ -174,14 +169,3 @@ class _Tally:
         np.minimum(worst, values, out=worst)
         self._sum[:, columns] += np.minimum(values, self._caps)
         self._counts[columns] += 1
-
-
-def in_rounds(queries: list[Query], agents: int) -> Iterator[list[Query]]:
-    """The queries, in their order, in as few rounds of bounded size as hold them."""
-    start = values = indices = 0
-    for end, query in enumerate(queries, 1):
-        values += agents * (1 + len(query.candidates))
-        indices += len(query.base) + len(query.candidates)
-        if values >= _VALUES_PER_ROUND or indices >= _INDICES_PER_ROUND or end == len(queries):
-            yield queries[start:end]
-            start, values, indices = end, 0, 0

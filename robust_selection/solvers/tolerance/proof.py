@@ -3,21 +3,23 @@
 Where the agents take the best or the sum of their actions, a MIP over covering rows settles it, and
 each set that it overrates is cut off (Nemhauser and Wolsey's constraint generation, 1981). Where
 actions overlap, such cuts are weak, and the tree settles it.
+
+The MIP is not that of `exact.programs`, whose rows all must hold: here each outlier is a variable,
+which its reductions and its bound on the least excess know nothing of.
 """
 
 from contextlib import closing
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
-from robust_selection.problem.constraint import Row
-from robust_selection.problem.errors import SelectionFailed
+from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.criterion import target_above
-from robust_selection.solvers.exact.highs import OPTIMAL, Highs, is_infeasible
+from robust_selection.solvers.exact.highs import Highs, cost_matrix, gain_matrix
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.state import Evaluated
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
-from robust_selection.solvers.tolerance.bound import Demands
+from robust_selection.solvers.tolerance.bound import AssuredRowSource
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
 from robust_selection.solvers.tolerance.losses import remainders
 from robust_selection.solvers.tolerance.refined import raise_assured_value
@@ -26,7 +28,6 @@ from robust_selection.solvers.tolerance.search import Search
 from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree
 
-_SMALLEST = 1e-5  # a smaller share is raised to this: HiGHS may take it for 0, and refute too much
 _LEEWAY = 1e-7  # of a row, so that one that is just met does not hang on rounding
 _TREE_QUERIES = 500  # times the step's number, as each step's MIP takes longer than the last
 _QUERIES_WITH_FAULTS = 200_000  # nothing rules a set out for such an agent, so it may never end
@@ -43,77 +44,69 @@ def exact(state: OutlierState) -> tuple[int, ...]:
 
 def _prove(search: Search) -> None:
     state = search.state
-    oracle, tree, demands = state.oracle, Tree(state), Demands(state)
+    oracle, tree, source = state.oracle, Tree(state), AssuredRowSource(state)
     has_rows = state.constraint.rows_are_complete or state.constraint.is_matroid
-    limits, steps = state.constraint.rows(), 0
+    limits, steps = LimitRows(state.constraint), 0
     with closing(Highs(state.stopper)) as highs:
-        while has_rows and state.has_gap and (demands.presumed | oracle.additive).all():
+        while has_rows and state.has_gap and (source.presumed | oracle.additive).all():
             if oracle.faults:
                 break
             steps += 1
-            if not demands.presumed.all():
+            if not source.presumed.all():
                 tree.search(_TREE_QUERIES * steps)
             if state.has_gap:
-                _improve_or_prove(search, demands, limits, highs)
+                _improve_or_prove(search, source, limits, highs)
     while state.has_gap and not oracle.faults:
         tree.search(_TREE_QUERIES)
     tree.search(_QUERIES_WITH_FAULTS)
 
 
-def _improve_or_prove(search: Search, demands: Demands, limits: list[Row], highs: Highs) -> None:
+def _improve_or_prove(
+    search: Search, source: AssuredRowSource, limits: LimitRows, highs: Highs
+) -> None:
     """One step: a better set, a proof that there is none, or more rows."""
     state = search.state
     target = target_above(state.best.value)
-    rows = demands.rows(target)
+    rows = source.rows(target)
     x = _meeting(state, rows, limits, highs)
     if x is None:
-        if demands.confirm(rows.agents, target) and not state.oracle.faults:
+        if source.confirm(rows.agents, target) and not state.oracle.faults:
             state.declare_refuted(target)
     elif broken := state.constraint.violated_rows(x):
-        limits += broken
+        limits.add(broken)
     else:
         found = state.evaluate(np.flatnonzero(x))
         state.consider(found)
         if found.value >= target:
             search.improve(_POLISH_EFFORT)
         else:
-            _rule_out(state, demands, found, target)
+            _rule_out(state, source, found, target)
 
 
-def _meeting(state: OutlierState, rows: Rows, limits: list[Row], highs: Highs) -> np.ndarray | None:
+def _meeting(state: OutlierState, rows: Rows, limits: LimitRows, highs: Highs) -> np.ndarray | None:
     """A 0/1 point for the actions that meets the rows and the limits, or None if there is none."""
     size, outliers = state.constraint.size, rows.outlier_columns()
-    shares = sparse.hstack([sparse.csr_matrix(rows.shares), sparse.csr_matrix(outliers)], "csr")
-    shares.data = np.maximum(shares.data, _SMALLEST)
-    needed = 1 - _LEEWAY - rows.shares[:, list(state.losses.installed)].sum(axis=1)
-    aside = Row.at_most(size + np.arange(outliers.shape[1]), state.criterion.outlier_agents)
-    members, costs, most = zip(*limits, aside, strict=True)
-    # In parts of its limit, HiGHS's tolerances mean the same for every row.
-    units = np.where(np.array(most) > 0, most, 1.0)
-    entries = np.concatenate([cost / unit for cost, unit in zip(costs, units, strict=True)])
-    starts = np.cumsum([0, *map(len, members)])
-    shape = len(most), shares.shape[1]
-    spent = sparse.csr_matrix((np.minimum(entries, 2), np.concatenate(members), starts), shape)
-    matrix = sparse.vstack([shares, -spent], "csc")
-    result = highs.solve(
-        "milp",
-        matrix.nnz,
-        # Any solution will do, but asking for few actions guides the branching.
-        c=np.append(np.ones(size), np.zeros(outliers.shape[1])),
-        integrality=np.ones(shape[1]),
-        bounds=optimize.Bounds(0, np.append(state.constraint.usable, np.ones(outliers.shape[1]))),
-        constraints=optimize.LinearConstraint(matrix, np.append(needed, -(most / units)), np.inf),
-        # The presolve of SciPy 1.11 calls some feasible programs infeasible.
-        options={"mip_rel_gap": 1.0, "presolve": False},
+    is_action = np.arange(size + outliers.shape[1]) < size
+    shares = gain_matrix(
+        sparse.hstack([sparse.csr_matrix(rows.shares), sparse.csr_matrix(outliers)])
     )
-    if is_infeasible(result):
-        return None
-    if result.status != OPTIMAL:
-        raise SelectionFailed(f"HiGHS could not finish: {result.message}")
-    return (result.x[:size] > 0.5).astype(float)
+    needed = 1 - _LEEWAY - rows.shares[:, list(state.losses.installed)].sum(axis=1)
+    set_aside = sparse.csr_matrix(~is_action, dtype=float)
+    result = highs.mip(
+        # Any solution will do, but asking for few actions guides the branching.
+        is_action.astype(float),
+        np.append(state.constraint.usable, np.ones(outliers.shape[1])),
+        len(is_action),
+        sparse.vstack([shares, -cost_matrix(limits, len(is_action)), -set_aside], "csc"),
+        np.hstack([needed, -limits.limits, -state.criterion.outlier_agents]),
+        gap=1.0,
+    )
+    return None if result is None else (result.x[:size] > 0.5).astype(float)
 
 
-def _rule_out(state: OutlierState, demands: Demands, found: Evaluated, target: float) -> None:
+def _rule_out(
+    state: OutlierState, source: AssuredRowSource, found: Evaluated, target: float
+) -> None:
     """For each agent that the set fails, add the cuts of the loss that hurts it most."""
     working = state.losses.working(found.selected)
     kept = list(remainders(working, state.losses.failures))
@@ -126,5 +119,5 @@ def _rule_out(state: OutlierState, demands: Demands, found: Evaluated, target: f
         places, queries, state.ask_plainly(queries, raw=True), strict=True
     ):
         agents, lost = np.flatnonzero(worst == place), as_set(set(working).difference(query.base))
-        demands.add_cuts(CachedAnswer.of(query, answer), agents, lost)
-        demands.add_cuts(state.oracle.first_round[0], agents, lost)
+        source.add_cuts(CachedAnswer.of(query, answer), agents, lost)
+        source.add_cuts(state.oracle.first_round[0], agents, lost)

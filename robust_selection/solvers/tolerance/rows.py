@@ -18,6 +18,8 @@ from robust_selection.problem.constraint import Relaxation, highest
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.lagrangian import GRAINS, LagrangianBound, lagrangian_bound
 
+# Shares are rounded up to whole grains. Only a share's own last bit can leave a met row below 1.
+MET = GRAINS - 2
 _LARGEST_DENSE = 300_000  # entries: smaller products take less time than importing SciPy
 _SPARSE_SHARE = 0.2  # of entries that are not 0, above which a dense product is quicker
 
@@ -45,9 +47,9 @@ class Rows:
     def outlier_columns(self) -> Floats:
         return (self.agents[:, None] == np.unique(self.agents)).astype(float)
 
-    def weigh(
+    def lagrangian(
         self,
-        complete: Relaxation,
+        relaxation: Relaxation,
         outliers: int,
         steps: int,
         given: tuple[int, ...] = (),
@@ -57,18 +59,14 @@ class Rows:
         size = self.shares.shape[1]
 
         def with_outliers(scores: Floats) -> tuple[Indices, Floats]:
-            places, shares = complete(scores[:size])
+            places, shares = relaxation(scores[:size])
             aside = size + highest(scores[size:], outliers)
             return np.concatenate([places, aside]), np.append(shares, np.ones(len(aside)))
 
         columns = np.hstack([self.shares, self.outlier_columns()]) if outliers else self.shares
         offsets = np.ceil(self.shares[:, list(given)] * GRAINS).sum(axis=1)
-        relaxation = with_outliers if outliers else complete
-        return lagrangian_bound(offsets, _in_grains(columns), relaxation, steps, MET, weights)
-
-
-# Shares are rounded up to whole grains. Only a share's own last bit can leave a met row below 1.
-MET = GRAINS - 2
+        taking = with_outliers if outliers else relaxation
+        return lagrangian_bound(offsets, _in_grains(columns), taking, steps, MET, weights)
 
 
 def _in_grains(shares: Floats) -> Any:

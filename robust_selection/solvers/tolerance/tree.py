@@ -2,6 +2,9 @@
 
 A node fixes some actions and allows some others. The answers about what is left of the fixed ones
 after each loss give covering rows, which rule out actions and whole nodes.
+
+`bounds.branching` ranks its nodes by a bound on a submodular value. An assured value is not one,
+so this tree can only test each node against one target.
 """
 
 import math
@@ -102,8 +105,8 @@ class Tree:
 
     def _split(self, node: _Node, rows: Rows) -> list[_Node]:
         constraint = self._state.constraint
-        complete = constraint.relaxation(node.fixed, node.allowed)
-        picks = int(complete(np.ones(len(node.allowed)))[1].sum() + LP_SLACK)
+        relaxation = constraint.relaxation(node.fixed, node.allowed)
+        picks = int(relaxation(np.ones(len(node.allowed)))[1].sum() + LP_SLACK)
         hopeless = np.unique(rows.agents[_largest(rows.shares, picks)[:, 0] < _MET])
         outliers = self._state.criterion.outlier_agents - len(hopeless)
         if outliers < 0 or picks < 2:
@@ -111,15 +114,15 @@ class Tree:
         if len(hopeless):
             hopeful = ~np.isin(rows.agents, hopeless)
             rows = Rows(rows.agents[hopeful], rows.shares[hopeful])
-        # Every set that is sought meets all of `musts`, whichever agents it sets aside.
-        musts = rows.shares[:0] if outliers else rows.shares
+        # Every set that is sought meets all of `required`, whichever agents it sets aside.
+        required = rows.shares[:0] if outliers else rows.shares
         if picks > 2 and len(rows.agents):
-            mean = _weighted_mean(rows, complete, outliers)
+            mean = _weighted_mean(rows, relaxation, outliers)
             if mean is None:
                 return []
-            musts = np.vstack([musts, mean])
-        order, count = _fewest_children(musts, picks)
-        actions, shares, musts = node.allowed[order], rows.shares[:, order], musts[:, order]
+            required = np.vstack([required, mean])
+        order, count = _fewest_children(required, picks)
+        actions, shares, required = node.allowed[order], rows.shares[:, order], required[:, order]
         # With one more action as well, the rest can add no more than their largest shares.
         lacking = _MET - shares - _largest(shares, picks - 2)
         children = []
@@ -130,8 +133,8 @@ class Tree:
                 _agents_with(unmet, rows.agents) <= outliers if outliers else ~unmet.any(axis=0)
             )
             if picks > 2:
-                rest = musts[:, place, None] + _largest(musts[:, later], picks - 2)
-                viable &= (musts[:, later] + rest >= _MET).all(axis=0)
+                rest = required[:, place, None] + _largest(required[:, later], picks - 2)
+                viable &= (required[:, later] + rest >= _MET).all(axis=0)
             if viable.any():
                 fixed, partners = as_set((*node.fixed, actions[place])), actions[later][viable]
                 partners = np.sort(partners[constraint.fitting(fixed, partners)])
@@ -139,9 +142,9 @@ class Tree:
         return children
 
 
-def _weighted_mean(rows: Rows, complete: Relaxation, outliers: int) -> Floats | None:
+def _weighted_mean(rows: Rows, relaxation: Relaxation, outliers: int) -> Floats | None:
     """No row, or one that is met whoever the outliers are. None if it cannot be met."""
-    found = rows.weigh(complete, outliers, _STEPS)
+    found = rows.lagrangian(relaxation, outliers, _STEPS)
     if found.bound <= MET:
         return None
     scores, aside = np.split(found.scores, [rows.shares.shape[1]])
@@ -149,20 +152,20 @@ def _weighted_mean(rows: Rows, complete: Relaxation, outliers: int) -> Floats | 
     return scores[None] / needed if needed >= 1 else rows.shares[:0]
 
 
-def _fewest_children(musts: Floats, picks: int) -> tuple[Indices, int]:
+def _fewest_children(required: Floats, picks: int) -> tuple[Indices, int]:
     """An order of the actions, and how many of the first can lead a set that meets the rows.
 
     Each child takes one action and gives up those before it. In the order of one row's shares,
     the children end where the next few no longer add up.
     """
-    size = musts.shape[1]
-    if not len(musts):
+    size = required.shape[1]
+    if not len(required):
         return np.arange(size), size
-    totals = np.cumsum(np.sort(musts, axis=1), axis=1)
+    totals = np.cumsum(np.sort(required, axis=1), axis=1)
     totals[:, picks:] -= totals[:, :-picks].copy()
     counts = (totals >= _MET).sum(axis=1)
     row = len(counts) - 1 - counts[::-1].argmin()
-    return np.argsort(-musts[row], kind="stable"), int(counts[row])
+    return np.argsort(-required[row], kind="stable"), int(counts[row])
 
 
 def _largest(shares: Floats, count: int) -> Floats:
