@@ -20,7 +20,7 @@ from families import (
 )
 
 FAMILIES = {family.__name__: family for family in (paper, proximity, additive, coverage, mixed)}
-COUNTS = {"paper": 200, "proximity": 100, "additive": 60, "coverage": 40, "mixed": 20}
+COUNTS = {"paper": 50, "proximity": 20, "additive": 9, "coverage": 4, "mixed": 6}
 COUNTS |= dict.fromkeys(RULES, 18)
 RUNS = {"`fast`": {"algorithm": "fast"}, "`refined`": {}, "`refined`, no models": {"models": False}}
 

@@ -121,6 +121,8 @@ def _summary(scenario: Scenario, constraint: Constraint) -> list[str]:
         "installed": listed(rules.installed, _MOST_PRINTED),
         "forbidden": listed(scenario.forbidden, _MOST_PRINTED),
         "tolerate": " and ".join(counted(n, noun) for noun, n in tolerated.items() if n),
+        "routes": listed(list(scenario.routes), _MOST_PRINTED),
+        "events": _counted(Counter(event.kind for event in scenario.events)),
         "algorithm": settings.algorithm,
     }
     if not _own_tests(constraint) and not constraint.usable.any():
