@@ -111,6 +111,6 @@ def _write(
     from robust_selection.analysis.report.page import write_bag_report, write_result_report
 
     if bag:
-        write_bag_report(path, bag, scenario)
+        write_bag_report(path, bag, scenario, timeline=timeline)
     else:
         write_result_report(path, scene_of(scenario, result), result)

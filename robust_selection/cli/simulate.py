@@ -85,7 +85,7 @@ def _simulate(
     commands = simulation_commands(scenario, bag, duration)
     # The run for the survivors replaces the first on the latched topics. So that we cannot miss
     # the first, such an attack starts only once we have it.
-    is_later = scenario.attack.replan and not (duration and scenario.is_moving)
+    is_later = scenario.attack.replan and not duration
     later = [each for each in commands if each.executable == "attacker" and is_later]
     with contextlib.ExitStack() as stack:
         interrupts: list[float] = []
@@ -104,8 +104,9 @@ def _simulate(
         from robust_selection.nodes.observer import observing
 
         observer = stack.enter_context(observing())
-        common = (fleet, later, progress, interrupts)
-        watch = TimedWatch(*common, duration) if duration else Watch(*common)
+        watch = Watch(fleet, later, progress, interrupts)
+        if duration:
+            watch = TimedWatch(fleet, progress, interrupts, duration)
         observer.follow(fleet.namespace, watch.TOPICS)
         result = watch.until_done(observer.listen)
         return result, watch.records if isinstance(watch, TimedWatch) else ()

@@ -118,14 +118,9 @@ class TimedWatch(Watch):
     TOPICS = (*Watch.TOPICS, topics.WORLD)
 
     def __init__(
-        self,
-        fleet: LocalFleet,
-        later: list[NodeCommand],
-        progress: ProgressLine,
-        interrupts: list[float],
-        duration: float,
+        self, fleet: LocalFleet, progress: ProgressLine, interrupts: list[float], duration: float
     ) -> None:
-        super().__init__(fleet, later, progress, interrupts)
+        super().__init__(fleet, [], progress, interrupts)
         self.records: list[World] = []
         self._duration = duration
         self._last_outcome: Outcome | None = None

@@ -106,10 +106,9 @@ class WorldNode(FleetNode):
     def _tick(self) -> None:
         state = self._state
         state.tick()
-        for event in list(state.due):
-            if not (event.plan and state.is_attacking):  # the attacker does one at a time
-                state.due.remove(event)
-                self._carry_out(event)
+        # An attack takes a few exchanges, which a later event must not overtake.
+        while state.due and not state.is_attacking:
+            self._carry_out(state.due.popleft())
         for service in self._remote.values():
             service.send_waiting()
 

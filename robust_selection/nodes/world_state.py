@@ -7,12 +7,14 @@ due in `due` for its node to carry out.
     lose, attack      left those robots out, or knew of those failed sites
     restore           served those robots
     fail, mend        knew those sites to be failed, or not to be
+
+That run must have begun after the event, unless it had just the current robots and failed sites.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from robust_selection.protocol.records import Attack, Heartbeat, Run, Selection, Status
 from robust_selection.protocol.topics import Send
@@ -23,6 +25,13 @@ from robust_selection.scenario.motion import Event
 _RUNS_KEPT = 100  # far more than a robot lags behind
 _DECIMALS = 3  # of the seconds that are measured
 _UNDOES = {"lose": "restore", "restore": "lose", "fail": "mend", "mend": "fail"}
+
+
+@dataclass
+class _KnownRun:
+    begun: float
+    failed: set[str] | None = None  # None until its record is heard
+    served: set[str] | None = None  # None until its selection is heard
 
 
 class WorldState:
@@ -48,8 +57,7 @@ class WorldState:
         self._lost: set[str] = set()
         self._ready_until: dict[str, float] = {}
         self._holds: dict[str, str | None] = {}
-        self._served_in: dict[str, Collection[str]] = {}  # by run, as is the next
-        self._failed_in: dict[str, Collection[str]] = {}
+        self._runs: dict[str, _KnownRun] = {}
         self._reported_failed: set[str] = set()
         self._last_attack: Attack | None = None
         self._count = 0
@@ -80,7 +88,7 @@ class WorldState:
             self._ready_until[message.name] = self._clock() + self._silence * is_ready
             self._holds[message.name] = message.selection
         elif isinstance(message, Run):
-            _remember(self._failed_in, message.run, set(message.failed_actions))
+            self._known(message.run).failed = set(message.failed_actions)
         elif isinstance(message, Selection):
             self._hear_selection(message)
         elif isinstance(message, Status) and message.leading:
@@ -91,7 +99,7 @@ class WorldState:
         elif isinstance(message, Attack):
             self._hear_attack(message)
         for event, kind in list(self._open.items()):
-            if self._has_recovered(kind, event.names):
+            if self._has_recovered(event, kind):
                 self._close(event, recovery=round(self.t - event.t, _DECIMALS))
 
     def tick(self) -> None:
@@ -121,7 +129,7 @@ class WorldState:
 
     def _hear_selection(self, selection: Selection) -> None:
         last, self._selection = self._selection, selection
-        _remember(self._served_in, selection.run, set(selection.agent_values))
+        self._known(selection.run).served = set(selection.agent_values)
         if last:
             self._changes += set(selection.selected) != set(last.selected)
             return
@@ -170,19 +178,24 @@ class WorldState:
         del self._open[event]
         self._news[event.number] = replace(event, recovery=recovery, note=note or event.note)
 
-    def _has_recovered(self, kind: str, names: tuple[str, ...]) -> bool:
-        present = self.present()
-        if not present or (kind == "restore" and not set(names) <= set(present)):
+    def _has_recovered(self, event: WorldEvent, kind: str) -> bool:
+        present, names = set(self.present()), set(event.names)
+
+        def allows_for_it(run: _KnownRun | None) -> bool:
+            if run is None:
+                return False
+            if (listed := run.served if kind in ("lose", "restore") else run.failed) is None:
+                return False
+            fits = names <= listed if kind in ("restore", "fail") else names.isdisjoint(listed)
+            is_current = run.served == present and run.failed == self.failed
+            return fits and (run.begun >= event.t or is_current)
+
+        if not present or (kind == "restore" and not names <= present):
             return False
-        listed_in = self._served_in if kind in ("lose", "restore") else self._failed_in
-        is_wanted = kind in ("restore", "fail")
-        return all(
-            run in listed_in and all((name in listed_in[run]) == is_wanted for name in names)
-            for run in {self._holds.get(name) or "" for name in present}
-        )
+        held = {self._holds.get(name) or "" for name in present}
+        return all(allows_for_it(self._runs.get(run)) for run in held)
 
-
-def _remember(by_run: dict[str, Collection[str]], run: str, names: Collection[str]) -> None:
-    by_run[run] = names
-    if len(by_run) > _RUNS_KEPT:
-        del by_run[next(iter(by_run))]
+    def _known(self, run: str) -> _KnownRun:
+        if run not in self._runs and len(self._runs) >= _RUNS_KEPT:
+            del self._runs[next(iter(self._runs))]
+        return self._runs.setdefault(run, _KnownRun(self.t))

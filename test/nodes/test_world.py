@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 import signal
 from pathlib import Path
 
@@ -22,11 +23,15 @@ SAMPLE = Path(__file__).parents[1] / "fixtures" / "scenario_v1_moving" / "scenar
 
 
 def test_the_fleet_follows_routes_and_events_and_ctrl_c_keeps_the_timeline(tmp_path):
-    with simulating(SAMPLE, "--duration", 150, "--json", folder=tmp_path) as process:
-        awaited = {"restored no: recovered", "attack on gate: rec", "attack on no:"}
+    files = ("--plot", "fleet.gif", "--report", "fleet.html")
+    with simulating(SAMPLE, "--duration", 150, *files, "--json", folder=tmp_path) as process:
+        told = ""
         for line in process.stderr:
-            awaited = {words for words in awaited if words not in line.replace("mast", "gate")}
-            if not awaited:
+            told += line
+            has_played = (
+                len(re.findall(r"attack on \w+$", told, re.M)) == 2 and "restored no" in told
+            )
+            if has_played and "out: dock" in told and "3 robots" in line:
                 break
         process.send_signal(signal.SIGINT)
         output, errors = process.communicate(timeout=120)
@@ -43,6 +48,9 @@ def test_the_fleet_follows_routes_and_events_and_ctrl_c_keeps_the_timeline(tmp_p
     assert "dock" not in moments[-1]["selected"]
     assert [each["kind"] for each in summary["events"]] == [each.kind for each in scenario.events]
     assert summary["changes"] > 0
+    assert any(each["recovery"] for each in summary["events"])
+    assert (tmp_path / "fleet.gif").read_bytes().startswith(b"GIF")
+    assert "the first set, kept" in (tmp_path / "fleet.html").read_text()
     for each in moments:
         sites = [(a.x, a.y) for a in scenario.actions if a.name in each["selected"]
                  and a.name not in each["failed"]]  # fmt: skip

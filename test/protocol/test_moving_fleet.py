@@ -101,6 +101,12 @@ def test_an_event_that_is_undone_or_leaves_nobody_has_no_recovery(tmp_path):
     assert (last.recovery, records[-1].agents) == (None, ())
 
 
+def test_the_set_that_a_returning_robot_still_holds_is_no_recovery(tmp_path):
+    script = "[{at: 1, lose: [tug, lift]}, {at: 4, restore: lift}]"
+    _, (_, restored) = played(tmp_path, script, 7)
+    assert restored.recovery >= 0.05  # no sooner than the coordinator's next tick
+
+
 @pytest.mark.parametrize("missed", ["first", "last"])
 def test_an_attack_ends_although_many_runs_pass_while_an_order_is_lost(missed):
     fleet = MemoryFleet(random_table(0))
