@@ -60,7 +60,8 @@ def python(*words, environment=None):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_burst_is_kept_whole_however_the_recorder_ends(tmp_path, ending):
     with private_domain() as environment, LocalFleet(environment) as fleet:
-        recorder = fleet.start(NodeCommand("recorder", {"bag": str(tmp_path / "bag")}))
+        parameters = {"bag": str(tmp_path / "bag"), "split_megabytes": 0.015}
+        recorder = fleet.start(NodeCommand("recorder", parameters))
         talker = python("-c", TALKER, fleet.namespace, environment=environment)
         assert talker.returncode == 0, talker.stderr
         time.sleep(1.0 if ending == signal.SIGKILL else 0)
@@ -69,8 +70,10 @@ def test_a_burst_is_kept_whole_however_the_recorder_ends(tmp_path, ending):
     scan = Scan(lambda _: True)
     texts = [read_text(message.data) for message in read_bag(tmp_path / "bag", scan)]
     assert texts == [str(count) for count in range(BURST)]
-    expected = (0, []) if ending == signal.SIGINT else (-ending, ["bag_0.mcap is cut off"])
+    expected = (0, []) if ending == signal.SIGINT else (-ending, ["bag_2.mcap is cut off"])
     assert (status, scan.damage) == expected
+    with AnyReader([tmp_path / "bag"]) as reader:
+        assert sorted(int(read_text(data)) for _, _, data in reader.messages()) == [*range(BURST)]
 
 
 def test_a_recording_of_nothing_leaves_no_bag(tmp_path):

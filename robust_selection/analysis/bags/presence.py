@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from robust_selection.analysis.bags.broadcasts import Broadcast
 from robust_selection.analysis.timeline import Incident
 from robust_selection.protocol.records import Heartbeat, Status, split_run
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 SHUT_DOWN = "it shut down"
 _UNDOES = {"lose": "restore", "restore": "lose", "fail": "mend", "mend": "fail"}
@@ -111,7 +111,11 @@ class Presence:
         if is_ready and not was_ready:
             robot.ready_since = time
             is_served = self.current and name in self.current.selection.agent_values
-            if robot.is_missed or not (is_served or (beat.selection and last is beat)):
+            # A recording that begins late hears each robot for the first time, too.
+            was_there = (
+                last is beat and beat.sequence > 1 and self._seconds(time) < Timeouts.silence
+            )
+            if robot.is_missed or not (is_served or (was_there and beat.selection)):
                 self._begin(time, "restore" if robot.is_missed else "join", name, "restore")
             robot.is_missed = False
         elif was_ready and not is_ready:

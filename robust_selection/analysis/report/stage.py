@@ -36,7 +36,7 @@ class Stage:
             points = [*moment.positions.values(), *moment.sites.values()]
             corners += [np.min(points, axis=0), np.max(points, axis=0)] if points else []
         # What the sites cover changes with the set, so it is not part of the background.
-        agents = tuple(Agent("", *corner) for corner in corners)
+        agents = tuple(Agent(str(count), *corner) for count, corner in enumerate(corners))
         self.scene = replace(scene, agents=agents, covers=(), lacking=None)
         self.view: tuple[Floats, Floats] | None = bounds(self.scene)
 
