@@ -1,6 +1,6 @@
 """Two robots, each with Nav2 and an agent in its own namespace, in the fleet /fleet.
 
-ros2 launch two_robots.launch.py scenario:=site.yaml map:=site_map.yaml
+ros2 launch two_robots.launch.py scenario:=my.yaml map:=house.yaml
 """
 
 from launch import LaunchDescription
