@@ -45,7 +45,7 @@ _LINK: dict[str, Any] = {
     "color": backdrop.COVERED,
     "linewidth": 1.2,
     "alpha": 0.7,
-    "label": "serves most",
+    "label": "gains most from",
 }
 
 Points = dict[str, tuple[float, float]]
