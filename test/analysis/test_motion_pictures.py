@@ -42,7 +42,7 @@ def hostile(tmp_path_factory):
     drive()
     fleet.add_coordinator()
     fleet.after(2, lambda: robots[0].enable(False))
-    fleet.run(4)
+    fleet.run(6)
     bag = record(folder / "bag", raw_messages(fleet.log))
     written = ("--report", str(folder / "a.html"), "--plot", str(folder / "a.gif"))
     assert main(["analyze", str(bag), *written]) == 0

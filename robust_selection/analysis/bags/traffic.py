@@ -43,7 +43,9 @@ class AgentTraffic:
         seconds = self.exchanges["latency"].astype(np.float64)
         if not len(seconds):
             return None
-        figures = (seconds.mean(), *np.percentile(seconds, [50, 95, 100]))
+        # `np.percentile` gives the same, but its overhead tells over thousands of runs.
+        places = np.multiply(len(seconds) - 1, (0.5, 0.95, 1.0))
+        figures = (seconds.mean(), *np.interp(places, np.arange(len(seconds)), np.sort(seconds)))
         names = ("mean", "median", "p95", "max")
         return {name: round(float(x), 6) for name, x in zip(names, figures, strict=True)}
 

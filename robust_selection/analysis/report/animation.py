@@ -1,5 +1,6 @@
 """A timeline as a GIF: the map as the fleet moves, over the worst-off value."""
 
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -53,19 +54,22 @@ def save_animation(path: Path, scene: Scene, timeline: Timeline) -> None:
     if not timeline.moments:
         raise InputError("there is no moment to draw")
     with drawing.style():
-        first, *rest = _changes_only(_Film(Stage(scene, timeline)).pictures())
-    first.save(
-        path,
-        "GIF",
-        save_all=True,
-        append_images=rest,
-        duration=[*[_FRAME_MILLISECONDS] * len(rest), _LAST_FRAME_MILLISECONDS] if rest else 0,
-        loop=0,
-        disposal=1,
-        transparency=0,
-        optimize=False,
-        comment=PICTURE_MARK.encode(),
-    )
+        film = _Film(Stage(scene, timeline))
+        pictures, moving = _changes_only(film.pictures()), len(film.frames) - 1
+        content = io.BytesIO()  # so that an interrupt leaves no half of a file
+        next(pictures).save(
+            content,
+            "GIF",
+            save_all=True,
+            append_images=pictures,
+            duration=[*[_FRAME_MILLISECONDS] * moving, _LAST_FRAME_MILLISECONDS] if moving else 0,
+            loop=0,
+            disposal=1,
+            transparency=0,
+            optimize=False,
+            comment=PICTURE_MARK.encode(),
+        )
+    path.write_bytes(content.getvalue())
 
 
 def _changes_only(pictures: Iterator[Image.Image]) -> Iterator[Image.Image]:
@@ -89,7 +93,7 @@ class _Film:
     """What stands still is drawn once, and each frame over a copy of it."""
 
     def __init__(self, stage: Stage) -> None:
-        self._stage, self._frames = stage, stage.frames(_MOST_FRAMES)
+        self._stage, self.frames = stage, stage.frames(_MOST_FRAMES)
         width, height = 0.0, 0.0
         if stage.view is not None:
             width, height = drawing.fit(stage.view[1] - stage.view[0], _WIDTH - 0.2, 4.2)
@@ -103,16 +107,16 @@ class _Film:
         if height:
             self._map = drawing.add_axes(self._figure, (_WIDTH - width) / 2, 1.7, width, height)
             stage.draw_background(self._map)
-            roles = {r for each in self._frames for r in self._places(each)}
+            roles = {r for each in self.frames for r in self._places(each)}
             self._legend([_marks(role, [], 0.7) for role in _LOOKS if role in roles], 1.68)
 
     def pictures(self) -> Iterator[Image.Image]:
         canvas = self._figure.canvas
         canvas.draw()
         background = canvas.copy_from_bbox(self._figure.bbox)
-        for at, moment in enumerate(self._frames):
+        for at, moment in enumerate(self.frames):
             canvas.restore_region(background)
-            since = self._frames[at - _EVENT_FRAMES].t if at >= _EVENT_FRAMES else -np.inf
+            since = self.frames[at - _EVENT_FRAMES].t if at >= _EVENT_FRAMES else -np.inf
             cursor = self._chart.axvline(moment.t, color=INK, linewidth=1)
             for artist in (cursor, *self._heading(moment, since), *self._markers(moment)):
                 self._figure.draw_artist(artist)

@@ -31,7 +31,9 @@ def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
     sites = list(dict.fromkeys(site for frame in frames for site in stage.sites(frame)))
     texts: dict[str, int] = {}  # each stands once, however many frames show it
     data = [_frame(stage, frame, sites, texts) for frame in frames]
-    shown = next((at for at, frame in enumerate(frames) if frame.value is not None), 0)
+    # As the first set is broadcast, nobody holds it yet.
+    settled = (at for at, each in enumerate(frames) if each.value is not None and not each.lagging)
+    shown = next(settled, 0)
     changes = [b for a, b in itertools.pairwise(timeline.moments) if {*a.selected} != {*b.selected}]
     return {
         "title": title,
