@@ -22,7 +22,6 @@ from robust_selection.protocol.rules import HEARTBEAT_PERIOD
 if TYPE_CHECKING:
     from robust_selection.nodes.observer import Observer
 
-_LEVELS = ("OK", "WARN", "ERROR")
 # Nodes are discovered one by one, so a first sign of a fleet is not yet all of it.
 _GATHER_SECONDS = 3 * HEARTBEAT_PERIOD
 _REFRESH_SECONDS = 1.0
@@ -105,7 +104,7 @@ def _watch(observer: "Observer", view: FleetView, fleet: str) -> None:
 
 def status_lines(fleet: str, snapshot: Snapshot) -> list[str]:
     leader, health = snapshot.leader, snapshot.health
-    lines = [f"Fleet {fleet}: {_LEVELS[health.level]}, {health.summary}"]
+    lines = [f"Fleet {fleet}: {health.level.name}, {health.summary}"]
     if leader:
         lines.append(f"Coordinator: {leader.name}")
         lines += [f"Standby: {standby.name}" for standby in snapshot.standbys]
@@ -142,5 +141,5 @@ def _agent_row(agent: AgentView) -> tuple[str, ...]:
 
 
 def _document(fleet: str, snapshot: Snapshot) -> dict[str, Any]:
-    health = {"level": _LEVELS[snapshot.health.level], "summary": snapshot.health.summary}
+    health = {"level": snapshot.health.level.name, "summary": snapshot.health.summary}
     return {"version": 1, "fleet": fleet, **dataclasses.asdict(snapshot), "health": health}

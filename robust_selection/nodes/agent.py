@@ -201,7 +201,6 @@ class AgentNode(FleetNode):
                 x, y = self._frames.position(message)
             except Malformed as error:
                 self._responder.refuse_pose(str(error))
-                raise
             self._responder.move_to(x, y, self._frames.fleet)
             self._pass_on()
 

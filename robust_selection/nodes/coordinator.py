@@ -18,9 +18,10 @@ from robust_selection.nodes.process import run_nodes
 from robust_selection.nodes.selection_services import SelectionServices
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol import topics
-from robust_selection.protocol.coordinator import Coordinator, Task
+from robust_selection.protocol.coordinator import Coordinator
 from robust_selection.protocol.fleet_run import FleetRun
 from robust_selection.protocol.records import Outcome, new_instance
+from robust_selection.protocol.task import Task
 from robust_selection.scenario.names import shown, suggestion
 
 _TICK = 0.1

@@ -14,12 +14,13 @@ from visualization_msgs.msg import Marker, MarkerArray
 from robust_selection.nodes.base import FleetNode
 from robust_selection.nodes.live_scenario import LiveScenario
 from robust_selection.problem.entities import Action, Agent
-from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
+from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.text import printable
 from robust_selection.protocol import topics
 from robust_selection.protocol.coordinator import Coordinator
 from robust_selection.protocol.roster import REMOVED
+from robust_selection.scenario.rules import is_kept_out
 
 _GREY, _GREEN, _PURPLE = (0.55, 0.55, 0.55), (0.0, 0.62, 0.45), (0.5, 0.3, 0.7)
 _BLUE, _RED, _BLACK, _ORANGE = (0.0, 0.45, 0.7), (0.84, 0.15, 0.15), (0.1,) * 3, (0.9, 0.6, 0.0)
@@ -118,11 +119,9 @@ def _sites_by_kind(coordinator: Coordinator, keepout: OccupancyGrid | None) -> d
     actions, constraint = coordinator.task.actions, coordinator.task.constraint
     kinds = dict.fromkeys(constraint.installed, "installed")
     for index in constraint.forbidden if isinstance(constraint, Rules) else ():
-        kinds[index] = "forbidden"
-        if keepout and _placed([site := actions[index]]):
-            (row,), (column,), (is_on_mask,) = keepout.locate(np.array([site.x, site.y]))
-            if is_on_mask and keepout.cells[row, column] >= OCCUPIED:
-                kinds[index] = "keepout"
+        site = actions[index]
+        is_inside = keepout and _placed([site]) and is_kept_out(keepout, np.array([site.x, site.y]))
+        kinds[index] = "keepout" if is_inside else "forbidden"
     failed = set(coordinator.failed_actions)
     sites: dict[str, list[Action]] = {kind: [] for kind in _LOOKS}
     for index, action in enumerate(actions):

@@ -19,10 +19,9 @@ from robust_selection.problem.errors import InputError
 from robust_selection.protocol import topics
 from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.scenario.limits import MAX_ACTIONS
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.model import Scenario
-
-_MOST_CANDIDATES = 100_000
 
 
 class LiveScenario:
@@ -61,8 +60,8 @@ class LiveScenario:
 
     def _take_candidates(self, message: Any) -> None:
         self._check_frame(message, "the candidates are")
-        if not 0 < len(message.poses) <= _MOST_CANDIDATES:
-            raise Malformed(f"{len(message.poses)} candidates; expected 1 to {_MOST_CANDIDATES}")
+        if not 0 < len(message.poses) <= MAX_ACTIONS:
+            raise Malformed(f"{len(message.poses)} candidates; expected 1 to {MAX_ACTIONS}")
         points = [(pose.position.x, pose.position.y) for pose in message.poses]
         if not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
             raise Malformed("a candidate's position is not finite")

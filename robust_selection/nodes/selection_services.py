@@ -14,7 +14,6 @@ from robust_selection.problem.text import printable
 from robust_selection.protocol import codec, topics
 from robust_selection.protocol.records import Outcome
 
-WAIT_SERVICE = f"{topics.PREFIX}/select_and_wait"
 _ANSWER_SECONDS = 0.5  # for the last answer to get out before its service is destroyed
 
 Request = Callable[[Callable[[Outcome], None] | None], tuple[bool, str]]
@@ -46,7 +45,7 @@ class SelectionServices:
                 # In a group of its own, since the node's timers must go on while it waits.
                 node.create_service(
                     Trigger,
-                    node._in_fleet(WAIT_SERVICE),
+                    node._in_fleet(topics.SELECT_AND_WAIT_SERVICE),
                     self._select_and_wait,
                     callback_group=ReentrantCallbackGroup(),
                 ),

@@ -1,4 +1,4 @@
-"""The truth of a simulation: where robots are, what befalls the fleet, and when it has recovered.
+"""The truth of a simulation: where robots are, what happens to them, and when they recover.
 
 It has no I/O, and time is passed in. It only listens to the fleet, and leaves each event that is
 due in `due` for its node to carry out.

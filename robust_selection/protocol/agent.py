@@ -21,7 +21,7 @@ from robust_selection.protocol.answering import Answerer
 from robust_selection.protocol.assignment import Assigner, Assignment
 from robust_selection.protocol.codec import Malformed
 from robust_selection.protocol.evaluation import Job
-from robust_selection.protocol.health import Health, Level, standing
+from robust_selection.protocol.health import Health, Level, agent_warning
 from robust_selection.protocol.holding import Holder
 from robust_selection.protocol.records import (
     Heartbeat,
@@ -202,7 +202,7 @@ class Responder:
             return Health(Level.WARN, "removed by the attacker", values)
         if self.failure and self.enabled:
             return Health(Level.ERROR, self.failure, values)
-        warning = self._detail or standing(self.agent.name, leader, held)
+        warning = self._detail or agent_warning(self.agent.name, leader, held)
         if not warning and self._source and self._has_had_no_pose:
             warning = f"ready, at its given position until a pose comes{self._source}"
         return Health(Level.WARN if warning else Level.OK, warning or "ready", values)

@@ -97,7 +97,7 @@ class Broadcaster:
                 self._send(page)
 
     def split(self, census: Census, rivals: bool) -> str | None:
-        """Why the fleet needs a run to be of one mind again, if it does."""
+        """Why the fleet needs a run to agree again, if it does."""
         self._steady &= census.instances
         current = self.selection
         if current is None:

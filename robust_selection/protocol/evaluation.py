@@ -14,11 +14,10 @@ from robust_selection.problem.objectives.base import (
 )
 from robust_selection.protocol.model_pieces import MODEL_ROUND, Upload
 from robust_selection.protocol.packets import QueryPacket
-from robust_selection.protocol.records import Order
+from robust_selection.protocol.records import BETTER, Order
 from robust_selection.solvers.team import Query
 
 ObjectiveMaker = Callable[[Agent, Sequence[Action]], Objective]
-_BETTER = {"max": "higher", "min": "lower"}
 
 
 @dataclass(eq=False)
@@ -64,8 +63,8 @@ class Job:
                 context.objective = make_objective(context.agent, context.actions)
             if (own := context.objective.sense) != context.sense:
                 raise ObjectiveFailed(
-                    f"{_BETTER[own]} is better for its objective, "
-                    f"but the run seeks {_BETTER.get(context.sense, 'other')} values"
+                    f"{BETTER[own]} is better for its objective, "
+                    f"but the run seeks {BETTER.get(context.sense, 'other')} values"
                 )
             if self.packet and self.packet.round == MODEL_ROUND:
                 self._offer(context.objective)

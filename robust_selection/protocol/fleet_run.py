@@ -6,10 +6,10 @@ import functools
 import os
 from collections.abc import Sequence
 from importlib import metadata, util
-from typing import Any
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
+from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.recorded_tests import recording
 from robust_selection.protocol.fleet_team import FleetTeam
 from robust_selection.protocol.records import Outcome, Run
@@ -47,7 +47,7 @@ class FleetRun:
         stopper: Stopper,
         *,
         notes: Sequence[str] = (),
-        datum: Any = None,
+        datum: Datum | None = None,
     ) -> None:
         self.record = record
         self.team = team

@@ -46,10 +46,10 @@ class FleetMemory:
 
 
 def quorum_failure(count: int, quorum: int, reasons: dict[str, str]) -> str:
-    listed = [f"{name}: {reason}" for name, reason in list(reasons.items())[:5]]
-    if len(reasons) > len(listed):
-        listed.append(f"and {len(reasons) - len(listed)} more")
-    why = f" ({'; '.join(listed)})" if listed else ""
+    shown = [f"{name}: {reason}" for name, reason in list(reasons.items())[:5]]
+    if len(reasons) > len(shown):
+        shown.append(f"and {len(reasons) - len(shown)} more")
+    why = f" ({'; '.join(shown)})" if shown else ""
     return f"below the quorum: {count} of the {quorum} needed agents can answer{why}"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from robust_selection.protocol.health import Health, Level, coordinator_health
+from robust_selection.protocol.health import Health, Level, coordinator_health, why_ignored
 from robust_selection.protocol.holding import Holder
 from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.records import Heartbeat, Page, Selection, Status
@@ -91,5 +91,4 @@ class FleetView:
             return beat.detail or f"it is {beat.state}"
         if leader is None:
             return "no coordinator is heard"
-        ignored = (each for each in leader.problems if each.startswith(f"{name} is "))
-        return next(ignored, "the coordinator does not count it")
+        return why_ignored(name, leader) or "the coordinator does not count it"

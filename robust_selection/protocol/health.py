@@ -13,7 +13,7 @@ from robust_selection.protocol.records import Selection, Status
 from robust_selection.protocol.roster import Census
 
 # Listed among the problems, since it may be there by mistake, but no cause for a warning.
-ANOTHER = "another coordinator is running"
+ANOTHER_COORDINATOR = "another coordinator is running"
 
 
 class Level(enum.IntEnum):
@@ -79,7 +79,7 @@ def coordinator_health(status: Status) -> Health:
     if status.state == "failed":
         return Health(Level.ERROR, summary, values)
     # The first release gives no warning of its own.
-    faults = (problem for problem in status.problems if not problem.startswith(ANOTHER))
+    faults = (problem for problem in status.problems if not problem.startswith(ANOTHER_COORDINATOR))
     if warning := status.warning or next(faults, ""):
         return Health(Level.WARN, f"{summary}; {warning}", values)
     return Health(
@@ -87,7 +87,12 @@ def coordinator_health(status: Status) -> Health:
     )
 
 
-def standing(name: str, leader: Status | None, held: Selection | None) -> str | None:
+def why_ignored(name: str, leader: Status) -> str | None:
+    """The leader's problem that names an agent which it does not count."""
+    return next((each for each in leader.problems if each.startswith(f"{name} is ")), None)
+
+
+def agent_warning(name: str, leader: Status | None, held: Selection | None) -> str | None:
     """What is wrong between an agent and its fleet."""
     if leader is None:
         return "no coordinator is heard"
@@ -96,8 +101,8 @@ def standing(name: str, leader: Status | None, held: Selection | None) -> str | 
     if name in leader.absent:
         return f"it is left out: {leader.absent[name]}"
     if name not in leader.agents:
-        ignored = (each for each in leader.problems if each.startswith(f"{name} is "))
-        return next(ignored, "the coordinator does not count it among the agents that are ready")
+        unexplained = "the coordinator does not count it among the agents that are ready"
+        return why_ignored(name, leader) or unexplained
     is_newer = held and (held.epoch or 0) > (leader.epoch or 0) and leader.epoch is not None
     if leader.selection and not (is_newer or (held and held.run == leader.selection)):
         return "it does not hold the current set"

@@ -1,7 +1,7 @@
 """The agent's side of agreement: whom it follows, and which set it holds.
 
 A selection can come before any status, from a coordinator that no longer leads, or twice. So the
-latest of each coordinator is put by, and checked whenever a selection or a status arrives.
+latest of each coordinator is kept, and checked whenever a selection or a status arrives.
 
     a selection is                                        the agent
     from the leader or named by it, of a higher epoch     takes it up
@@ -91,7 +91,7 @@ class Holder:
             return own and bool(named or just_ended) and newer
         if not (own or named) or offer.epoch <= self.epoch:
             return False
-        # After a reboot it has no epoch of its own to go by, so it minds every leader's.
+        # After a reboot it has no epoch of its own, so it goes by every leader's.
         others = () if held else (peer.beat for peer in self.coordinators.alive(now))
         leaders = (status, *(each for each in others if each.leading))
         return all(offer.epoch >= (each.epoch or 0) for each in leaders)

@@ -12,6 +12,7 @@ from robust_selection.solvers.attacks import AttackReport
 from robust_selection.solvers.result import Result
 
 Sense = Literal["max", "min"]
+BETTER = {"max": "higher", "min": "lower"}  # each sense in words
 _SMALL, _LARGE = 2**20, 2**26
 _INSTANCE = re.compile(r"[A-Za-z0-9]{1,40}")
 _RUN = re.compile(r"([A-Za-z0-9]{1,40})-([0-9]{1,15})")
@@ -100,7 +101,7 @@ class Status(_FromNode):
     agents: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
     recording: bool = False  # agents are to join only once a recorder listens to them
-    epoch: int | None = None  # of `selection`, else the highest heard of; None from release one
+    epoch: int | None = None  # of `selection`, else the highest heard; None in the first release
     leading: bool = False  # it has taken charge, and agents follow it
     deaf: bool = False  # it hears no agent at all
     scenario: str | None = None  # a checksum of the problem, for other coordinators to compare

@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 
 from robust_selection.protocol.codec import OtherVersion
 from robust_selection.protocol.peers import Peer, Peers
-from robust_selection.protocol.records import Heartbeat, Sense
+from robust_selection.protocol.records import BETTER, Heartbeat, Sense
 from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 REMOVED = "it was removed by the attacker"
 _STUCK = "it is still busy with a query that took too long"
 _MOST_STRANGERS = 100
 _MISSED_FOR = 60.0  # an open fleet cannot tell a robot that is cut off from one that is gone
-_DIRECTIONS = {"max": "higher", "min": "lower"}
 
 
 @dataclass
@@ -143,8 +142,7 @@ class Roster:
             if own and own != census.sense:
                 del census.ready[name]
                 census.absent[name] = (
-                    f"{_DIRECTIONS[own]} is better for it, but "
-                    f"{_DIRECTIONS[census.sense]} for the fleet"
+                    f"{BETTER[own]} is better for it, but {BETTER[census.sense]} for the fleet"
                 )
 
     def _name_the_silent(self, census: Census, now: float) -> None:

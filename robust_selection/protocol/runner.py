@@ -48,12 +48,17 @@ class Runner:
             self._waiting_for_next.append(waiter)
 
     def start(
-        self, task: Task, census: Census, quorum: int, failed_actions: tuple[str, ...], **told: Any
+        self,
+        task: Task,
+        census: Census,
+        quorum: int,
+        failed_actions: tuple[str, ...],
+        **fields: Any,
     ) -> None:
-        """`told` are further fields of the run's record."""
+        """`fields` go into the run's record."""
         constraint = task.constraint_without(failed_actions)
-        told |= {"failed_actions": failed_actions, "rebuild": self._requested}
-        record = self._announce(task, census, constraint, **told)
+        fields |= {"failed_actions": failed_actions, "rebuild": self._requested}
+        record = self._announce(task, census, constraint, **fields)
         watchdog = self._watchdog = Watchdog(record, self._roster, self._clock)
         stopper = Stopper(task.settings.time_limit, clock=watchdog.run_clock)
         link = (self._send, self._monitor, self._clock)
@@ -81,7 +86,7 @@ class Runner:
             self._watchdog.observe(now)
 
     def problems(self) -> Iterator[str]:
-        """With agents that take part."""
+        """Names the agents that take part but are slow, or whose replies are suspect."""
         if slow := self._watchdog.slow() if self._watchdog else None:
             yield f"the run is slow because of {listed(slow)}; a time_limit would bound the wait"
         yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
@@ -127,7 +132,7 @@ class Runner:
         for waiter in waiting:
             waiter(Outcome(f"{self._roster.coordinator}-{self._count}", None, failure))
 
-    def _announce(self, task: Task, census: Census, constraint: Constraint, **told: Any) -> Run:
+    def _announce(self, task: Task, census: Census, constraint: Constraint, **fields: Any) -> Run:
         self._count += 1
         self._next_pages.clear()
         self._latest = Run(
@@ -140,7 +145,7 @@ class Runner:
             settings=dataclasses.asdict(task.settings) | {"sense": census.sense},
             solver_revision=SOLVER_REVISION,
             libraries=library_versions(),
-            **told,
+            **fields,
         )
         self._send(self._latest)
         return self._latest

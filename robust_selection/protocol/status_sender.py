@@ -7,7 +7,7 @@ from typing import Any
 
 from robust_selection.protocol import codec
 from robust_selection.protocol.broadcast import Broadcaster
-from robust_selection.protocol.health import ANOTHER, fleet_warning, left_out
+from robust_selection.protocol.health import ANOTHER_COORDINATOR, fleet_warning, left_out
 from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.pages import PAGE_LENGTH, pages_of
 from robust_selection.protocol.records import Page, Status
@@ -41,7 +41,7 @@ class StatusSender:
         others = []
         for peer in leadership.rivals.alive(now):
             rival = f"{peer.beat.name} ({peer.beat.instance})"
-            others.append(f"{ANOTHER}: {rival}")
+            others.append(f"{ANOTHER_COORDINATOR}: {rival}")
             if peer.beat.scenario not in (None, own["scenario"]):
                 problems.append(f"the coordinator {rival} has a different scenario")
             if leads and peer.beat.state != "standby":
