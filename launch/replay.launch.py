@@ -16,7 +16,7 @@ ARGUMENTS: launching.Arguments = {
     "agents": ("", "In place of a strategy: the names to remove, between commas."),
     "seed": ("", "For the strategy random (0)."),
     "rate": ("1.0", "How much faster than recorded to play."),
-    "namespace": ("replay", "Where to play it, apart from any live fleet."),
+    "namespace": ("replay", "The namespace to play it in, which no live fleet should use."),
     **launching.ENCLAVE,
     **launching.RVIZ,
     "frame": ("map", "The fixed frame for RViz."),

@@ -19,7 +19,7 @@ from robust_selection.problem.spacing import Spacing
 from robust_selection.scenario.coordinates import NoPosition
 from robust_selection.scenario.files.documents import Document, Keys
 from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
-from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
+from robust_selection.scenario.names import checked_name, require, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference
 from robust_selection.scenario.rosters import Entry
 
@@ -87,11 +87,6 @@ class ConstraintSpec(ABC):
                         f"{shown(first)} only in case; spell them alike, or rename one"
                     )
         return groups
-
-
-def require(name: str, known: Collection[str], what: str, where: str) -> None:
-    if name not in known:
-        raise InputError(f"{where}: there is no {what} {shown(name)}{suggestion(name, known)}")
 
 
 def yes_or_no(given: object, where: str) -> bool:

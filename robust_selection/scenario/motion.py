@@ -9,7 +9,7 @@ from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.route import Route
 from robust_selection.scenario.coordinates import DEGREE_KEYS
 from robust_selection.scenario.files.documents import Document, within
-from robust_selection.scenario.names import shown, suggestion, tidy
+from robust_selection.scenario.names import require, shown, tidy
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.placement import Terrain
 from robust_selection.scenario.rosters import Entry
@@ -124,9 +124,8 @@ def read_events(
 def _names(
     given: str | Sequence[str], kind: str, known: Sequence[str], where: str
 ) -> tuple[str, ...]:
-    for index, text in enumerate([given] if isinstance(given, str) else given):
-        if (name := tidy(text)) not in known:
-            place = where if isinstance(given, str) else within(where, index)
-            cause = f"there is no {_SUBJECTS[kind]} {shown(name)}{suggestion(name, known)}"
-            raise InputError(f"{place}: {cause}")
-    return tuple(dict.fromkeys(map(tidy, [given] if isinstance(given, str) else given)))
+    names = [tidy(text) for text in ([given] if isinstance(given, str) else given)]
+    for index, name in enumerate(names):
+        place = where if isinstance(given, str) else within(where, index)
+        require(name, known, _SUBJECTS[kind], place)
+    return tuple(dict.fromkeys(names))

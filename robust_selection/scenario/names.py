@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.limits import MAX_NAME_LENGTH
@@ -64,6 +64,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
         return ""
     more = ", ..." if len(listed) > _MOST_LISTED else ""
     return f"; choose from {', '.join(each[:60] for each in listed[:_MOST_LISTED])}{more}"
+
+
+def require(name: str, known: Collection[str], what: str, where: str) -> None:
+    if name not in known:
+        raise InputError(f"{where}: there is no {what} {shown(name)}{suggestion(name, known)}")
 
 
 def unknown_key(where: str, key: str, known: Iterable[str]) -> str:

@@ -18,12 +18,11 @@ from robust_selection.scenario.constraints import (
     ConstraintSpec,
     positions,
     read_constraint,
-    require,
     yes_or_no,
 )
 from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.files.sheet import heading
-from robust_selection.scenario.names import shown, tidy
+from robust_selection.scenario.names import require, shown, tidy
 from robust_selection.scenario.near_misses import near_misses
 from robust_selection.scenario.rosters import Entry
 

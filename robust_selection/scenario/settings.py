@@ -6,7 +6,7 @@ from typing import Any
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.documents import Document, within
-from robust_selection.scenario.names import shown, suggestion, tidy
+from robust_selection.scenario.names import require, tidy
 from robust_selection.solvers.attacks import AttackPlan
 from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import Settings
@@ -50,8 +50,7 @@ def read_attack(
     if strategy != "named" and named:
         raise error(target, f"this key goes with strategy named, not {strategy}")
     for name in named if known else ():
-        if name not in known:
-            raise error(target, f"there is no {target[:-1]} {shown(name)}{suggestion(name, known)}")
+        require(name, known, target[:-1], within(where, target))
     if named and count != len(named):
         raise error("count", f"is {count:g}, but {target} names {len(named)}; leave count out")
     if 0 < len(known) < count:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.files.documents import Document
+from robust_selection.scenario.files.documents import SWITCHES, Document
 from robust_selection.scenario.limits import MAX_ACTIONS, MAX_AGENTS
 from robust_selection.scenario.names import closest, shown, suggestion, unknown_key
 
@@ -33,7 +33,6 @@ _BOUND_WORDS = {
 # A misspelt key also leaves a required one missing, and is the better thing to say.
 _PRECEDENCE = {"additionalProperties": 0, "type": 1, "required": 3}
 _MOST_FAULTS = 100
-_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMERAL = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -117,8 +116,8 @@ def _retype(document: Document, error: Any) -> bool:
         return is_fixed_key
     if is_name:
         parent[key] = spelling
-    elif "boolean" in wanted and spelling.lower() in _SWITCHES:
-        parent[key] = _SWITCHES[spelling.lower()]
+    elif "boolean" in wanted and spelling.lower() in SWITCHES:
+        parent[key] = SWITCHES[spelling.lower()]
     elif _NUMERAL.fullmatch(spelling) and math.isfinite(number := float(spelling)):
         if "number" in wanted:
             parent[key] = number

@@ -18,6 +18,8 @@ from robust_selection.scenario.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX
 from robust_selection.scenario.names import shown, tidy
 
 Keys = Sequence[str | int]
+# What these words mean in a place that is known to take a boolean.
+SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,99})")

@@ -101,7 +101,10 @@ def read_table(
     notes.add(*sheet.notes)
     if header := _long_header(sheet, source):
         if transposed:
-            raise InputError(f"{source.path}: a long table is not transposed; swap its columns:")
+            raise InputError(
+                f"{source.path}: a long table is not transposed; swap agent and action under "
+                "columns"
+            )
         return _long(
             sheet, header, NumberReader(header.separator, source.decimal, allow_gaps), notes
         )

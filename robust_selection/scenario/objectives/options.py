@@ -14,7 +14,7 @@ from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.numbers import finite_number
 from robust_selection.scenario.coordinates import DEGREE_KEYS, NoPosition
-from robust_selection.scenario.files.documents import within
+from robust_selection.scenario.files.documents import SWITCHES, within
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.names import shown, suggestion
@@ -24,7 +24,6 @@ from robust_selection.scenario.notes import Notes
 _SMALLEST, _LARGEST = 1e-100, 1e100
 _NUMERAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 FILE_KEYS = ("file", "encoding", "decimal", "sheet", "columns")
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +92,9 @@ class Options:
     def flag(self, key: str, default: bool) -> bool:
         value = self.values.get(key, default)
         word = str(value).casefold()
-        if word not in _FLAGS:
+        if word not in SWITCHES:
             raise InputError(f"{self.place(key)}: expected true or false, not {described(value)}")
-        return _FLAGS[word]
+        return SWITCHES[word]
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self._get(key, default)

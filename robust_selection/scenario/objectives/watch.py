@@ -246,7 +246,7 @@ def _plane(
     if not boxes:
         boxes = [np.array([sites.min(axis=0) - reach, sites.max(axis=0) + reach])]
     if np.abs(boxes).max() > 1e12 * spacing:
-        raise InputError(f"{options.where}: a spacing of {spacing:g} m is too fine for the site")
+        raise InputError(f"{options.where}: a spacing of {spacing:g} m is too fine for the area")
     around = np.array([np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1))])
     counts = [math.prod((high - low) / spacing + 2) for low, high in (around, *boxes)]
     _check_density(min(counts[0], sum(counts[1:])), spacing, options)
