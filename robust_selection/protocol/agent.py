@@ -203,6 +203,8 @@ class Responder:
         if self.failure and self.enabled:
             return Health(Level.ERROR, self.failure, values)
         warning = self._detail or agent_warning(self.agent.name, leader, held)
+        if not warning and self._assigner.failure:
+            warning = f"it has no best site: {self._assigner.failure}"
         if not warning and self._source and self._has_had_no_pose:
             warning = f"ready, at its given position until a pose comes{self._source}"
         return Health(Level.WARN if warning else Level.OK, warning or "ready", values)

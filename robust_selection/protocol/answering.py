@@ -173,9 +173,7 @@ class Answerer:
         if context.objective:
             self.sense = context.objective.sense
         if job.failure:
-            context.failure = job.failure
-            self._queue = [other for other in self._queue if other.context is not context]
-            self._beat()
+            self.give_up(context, job.failure)
         if job.packet is None:
             if job.values is not None:
                 bases = (query.base for query in job.queries)
@@ -186,6 +184,12 @@ class Answerer:
             if len(self._replies) > _PARTS_KEPT:
                 del self._replies[next(iter(self._replies))]
             self._reply(job.packet, reply)
+
+    def give_up(self, context: RunContext, failure: str) -> None:
+        """Of the latest run, the coordinator hears at once, and tries again later."""
+        context.failure = failure
+        self._queue = [other for other in self._queue if other.context is not context]
+        self._beat()
 
     def _hear_run(self, run: Run, agent: Agent) -> None:
         self.announced, self._lacking = run, None

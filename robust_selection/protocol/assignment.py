@@ -25,6 +25,7 @@ class Assignment:
 class Assigner:
     def __init__(self, answerer: Answerer) -> None:
         self.assignment: Assignment | None = None
+        self.failure: str | None = None  # why the objective could not rank the set's sites
         self.waiting: Job | None = None
         self.working: Job | None = None
         self._answerer = answerer
@@ -34,7 +35,7 @@ class Assigner:
         self._failed: set[str] = set()
 
     def withdraw(self) -> None:
-        self.assignment = self.waiting = self._selection = None
+        self.assignment = self.failure = self.waiting = self._selection = None
         self._ranking = []
 
     def update(
@@ -53,7 +54,7 @@ class Assigner:
             if leader and leader.instance == split_run(selection.run)[0]:
                 self._answerer.want_run(selection.run)
             return
-        self._selection, self.waiting = selection, None
+        self._selection, self.waiting, self.failure = selection, None, context.failure
         if set(self._ranking) != sites:
             self._ranking = []
         if context.objective is not None or context.failure:
@@ -71,8 +72,10 @@ class Assigner:
     def finish(self, job: Job) -> None:
         self.working = None
         if self._selection is not None and self._selection is self._working_for:
-            self._ranking = _ranking(job)
+            self._ranking, self.failure = _ranking(job), job.failure
             self._assign(self._selection)
+            if job.failure:
+                self._answerer.give_up(job.context, job.failure)
 
     def _assign(self, selection: Selection) -> None:
         sound = (site for site in self._ranking if site.name not in self._failed)
