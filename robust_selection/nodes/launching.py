@@ -2,6 +2,7 @@
 
 import inspect
 import posixpath
+import signal
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -35,6 +36,8 @@ RECORD: Arguments = {"record": ("", "A new folder, to record the fleet as a rosb
 RVIZ: Arguments = {"rviz": ("false", "Show the map and the selection in RViz.")}
 # A node has loaded its configuration by then, even on a small computer.
 _START_SECONDS = 30.0
+# As from a library that is broken or built for another machine. Others mean that it was stopped.
+_CRASH_SIGNALS = (signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSEGV)
 
 
 class _Scoped(LaunchDescription):
@@ -163,7 +166,8 @@ def _end_if_it_never_started(executable: str) -> Callable[[Any, Any], Any]:
     started = time.monotonic()
 
     def on_exit(event: Any, context: Any) -> Any:
-        early = event.returncode > 0 and time.monotonic() - started < _START_SECONDS
+        has_failed = event.returncode > 0 or -event.returncode in _CRASH_SIGNALS
+        early = has_failed and time.monotonic() - started < _START_SECONDS
         if (early or event.returncode == BAD_CONFIGURATION) and not context.is_shutdown:
             return failure(f"the {executable} could not start; its own message is above")
         return None
