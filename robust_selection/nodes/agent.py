@@ -111,7 +111,11 @@ class AgentNode(FleetNode):
             raise InputError("set either the parameter scenario or the parameter objective")
         if scenario:
             return setup_from_scenario(name, scenario, live_map=bool(self._live_map))
-        return setup_from_parameters(name, text, keys, map_file, read_datum(self._declared))
+        setup = setup_from_parameters(name, text, keys, map_file, read_datum(self._declared))
+        # A scenario's notes end in the result, but no other node reads this map.
+        for note in setup.spec.grid.notes if setup.spec and setup.spec.grid else ():
+            self._warn(note)
+        return setup
 
     def _read_responder(self) -> Responder:
         read, setup = self._declared.read, self._agent_setup

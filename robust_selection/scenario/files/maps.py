@@ -82,7 +82,8 @@ def map_readings(path: Path, unexplored: str | None = None) -> list[OccupancyGri
     note = (
         f"{path.name}: the map saver's grey ({is_grey.mean():.0%} of the image) is kept as "
         f"unexplored, though free_thresh {fields['free_thresh']} would make it floor; for that "
-        f"reading, write map: {{file: {path.name}, unexplored: free}}"
+        f"reading, write map: {{file: {path.name}, unexplored: free}}, or put that key in "
+        f"{path.name} itself"
     )
     return [replace(explored, notes=(*notes, note)), literal]
 
