@@ -109,13 +109,15 @@ def _summary(scenario: Scenario, constraint: Constraint) -> list[str]:
     """What was read, so that a lost column or row shows at a glance."""
     groups = Counter(action.group for action in scenario.actions if action.group is not None)
     types = Counter(scenario.objective_spec(a.name).options["type"] for a in scenario.agents)
+    joining = scenario.fleet_objective  # what a robot takes that is not listed
     settings, rules = scenario.settings, scenario.rules
     parts = zip(rules.parts, constraint.parts, strict=True)
     tolerated = {"failed site": settings.failed_actions, "outlier": settings.outlier_agents}
     rows = {
         "agents": f"{len(scenario.agents):,}" if scenario.agents else "none, as for an open fleet",
         "actions": f"{len(scenario.actions):,}" + (f", in {_counted(groups)}" if groups else ""),
-        "objectives": _counted(types) or "the robots' own",
+        "objectives": _counted(types)
+        or (joining.options["type"] if joining else "the robots' own"),
         "sense": "lower is better" if settings.sense == "min" else "",
         "constraint": ", ".join(_described(*each) for each in parts),
         "installed": listed(rules.installed, _MOST_PRINTED),

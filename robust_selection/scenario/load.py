@@ -147,11 +147,11 @@ class _Loader:
             keepout=self._keepout,
             routes=read_routes(document, agents, self._terrain, self._datum, self._notes),
             events=read_events(document, names, sites, self._seed),
+            fleet_objective=objectives.fleet,
             _notes=(),
             _terrain=self._terrain,
             _entries=actions,
             _layouts=self._layouts,
-            _fleet_objective=objectives.fleet,
             _own_objectives=own,
         )
         batches = dict(scenario.batches())

@@ -49,11 +49,11 @@ class Scenario:
     keepout: OccupancyGrid | None
     routes: Mapping[str, Route]  # by agent
     events: tuple[Event, ...]
+    fleet_objective: ObjectiveSpec | None  # of every agent that has none of its own
     _notes: tuple[str, ...]
     _terrain: Terrain
     _entries: Sequence[Entry]  # the actions, with what the constraint needs of them
     _layouts: Mapping[Role, Layout]
-    _fleet_objective: ObjectiveSpec | None
     _own_objectives: Mapping[str, ObjectiveSpec]
 
     def __repr__(self) -> str:
@@ -76,7 +76,7 @@ class Scenario:
     @property
     def has_objective(self) -> bool:
         """Whether the file names one, for the fleet or for any agent."""
-        return bool(self._fleet_objective or self._own_objectives)
+        return bool(self.fleet_objective or self._own_objectives)
 
     @property
     def forbidden(self) -> tuple[str, ...]:
@@ -109,7 +109,7 @@ class Scenario:
         A point at the place of one of the scenario's actions is that action. Any other is named
         after its place, and is refused if an objective knows actions only by their names.
         """
-        specs = dict.fromkeys(filter(None, (self._fleet_objective, *self._own_objectives.values())))
+        specs = dict.fromkeys(filter(None, (self.fleet_objective, *self._own_objectives.values())))
         entries = live_candidates.entries_at(points, self._entries, self._terrain, specs)
         lacking = set(self.rules.installed).difference(entry.name for entry in entries)
         entries += [entry for entry in self._entries if entry.name in lacking]
@@ -117,7 +117,7 @@ class Scenario:
 
     def objective_spec(self, agent_name: str) -> ObjectiveSpec:
         """The agent's own objective, or else the fleet's."""
-        spec = self._own_objectives.get(agent_name, self._fleet_objective)
+        spec = self._own_objectives.get(agent_name, self.fleet_objective)
         if spec is None:
             raise InputError(
                 f"{self.path}: {shown(agent_name)} has no objective, nor has the fleet"
