@@ -9,7 +9,8 @@ from dataclasses import replace
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError
 from robust_selection.solvers.attempt import Attempts, Ending, Solver, fingerprint
-from robust_selection.solvers.conclusion import explain
+from robust_selection.solvers.ending.notes import explain
+from robust_selection.solvers.ending.suspects import find_suspects
 from robust_selection.solvers.fast import fast
 from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.own_constraint import OwnConstraint
@@ -19,7 +20,6 @@ from robust_selection.solvers.sense import Reciprocals
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.suspects import find_suspects
 from robust_selection.solvers.team import Team
 from robust_selection.solvers.tolerance.baselines import as_if_nothing_fails, ram
 from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values

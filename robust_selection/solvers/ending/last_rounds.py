@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.conclusion import worth_replacing
 from robust_selection.solvers.criterion import Criterion
+from robust_selection.solvers.ending.margin import worth_replacing
 from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import Evaluated, SearchState
@@ -19,7 +19,7 @@ from robust_selection.solvers.tolerance.state import FailureState
 
 _CONFIRMED_SWAPS = 128  # with the set itself, a reply of one network packet
 _CONFIRMED_MEMBERS = 4  # each is a base of its own, which an agent must work out
-_REPEATS = 8  # they know a mean to a third of the noise
+_REPEATS = 8  # their mean has about a third of the noise of one
 _ERRORS = 2.0  # standard errors against each set: luck then wins about one time in a hundred
 _MOST_SETS = 256  # in a round that a run can do without; each is a base of its own
 

@@ -1,0 +1,36 @@
+"""The margin: a fleet keeps its current set unless a new one is clearly better."""
+
+import numpy as np
+
+from robust_selection.problem.entities import Mask
+from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.state import Evaluated, SearchState
+
+
+def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
+    """The previous set, unless the new one is better by more than the margin."""
+    previous = state.previous
+    if previous is None or previous.selected == new.selected:
+        return new
+    # An agent that has all it can get from either set says nothing about which is better.
+    judged = np.minimum(previous.values, new.values) < state.ceilings * (1 - TIE)
+    before, after = (_lowest(state, each, judged) for each in (previous, new))
+    if new.value >= previous.value * (1 - TIE) and after > worth_replacing(state, before):
+        return new
+    percent = 100 * state.settings.margin
+    state.note(f"The previous set was kept: no set found is better by more than {percent:g}%.")
+    return previous
+
+
+def _lowest(state: SearchState, evaluated: Evaluated, among: Mask) -> float:
+    values = np.where(among, evaluated.values, np.inf)
+    return float(np.delete(values, state.criterion.outliers(evaluated.values)).min())
+
+
+def worth_replacing(state: SearchState, value: float) -> float:
+    """What a new set must beat to replace one of this value."""
+    margin = state.settings.margin
+    if state.settings.sense == "max":
+        return value * (1 + margin + TIE)
+    # The values are the reciprocals of costs, which must fall by the margin.
+    return value / (1 - margin) * (1 + TIE) if margin < 1 else np.inf
