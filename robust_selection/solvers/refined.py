@@ -4,7 +4,7 @@
 |---|---|---|
 | all have models | the models | the first step of the bisection, and one to confirm |
 | all have models, or look like a max or a sum | a guess, checked by asking | a few |
-| any others | the team's answers | at most `_round_budget` |
+| any others | the team's answers | at most `round_budget` |
 """
 
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.bounds.linear import bound_by_model
 from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.ending.margin import worth_replacing
 from robust_selection.solvers.fast import bisection
 from robust_selection.solvers.search.leftover import serve_next_worst
 from robust_selection.solvers.search.on_model import (
@@ -33,17 +34,24 @@ from robust_selection.solvers.team import NO_CANDIDATES, Query
 
 _OPENING_ROUNDS = 12  # of real replies before models take over: a second on a slow link
 _OPENING_VALUES = 20_000_000  # each pick reads all single values: a fifth of a second
-# Agents times actions. Beyond it, the later steps take longer than the search and never beat it.
-_LARGEST_BISECTION = 500_000
-_ROUNDS, _ROUNDS_PER_PICK, _FREE_PICKS = 78, 12, 8  # 8 s on a slow link, up to 8 picks
-_UNCHANGED_ROUNDS = 8  # the last run searched this very problem
+# Agents times actions. Beyond it, the later steps would take longer than the search they start.
+LARGEST_BISECTION = 500_000
+_ROUNDS = 78  # without models: 8 s on a link with a round trip of 100 ms
+_ROUNDS_PER_PICK, _FREE_PICKS = 12, 8  # more picks need more rounds, to fill a set and swap it
+UNCHANGED_ROUNDS = 8  # the last run searched this very problem
 _LEFTOVER_ROUNDS = 6  # two for each level
 _GUESS_EFFORT = 0.02  # just enough to fill a set
-_FIRST_EFFORT = 0.2  # it usually finds the optimum of a small problem, which a bound then proves
-_ASKED_PATIENCE = 1 / 6  # of the round budget
+FIRST_EFFORT = 0.2  # a short search first, so that a proof can spare a small problem the rest
+# Shares of the round budget. The bisection only gives a start, so the search gets the most. What
+# a stage leaves, and the rest, goes to a second search and to the next worst.
+_FIRST_STEP_SHARE = 0.25  # for the bisection's first step, which gives a whole set
+_BISECTION_SHARE = 0.28  # by when the bisection must end, counted from the start
+_SEARCH_SHARE, _BOUND_SHARE = 0.35, 0.25
+_PATIENCE_SHARE = 1 / 6  # about half of the search's share, so that one gain can still renew it
 _NEAR_ENOUGH = 0.995  # of the bound, to spare a second search with the team
 _VALUES_PER_SWEEP = 10_000  # a lazy batch of so few values costs no more than its round
-_LEAST_BATCH = 32
+_LEAST_BATCH = 32  # fewer would save few sets and cost many rounds
+FURTHER_EFFORT = 2.0  # of each search until the limit: long enough that its set-up is a small part
 
 _Steps = Iterator[tuple[int, ...]]
 
@@ -54,13 +62,13 @@ def refined(state: SearchState) -> tuple[int, ...]:
     steps = open_with_replies(state)
     model = state.oracle.model
     if model:
-        if state.oracle.singles.size <= _LARGEST_BISECTION and not state.previous:
+        if state.oracle.singles.size <= LARGEST_BISECTION and not state.previous:
             _finish(state, steps)
         _search_and_bound(state, model)
         if not _keeps_previous(state):
             serve_next_worst(state, model)
     else:
-        with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
+        with state.limits.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
             model = _search_without_models(state, steps)
     if state.settings.effort == "until_limit" and state.settings.algorithm == "refined":
         _search_until_stopped(state, model)
@@ -90,7 +98,7 @@ def _keeps_previous(state: SearchState) -> bool:
     previous, best = state.previous, state.best
     if previous is None or (best.values >= state.ceilings * (1 - TIE))[best.values.argmin()]:
         return False
-    return best.value <= previous.value * (1 + state.settings.margin) and best.value > 0
+    return 0 < best.value <= worth_replacing(state, previous.value)
 
 
 def _finish(state: SearchState, steps: _Steps) -> None:
@@ -100,16 +108,16 @@ def _finish(state: SearchState, steps: _Steps) -> None:
 
 def _search_without_models(state: SearchState, steps: _Steps) -> FleetModel | None:
     """Returns the guess, if the team bore it out."""
-    limits, budget = state.limits, _round_budget(state)
+    limits, budget = state.limits, round_budget(state)
     last_round = limits.rounds + budget - 1
     model = guessed_model(state)
     _ask_about_guesses(state, model)
-    with limits.allowance(budget / 4):
+    with limits.allowance(_FIRST_STEP_SHARE * budget):
         next(steps, None)
     # A guess needs so few rounds that its proof may spare the rest of the bisection.
     if model and not _search_and_bound(state, model):
         model = None
-    with limits.allowance(last_round - limits.rounds - 0.72 * budget):
+    with limits.allowance(last_round - limits.rounds - (1 - _BISECTION_SHARE) * budget):
         _finish(state, steps)
     if not model or not predicts(model, state.best):
         model = None
@@ -121,9 +129,10 @@ def _search_without_models(state: SearchState, steps: _Steps) -> FleetModel | No
     return model
 
 
-def _round_budget(state: SearchState) -> float:
+def round_budget(state: SearchState, rounds: int = _ROUNDS) -> float:
+    """For a search with no models, which at the usual effort has so many `rounds` for few picks."""
     more = _ROUNDS_PER_PICK * max(state.constraint.typical_picks - _FREE_PICKS, 0)
-    return (_ROUNDS + more) * state.settings.search_effort
+    return (rounds + more) * state.settings.search_effort
 
 
 def _ask_about_guesses(state: SearchState, model: FleetModel | None) -> None:
@@ -138,7 +147,7 @@ def _ask_about_guesses(state: SearchState, model: FleetModel | None) -> None:
 
 def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
     """Raise the fleet's value and bound it. False as soon as the team contradicts the model."""
-    for seed, effort in enumerate((_FIRST_EFFORT, 1 - _FIRST_EFFORT)):
+    for seed, effort in enumerate((FIRST_EFFORT, 1 - FIRST_EFFORT)):
         if state.proven or (seed and _is_settled(state)):
             break
         effort *= state.settings.search_effort
@@ -168,16 +177,16 @@ def _is_settled(state: SearchState) -> bool:
     """Whether a longer search is unlikely to replace the current set, or is sure not to."""
     if state.previous is None:
         return False
-    needed = state.previous.value * (1 + state.settings.margin)
+    needed = worth_replacing(state, state.previous.value)
     return state.is_unchanged or (state.upper_bound or np.inf) <= needed
 
 
 def _search_with_team(state: SearchState, budget: float) -> None:
-    patience = max(round(_ASKED_PATIENCE * budget), 2)
+    patience = max(round(_PATIENCE_SHARE * budget), 2)
     bound_from_memory(state)
-    with state.limits.allowance(0.35 * budget):
+    with state.limits.allowance(_SEARCH_SHARE * budget):
         search_by_asking(state, patience)
-    with state.limits.allowance(0.25 * budget):
+    with state.limits.allowance(_BOUND_SHARE * budget):
         bound_by_asking(state)
         Branching(state).run()
     if state.upper_bound is None or state.best.value < _NEAR_ENOUGH * state.bound:
@@ -190,7 +199,7 @@ def _search_until_stopped(state: SearchState, model: FleetModel | None) -> None:
             return
         state.stopper.check()
         if model:
-            found = search_on_model(state, model, state.best.selected, 2, seed=seed)
+            found = search_on_model(state, model, state.best.selected, FURTHER_EFFORT, seed=seed)
             state.consider(state.evaluate(found.selected))
         else:
-            search_by_asking(state, round(_round_budget(state)), seed)
+            search_by_asking(state, round(round_budget(state)), seed)

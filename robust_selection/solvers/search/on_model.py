@@ -1,4 +1,4 @@
-"""Search that asks nothing: on the agents' models, or on models guessed from the single actions.
+"""Tabu search that asks nothing: on the agents' models, or on models guessed from single actions.
 
 Many objectives are the best, or the sum, of their single actions' values. A guess only proposes:
 the team evaluates every set before it can become the answer.
@@ -6,6 +6,7 @@ the team evaluates every set before it can become the answer.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query
 
 _PATIENCE = 400  # steps at full effort: a fifth of a second on a problem too small to compile for
 _VALUES_PER_STEP = 100_000  # about what NumPy scores in the time that a step's calls take anyway
-_LEAST_BREADTH = 200
+LEAST_BREADTH = 200  # swaps a step, however many agents there are
 _WARM_EFFORT = 0.35  # from a current set: a moving fleet needs its answer more than the last 0.1%
 _STOPGAP_EFFORT = 0.02  # enough to fill a set and make the plainest swaps
 
@@ -79,22 +80,16 @@ def search_on_model(
     """The best set found, with the model's values. With `caps` it goes on beyond the bound."""
     enough = state.enough if caps is None else np.inf
     most = state.ceilings if caps is None else caps
+    keep = partial(keep_found, state, model)
 
     def solution(selected: tuple[int, ...]) -> Solution:
         return Solution(selected, model.evaluate(selected, NO_CANDIDATES)[0])
-
-    def keep(selected: tuple[int, ...]) -> None:
-        """A stop must not lose what was found. Only a guess would cost a round here."""
-        if model is state.oracle.model:
-            state.consider(state.evaluate(selected))
 
     def ask(queries: Sequence[Query]) -> list[Answer]:
         return [Answer(*model.evaluate(query.base, query.candidates)) for query in queries]
 
     def general(effort: float) -> Solution:
-        breadth = max(_VALUES_PER_STEP // len(most), _LEAST_BREADTH)
-        stall = 30 + 4 * state.constraint.typical_picks  # a few turnovers of the whole set
-        plan = Plan(math.ceil(_PATIENCE * effort), stall, breadth, seed=seed)
+        plan = model_plan(state, _PATIENCE * effort, len(most), seed)
         return tabu_search(state, ask, solution(start), most, plan, enough, keep)
 
     if not is_compiled(state, model):
@@ -114,3 +109,16 @@ def search_on_model(
         on_better=keep,
     )
     return solution(found)
+
+
+def model_plan(state: SearchState, patience: float, values_per_swap: int, seed: int) -> Plan:
+    """One walk of the general search, for a model that it can score without a round."""
+    breadth = max(_VALUES_PER_STEP // values_per_swap, LEAST_BREADTH)
+    stall = 30 + 4 * state.constraint.typical_picks  # a few turnovers of the whole set
+    return Plan(math.ceil(patience), stall, breadth, seed=seed)
+
+
+def keep_found(state: SearchState, model: FleetModel | None, selected: tuple[int, ...]) -> None:
+    """A stop must not lose what was found. On a guess this would cost a round, and is not done."""
+    if model and model is state.oracle.model:
+        state.consider(state.evaluate(selected))

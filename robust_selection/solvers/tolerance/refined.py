@@ -3,7 +3,14 @@
 import numpy as np
 
 from robust_selection.solvers.criterion import TIE, target_above
-from robust_selection.solvers.refined import open_with_replies
+from robust_selection.solvers.refined import (
+    FIRST_EFFORT,
+    FURTHER_EFFORT,
+    LARGEST_BISECTION,
+    UNCHANGED_ROUNDS,
+    open_with_replies,
+    round_budget,
+)
 from robust_selection.solvers.search.on_model import guessed_model, is_compiled
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 from robust_selection.solvers.tolerance.bound import lower_the_bound
@@ -13,15 +20,12 @@ from robust_selection.solvers.tolerance.state import OutlierState
 from robust_selection.solvers.tolerance.tree import Tree
 
 _BISECTION_ROUNDS, _ROUNDS, _LEFTOVER_ROUNDS = 16, 100, 12  # with no models: 13 s on a slow link
-_ROUNDS_PER_PICK, _FREE_PICKS = 12, 8  # a search must at least fill its set
-_UNCHANGED_ROUNDS = 8  # the last run searched this very problem
-_FIRST_EFFORT = 0.2  # it usually finds the optimum of a small problem, which is then proven
-_LARGEST_BISECTION = 500_000  # agents times actions, beyond which it outlasts the search
+_SEARCH_SHARE = 0.4  # of the rounds, for each of the two searches; the tree has the rest
 # Where agents value only their best action, bounds are so tight that a wider gap suggests a poor
 # set, and the general search is quick enough to try again.
 _DOUBTFUL, _RETRIES = 0.98, 2
 _TREE_ROUNDS = 20  # it goes one pick deeper in each, and then takes a few to finish
-_TREE_NODES = 100  # a problem too large for so many is never settled
+_TREE_NODES = 100  # a problem too large for so many is unlikely to be settled
 _TREE_QUERIES, _TREE_VALUES = 4000, 600_000  # enough to settle 20 actions, in about a second
 
 
@@ -29,21 +33,20 @@ def refined(state: OutlierState) -> tuple[int, ...]:
     if not state.constraint.usable.any():
         return ()
     search = Search(state, None)
-    with state.limits.allowance(_UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
+    with state.limits.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
         search = raise_assured_value(state)
         with state.limits.allowance(_LEFTOVER_ROUNDS):
             serve_the_rest(search)
     while state.settings.effort == "until_limit" and not state.proven:
         state.stopper.check()
-        search.improve(2)
+        search.improve(FURTHER_EFFORT)
     return state.best.selected
 
 
 def raise_assured_value(state: OutlierState) -> Search:
     """Returns the search, whose model the team has borne out."""
     limits, effort = state.limits, state.settings.search_effort
-    more = _ROUNDS_PER_PICK * max(state.constraint.typical_picks - _FREE_PICKS, 0)
-    rounds = (_ROUNDS + more) * effort
+    rounds = _SEARCH_SHARE * round_budget(state, _ROUNDS)
     search = _open(state)
     if not state.oracle.model and search.model is None:
         search.model, missed = guess_for_most(state)
@@ -51,21 +54,20 @@ def raise_assured_value(state: OutlierState) -> Search:
             search.improve(effort, missed)
             search.model = None
     if search.model:
-        search.improve(_FIRST_EFFORT * effort)
+        search.improve(FIRST_EFFORT * effort)
     if not search.model:
-        with limits.allowance(0.4 * rounds):
-            search.improve(
-                effort / 2, np.flatnonzero(~state.sound)[: state.criterion.outlier_agents]
-            )
+        unsound = np.flatnonzero(~state.sound)[: state.criterion.outlier_agents]
+        with limits.allowance(rounds):
+            search.improve(effort / 2, unsound)
     with limits.allowance(_TREE_ROUNDS):
         lower_the_bound(state)
         if state.oracle.singles.size * _TREE_NODES <= _TREE_VALUES:
             Tree(state).search(_TREE_QUERIES * effort, _TREE_VALUES * effort)
     value = state.best.value
     if search.model and not state.is_unchanged:
-        search.improve((1 - _FIRST_EFFORT) * effort)
+        search.improve((1 - FIRST_EFFORT) * effort)
     if not search.model:
-        with limits.allowance(0.4 * rounds):
+        with limits.allowance(rounds):
             search.improve(effort)
     if search.model and state.oracle.max_type.all() and not is_compiled(state, search.model):
         for _ in range(0 if state.previous else _RETRIES):
@@ -92,7 +94,7 @@ def _open(state: OutlierState) -> Search:
         state.lower_ceilings()
         search.model = oracle.model
     last: tuple[int, ...] = ()
-    is_worthwhile = not state.previous and oracle.singles.size <= _LARGEST_BISECTION
+    is_worthwhile = not state.previous and oracle.singles.size <= LARGEST_BISECTION
     with state.limits.allowance(_BISECTION_ROUNDS):
         for selected in steps if is_worthwhile else ():
             last = selected

@@ -1,9 +1,10 @@
-"""The plain searches, on the agents' models or on their answers, given assured values to go by."""
+"""The tabu searches of `solvers.search`, on models or on answers, going by assured values."""
 
 import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -15,19 +16,21 @@ from robust_selection.solvers.criterion import TIE, Criterion
 from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.search import compiled
 from robust_selection.solvers.search.moves import Solution
-from robust_selection.solvers.search.on_model import guessed_model, is_compiled
+from robust_selection.solvers.search.on_model import (
+    LEAST_BREADTH,
+    guessed_model,
+    is_compiled,
+    keep_found,
+    model_plan,
+)
 from robust_selection.solvers.search.tabu import Plan, asking_plan, tabu_search
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _MODEL_PATIENCE = 500  # steps at full effort: under a second on a problem too small to compile for
-_ASKED_PATIENCE = 40  # rounds at full effort
-_VALUES_PER_STEP = 100_000  # about what NumPy scores in the time that a step's calls take anyway
-_LEAST_BREADTH = 200  # swaps a step, however many agents there are
+_ASKED_PATIENCE = 40  # rounds at full effort: as many as `refined` allows each search
 _FIRST_EFFORT = 0.01  # just enough to fill a set
-_BASES_PER_STEP = (
-    30  # that the patience is meant for: eight picks with one failure, or six with two
-)
+_BASES_PER_STEP = 30  # what the patience is meant for: eight picks with one failure, six with two
 NOBODY: Indices = np.zeros(0, np.intp)
 
 
@@ -54,7 +57,7 @@ class Search:
     def first_set(self) -> tuple[int, ...]:
         """A whole set at once, with no wait for a compiler."""
         state = self.state
-        plan = replace(self._plan(_FIRST_EFFORT, 0), breadth=_LEAST_BREADTH)
+        plan = replace(self._plan(_FIRST_EFFORT, 0), breadth=LEAST_BREADTH)
         return self._tabu(state, (), plan, state.ceilings, NOBODY, state.enough).selected
 
     def run(
@@ -87,7 +90,7 @@ class Search:
                 failed_actions=state.losses.failures,
                 outlier_agents=view.criterion.outlier_agents,
                 caps=caps,
-                on_better=self._keep,
+                on_better=partial(keep_found, state, self.model),
             )
             return Solution(selected, self._values(selected))
         return self._tabu(view, start, self._plan(effort, seed), caps, ignored, enough)
@@ -118,7 +121,7 @@ class Search:
             open_ = np.where((values < caps * (1 - TIE)) | (view is state), values, np.inf)
             if (reached := view.criterion.worth(open_)) < np.inf:
                 level = max(level, reached)
-            self._keep(selected)
+            keep_found(state, self.model, selected)
 
         raise_level(start)
         first = Solution(start, ask([Query(start, NO_CANDIDATES)])[0].base)
@@ -137,18 +140,10 @@ class Search:
         if all(isinstance(objective, Table) for _, objective in self.model.groups):
             excess = 1.0
         values_per_swap = len(state.oracle.agents) * (1 if excess == 1 else working)
-        breadth = max(_VALUES_PER_STEP // values_per_swap, _LEAST_BREADTH)
-        return Plan(
-            math.ceil(_MODEL_PATIENCE * effort / excess), 30 + 4 * picks, breadth, seed=seed
-        )
+        return model_plan(state, _MODEL_PATIENCE * effort / excess, values_per_swap, seed)
 
     def _values(self, selected: tuple[int, ...]) -> Floats:
         return self.state.judged([Query(selected, NO_CANDIDATES)], self.model, 0.0)[0].base
-
-    def _keep(self, selected: tuple[int, ...]) -> None:
-        """A stop must not lose what was found. Only a guess would cost a round here."""
-        if self.model and self.model is self.state.oracle.model:
-            self.state.consider(self.state.evaluate(selected))
 
 
 def guess_for_most(state: OutlierState) -> tuple[FleetModel | None, Indices]:
