@@ -41,9 +41,9 @@ def usable_labels(labels: object) -> list[str] | None:
 
 def order_by_name(what: str, keys: Sequence[str], names: Sequence[str], noun: str) -> list[int]:
     """The place of each of `names` among `keys`, which must be the same names."""
-    place_of, known = {key: place for place, key in enumerate(keys)}, dict.fromkeys(names)
+    place_of, wanted = {key: place for place, key in enumerate(keys)}, dict.fromkeys(names)
     lacking = [name for name in names if name not in place_of]
-    for key in (key for key in keys if key not in known):
+    for key in (key for key in keys if key not in wanted):
         advice = suggestion(key, lacking or names)
         raise InputError(f"{what}: there is no {noun} {shown(key)}{advice}")
     if lacking:
@@ -72,5 +72,5 @@ def options_of(what: str, given: object, keys: Sequence[str]) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise InputError(f"{what}: expected a mapping with some of {', '.join(keys)}")
     for key in (key for key in given if key not in keys):
-        raise InputError(f"{what}: unknown key {shown(str(key))}{suggestion(str(key), keys)}")
+        raise InputError(f"{what}: unwanted key {shown(str(key))}{suggestion(str(key), keys)}")
     return dict(given)

@@ -52,8 +52,9 @@ class Problem:
         for key in options.keys() & {"agents", "actions"}:
             several = isinstance(options[key], Iterable) and not isinstance(options[key], str)
             options[key] = list(map(str, options[key] if several else [options[key]]))
-        known = self.team.agents, self.action_names
-        return read_attack(options, "attack", *known, self.settings.seed)
+        return read_attack(
+            options, "attack", self.team.agents, self.action_names, self.settings.seed
+        )
 
 
 def read_problem(

@@ -25,7 +25,14 @@ def open_scenario(
     time_limit: float | None = None,
     effort: float | str | None = None,
 ) -> "Scenario":
-    """A file, or a shipped scenario by its bare name, ready to run with these overrides."""
+    """A file, or a shipped scenario by its bare name, ready to run.
+
+    Args:
+        path: Its YAML file, or the name of a shipped one.
+        algorithm: In place of the scenario's.
+        time_limit: Seconds, in place of the scenario's.
+        effort: In place of the scenario's. See `select`.
+    """
     from robust_selection.scenario.load import load_scenario
 
     scenario = load_scenario(scenario_file(path))
@@ -50,6 +57,12 @@ def scenario_file(path: str | Path) -> str | Path:
 def solve_scenario(
     scenario: "Scenario", on_progress: Callable[[Progress], None] | None = None
 ) -> Result:
+    """Run its selection and attack.
+
+    Args:
+        scenario: What `open_scenario` returns.
+        on_progress: Called with the best value and bound so far, whenever the run moves on.
+    """
     names = [action.name for action in scenario.actions]
     problem = (scenario.team(), scenario.constraint(), names, scenario.settings)
     result = select_and_attack(*problem, scenario.attack, on_progress)

@@ -31,7 +31,11 @@ class Matroid(Constraint):
 
 
 class Laminar(Matroid):
-    """Budgets `(actions, limit)`, any two of them apart or one inside the other."""
+    """Budgets `(actions, limit)`, any two of them apart or one inside the other.
+
+    `size` is the number of actions. Each of `budgets` allows at most `limit` of its `actions`,
+    which are indices.
+    """
 
     rows_are_complete = True
 
@@ -118,7 +122,7 @@ class Laminar(Matroid):
 
 
 class Cardinality(Laminar):
-    """At most `limit` actions."""
+    """At most `limit` of the `size` actions."""
 
     def __init__(self, size: int, limit: int) -> None:
         super().__init__(size, [(range(checked_count(size, "the number of actions")), limit)])
@@ -192,7 +196,10 @@ class IndependenceTest(Constraint):
 
 
 class Graphic(Matroid):
-    """Each action is a link between two places, and the chosen links close no cycle."""
+    """Each action is a link between two places, and the chosen links close no cycle.
+
+    `edges` lists the two places of each action, or maps each action's name to them.
+    """
 
     def __init__(
         self, edges: Sequence[Sequence[Hashable]] | Mapping[str, Sequence[Hashable]]

@@ -36,7 +36,7 @@ from robust_selection.solvers.tolerance.state import FailureState, OutlierState,
 
 Solver = Callable[[SearchState], Sequence[int]]
 
-_SELF_BOUNDING = ("refined", "exact")
+_SELF_BOUNDING = ("refined", "exact")  # where failures or outliers are planned for
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,7 +101,7 @@ class Reciprocals(WrappedTeam):
         """
         intact, assured, shown = {}, {}, {}
         for name, merit in result.agent_values.items():
-            costs = self._known_costs(name, working)
+            costs = self._given_costs(name, working)
             intact[name] = assured[name] = min(self._matching(name, costs, merit))
             if result.failed_actions:
                 assured[name] = max(self._matching(name, costs, result.assured_values[name]))
@@ -190,7 +190,7 @@ class Reciprocals(WrappedTeam):
         )
         return next(given, min(exact or [cost], key=lambda each: len(repr(each))))
 
-    def _known_costs(self, name: str, working: Sequence[int]) -> Floats:
+    def _given_costs(self, name: str, working: Sequence[int]) -> Floats:
         """The agent's own numbers, which include its costs of these actions and of any part."""
         row, asked = self._row_of[name], np.array(working, np.intp)
         places = self._asked.searchsorted(asked[among(self._asked, asked)])
@@ -207,7 +207,7 @@ class Reciprocals(WrappedTeam):
 
     def _critical(self, merit: float, working: Sequence[int]) -> float:
         for name in self.agents:
-            costs, unit = self._known_costs(name, working), self._units[self._row_of[name]]
+            costs, unit = self._given_costs(name, working), self._units[self._row_of[name]]
             for cost in costs[self._merits(costs, unit) == merit]:
                 return float(cost / unit)
         return self._cost(merit)

@@ -14,7 +14,7 @@ from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 
-_WATCHED_AGENTS = 16  # among so many of the worst off, a column's minimum nearly always lies
+_WATCHED_AGENTS = 16  # a column's minimum is sought among so many of the worst off first
 BOUND_SLACK = 1e-5  # ten times the audit's noise: a set further above the bound disproves it
 
 

@@ -15,7 +15,7 @@ from robust_selection.solvers.team import Query, as_set
 # it takes a few hundredths of a second; the thorough one takes up to half a second.
 _QUICK_VALUES, _QUICK_WORK, _QUICK_STEPS = 500_000, 20_000_000, 50
 _VALUES, _WORK, _STEPS = 4_000_000, 400_000_000, 150
-_CUT_ROUNDS, _CUTS_PER_ROUND = 5, 8  # further bases seldom lower the bound
+_CUT_ROUNDS, _CUTS_PER_ROUND = 5, 8  # few, as the cuts of further bases come ever closer to these
 _VALUES_PER_ROUND = 400_000  # 3 MB of replies
 _STALLED = 0.997  # of the last bound: a smaller fall is not worth another round
 

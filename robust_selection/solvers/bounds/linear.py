@@ -35,7 +35,7 @@ _FIRST_STEP, _DAMPING = 0.4, 5
 _ROWS_PER_PASS = 40  # more would mostly be slack after the first few pivots
 _SPARED_ROWS = 60  # slack rows that stay, since the next passes often need them again
 _PASSES_PER_SEPARATION = 4  # a search for cliques costs as much as several passes
-_MOST_PASSES = 400  # real maps take 20, and random coverage up to 100
+_MOST_PASSES = 400  # only a guard: the gap or the work is meant to end it long before
 # In entries of the tableau, of which a second updates about a billion. Agents of max type have a
 # bound near the LP's without it.
 _MOST_WORK, _MOST_WORK_IF_MAX, _WORK_PER_CHECK = 3e9, 1e8, 3e7

@@ -15,7 +15,7 @@ _FEASIBLE = 1e-9  # rows have entries of about 1, and many pivots leave less err
 _LEAST_PIVOT = 1e-7  # a smaller one is more likely rounding than a real entry
 _TIE_BREAK = 1e-12  # added to each reduced cost, so that the largest pivot wins among equals
 _PIVOT_OVERHEAD = 50_000  # NumPy's calls in a pivot take as long as updating so many entries
-_COLUMNS = 150  # added at a time, and kept in reserve: with fewer, the same ones come and go
+_COLUMNS = 150  # added at a time, and kept in reserve: enough that the same ones do not come and go
 _ROUNDING = 1e-15  # for each term of a sum
 
 

@@ -122,7 +122,7 @@ def _sets_that_show(state: SearchState, selected: tuple[int, ...]) -> list[tuple
 
 
 def may_ask_more(settings: Settings) -> bool:
-    """Not `fast` on the paper's problem, whose recordings must replay for ever."""
+    """Not `fast` on the paper's problem, whose recordings must always replay."""
     return settings.algorithm != "fast" or bool(settings.failed_actions or settings.outlier_agents)
 
 

@@ -18,7 +18,7 @@ from robust_selection.solvers.bounds.envelope import CoverageTargets, Envelope
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.state import SearchState
 
-_CUTS_PER_SET = 8  # those of better-off agents seldom bind, and each slows the MIP
+_CUTS_PER_SET = 8  # for the worst-off agents, which bind first; each cut slows the MIP
 
 
 @dataclass(frozen=True, eq=False)

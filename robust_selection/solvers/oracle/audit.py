@@ -12,7 +12,7 @@ from robust_selection.solvers.oracle.cache import CachedAnswer, among, column_bl
 
 # Relative to the values compared. Wide enough for an objective that computes in single precision.
 NOISE = 1e-6
-_MOST_ADDED = 256
+_MOST_ADDED = 256  # actions by which a base is checked against a smaller: more than most sets hold
 
 
 class Audit:
@@ -40,7 +40,7 @@ class Audit:
     def _check_against(self, answer: CachedAnswer, smaller: CachedAnswer) -> None:
         added = np.array(sorted(set(answer.base).difference(smaller.base)), np.intp)
         self._blame(_exceeds(smaller.values, answer.values), "monotone")
-        # Besides `V`, large bases are passed over: each would cost as much as a whole sweep.
+        # Besides `V`, large bases are skipped: each would cost as much as a whole sweep.
         affordable = len(added) <= _MOST_ADDED or len(added) == len(smaller.candidates)
         if len(added) and affordable and smaller.holds(added).all():
             steps = smaller.columns(added)

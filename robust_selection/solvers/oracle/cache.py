@@ -9,10 +9,10 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.team import Answer, Query
 
-CACHE_BYTES = 100 * 2**20
-_ENTRY_OVERHEAD = 800
-_BLOCK_VALUES = 2**17
-_MOST_PARTS = 8
+CACHE_BYTES = 100 * 2**20  # a tenth of the gigabyte that the largest problems may take
+_ENTRY_OVERHEAD = 800  # bytes: roughly the Python objects of an entry
+_BLOCK_VALUES = 2**17  # 1 MB, which stays in the processor's cache
+_MOST_PARTS = 8  # every look-up goes through them all
 
 
 class CachedAnswer:

@@ -16,7 +16,7 @@ from robust_selection.solvers.state import SearchState
 _GRAINS = 2.0**20
 _ABOVE_ZERO = 1e-300  # the least value that beats 0
 _AIM = 0.03  # above the best so far: near enough to reach, and far enough to give a slope
-_RANKING_AGENTS = 64  # the heaviest decide which actions look promising; more add only time
+_RANKING_AGENTS = 64  # the heaviest, which rank the actions: a ranking need only be rough
 _EVERYONE = slice(None)
 
 

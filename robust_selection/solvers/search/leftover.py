@@ -12,12 +12,13 @@ from robust_selection.solvers.search.on_model import is_compiled, search_on_mode
 from robust_selection.solvers.search.tabu import asking_plan, tabu_search
 from robust_selection.solvers.state import SearchState
 
-# The levels beyond these move little, and each is a search.
+# Each level is a search, and holds more agents in place than the last, so that less can move.
 _LEVELS, _SMALL_MODEL_LEVELS = 3, 10
 _EFFORT = 0.03  # of a full search, for each level: it starts from a good set
 _PATIENCE = 1  # rounds with the team, for each level: the best swap, or none
 # Where a ceiling pins the minimum, the main search ended before the others had their turn.
 _FIRST_TURN = 8
+_ONLY_TURN = 32  # where no action helps the worst off, the main search never began
 
 
 def serve_next_worst(state: SearchState, model: FleetModel | None) -> None:
@@ -36,7 +37,7 @@ def serve_next_worst(state: SearchState, model: FleetModel | None) -> None:
         held |= worst | (at.values >= caps * (1 - TIE))
         length = 1.0
         if level == 0 and (caps >= state.ceilings * (1 - TIE))[worst].all():
-            length = _FIRST_TURN * (4 if state.helpless[worst].all() else 1)
+            length = _ONLY_TURN if state.helpless[worst].all() else _FIRST_TURN
         if model:
             found = search_on_model(state, model, at.selected, _EFFORT * length, caps=caps)
         else:

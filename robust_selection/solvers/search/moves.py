@@ -1,4 +1,4 @@
-"""One walk of the tabu search: additions, swaps, and one action in the place of several.
+"""One walk of the tabu search (Glover, 1989): additions, swaps, and one action for several.
 
 A walk yields the queries of each round and is sent their answers, so several can share a round.
 """
@@ -16,7 +16,7 @@ from robust_selection.solvers.search.goal import Goal
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 
-_PROBED = 200  # actions a step: on real maps, the best swap was nearly always among so many
+_PROBED = 200  # actions a step: the promising ones, in a reply of a few packets
 _LEAST_ENTRANTS = 4  # for each member, however many members share a step's swaps
 _FORCED = 6  # actions a step that need several members to leave; each is a base of its own
 _STEPS_OUT = range(2, 9)  # how long an action that left stays out: random, so that no cycle lasts

@@ -16,10 +16,10 @@ OnBetter = Callable[[tuple[int, ...]], None]
 
 # Asking the team, the values are the cost, and a walk with fewer swaps a step needs more rounds.
 _ASKED_BREADTH = 800
-_ASKED_SETS_PER_ROUND = 2400
-_MOST_WALKS = 6  # more found nothing better, as each then has too few steps
+_ASKED_SETS_PER_ROUND = 2400  # three walks at full breadth: about 20 kB from each agent
+_MOST_WALKS = 6  # each adds to the size of a round, but takes no further step for it
 _ROUNDS_PER_CHECK = 8  # on a model they take milliseconds; the team's rounds check for themselves
-_LONGEST = 4  # times the patience: a search that creeps upwards for longer has little left to gain
+_LONGEST = 4  # times the patience: so that a search that only creeps upwards ends too
 
 
 @dataclass(frozen=True)

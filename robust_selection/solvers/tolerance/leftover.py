@@ -1,4 +1,7 @@
-"""What the assured value leaves over goes to the next worst agents, and then to the outliers."""
+"""What the assured value leaves over goes to the next worst agents, and then to the outliers.
+
+It is the leximin heuristic of `search.leftover`, but keeps the outliers out of every level.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from robust_selection.solvers.team import Query
 from robust_selection.solvers.tolerance.search import Search
 from robust_selection.solvers.tolerance.state import FailureState, OutlierState
 
-_LEVELS = 3  # those beyond move little, and each is a search
+_LEVELS = 3  # each is a search, with more agents held in place than the last
 _EFFORT = 0.04  # of a full search, for each level: it starts from a good set
 _PINNED_EFFORT = 0.5  # where a ceiling pins the value, the others have not had their turn
 _OUTLIERS_ACTIONS = 32  # of each outlier's best, to try in the place of each member

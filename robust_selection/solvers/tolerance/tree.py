@@ -21,9 +21,9 @@ from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _MET = 1 - 1e-10  # of a row, which leaves room for the rounding of its sum
-_NODES_PER_ROUND = 128  # more are seldom open at once
+_NODES_PER_ROUND = 128  # enough to fill a round, and few enough to stay nearly depth first
 _VALUES_PER_ROUND = 1_000_000  # 8 MB of answers
-_STEPS = 8  # of the weights at each node; more cost more time than the nodes that they save
+_STEPS = 8  # of the weights at each node: few, since every node pays for them
 
 
 class _Node(NamedTuple):
