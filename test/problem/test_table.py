@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from robust_selection import select
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives import table
 from robust_selection.problem.objectives.table import MaxTable, MinTable, SumTable
@@ -56,3 +57,21 @@ def test_a_table_has_two_axes_and_a_sum_that_fits():
         MaxTable([1, 2])
     with pytest.raises(InputError, match="cannot be added up"):
         SumTable([[1e308, 1e308]])
+
+
+@pytest.mark.parametrize("decades", [30, 120, 600])
+def test_a_sum_keeps_small_values_beside_huge_ones_whatever_the_other_rows(decades):
+    rng = np.random.default_rng(decades)
+    values = np.vstack([10.0 ** (rng.uniform(-0.52, 0.48, (2, 12)) * decades), rng.random(12)])
+    together, alone = SumTable(values), [SumTable([row]) for row in values]
+    nobody = np.zeros(0, np.intp)
+    for _ in range(60):
+        base = tuple(np.flatnonzero(rng.random(12) < 0.2).tolist())
+        sums = together.evaluate(base, nobody)[0].tolist()
+        assert sums == [each.evaluate(base, nobody)[0][0] for each in alone]
+        np.testing.assert_allclose(sums, values[:, list(base)].sum(axis=1), rtol=1e-15)
+
+
+def test_a_huge_forbidden_action_spoils_no_proof():
+    result = select([[1e120, 3, 2, 1], [1e120, 1, 2, 4]], 2, combine="sum", forbidden=[0])
+    assert (result.value, result.optimal, result.suspects) == (4, True, {})

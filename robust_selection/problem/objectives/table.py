@@ -4,7 +4,9 @@ Tables are stored with a row for each action, so that a few scattered candidates
 contiguous reads however many agents there are. Answers are transposed views.
 """
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,8 +20,8 @@ if TYPE_CHECKING:
     from robust_selection.problem.models import Model
 
 _BLOCK_VALUES = 1 << 15  # stays in the processor's cache between two passes
-_STRIPE_AGENTS = 64
-_LARGEST_SUM = 1e300
+_STRIPE_AGENTS = 64  # transposed at a time, which keeps the reads in the cache too
+_LARGEST_SUM = 1e300  # leaves room below overflow for the grids of a sum
 
 
 def _by_action(values: ArrayLike) -> Floats:
@@ -136,37 +138,42 @@ class MinTable(_BestTable):
 
 
 class _Total(NamedTuple):
-    coarse: Floats
-    fine: Floats
+    parts: Floats  # by grid and agent
     value: Floats
 
 
 class SumTable(Table[_Total]):
     """Each agent gets the sum of its values of the selected actions.
 
-    Each value is split into a coarse and a fine part, on grids so chosen that neither sum ever
-    rounds. Actions can then be added and taken away in any order with the same result.
+    Each value is split into parts on ever finer grids, so chosen that no grid's sum ever rounds.
+    Actions can then be added and taken away in any order with the same result. There are as many
+    grids as the smallest value needs to lose no bit; for other agents the extra ones hold zeros.
     """
 
     _combine = np.add
 
     def __init__(self, values: ArrayLike) -> None:
         super().__init__(values)
-        actions, agents = self.by_action.shape
-        largest = self.by_action.max(axis=0, initial=0.0)
+        rows = self.by_action
+        actions, agents = rows.shape
+        largest = rows.max(axis=0, initial=0.0)
         if largest.max(initial=0.0) > _LARGEST_SUM / max(1, actions):
             raise InputError(f"values as large as {largest.max():g} cannot be added up")
-        headroom = actions.bit_length() + 1
-        self._coarse_shift = np.ldexp(1.5, np.frexp(largest)[1] + headroom)
-        self._fine_shift = np.ldexp(self._coarse_shift, headroom - 52)
-        self._begin(actions, _Total(*np.zeros((3, agents))))
+        smallest = np.minimum(rows.min(axis=0, where=rows > 0, initial=np.inf), largest)
+        top, headroom = np.frexp(largest)[1], actions.bit_length() + 1
+        bits, bits_per_grid = (top - np.frexp(smallest)[1]).max(initial=0) + 53, 52 - headroom
+        grids = np.arange(math.ceil(bits / bits_per_grid), dtype=np.intc)[:, None]
+        with np.errstate(under="ignore"):
+            self._shifts = np.ldexp(1.5, top + headroom - bits_per_grid * grids)
+        self._begin(actions, _Total(np.zeros(self._shifts.shape), np.zeros(agents)))
 
     def _moved(self, state: _Total, added: Indices, removed: Indices, members: Indices) -> _Total:
-        coarse, fine = state.coarse, state.fine
+        parts = state.parts.copy()
         for actions, combine in ((added, np.add), (removed, np.subtract)):
-            for block in _blocks(len(actions), len(coarse)):
-                rows = self.by_action.take(actions[block], axis=0)
-                high = (rows + self._coarse_shift) - self._coarse_shift
-                low = ((rows - high) + self._fine_shift) - self._fine_shift
-                coarse, fine = combine(coarse, high.sum(axis=0)), combine(fine, low.sum(axis=0))
-        return _Total(coarse, fine, coarse + fine)
+            for block in _blocks(len(actions), len(state.value)):
+                rest = self.by_action.take(actions[block], axis=0)
+                for total, shift in zip(parts, self._shifts, strict=True):
+                    part = (rest + shift) - shift
+                    combine(total, part.sum(axis=0), out=total)
+                    rest -= part
+        return _Total(parts, reduce(np.add, parts[::-1]))
