@@ -64,11 +64,14 @@ class SearchState:
             self._offer(cached)
 
     def lower_ceilings(self) -> None:
-        """An agent that no usable action helps stays where it is. It may raise `Stopped`."""
+        """No agent gains more than the usable actions do one by one. It may raise `Stopped`."""
         oracle, usable = self.oracle, self.constraint.usable
         if not usable.all() and oracle.has_all_singles:
-            helped = (oracle.singles > oracle.empty[:, None])[:, usable].any(axis=1)
-            self._ceilings = np.where(helped, oracle.whole, oracle.empty)
+            self._ceilings = oracle.whole.copy()
+            for rows in column_blocks(oracle.size, len(oracle.agents)):
+                gains = np.maximum(oracle.singles[rows][:, usable] - oracle.empty[rows, None], 0)
+                most = oracle.empty[rows] + gains.sum(axis=1)
+                self._ceilings[rows] = np.minimum(oracle.whole[rows], most)
             self.declare_bound(self.criterion.worth(self._ceilings))
 
     def offered_models(self) -> int:
