@@ -48,7 +48,7 @@ class Constraint(ABC):
 
     @abstractmethod
     def is_independent(self, selected: Sequence[int]) -> bool:
-        """Whether these distinct actions may be chosen together."""
+        """Whether the actions `selected`, given as distinct indices, may be chosen together."""
 
     def addable(self, selected: Sequence[int]) -> Mask:
         """The other actions that the allowed set `selected` can take."""

@@ -135,7 +135,10 @@ class Cardinality(Laminar):
 
 
 class Partition(Laminar):
-    """Action `e` is in `groups[e]`. `limits` is one number for every group, or one for each."""
+    """Action `e` is in `groups[e]`. `limits` is one number for every group, or one for each.
+
+    `groups` may also map each action's name to its group, and `limits` maps groups to numbers.
+    """
 
     def __init__(
         self,

@@ -53,6 +53,8 @@ class Result:
     An agent's assured value is what it keeps after the loss of the `failed_actions` selected or
     installed actions that hurts it most. `agent_values` are the values with nothing lost. Where
     `sense` is "min", lower is better, and the bound is `lower_bound`.
+
+    docs/commands.md explains every field, under "The result".
     """
 
     algorithm: str
