@@ -140,6 +140,18 @@ def test_the_bound_of_models_settles_with_few_agents_and_many_picks(alone):
     assert bound <= 1.005 * explicit_lp([model], np.ones((1, 100)), [14])
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_simplex_does_not_stall_where_one_agent_can_gain_no_more(seed):
+    rng, size = np.random.default_rng(seed), 150
+    gains = (rng.random((80, size)) < 0.2) * rng.random((80, size)) / 2
+    content, count = np.append(np.zeros(size), 1), np.append(np.ones(size), 0)
+    rows = np.vstack([content, count, np.hstack([-gains, np.ones((80, 1))])])
+    lp = simplex.Simplex(size + 1)
+    while lp.add_violated(rows, np.hstack([0.5, 10, np.zeros(80)])):
+        assert lp.improve(3e7)
+    assert lp.solution()[-1] - 1e-9 <= 0.5 <= lp.bound() <= 0.5001
+
+
 @pytest.mark.parametrize("fault", ["little work", "wrong pivots"])
 def test_the_bound_of_models_survives_a_failing_lp(fault, alone, monkeypatch):
     if fault == "little work":

@@ -1,7 +1,9 @@
 """The dual simplex method (Lemke, 1954) on a dense tableau, for an LP that grows row by row.
 
-It has steepest-edge pricing (Forrest and Goldfarb, 1992) and a ratio test that flips bounds.
-The tableau holds only the promising columns, and adds others when they would pay (sifting).
+It has steepest-edge pricing (Forrest and Goldfarb, 1992), a ratio test that flips bounds, and
+costs that are perturbed where it stalls. The tableau holds only the promising columns, and adds
+others when they would pay (sifting).
+
 SciPy's HiGHS is not used here: it cannot go on from its last basis when rows are added, and each
 version of it ends at another vertex, which would give a replay another bound.
 """
@@ -14,6 +16,10 @@ from robust_selection.problem.entities import Floats
 _FEASIBLE = 1e-9  # rows have entries of about 1, and many pivots leave less error than this
 _LEAST_PIVOT = 1e-7  # a smaller one is more likely rounding than a real entry
 _TIE_BREAK = 1e-12  # added to each reduced cost, so that the largest pivot wins among equals
+# Where one agent can gain no more, nearly all reduced costs are 0 and the pivots wander. After so
+# many in a row that gain nothing, the costs are shifted apart, by far less than a bound's gap.
+_MOST_DEGENERATE, _SHIFT = 50, 1e-7
+_GOLDEN = 0.6180339887498949  # its multiples spread evenly, with no random generator
 _PIVOT_OVERHEAD = 50_000  # NumPy's calls in a pivot take as long as updating so many entries
 _COLUMNS = 150  # added at a time, and kept in reserve: enough that the same ones do not come and go
 _ROUNDING = 1e-15  # for each term of a sum
@@ -29,6 +35,7 @@ class Simplex:
     def __init__(self, size: int) -> None:
         self.work = 0  # in entries updated
         self._size = self._next_slack = size
+        self._degenerate = 0  # pivots in a row
         self._rows: dict[int, tuple[Floats, float]] = {}
         self._tableau = np.zeros((0, 1))
         self._basic, self._values = np.zeros(0, np.intp), np.zeros(0)
@@ -96,6 +103,10 @@ class Simplex:
             self.work += self._tableau.size + _PIVOT_OVERHEAD
             if not self._pivot(row, excess[row]):
                 return True
+            if self._degenerate >= _MOST_DEGENERATE:
+                self._degenerate = 0
+                shifts = _SHIFT * (1 + self._nonbasic * _GOLDEN % 1)
+                self._reduced_costs -= self._directions * shifts
         return False
 
     def bound(self) -> float:
@@ -164,6 +175,7 @@ class Simplex:
         tableau -= entering[:, None] * tableau[row]
         cost, costs[column] = costs[column], 0
         costs -= cost * tableau[row]
+        self._degenerate = self._degenerate + 1 if abs(cost) < _FEASIBLE else 0
         directions[column] = -1 if is_above else 1
         self._basic[row], self._nonbasic[column] = self._nonbasic[column], self._basic[row]
         return True
