@@ -15,7 +15,7 @@ import numpy as np
 from robust_selection.problem.models import FleetModel
 from robust_selection.problem.recorded_tests import is_undeclared
 from robust_selection.solvers.bounds.branching import Branching
-from robust_selection.solvers.bounds.covering import bound_by_covering
+from robust_selection.solvers.bounds.covering import bound_by_covering, max_type_by_model
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.bounds.linear import bound_by_model
 from robust_selection.solvers.criterion import TIE
@@ -147,6 +147,8 @@ def _ask_about_guesses(state: SearchState, model: FleetModel | None) -> None:
 
 def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
     """Raise the fleet's value and bound it. False as soon as the team contradicts the model."""
+    is_own = model is state.oracle.model
+    are_max = (max_type_by_model(state) if is_own else state.oracle.max_type).all()
     for seed, effort in enumerate((FIRST_EFFORT, 1 - FIRST_EFFORT)):
         if state.proven or (seed and _is_settled(state)):
             break
@@ -156,8 +158,8 @@ def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
         state.consider(evaluated)
         if not predicts(model, evaluated):
             return False
-        is_first, is_own = seed == 0, model is state.oracle.model
-        if not state.oracle.max_type.all():
+        is_first = seed == 0
+        if not are_max:
             if is_first:
                 (bound_by_model if is_own else bound_by_asking)(state)
                 # It proves only what has few picks and actions, which needs no compiled search.
@@ -168,7 +170,7 @@ def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
         elif state.has_gap and not bound_by_covering(state, proof_only=is_first):
             return False
     # Of a user's undeclared test, only branching learns anything.
-    if state.oracle.max_type.all() and any(map(is_undeclared, state.constraint.parts)):
+    if are_max and any(map(is_undeclared, state.constraint.parts)):
         Branching(state).run()
     return True
 
