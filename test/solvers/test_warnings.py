@@ -1,6 +1,7 @@
 """What a result says of weak spots: the action most depended on, and agents that look broken."""
 
 import random
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -66,6 +67,19 @@ def test_luck_does_not_replace_a_set_but_a_real_gain_does(limit):
     assert {result.indices for result in reruns} == {(0,)}
     assert any("differ for one and the same set" in r.suspects["r0"] for r in reruns)
     assert problem.solve(previous=[11], effort=0.2, **limit).indices != (11,)
+
+
+def test_noise_that_shows_only_when_a_set_is_asked_about_again_voids_the_proof():
+    rng, calls = random.Random(0), Counter()
+
+    def noisy(selected):
+        calls[tuple(selected)] += 1
+        noise = rng.uniform(0.99, 1.01) if calls[tuple(selected)] > 4 else 1
+        return sum(1 + 3 * e for e in selected) * noise
+
+    result = Problem([noisy], Cardinality(2, 1)).solve(previous=[0])
+    assert (result.indices, result.bound, result.optimal) == ((1,), None, False)
+    assert "The replies of r0 are not repeatable, so no bound can be given." in result.notes
 
 
 def test_an_attack_takes_the_critical_action_and_the_new_plan_does_without_it():

@@ -91,7 +91,10 @@ def unless_lucky(state: SearchState, new: Evaluated) -> tuple[Evaluated, list[in
     if after <= worth_replacing(state, before):
         state.note("The previous set was kept: the noise in the replies explains any gain.")
         new = previous
-    return new, np.flatnonzero(noisy).tolist()
+    rows = np.flatnonzero(noisy).tolist()
+    for row in rows:  # the audit may have missed it, and a bound takes each reply for exact
+        oracle.faults.setdefault(row, "repeatable")
+    return new, rows
 
 
 def most_depended_on(state: SearchState, chosen: Evaluated, *, may_ask: bool) -> Dependence | None:

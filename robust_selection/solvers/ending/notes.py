@@ -50,7 +50,7 @@ def _explain_bound(state: SearchState) -> None:
     faults = state.oracle.faults
     is_void = state.upper_bound is None
     outcome = "no bound can be given" if is_void else "the bound does not rest on them"
-    for lacking in ("monotone", "submodular"):
+    for lacking in ("monotone", "submodular", "repeatable"):
         names = [state.oracle.agents[row] for row in sorted(faults) if faults[row] == lacking]
         if names:
             state.note(f"The replies of {listed(names)} are not {lacking}, so {outcome}.")

@@ -180,7 +180,7 @@ class Oracle:
 
     @property
     def faults(self) -> dict[int, str]:
-        """The rows of the agents that were seen not to be "monotone" or "submodular"."""
+        """By row, what agents were seen not to be: "monotone", "submodular" or "repeatable"."""
         return self._audit.faults
 
     def _answers_to(self, queries: Sequence[Query]) -> list[Answer]:
