@@ -12,7 +12,11 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Action:
-    """Something the fleet may choose, such as a site for a beacon. Positions are in metres."""
+    """Something the fleet may choose, such as a site for a beacon.
+
+    `name` is unique. `x` and `y` are its position in metres, and `group` is its part in a
+    partition.
+    """
 
     name: str
     x: float | None = None
@@ -22,7 +26,7 @@ class Action:
 
 @dataclass(frozen=True)
 class Agent:
-    """A robot with an objective of its own."""
+    """A robot with an objective of its own. `name` is unique, and `x` and `y` are in metres."""
 
     name: str
     x: float | None = None
