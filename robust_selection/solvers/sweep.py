@@ -25,16 +25,12 @@ from robust_selection.solvers.result import Result
 from robust_selection.solvers.run import Selector
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import BOUND_SLACK, SearchState
-from robust_selection.solvers.tolerance.bound import lower_the_bound
-from robust_selection.solvers.tolerance.state import OutlierState
-from robust_selection.solvers.tolerance.tree import Tree
+from robust_selection.solvers.tolerance.refutation import refute
 
 _EFFORT = 0.25  # of a selection's, at each limit: it starts from the set of the limit before
 # Where agents value only their best action, bounds are so tight that a wider gap means a poor set.
 _DOUBTFUL = 0.95
 _POINTS_PER_RETRY = 6  # at full effort, which keeps a sweep below half the cost of separate runs
-_PROOF_QUERIES, _PROOF_VALUES = 10_000, 30_000_000  # a few seconds on models
-_ASKED_PROOF_VALUES = 1_000_000  # as many calls of users' functions take as long
 
 
 def sweep(
@@ -133,7 +129,7 @@ class _Sweeping:
         self._share()
 
     def settle_least(self, target: float) -> None:
-        """Search in earnest just below the least limit found, and try to prove that it fails."""
+        """Search fully just below the least limit found, and try to prove that it fails."""
         while (least := self._least(target)) and not self._is_proven(least, target):
             limit = self._just_below(least.limit)
             if least.cost is not None and least.cost <= limit:
@@ -154,7 +150,7 @@ class _Sweeping:
             state.serves_next_worst = False
             self._from_below(state, limit)
             if state.best.value < floor:
-                _refute(state, floor)
+                refute(state, floor)
             return state.best.selected
 
         result, state = self._select(limit, solver)
@@ -292,21 +288,3 @@ def _point(limit: float, result: Result) -> SweepPoint:
 
 def _without_bound(point: SweepPoint) -> SweepPoint:
     return replace(point, upper_bound=None, lower_bound=None, optimal=False)
-
-
-def _refute(state: SearchState, floor: float) -> None:
-    """Lower the state's bound to `floor`, or find a set that reaches it, within a fixed effort."""
-    prover = state
-    if not isinstance(prover, OutlierState):
-        prover = OutlierState(state.oracle, state.constraint, state.criterion, state.limits)
-        prover.best, prover.is_constraint_sound = state.best, state.is_constraint_sound
-        prover.declare_bound(state.bound)
-    if prover.bound > floor:
-        lower_the_bound(prover, floor=floor)
-    if prover.bound > floor:
-        values = _PROOF_VALUES if state.oracle.model else _ASKED_PROOF_VALUES
-        effort = state.settings.search_effort
-        Tree(prover, floor).search(_PROOF_QUERIES * effort, values * effort)
-    state.consider(prover.best)
-    if prover.upper_bound is not None:
-        state.declare_bound(prover.bound)
