@@ -160,9 +160,9 @@ def test_a_set_that_beats_the_bound_at_a_lower_limit_voids_all_bounds(monkeypatc
     """Actions 0 and 1 are worth more together than apart, which the audit is made to miss."""
 
     def value(selected):
-        return 3.0 if 3 in selected or {0, 1} <= set(selected) else float(2 in selected)
+        return 3 if {0, 1} <= set(selected) else sum(e > 1 for e in selected)
 
-    problem, costs = Problem([value], Cardinality(4, 0)), [1, 1, 2, 10]
+    problem, costs = Problem([value], Cardinality(5, 0)), [1, 1, 2, 3, 3]
     monkeypatch.setattr("robust_selection.solvers.oracle.audit.Audit.inspect", lambda *_: None)
     monkeypatch.setitem(ALGORITHMS, "fast", lambda s: (0, 1) if s.constraint.limit > 2 else (2,))
     found = swept(problem, [2, 9], lambda limit: Budget(costs, limit), algorithm="fast")
