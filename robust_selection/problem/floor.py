@@ -20,7 +20,7 @@ Allowed = Callable[[Floats], Mask]
 
 # Free space that is smaller and closed off is the inside of a pillar, or a scanner's stray echo.
 _LEAST_ROOM_SQUARE_METRES = 1.0
-_SLACK = 1e-9
+_SLACK = 1e-9  # cells, so that a gap of exactly the clearance is wide enough
 _WITHIN_TILE = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
 # Enough to measure a share of the floor to well under a percent.
 _PROBES = 20_000

@@ -12,9 +12,9 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
-MAX_LATTICE_POINTS = 5_000_000
+MAX_LATTICE_POINTS = 5_000_000  # 80 MB of coordinates
 
-_MOST_DRAWS = 500_000
+_MOST_DRAWS = 500_000  # so that a map with no room for a point gives an error, not a hang
 # A point typed exactly on the edge of two cells belongs to the upper one, in spite of rounding.
 _EDGE_SLACK = 1e-9
 

@@ -8,7 +8,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.grid import OccupancyGrid, points_in_polygon
 
-_RADIUS_SLACK = 1e-9
+_RADIUS_SLACK = 1e-9  # so that a point at exactly the radius is inside
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ SNAP_METRES = 0.5
 # the square roots of 2 and 5.
 _STRAIGHT, _DIAGONAL, _KNIGHT = 72, 102, 161
 _UNREACHED = np.iinfo(np.int32).max
-_BORDER = 2
+_BORDER = 2  # blocked cells round the map, so that no move needs a check of its index
 _NOWHERE = 0  # a cell of the border, which no move enters or leaves
 
 # For a move of (x, y): its cost, and the cells that it touches on the way.

@@ -16,7 +16,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.sharing import SharedCache
 
-MAX_SIGHTINGS = 20_000_000
+MAX_SIGHTINGS = 20_000_000  # pairs: 240 MB as a sparse matrix
 
 _RANGE_SLACK = 1e-9  # a target typed exactly at the range is within it, in spite of rounding
 _UNSHADED = np.iinfo(np.intp).max

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 MAX_PAIRS = 3_000_000  # of an action and a target that it sees
 MAX_CHANCES = 1_500_000  # where each pair's chance has to be sent
 MAX_TARGETS = 250_000
-MAX_REDUNDANCY = 1000
+MAX_REDUNDANCY = 1000  # far more sightings than any target needs
 _MAX_CELLS = 2**32 - 1  # actions times targets, since a place in that table takes four bytes
 _MOST_RUNS = 500_000  # with more, summing all afresh is slower than following the changes
 _FARTHEST = 1e100  # metres whose square is still a number

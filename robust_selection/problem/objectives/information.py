@@ -22,7 +22,7 @@ MAX_SITES = 5000
 # Beyond this, rounding would be large enough to make gains seem to grow.
 MAX_SIGNAL_TO_NOISE = 1e6
 
-_KEPT_VALUES = 1 << 23
+_KEPT_VALUES = 1 << 23  # 64 MB
 _NEGLIGIBLE = 1e-100  # products of smaller numbers turn subnormal, which is very slow
 
 
