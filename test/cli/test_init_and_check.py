@@ -172,3 +172,9 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capfd):
 def test_an_objective_that_drifts(checked):
     status, document = checked(1, objective="len(S) + next(calls) / 1000")
     assert (status, document["findings"][0]["kind"]) == (1, "not_repeatable")
+
+
+@pytest.mark.parametrize(("objective", "said"), [("farthest",) * 2, (None, "the robots' own")])
+def test_check_names_the_objective_of_an_open_fleet(tmp_path, capfd, objective, said):
+    assert main(["check", str(write_scenario(tmp_path, agents=None, objective=objective))]) == 0
+    assert f"objectives  {said}\n" in capfd.readouterr().out

@@ -1,7 +1,9 @@
 """The launch files, where a ROS 2 distribution provides `launch`."""
 
 import os
+import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,6 +17,7 @@ from launch.launch_description_sources import (
 )
 from launch_ros.actions import Node
 
+from robust_selection.nodes import launching
 from robust_selection.scenario.shipped import shipped_file
 
 FOLDER = Path(__file__).parents[2] / "launch"
@@ -50,3 +53,11 @@ def test_an_include_leaves_no_argument_or_variable_behind(name, arguments):
     source = PythonLaunchDescriptionSource(str(FOLDER / f"{name}.launch.py"))
     assert nodes_of(IncludeLaunchDescription(source, launch_arguments=arguments.items()), context)
     assert (context.launch_configurations, dict(os.environ)) == (outer, environment)
+
+
+@pytest.mark.parametrize(
+    ("status", "ends"), [(0, False), (1, True), (-signal.SIGABRT, True), (-signal.SIGKILL, False)]
+)
+def test_a_vital_node_that_fails_or_crashes_at_start_ends_the_launch(status, ends):
+    on_exit = launching._end_if_it_never_started("coordinator")
+    assert bool(on_exit(SimpleNamespace(returncode=status), LaunchContext())) == ends

@@ -269,3 +269,36 @@ def test_a_view_shows_who_is_in_who_is_out_and_who_holds_the_set(fleet, hears_ag
         ("r1", "", None),
         ("r2", "it is disabled", False),
     ]
+
+
+def test_an_objective_that_fails_only_as_it_ranks_the_sites_is_named_and_tried_again():
+    fleet, objective = MemoryFleet([[1, 0]], limit=1), MaxTable(np.array([[1.0, 0.0]]))
+    evaluate, broken = objective.evaluate, []
+
+    def guarded(base, candidates):
+        if broken and len(candidates):  # the set's own value needs no candidates
+            raise OSError("the sensor is busy")
+        return evaluate(base, candidates)
+
+    objective.evaluate = guarded
+    robot = fleet.add_agent("r0", make=lambda *_: objective).logic
+    base = fleet.add_coordinator().logic
+    fleet.when(lambda m: isinstance(m, Selection), lambda: broken.append(True))
+    fleet.next_outcome()
+    fleet.run(1)
+    assert (robot.assignment.best, robot.health().level) == (None, Level.ERROR)
+    assert "r0 is out: its objective raised OSError" in base.health().summary
+    broken.clear()
+    fleet.run(3)
+    assert robot.assignment.best.name == "a0"
+    assert (robot.health().level, base.health().level) == (Level.OK, Level.OK)
+
+
+def test_a_rebooted_robot_that_cannot_rank_the_sites_is_not_ok_without_a_run(fleet):
+    (robot, *_), base = running(fleet, on_membership=False)
+    robot.logic.leave()
+    rebooted = fleet.add_agent("r0", lambda chosen: 1 / 0).logic
+    fleet.run(10)
+    assert (rebooted.selection.run, rebooted.assignment.best) == (base.selection.run, None)
+    assert rebooted.health().level == Level.WARN
+    assert "no best site: its objective raised ZeroDivisionError" in rebooted.health().summary
