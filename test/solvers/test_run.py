@@ -108,14 +108,15 @@ class Ticks:
 @pytest.mark.parametrize("algorithm", ["fast", "refined"])
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_replay_repeats_a_stop_at_every_check_and_in_every_round(problem, algorithm):
+    settings = {"algorithm": algorithm, "effort": 0.25}  # the work grows with its square
     optimum, whole = problem.brute_force(), Stopper()
-    rounds = problem.solve(Watched(problem), stopper=whole, algorithm=algorithm).rounds
+    rounds = problem.solve(Watched(problem), stopper=whole, **settings).rounds
     timed = [(Stopper(limit, clock=Ticks()), None) for limit in range(1, whole.checks + 2)]
     for stopper, interrupt_in in timed + [(Stopper(), r) for r in range(2, rounds + 1)]:
         team = Watched(problem, stopper=stopper, interrupt_in=interrupt_in)
-        first = problem.solve(team, stopper=stopper, algorithm=algorithm)
+        first = problem.solve(team, stopper=stopper, **settings)
         again = Watched(problem)
-        replay = problem.solve(again, stopper=Stopper(stop_at=stopper.checks), algorithm=algorithm)
+        replay = problem.solve(again, stopper=Stopper(stop_at=stopper.checks), **settings)
         assert (replay.indices, replay.upper_bound) == (first.indices, first.upper_bound)
         assert again.rounds == (team.rounds[:-1] if interrupt_in else team.rounds)
         assert first.rounds == len(team.rounds)
@@ -182,7 +183,7 @@ def test_the_questions_are_those_of_this_solver_revision():
         for settings in ({}, {"algorithm": "fast"}, {"algorithm": "fast", "lazy": True}):
             team = Watched(problem)
             asked += [problem.solve(team, **settings).indices, team.rounds]
-    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (2, 2989272936)
+    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (3, 2989272936)
 
 
 def test_with_nobody_left_the_reasons_are_given():
