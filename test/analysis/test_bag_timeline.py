@@ -7,10 +7,11 @@ import math
 from pathlib import Path
 
 import pytest
-from bag_samples import Raw, edited, fleet_of, raw_messages, record, with_fields
+from bag_samples import Raw, Sent, edited, fleet_of, raw_messages, record, with_fields
 
 from robust_selection.analysis.bags import overview
 from robust_selection.analysis.bags.analyze import analyze_bag
+from robust_selection.analysis.bags.presence import Presence
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.cli.main import main
@@ -217,3 +218,21 @@ def test_each_fleet_has_its_timeline(tmp_path):
     assert document["timeline_summary"]["fleet"] == "/b"
     assert document["other_timelines"]["/a"]["timeline"] == document["timeline"] != []
     assert list(analyze_bag(bag, run=1).timelines) == ["/a"]
+
+
+def test_a_crowd_that_leaves_together_costs_no_pass_for_each_robot(timeline, monkeypatch):
+    fleet, *_ = selected_once()
+    beat = next(sent for sent in fleet.log if isinstance(sent.message, Heartbeat))
+    crowd = [
+        Sent(
+            time + n * 1e-5,
+            beat.topic,
+            dataclasses.replace(beat.message, name=f"c{n}", state=state),
+        )
+        for time, state in ((2, "ready"), (3, "waiting"))
+        for n in range(300)
+    ]
+    passes, present = [], Presence.present
+    monkeypatch.setattr(Presence, "present", lambda self: passes.append(1) or present(self))
+    assert len(timeline(fleet.log + crowd).events) == 600
+    assert len(passes) < 20

@@ -5,6 +5,7 @@ read from heartbeats and statuses. Values are never worked out: each is one that
 """
 
 import functools
+import math
 from dataclasses import replace
 
 from robust_selection.analysis.bags.broadcasts import Broadcast
@@ -55,6 +56,7 @@ class _Chronicle:
                 note = f"nothing was recorded for {(time - previous) / 1e9:,.1f} s"
                 self._gaps.append(Incident(self._seconds(previous), "gap", (), note=note))
             previous = max(previous, time)
+            presence.advance(time)
             if isinstance(record, Heartbeat):
                 self._hear_beat(time, record, following)
             elif isinstance(record, Status):
@@ -63,6 +65,7 @@ class _Chronicle:
                 self._hear_selection(time, record)
             elif isinstance(record, World):
                 self._hear_world(time, record)
+        presence.advance(math.inf)
         assert presence.current
         if self._world:
             self._add(self._true_moment(self._world))

@@ -19,6 +19,8 @@ from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
 
 SHUT_DOWN = "it shut down"
 _UNDOES = {"lose": "restore", "restore": "lose", "fail": "mend", "mend": "fail"}
+# Nanoseconds. Changes this close are checked together, lest thousands of robots cost a pass each.
+_CHECK_PERIOD = 10**7
 _UNCONFIRMED = "until the broadcast, since not all agents say what they hold"
 
 
@@ -44,7 +46,9 @@ class Presence:
         self._listed: set[str] = set()  # as failed, by the leader
         self._struck: set[str] = set()  # as lost to an attack, by agents, and not yet listed
         self._coordinators: dict[str, tuple[str, int]] = {}  # each instance's name and last word
-        self._open: dict[int, str] = {}  # places in `events`, with the plain kind that each acts as
+        # Places in `events` of those not yet recovered from, by name and the kind that it acts as.
+        self._open: dict[tuple[str, str], int] = {}
+        self._unchecked: tuple[int, int] | None = None  # the first and the last change
 
     @property
     def failed(self) -> tuple[str, ...]:
@@ -80,7 +84,7 @@ class Presence:
             name, _ = self._coordinators.get(origin, (origin, time))
             _, since = self._coordinators.get(earlier, (earlier, time))
             self._begin(max(since, last.began), "takeover", name, "takeover")
-        self._check(time)
+        self._note_change(time)
 
     def hear_status(self, time: int, status: Status) -> None:
         is_first = not self._coordinators
@@ -121,8 +125,8 @@ class Presence:
         elif was_ready and not is_ready:
             why = SHUT_DOWN if beat.state == "leaving" else beat.detail
             self.lose(time, name, None if beat.state == "removed" else why)
-        if self._open and (beat.selection != last.selection or is_ready != was_ready):
-            self._check(time)
+        if beat.selection != last.selection or is_ready != was_ready:
+            self._note_change(time)
 
     def lose(self, time: int, name: str, why: str | None) -> None:
         """With no reason, it was the attacker."""
@@ -130,24 +134,32 @@ class Presence:
             self.forget(name)
             self._robots[name].is_missed = self.current is not None
             self._begin(time, "attack" if why is None else "lose", name, "lose", why or "")
-            self._check(time)
+            self._note_change(time)
 
     def forget(self, name: str) -> None:
         """It is not known to be present, and that is no event."""
         self._robots[name].ready_since = None
 
+    def advance(self, now: float) -> None:
+        """Call before each record, and with infinity at the end."""
+        if self._unchecked and now - self._unchecked[0] > _CHECK_PERIOD:
+            self._check(self._unchecked[1])
+            self._unchecked = None
+
+    def _note_change(self, time: int) -> None:
+        self._unchecked = (self._unchecked[0] if self._unchecked else time, time)
+
     def _begin(self, time: int, kind: str, name: str, acts_as: str, note: str = "") -> None:
         if self.current is None:
             return
         t = self._seconds(time)
-        for at, its_kind in list(self._open.items()):
-            if its_kind == _UNDOES.get(acts_as) and self.events[at].names == (name,):
-                self._close(at, None, f"undone at {t:.1f} s, before the fleet recovered")
-        self._open[len(self.events)] = acts_as
+        if (undone := (name, _UNDOES.get(acts_as, ""))) in self._open:
+            self._close(undone, None, f"undone at {t:.1f} s, before the fleet recovered")
+        self._open[name, acts_as] = len(self.events)
         self.events.append(Incident(t, kind, (name,), cause=note))
 
-    def _close(self, at: int, recovery: float | None, note: str) -> None:
-        del self._open[at]
+    def _close(self, key: tuple[str, str], recovery: float | None, note: str) -> None:
+        at = self._open.pop(key)
         self.events[at] = replace(self.events[at], recovery=recovery, note=note)
 
     def _check(self, time: int) -> None:
@@ -158,10 +170,10 @@ class Presence:
         runs = {latest if beat.epoch is None else beat.selection for beat in beats}
         held = [self._broadcast_of(run) if run else None for run in runs]
         note = _UNCONFIRMED if any(beat.epoch is None for beat in beats) else ""
-        for at, kind in list(self._open.items()) if held else ():
-            event = self.events[at]
-            if all(each and _allows_for(each, kind, event.names[0], latest) for each in held):
-                self._close(at, round(self._seconds(time) - event.t, 3), note)
+        for (name, kind), at in list(self._open.items()) if held else ():
+            if all(each and _allows_for(each, kind, name, latest) for each in held):
+                seconds = max(0.0, self._seconds(time) - self.events[at].t)
+                self._close((name, kind), round(seconds, 3), note)
 
 
 def _allows_for(held: Broadcast, kind: str, name: str, latest: str) -> bool:

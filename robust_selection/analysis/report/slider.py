@@ -28,7 +28,8 @@ def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
     """What `story.html.jinja` needs."""
     stage = Stage(scene, timeline)
     frames = stage.frames(max(_FEWEST_FRAMES, _MOST_POSITIONS // max(1, len(stage.robots))))
-    sites = list(dict.fromkeys(site for frame in frames for site in stage.sites(frame)))
+    used = dict.fromkeys(site for frame in frames for site in stage.sites(frame))
+    sites = {site: count for count, site in enumerate(used)}
     texts: dict[str, int] = {}  # each stands once, however many frames show it
     data = [_frame(stage, frame, sites, texts) for frame in frames]
     # As the first set is broadcast, nobody holds it yet.
@@ -50,7 +51,7 @@ def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def _map(stage: Stage, sites: list[Site]) -> dict[str, Any] | None:
+def _map(stage: Stage, sites: dict[Site, int]) -> dict[str, Any] | None:
     if stage.view is None:
         return None
     extent = stage.view[1] - stage.view[0]
@@ -71,7 +72,7 @@ def _map(stage: Stage, sites: list[Site]) -> dict[str, Any] | None:
 
 
 def _frame(
-    stage: Stage, moment: Moment, sites: list[Site], texts: dict[str, int]
+    stage: Stage, moment: Moment, sites: dict[Site, int], texts: dict[str, int]
 ) -> dict[str, Any]:
     """A robot is its role and place, and `sites` pairs a number with a role."""
     event, roles = stage.last_event(moment.t), stage.robot_roles(moment)
@@ -95,7 +96,7 @@ def _frame(
             else (0, 0, 0)
             for name in stage.robots
         ],
-        "sites": [(sites.index(s), _ROLES.index(role)) for s, role in stage.sites(moment).items()],
+        "sites": [(sites[s], _ROLES.index(role)) for s, role in stage.sites(moment).items()],
     }
 
 
