@@ -117,7 +117,7 @@ def _bag_lines(analysis: Analysis) -> Iterator[str]:
         yield from _section(
             "The sets, longest held first",
             ("set", "share of the time"),
-            [(names, f"{share:.1%}") for names, share in overview.sets_held(timeline)],
+            [(names, f"{share:.1%}") for names, share in overview.sets_held(timeline, 6)],
         )
     shown = analysis.runs
     if len(shown) > overview.MOST_RUNS_IN_FULL:

@@ -59,13 +59,15 @@ def _has_news(timeline: Timeline) -> bool:
     return has_moved or has_events or any(moment.moved for moment in timeline.moments)
 
 
-def sets_held(timeline: Timeline) -> list[tuple[str, float]]:
+def sets_held(timeline: Timeline, most_names: int) -> list[tuple[str, float]]:
     """Each set's names with its share of the time, the largest first."""
     seconds: defaultdict[tuple[str, ...], float] = defaultdict(float)
     for moment, after in itertools.pairwise(timeline.moments):
         seconds[tuple(sorted(moment.selected))] += after.t - moment.t
     ranked = sorted(seconds.items(), key=lambda item: -item[1])
-    return [(listed(names, 4) or "nothing", held / timeline.duration) for names, held in ranked]
+    return [
+        (listed(names, most_names) or "nothing", held / timeline.duration) for names, held in ranked
+    ]
 
 
 def run_sentences(runs: Sequence[RunAnalysis]) -> list[str]:

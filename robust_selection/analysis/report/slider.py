@@ -20,6 +20,7 @@ from robust_selection.problem.text import listed, printable
 _MOST_POSITIONS = 80_000  # on one page, about a megabyte: 20 robots each second for an hour
 _FEWEST_FRAMES = 20
 _MOST_ROWS = 500  # of a table; the JSON has all
+_MOST_SITES = 20  # that are named of one set
 _PICTURE_INCHES, _PICTURE_HEIGHT = 7.0, 4.4
 _ROLES = ("", "present", "worst", "absent", "chosen", "installed", "failed")
 
@@ -45,7 +46,7 @@ def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
         "top": stage.top(),
         "lines": {key: _path(stage, values) for key, values in stage.series().items()},
         "ticks": sorted({round(_across(timeline, event.t), 1) for event in timeline.events}),
-        "sets": sets_held(timeline)[:_MOST_ROWS],
+        "sets": sets_held(timeline, _MOST_SITES)[:_MOST_ROWS],
         "changes": [timeline.moments[0], *changes],
         "most_rows": _MOST_ROWS,
     }
@@ -80,7 +81,7 @@ def _frame(
     absent = [name for name, role in roles.items() if role == "absent"]
     facts = {
         "value": "not known" if moment.value is None else number(moment.value) + worst,
-        "set": listed(moment.selected, 20) or "nothing",
+        "set": listed(moment.selected, _MOST_SITES) or "nothing",
         "robots": f"{len(moment.agents):,}"
         + (f"; out: {listed(absent)}" if absent else "")
         + (f"; not yet holding this set: {listed(moment.lagging)}" if moment.lagging else ""),
