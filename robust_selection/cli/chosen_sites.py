@@ -6,13 +6,13 @@ import json
 from pathlib import Path
 from typing import Any
 
+from robust_selection.problem.text import inert
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.result import Result
 
 SUFFIXES = (".csv", ".geojson")
 # The last column, and a member of the GeoJSON. By it a file is known to be ours to replace.
 _MARK = "chosen_by"
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")  # also full width
 _DEGREE_DIGITS = 9  # a tenth of a millimetre
 
 
@@ -48,7 +48,7 @@ def _csv(sites: list[dict[str, Any]], author: str) -> bytes:
 
 
 def _inert(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    return inert(cell) if isinstance(cell, str) else cell
 
 
 def _geojson(sites: list[dict[str, Any]], author: str, frame: str) -> bytes:

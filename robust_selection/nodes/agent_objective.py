@@ -1,8 +1,9 @@
 """An agent's objective from its local configuration. Nothing on a topic can name one."""
 
 import functools
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,7 @@ class AgentSetup:
     sense: Any = None  # None until the objective is built
     is_users_own: bool = True
     has_map: bool = False
+    literal_grid: OccupancyGrid | None = None  # with the map saver's grey as floor, if that differs
 
     def build(
         self, agent: Agent, actions: Sequence[Action], live_map: OccupancyGrid | None = None
@@ -39,7 +41,17 @@ class AgentSetup:
 
         assert self.spec is not None
         spec = self.spec.on_live_map(live_map) if live_map else self.spec
-        return build_objective(spec, [agent], actions)
+        try:
+            return build_objective(spec, [agent], actions)
+        except InputError as error:
+            if live_map or self.literal_grid is None:
+                raise
+            # As in a scenario, whatever stands on the grey shows it to be floor.
+            objective = build_objective(replace(spec, grid=self.literal_grid), [agent], actions)
+            logging.getLogger("robust_selection").warning(
+                "The map's unexplored grey is read as floor. Kept unknown, it gives: %s", error
+            )
+            return objective
 
 
 def setup_from_scenario(name: str, path: str, *, live_map: bool = False) -> AgentSetup:
@@ -62,12 +74,13 @@ def setup_from_parameters(
     options = {**given, **keys} if isinstance(given, dict) else {}
     if not isinstance(options.get("type"), str):
         raise InputError(f"{where}: expected a mapping such as {{type: proximity, range: 20}}")
-    grid = None
+    grid, literal = None, list[OccupancyGrid]()
     if map_file:
-        from robust_selection.scenario.files.maps import read_map
+        from robust_selection.scenario.files.maps import map_readings
 
-        grid = read_map(Path(map_file))
-    return _setup(Agent(name), "map", ObjectiveSpec(options, Path.cwd(), where, grid, datum))
+        grid, *literal = map_readings(Path(map_file))
+    setup = _setup(Agent(name), "map", ObjectiveSpec(options, Path.cwd(), where, grid, datum))
+    return replace(setup, literal_grid=literal[0] if literal else None)
 
 
 def _setup(

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.files.maps import read_map
+from robust_selection.scenario.files.maps import map_readings
 
 SHADES = np.array([[0, 89, 90], [205, 206, 255]], np.uint8)
 CELLS = [[-1, 0, 0], [100, 100, -1]]
@@ -30,7 +30,7 @@ def read(tmp_path):
             content.save(tmp_path / "map.img", saved_as, **(saving or {}))
         fields = {key: value for key, value in (FIELDS | changes).items() if value is not None}
         (tmp_path / "map.yaml").write_text("".join(f"{k}: {v}\n" for k, v in fields.items()))
-        return read_map(tmp_path / "map.yaml")
+        return map_readings(tmp_path / "map.yaml")[0]
 
     return read
 
@@ -166,4 +166,4 @@ def test_a_bad_map_gets_one_line(read, changes, message):
 
 def test_naming_the_image_instead_of_its_description_is_explained(tmp_path):
     with pytest.raises(InputError, match="name the YAML file"):
-        read_map(tmp_path / "depot.pgm")
+        map_readings(tmp_path / "depot.pgm")

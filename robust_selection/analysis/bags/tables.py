@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import inert
 
 if TYPE_CHECKING:
     from robust_selection.analysis.bags.findings import RunAnalysis
@@ -33,7 +34,6 @@ _MORE_OF_RUN = (
 _MORE_OF_AGENT = ("assured_value", "outlier", "took_up", "model", "model_bytes")
 # Columns are only added at the end. Each table's first release had so many, after `run`.
 _RELEASED_COLUMNS = {"runs": 24, "agents": 19, "rounds": 4}
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def _runs(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
@@ -161,6 +161,4 @@ def _cell(value: object) -> object:
         return json.dumps(value, ensure_ascii=False)
     if not isinstance(value, str):
         return value
-    text = value.replace("\0", r"\x00")
-    # A spreadsheet would run this as a formula, whether quoted or not.
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return inert(value.replace("\0", r"\x00"))

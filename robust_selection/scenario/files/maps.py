@@ -32,10 +32,6 @@ _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
 _PGM_HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d{1,12})") * 3 + rb"(?:#[^\r\n]*)?\s")
 
 
-def read_map(path: str | Path) -> OccupancyGrid:
-    return map_readings(Path(path))[0]
-
-
 def read_keepout(path: str | Path, drawn_over: OccupancyGrid | None = None) -> OccupancyGrid:
     """As Nav2's keepout filter has it: by its own thresholds, and with its yaw ignored.
 
