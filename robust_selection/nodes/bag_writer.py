@@ -14,9 +14,9 @@ from mcap.data_stream import RecordBuilder
 from mcap.writer import MCAP0_MAGIC, CompressionType, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from robust_selection.analysis.bags.storage.mcap_file import UNFINISHED
 from robust_selection.nodes.plan import check_new_bag
 from robust_selection.problem.errors import InputError
+from robust_selection.protocol.topics import UNFINISHED
 
 # The last version with QoS profiles as text, which is the only form that Humble reads.
 _METADATA_VERSION = 8

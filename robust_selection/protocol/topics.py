@@ -68,6 +68,9 @@ FROM_WORLD = (WORLD,)
 TO_WORLD = (HEARTBEAT, STATUS, RUN, SELECTION, ATTACK)
 TO_VIEWER = (HEARTBEAT, STATUS, SELECTION, PAGE)
 
+# The name of a metadata record that ends a bag's file for as long as more is to come.
+UNFINISHED = "robust_selection/unfinished"
+
 SELECT_SERVICE = f"{PREFIX}/select"
 SELECT_AND_WAIT_SERVICE = f"{PREFIX}/select_and_wait"
 ATTACK_SERVICE = f"{PREFIX}/start_attack"

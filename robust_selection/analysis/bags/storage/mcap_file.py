@@ -19,10 +19,9 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 
 from robust_selection.analysis.bags.storage.scan import Channel, Message, Scan
+from robust_selection.protocol.topics import UNFINISHED
 
 MAGIC = b"\x89MCAP0\r\n"
-# The name of a metadata record that ends our recorder's file for as long as more is to come.
-UNFINISHED = "robust_selection/unfinished"
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<H4xQQ")  # channel, log time, publish time
