@@ -85,6 +85,7 @@ def without_unproven_bound(line):
 
 
 @pytest.mark.parametrize("steps", list(sessions()))
+@pytest.mark.slow
 def test_the_tutorials_commands_print_what_it_shows(steps, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     for folder in ("config", "examples"):

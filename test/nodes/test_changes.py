@@ -88,6 +88,7 @@ def corridor(metres):
     return message
 
 
+@pytest.mark.slow
 def test_a_growing_map_causes_a_run_only_when_it_has_grown_enough(fleet):
     Path(fleet.scenario).write_text(
         "version: 1\nactions: {grid: {spacing: 2}}\nconstraint: {type: cardinality, limit: 1}\n"
@@ -176,6 +177,7 @@ def test_a_coordinator_that_stands_down_offers_nothing(fleet):
     assert {len(each.poses) for each in poses} == {len(last.selected)}
 
 
+@pytest.mark.slow
 def test_a_dead_recorder_keeps_no_agent_mute(fleet, tmp_path):
     recorder = fleet.start("recorder", bag=str(tmp_path / "bag"))
     fleet.coordinator(wait_for_recorder=True, open_fleet=True)

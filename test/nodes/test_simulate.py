@@ -37,6 +37,7 @@ def assert_same(document, result):
     assert document["attack"]["after"] == pytest.approx(expected["attack"]["after"])
 
 
+@pytest.mark.slow
 def test_real_nodes_choose_what_solve_chooses_from_a_users_csv(tmp_path):
     (tmp_path / "sites.csv").write_text(
         "name,x,y,group\ndock,0,0,w\ngate,9,2,w\nshed 2,20,1,e\nmast,30,4,e\n"
@@ -111,6 +112,7 @@ def own_scenario(folder, *agents):
     return folder / "own.yaml"
 
 
+@pytest.mark.slow
 def test_the_selection_finishes_for_those_that_are_left(tmp_path):
     document = simulate(own_scenario(tmp_path, "fine", "dies", "raises", "nan"), folder=tmp_path)
     assert (document["selected"], document["agent_values"]) == (["c", "d"], {"fine": 7})
@@ -126,6 +128,7 @@ def test_with_nobody_left_the_run_fails_in_one_line(tmp_path):
     assert "nan: its objective gave NaN" in errors.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_ctrl_c_gives_the_best_set_so_far_and_leaves_no_process(tmp_path):
     scenario = own_scenario(tmp_path, "stalls")
     with simulating(scenario, "--json", folder=tmp_path) as process:

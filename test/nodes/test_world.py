@@ -22,6 +22,7 @@ from robust_selection.scenario.load import load_scenario
 SAMPLE = Path(__file__).parents[1] / "fixtures" / "scenario_v1_moving" / "scenario.yaml"
 
 
+@pytest.mark.slow
 def test_the_fleet_follows_routes_and_events_and_ctrl_c_keeps_the_timeline(tmp_path):
     files = ("--plot", "fleet.gif", "--report", "fleet.html")
     with simulating(SAMPLE, "--duration", 150, *files, "--json", folder=tmp_path) as process:

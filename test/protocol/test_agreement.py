@@ -14,6 +14,7 @@ TABLE = np.array([[9, 0, 0, 3, 3], [0, 9, 0, 3, 3], [0, 0, 9, 3, 3]], float)
 
 
 @pytest.mark.parametrize("first", range(0, 240, 40))
+@pytest.mark.slow
 def test_what_must_hold_holds_in_random_histories(first):
     with without_bounds():
         for seed in range(first, first + 40):

@@ -136,5 +136,6 @@ def fuzz(fixture, folder, seed, trials):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("fixture", [FIXTURE, SITE], ids=["first", "site"])
+@pytest.mark.slow
 def test_damaged_files_load_or_are_refused_without_a_traceback(tmp_path, fixture):
     assert 10 < fuzz(fixture, tmp_path, seed=0, trials=300) < 250

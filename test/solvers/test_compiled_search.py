@@ -96,6 +96,7 @@ def ratio_to_optimum(kind, rule, failures, outliers, seed):
 
 
 @pytest.mark.parametrize("rule", CONSTRAINTS)
+@pytest.mark.slow
 def test_it_finds_the_optimum_with_failures_and_outliers(rule):
     cases = itertools.product(("max", "mixed"), ((0, 0), (1, 1), (2, 0)))
     for seed, (kind, tolerated) in enumerate(cases, 10 * list(CONSTRAINTS).index(rule)):

@@ -48,6 +48,7 @@ def test_small_problems_are_solved_and_bounded(kind):
     ("family", "seeds"),
     [(paper, range(0, 60, 10)), (proximity, range(6)), (additive, (2, 3, 4)), (mixed, (2, 3, 8))],
 )
+@pytest.mark.slow
 def test_it_is_near_the_mip_optimum(family, seeds):
     for problem in map(family, seeds):
         optimum, result = mip_optimum(problem), problem.solve()

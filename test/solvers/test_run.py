@@ -107,6 +107,7 @@ class Ticks:
 
 @pytest.mark.parametrize("algorithm", ["fast", "refined"])
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.slow
 def test_a_replay_repeats_a_stop_at_every_check_and_in_every_round(problem, algorithm):
     settings = {"algorithm": algorithm, "effort": 0.25}  # the work grows with its square
     optimum, whole = problem.brute_force(), Stopper()
