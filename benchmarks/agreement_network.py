@@ -21,7 +21,7 @@ from network_hosts import Hosts, fleet_on, make_hosts, run_inside, udp_environme
 from release import release_environment
 
 from robust_selection.nodes import plan
-from robust_selection.protocol import codec, topics
+from robust_selection.protocol.wire import codec, topics
 
 ROBOTS, SITES, PICKS = 5, 8, 3
 PROMISE, GIVEN_UP = 3.0, 12.0

@@ -23,7 +23,7 @@ sys.path[:0] = [str(ROOT), str(ROOT / "test")]
 import bag_samples as samples  # noqa: E402
 
 from robust_selection.analysis.bags.analyze import NoRun, analyze_bag  # noqa: E402
-from robust_selection.protocol import topics  # noqa: E402
+from robust_selection.protocol.wire import topics  # noqa: E402
 
 # The high-water mark is read from /proc, since getrusage would include that of this parent.
 MEASURE = """

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fleets import dds_fleets, proximity_scenario
 
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 from robust_selection.scenario.load import load_scenario
 
 IDLE_SECONDS = 30

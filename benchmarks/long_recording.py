@@ -37,7 +37,7 @@ from robust_selection.nodes.bag_writer import BagWriter  # noqa: E402
 from robust_selection.problem.entities import Agent  # noqa: E402
 from robust_selection.problem.matroids import Cardinality  # noqa: E402
 from robust_selection.problem.objectives.table import MaxTable  # noqa: E402
-from robust_selection.protocol.records import Outcome, split_run  # noqa: E402
+from robust_selection.protocol.wire.records import Outcome, split_run  # noqa: E402
 from robust_selection.solvers.settings import Settings  # noqa: E402
 
 ROBOTS, BEACONS, RANGE, LAP_SECONDS, SPLIT_BYTES = 20, 5, 20.0, 300, 100e6

@@ -15,7 +15,7 @@ from network_hosts import Hosts, fleet_on, make_hosts, run_inside, udp_environme
 
 import robust_selection
 from robust_selection.nodes import plan
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 from robust_selection.scenario.shipped import shipped_file
 
 ROBOTS, ACTIONS, PICKS = 5, 200, 3

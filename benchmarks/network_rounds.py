@@ -21,8 +21,8 @@ from std_msgs.msg import String
 
 import robust_selection
 from robust_selection.nodes import plan
-from robust_selection.nodes.qos import subscriber_qos
-from robust_selection.protocol import topics
+from robust_selection.nodes.common.qos import subscriber_qos
+from robust_selection.protocol.wire import topics
 from robust_selection.scenario.shipped import shipped_file
 
 DELAY_MS = 50

@@ -16,7 +16,7 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.visibility import visibility
 from robust_selection.scenario.load import load_scenario
-from robust_selection.scenario.objectives.watch import Watch, read_watch
+from robust_selection.scenario.objectives.wanted_targets import Watch, read_watch
 
 SCENARIO = """\
 version: 1

@@ -18,8 +18,8 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_typestore
 
 from robust_selection.nodes.bag_writer import BagWriter
-from robust_selection.protocol import codec, topics
-from robust_selection.protocol.records import Attack
+from robust_selection.protocol.wire import codec, topics
+from robust_selection.protocol.wire.records import Attack
 from robust_selection.solvers.settings import Settings
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)

@@ -21,10 +21,11 @@ from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
 from robust_selection.cli.local_fleet import LocalFleet, private_domain  # noqa: E402
-from robust_selection.nodes import plan, wire  # noqa: E402
-from robust_selection.nodes.qos import publisher_qos, subscriber_qos  # noqa: E402
-from robust_selection.protocol import topics  # noqa: E402
-from robust_selection.protocol.codec import Malformed  # noqa: E402
+from robust_selection.nodes import plan  # noqa: E402
+from robust_selection.nodes.common import messages  # noqa: E402
+from robust_selection.nodes.common.qos import publisher_qos, subscriber_qos  # noqa: E402
+from robust_selection.protocol.wire import topics  # noqa: E402
+from robust_selection.protocol.wire.codec import Malformed  # noqa: E402
 
 PATIENCE = 90
 LATCHED = publisher_qos(topics.SELECTION)
@@ -112,14 +113,16 @@ class DdsFleet:
 
             def gather(message):
                 with contextlib.suppress(Malformed):
-                    gathered.append(wire.from_bytes(topic, message) if topic.record else message)
+                    gathered.append(
+                        messages.from_bytes(topic, message) if topic.record else message
+                    )
 
-            kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic, lossless=True)
+            kind, qos = messages.message_type(topic.ros_type), subscriber_qos(topic, lossless=True)
             self.probe.create_subscription(kind, topic.name, gather, qos, raw=bool(topic.record))
         return self._heard[topic]
 
     def publisher(self, topic):
-        kind = wire.message_type(topic.ros_type)
+        kind = messages.message_type(topic.ros_type)
         return self.probe.create_publisher(kind, topic.name, publisher_qos(topic))
 
     def until(self, condition, seconds=PATIENCE):

@@ -18,7 +18,7 @@ from memory_fleet import MemoryFleet
 from memory_network import CURRENT
 
 from robust_selection.problem.entities import Action
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 
 DELIVERY_SECONDS = 3.0
 TAKEOVER_SECONDS = 4.0  # beyond the silence timeout, which makes 10 s by default

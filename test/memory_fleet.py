@@ -9,11 +9,11 @@ from memory_network import CURRENT, Host, Killed, Network, Sent, SolverThread
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.table import SumTable
-from robust_selection.protocol import topics
-from robust_selection.protocol.attacker import Attacker
-from robust_selection.protocol.coordinator import Task
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
-from robust_selection.solvers.attacks import AttackPlan
+from robust_selection.protocol.attacker.attacker import Attacker
+from robust_selection.protocol.coordinator.coordinator import Task
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
+from robust_selection.protocol.wire import topics
+from robust_selection.solvers.agent_attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings

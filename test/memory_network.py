@@ -15,6 +15,13 @@ from pathlib import Path
 from release import release_tree
 
 PACKET_BYTES = 1400  # what is left of a network packet for a message
+MOVED = {
+    "protocol.agent": "protocol.agent.agent",
+    "protocol.codec": "protocol.wire.codec",
+    "protocol.coordinator": "protocol.coordinator.coordinator",
+    "protocol.rules": "protocol.coordinator.task",
+    "protocol.topics": "protocol.wire.topics",
+}
 
 
 class Code:
@@ -28,6 +35,9 @@ class Code:
         self.by_leaf = {topic.leaf: topic for topic in found}
 
     def module(self, name):
+        """By its name in the releases."""
+        if self.package == "robust_selection":
+            name = MOVED.get(name, name)
         return importlib.import_module(f"{self.package}.{name}")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fleet_history import History
 from memory_network import released
 
-from robust_selection.protocol.rules import Timeouts
+from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings
 
 ROBOTS, BASES = ("r0", "r1", "r2"), ("north", "south")

@@ -13,7 +13,7 @@ from robust_selection.analysis.wording import worst_agent
 from robust_selection.problem.entities import Agent
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.site_rules import without_actions
-from robust_selection.protocol.world_records import World
+from robust_selection.protocol.wire.world_records import World
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.result import Result

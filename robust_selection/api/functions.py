@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from numpy.typing import ArrayLike
 
 from robust_selection.api.labels import options_of
-from robust_selection.api.limits import budget_of, even_limits, with_limit
 from robust_selection.api.objectives import Objectives
 from robust_selection.api.problem import read_problem
 from robust_selection.api.scenarios import open_scenario, solve_scenario, sweep_scenario
+from robust_selection.api.swept_limits import budget_of, even_limits, with_limit
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
 from robust_selection.problem.errors import InputError

@@ -15,7 +15,7 @@ from robust_selection.problem.models.targets import MAX_REDUNDANCY
 from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.problem.objectives.table import MaxTable, MinTable, SumTable
-from robust_selection.scenario.limits import MAX_MATRIX_CELLS
+from robust_selection.scenario.input_sizes import MAX_MATRIX_CELLS
 
 _TABLES = {"max": MaxTable, "sum": SumTable, "min": MinTable}
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robust_selection.api.limits import even_limits
+from robust_selection.api.swept_limits import even_limits
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.solvers.curve import Sweep, SweepPoint

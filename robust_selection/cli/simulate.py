@@ -19,10 +19,10 @@ from robust_selection.analysis.wording import counted
 from robust_selection.cli import selecting
 from robust_selection.cli.local_fleet import LocalFleet, private_domain, require_ros
 from robust_selection.cli.output import Output, ProgressLine
-from robust_selection.cli.watching import TimedWatch, Watch
+from robust_selection.cli.simulation_progress import TimedWatch, Watch
 from robust_selection.nodes.plan import simulation_commands
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol.world_records import World
+from robust_selection.protocol.wire.world_records import World
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.solvers.interrupts import on_signals

@@ -14,10 +14,10 @@ from robust_selection.cli.output import Output
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.text import listed, printable
-from robust_selection.protocol import topics
 from robust_selection.protocol.fleet_view import AgentView, FleetView, Snapshot
-from robust_selection.protocol.records import Selection
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Selection
 
 if TYPE_CHECKING:
     from robust_selection.nodes.observer import Observer

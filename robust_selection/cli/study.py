@@ -15,7 +15,7 @@ from robust_selection.analysis.study.trial import Plan, TrialRow
 from robust_selection.analysis.study.workers import available_cores, run_trials
 from robust_selection.analysis.wording import counted, number
 from robust_selection.api import open_scenario
-from robust_selection.cli.limits import default_limits, parse_limits
+from robust_selection.cli.limits_option import default_limits, parse_limits
 from robust_selection.cli.main import INTERRUPTED
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.problem.errors import InputError

@@ -7,7 +7,7 @@ from pathlib import Path
 from robust_selection.analysis.wording import amount, number
 from robust_selection.api.scenarios import sweep_scenario
 from robust_selection.cli import selecting
-from robust_selection.cli.limits import default_limits, parse_limits
+from robust_selection.cli.limits_option import default_limits, parse_limits
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed

@@ -10,27 +10,27 @@ from typing import Any
 
 from std_srvs.srv import SetBool
 
-from robust_selection.nodes.agent_objective import (
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.nodes.common.foreign_topic import Follower
+from robust_selection.nodes.common.inbox import is_running
+from robust_selection.nodes.common.latched_publisher import RecorderWait
+from robust_selection.nodes.common.process import run_nodes
+from robust_selection.nodes.live_map import MAP_TYPE, LiveMap, grid_from, read_live_map
+from robust_selection.nodes.robot.best_site import BestSite
+from robust_selection.nodes.robot.localisation import POSE_TYPES, read_datum, read_frames
+from robust_selection.nodes.robot.objective import (
     AgentSetup,
     setup_from_parameters,
     setup_from_scenario,
 )
-from robust_selection.nodes.base import FleetNode
-from robust_selection.nodes.best_site import BestSite
-from robust_selection.nodes.follower import Follower
-from robust_selection.nodes.inbox import is_running
-from robust_selection.nodes.live_map import MAP_TYPE, LiveMap, grid_from, read_live_map
-from robust_selection.nodes.localisation import POSE_TYPES, read_datum, read_frames
-from robust_selection.nodes.outlet import RecorderWait
-from robust_selection.nodes.process import run_nodes
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.base import Objective, as_objective
-from robust_selection.protocol import topics
-from robust_selection.protocol.agent import Responder
-from robust_selection.protocol.codec import Malformed
-from robust_selection.protocol.records import Status, new_instance
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.protocol.agent.agent import Responder
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.records import Status, new_instance
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
 _LONGEST_WAIT = 10.0

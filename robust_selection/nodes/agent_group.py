@@ -7,8 +7,8 @@ from rclpy.parameter import Parameter
 from rclpy.utilities import remove_ros_args
 
 from robust_selection.nodes.agent import AgentNode
+from robust_selection.nodes.common.process import run_nodes
 from robust_selection.nodes.plan import agent_node_name
-from robust_selection.nodes.process import run_nodes
 from robust_selection.problem.errors import InputError
 
 

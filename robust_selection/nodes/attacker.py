@@ -7,15 +7,15 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from robust_selection.nodes.base import FleetNode
-from robust_selection.nodes.process import run_nodes
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.nodes.common.process import run_nodes
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol import topics
-from robust_selection.protocol.attacker import Attacker
+from robust_selection.protocol.attacker.attacker import Attacker
 from robust_selection.protocol.health import Health, Level
-from robust_selection.protocol.records import Attack, new_instance
-from robust_selection.protocol.rules import Timeouts
-from robust_selection.solvers.attacks import STRATEGIES, TARGETS, AttackPlan, Summary
+from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Attack, new_instance
+from robust_selection.solvers.agent_attack import STRATEGIES, TARGETS, AttackPlan, Summary
 
 _TICK = 0.25
 

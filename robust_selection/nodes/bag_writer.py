@@ -16,7 +16,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from robust_selection.nodes.plan import check_new_bag
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol.topics import UNFINISHED
+from robust_selection.protocol.wire.topics import UNFINISHED
 
 # The last version with QoS profiles as text, which is the only form that Humble reads.
 _METADATA_VERSION = 8

@@ -10,18 +10,18 @@ from typing import Any
 
 from rclpy.parameter import Parameter
 
-from robust_selection.nodes import tuning
-from robust_selection.nodes.base import FleetNode
-from robust_selection.nodes.display import Display
-from robust_selection.nodes.live_scenario import LiveScenario
-from robust_selection.nodes.process import run_nodes
-from robust_selection.nodes.selection_services import SelectionServices
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.nodes.common.process import run_nodes
+from robust_selection.nodes.coordination import tuning
+from robust_selection.nodes.coordination.display import Display
+from robust_selection.nodes.coordination.live_scenario import LiveScenario
+from robust_selection.nodes.coordination.selection_services import SelectionServices
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol import topics
-from robust_selection.protocol.coordinator import Coordinator
-from robust_selection.protocol.fleet_run import FleetRun
-from robust_selection.protocol.records import Outcome, new_instance
-from robust_selection.protocol.task import Task
+from robust_selection.protocol.coordinator.coordinator import Coordinator
+from robust_selection.protocol.coordinator.fleet_run import FleetRun
+from robust_selection.protocol.coordinator.task import Task
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Outcome, new_instance
 from robust_selection.scenario.names import shown, suggestion
 
 _TICK = 0.1

@@ -9,10 +9,10 @@ import numpy as np
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
-from robust_selection.protocol.codec import Malformed
+from robust_selection.protocol.wire.codec import Malformed
 
 if TYPE_CHECKING:
-    from robust_selection.nodes.parameters import Parameters
+    from robust_selection.nodes.common.parameters import Parameters
     from robust_selection.scenario.model import Scenario
 
 MAP_TYPE = "nav_msgs/msg/OccupancyGrid"

@@ -7,9 +7,9 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from robust_selection.nodes.base import FleetNode
+from robust_selection.nodes.common.base import FleetNode
 from robust_selection.problem.errors import SelectionFailed
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 
 
 class Observer(FleetNode):

@@ -9,13 +9,13 @@ from typing import Any
 
 from rclpy.utilities import get_rmw_implementation_identifier
 
-from robust_selection.nodes.base import FleetNode
-from robust_selection.nodes.inbox import arrivals, is_running, unserved_subscription
-from robust_selection.nodes.process import run_nodes
-from robust_selection.nodes.qos import subscriber_qos
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.nodes.common.inbox import arrivals, is_running, unserved_subscription
+from robust_selection.nodes.common.process import run_nodes
+from robust_selection.nodes.common.qos import subscriber_qos
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol import topics
 from robust_selection.protocol.health import Health, Level
+from robust_selection.protocol.wire import topics
 
 _POLL_PERIOD = 0.025
 _FLUSH_PERIOD = 0.5

@@ -14,17 +14,17 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import Header
 from std_srvs.srv import SetBool, Trigger
 
-from robust_selection.nodes.base import FleetNode
-from robust_selection.nodes.outlet import Outlet
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.nodes.common.latched_publisher import Outlet
+from robust_selection.nodes.common.process import run_nodes
 from robust_selection.nodes.plan import POSE_TOPIC, agent_node_name
-from robust_selection.nodes.process import run_nodes
-from robust_selection.nodes.world_markers import WorldMarkers
-from robust_selection.nodes.world_state import WorldState
+from robust_selection.nodes.simulation.world_markers import WorldMarkers
+from robust_selection.nodes.simulation.world_state import WorldState
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
-from robust_selection.protocol import topics
 from robust_selection.protocol.health import Health, Level
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
+from robust_selection.protocol.wire import topics
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.motion import Event
 

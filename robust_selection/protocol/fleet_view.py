@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from robust_selection.protocol.agent.held_set import Holder
 from robust_selection.protocol.health import Health, Level, coordinator_health, why_ignored
-from robust_selection.protocol.holding import Holder
 from robust_selection.protocol.peers import Peers
-from robust_selection.protocol.records import Heartbeat, Page, Selection, Status
-from robust_selection.protocol.rules import Timeouts
+from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire.records import Heartbeat, Page, Selection, Status
 
 
 @dataclass(frozen=True)

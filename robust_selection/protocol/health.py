@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from robust_selection.problem.text import listed
-from robust_selection.protocol.records import Selection, Status
-from robust_selection.protocol.roster import Census
+from robust_selection.protocol.coordinator.roster import Census
+from robust_selection.protocol.wire.records import Selection, Status
 
 # Listed among the problems, since it may be there by mistake, but no cause for a warning.
 ANOTHER_COORDINATOR = "another coordinator is running"

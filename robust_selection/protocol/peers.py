@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from robust_selection.protocol.records import Heartbeat, Status
+from robust_selection.protocol.wire.records import Heartbeat, Status
 
 Beat = TypeVar("Beat", Heartbeat, Status)
 _MOST_PEERS = 10_000

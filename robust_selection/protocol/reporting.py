@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from robust_selection.protocol.codec import Malformed
-from robust_selection.protocol.evaluation import Job, RunContext
-from robust_selection.protocol.records import Order, Value
-from robust_selection.protocol.topics import Send
+from robust_selection.protocol.agent.evaluation import Job, RunContext
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.records import Order, Value
+from robust_selection.protocol.wire.topics import Send
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 
 LOSSES_PER_ORDER = 32  # an order and its answer then fit one network packet each

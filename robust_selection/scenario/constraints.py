@@ -18,7 +18,7 @@ from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.spacing import Spacing
 from robust_selection.scenario.coordinates import NoPosition
 from robust_selection.scenario.files.documents import Document, Keys
-from robust_selection.scenario.limits import MAX_BUDGET_MEMBERS
+from robust_selection.scenario.input_sizes import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, require, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference
 from robust_selection.scenario.rosters import Entry

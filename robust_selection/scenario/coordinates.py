@@ -11,7 +11,7 @@ from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import EQUATORIAL_RADIUS, MAX_METRES_FROM_DATUM, Datum
 from robust_selection.problem.text import listed
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.lists import Listing
 from robust_selection.scenario.files.numerals import in_ascii, refuse_total
 from robust_selection.scenario.names import shown
@@ -140,9 +140,9 @@ def _x_and_y(values: Mapping[str, Any], where: str) -> tuple[float, float]:
     if x is None or y is None:
         lack = "y but no x" if x is None else "x but no y"
         raise InputError(f"{_label(values, where)} has {lack}")
-    if max(abs(x), abs(y)) > limits.MAX_COORDINATE:
+    if max(abs(x), abs(y)) > input_sizes.MAX_COORDINATE:
         raise InputError(
-            f"{_label(values, where)} has a coordinate beyond {limits.MAX_COORDINATE:g} m"
+            f"{_label(values, where)} has a coordinate beyond {input_sizes.MAX_COORDINATE:g} m"
         )
     return float(x), float(y)
 

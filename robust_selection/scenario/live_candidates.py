@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario import limits, rosters
+from robust_selection.scenario import input_sizes, rosters
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.types import check_objective, names_in_file
 from robust_selection.scenario.placement import Terrain
@@ -22,12 +22,14 @@ def entries_at(
     objectives: Iterable[ObjectiveSpec],
 ) -> list[Entry]:
     """In the order of the points, with each place once."""
-    if not 0 < len(points) <= limits.MAX_ACTIONS:
-        raise InputError(f"{WHERE}: there are {len(points):,}, not 1 to {limits.MAX_ACTIONS:,}")
+    if not 0 < len(points) <= input_sizes.MAX_ACTIONS:
+        raise InputError(
+            f"{WHERE}: there are {len(points):,}, not 1 to {input_sizes.MAX_ACTIONS:,}"
+        )
     places, taken = _Places(known), {entry.name for entry in known}
     entries: dict[str, Entry] = {}
     for number, (x, y) in enumerate(points, 1):
-        if not (abs(x) <= limits.MAX_COORDINATE and abs(y) <= limits.MAX_COORDINATE):
+        if not (abs(x) <= input_sizes.MAX_COORDINATE and abs(y) <= input_sizes.MAX_COORDINATE):
             raise InputError(f"{WHERE}: number {number} has no finite position")
         if not (here := places.at(x, y)):
             here = [rosters.at_place(float(x), float(y), WHERE)]

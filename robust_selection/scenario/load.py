@@ -12,7 +12,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.text import printable
-from robust_selection.scenario import limits, rosters
+from robust_selection.scenario import input_sizes, rosters
 from robust_selection.scenario.assignments import Assignments
 from robust_selection.scenario.coordinates import NoPosition, Places, settle
 from robust_selection.scenario.files.documents import Document, read_yaml
@@ -25,7 +25,7 @@ from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.review import fleet_sense
 from robust_selection.scenario.objectives.targets import read_targets
 from robust_selection.scenario.objectives.types import check_objective, is_users_own, names_in_file
-from robust_selection.scenario.objectives.watch import has_fixed_region
+from robust_selection.scenario.objectives.wanted_targets import has_fixed_region
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role, Wanted
 from robust_selection.scenario.rules import read_rules
@@ -122,10 +122,10 @@ class _Loader:
         document, objectives = self._document, self._objectives
         actions = rosters.zoned(self._entries(ACTIONS), self._terrain)
         agents = self._entries(AGENTS)
-        if len(actions) * len(agents) > limits.MAX_MATRIX_CELLS:
+        if len(actions) * len(agents) > input_sizes.MAX_MATRIX_CELLS:
             raise InputError(
                 f"{document.where('agents')}: {len(agents):,} agents times {len(actions):,} "
-                f"actions is over the limit of {limits.MAX_MATRIX_CELLS:,}"
+                f"actions is over the limit of {input_sizes.MAX_MATRIX_CELLS:,}"
             )
         names, sites = [agent.name for agent in agents], [action.name for action in actions]
         rules = self._rules.checked(actions, names, self._keepout, document)

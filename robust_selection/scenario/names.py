@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.limits import MAX_NAME_LENGTH
+from robust_selection.scenario.input_sizes import MAX_NAME_LENGTH
 
 _PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")

@@ -8,7 +8,7 @@ from typing import Any
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.coordinates import POSITION_KEYS, Places, read_places
 from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.files.lists import Listing, Record, read_list
@@ -30,8 +30,8 @@ class Role:
     stream: int
 
 
-ACTIONS = Role("actions", "site", limits.MAX_ACTIONS, 0)
-AGENTS = Role("agents", "robot", limits.MAX_AGENTS, 1)
+ACTIONS = Role("actions", "site", input_sizes.MAX_ACTIONS, 0)
+AGENTS = Role("agents", "robot", input_sizes.MAX_AGENTS, 1)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.documents import SWITCHES, Document
-from robust_selection.scenario.limits import MAX_ACTIONS, MAX_AGENTS
+from robust_selection.scenario.input_sizes import MAX_ACTIONS, MAX_AGENTS
 from robust_selection.scenario.names import closest, shown, suggestion, unknown_key
 
 SCHEMA_FILE = Path(__file__).with_name("scenario.schema.json")

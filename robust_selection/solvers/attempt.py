@@ -13,8 +13,7 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import SelectionFailed, Stopped
 from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
-from robust_selection.solvers.criterion import Criterion
-from robust_selection.solvers.ending.last_rounds import (
+from robust_selection.solvers.confirmation.last_rounds import (
     Dependence,
     confirmed,
     from_replies,
@@ -22,10 +21,11 @@ from robust_selection.solvers.ending.last_rounds import (
     most_depended_on,
     unless_lucky,
 )
-from robust_selection.solvers.ending.margin import keep_previous
-from robust_selection.solvers.oracle.limits import Limits
+from robust_selection.solvers.confirmation.margin import keep_previous
+from robust_selection.solvers.criterion import Criterion
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
 from robust_selection.solvers.oracle.shared_models import ModelsDropped
+from robust_selection.solvers.oracle.spending import Limits
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import AgentsLost, as_set

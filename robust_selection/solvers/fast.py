@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.ending.notes import named
+from robust_selection.solvers.confirmation.notes import named
 from robust_selection.solvers.oracle.cache import column_blocks
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.state import SearchState

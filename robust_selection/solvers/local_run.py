@@ -8,14 +8,14 @@ from dataclasses import replace
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.site_rules import without_actions
-from robust_selection.solvers.attacks import AttackPlan, Replanned, Summary, removal_report
+from robust_selection.solvers.agent_attack import AttackPlan, Replanned, Summary, removal_report
 from robust_selection.solvers.interrupts import on_signals
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.site_attack import strike_report
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.strike import strike_report
 
 
 @contextmanager

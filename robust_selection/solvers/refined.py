@@ -18,10 +18,10 @@ from robust_selection.solvers.bounds.branching import Branching
 from robust_selection.solvers.bounds.covering import bound_by_covering, max_type_by_model
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.bounds.linear import bound_by_model
+from robust_selection.solvers.confirmation.margin import worth_replacing
 from robust_selection.solvers.criterion import TIE
-from robust_selection.solvers.ending.margin import worth_replacing
 from robust_selection.solvers.fast import bisection
-from robust_selection.solvers.search.leftover import serve_next_worst
+from robust_selection.solvers.search.leximin import serve_next_worst
 from robust_selection.solvers.search.on_model import (
     guessed_model,
     is_compiled,

@@ -9,10 +9,10 @@ from dataclasses import replace
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError
 from robust_selection.solvers.attempt import Attempts, Ending, Solver, fingerprint
-from robust_selection.solvers.ending.notes import explain
-from robust_selection.solvers.ending.suspects import find_suspects
+from robust_selection.solvers.confirmation.notes import explain
+from robust_selection.solvers.confirmation.suspects import find_suspects
 from robust_selection.solvers.fast import fast
-from robust_selection.solvers.oracle.limits import Limits
+from robust_selection.solvers.oracle.spending import Limits
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Critical, Progress, Result

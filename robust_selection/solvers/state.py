@@ -9,8 +9,8 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.criterion import TIE, Criterion
 from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks, take_columns
-from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.oracle.oracle import Oracle
+from robust_selection.solvers.oracle.spending import Limits
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 

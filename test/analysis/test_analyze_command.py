@@ -21,8 +21,8 @@ from memory_network import released
 import robust_selection
 from robust_selection.cli.main import main
 from robust_selection.problem.models import MinModel
-from robust_selection.protocol import topics
-from robust_selection.protocol.records import Selection
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Selection
 from robust_selection.solvers.settings import Settings
 
 

@@ -16,7 +16,7 @@ from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.cli.main import main
 from robust_selection.problem.models import MinModel
-from robust_selection.protocol.records import Heartbeat, Selection
+from robust_selection.protocol.wire.records import Heartbeat, Selection
 from robust_selection.solvers.settings import Settings
 
 # `simulate --duration 10.5`, split every 5 s, with its last file as a kill leaves it.

@@ -10,7 +10,7 @@ from scenario_files import scenario_with
 
 from robust_selection.analysis.hindsight import Hindsight
 from robust_selection.analysis.timeline import Incident, Moment, Timeline
-from robust_selection.protocol.world_records import World, WorldEvent
+from robust_selection.protocol.wire.world_records import World, WorldEvent
 
 SITES = {f"s{n}": (n * 7 % 20, n * 11 % 17) for n in range(7)}
 ROBOTS = ("a", "b", "c")

@@ -20,15 +20,15 @@ from memory_fleet import Sent
 
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.problem.matroids import IndependenceTest, Partition
-from robust_selection.protocol import topics
-from robust_selection.protocol.packets import (
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.packets import (
     PIECE_VALUES,
     SMALL_PIECE_VALUES,
     QueryPacket,
     ReplyPacket,
 )
-from robust_selection.protocol.records import Attack, Outcome, Run, Selection
-from robust_selection.solvers.attacks import AttackPlan
+from robust_selection.protocol.wire.records import Attack, Outcome, Run, Selection
+from robust_selection.solvers.agent_attack import AttackPlan
 from robust_selection.solvers.run import ALGORITHMS
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 

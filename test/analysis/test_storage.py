@@ -23,7 +23,7 @@ from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 
 mcap_writer, zstandard = pytest.importorskip("mcap.writer"), pytest.importorskip("zstandard")
 

@@ -6,7 +6,7 @@ import pytest
 from memory_fleet import MemoryFleet, random_table
 
 from robust_selection.analysis.bags.uptake import Uptake
-from robust_selection.protocol.records import Heartbeat, Selection, Status
+from robust_selection.protocol.wire.records import Heartbeat, Selection, Status
 
 
 @pytest.mark.parametrize("order", [1, -1])

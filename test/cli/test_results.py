@@ -10,7 +10,7 @@ from scenario_files import refusal, scenario_with, write_scenario
 
 import robust_selection
 from robust_selection.cli import solve
-from robust_selection.cli.limits import default_limits, parse_limits
+from robust_selection.cli.limits_option import default_limits, parse_limits
 from robust_selection.cli.main import main
 
 FROZEN = Path(__file__).parents[1] / "fixtures/result_v1"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from robust_selection.nodes.agent_objective import setup_from_parameters
+from robust_selection.nodes.robot.objective import setup_from_parameters
 from robust_selection.problem.entities import Action, Agent
 
 

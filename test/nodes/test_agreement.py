@@ -10,9 +10,10 @@ import pytest
 from dds_fleet import dds_fleets
 from release import release_environment
 
-from robust_selection.nodes import plan, wire
-from robust_selection.nodes.qos import subscriber_qos
-from robust_selection.protocol import topics
+from robust_selection.nodes import plan
+from robust_selection.nodes.common import messages
+from robust_selection.nodes.common.qos import subscriber_qos
+from robust_selection.protocol.wire import topics
 
 NAMES = ("r1", "r2", "r3")
 AN_HOUR_BEHIND = """
@@ -102,11 +103,11 @@ def test_a_leader_that_was_paused_stands_by_and_leaves_nothing_latched(fleet):
     assert all(fleet.call(topics.SELECT_SERVICE).success for _ in range(4))
 
     latched, topic = [], topics.SELECTION
-    kind, qos = wire.message_type(topic.ros_type), subscriber_qos(topic)
+    kind, qos = messages.message_type(topic.ros_type), subscriber_qos(topic)
     fleet.probe.create_subscription(kind, topic.name, latched.append, qos, raw=True)
     fleet.until(lambda: latched)
     agreed(fleet, leader.name)
-    records = [wire.from_bytes(topic, each) for each in latched]
+    records = [messages.from_bytes(topic, each) for each in latched]
     assert {(each.run.partition("-")[0], each.selected) for each in records} == {
         (leader.instance, first.selected)
     }

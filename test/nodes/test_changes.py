@@ -16,8 +16,8 @@ from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import NavSatFix
 
-from robust_selection.nodes.qos import subscriber_qos
-from robust_selection.protocol import topics
+from robust_selection.nodes.common.qos import subscriber_qos
+from robust_selection.protocol.wire import topics
 
 DEEP_LATCHED = subscriber_qos(topics.POSES)
 

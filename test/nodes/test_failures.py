@@ -9,7 +9,7 @@ pytest.importorskip("rclpy")
 
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 
 EVERYONE = ("r1", "r2", "r3")
 

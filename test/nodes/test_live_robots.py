@@ -9,7 +9,7 @@ from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped, PoseWithCovar
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 
 EVERYONE = ("r1", "r2", "r3")
 

@@ -16,7 +16,7 @@ from release import release_tree
 from std_msgs.msg import Float32
 from std_srvs.srv import SetBool
 
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -15,7 +15,7 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rosgraph_msgs.msg import Clock
 
 from robust_selection.nodes import plan
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 from robust_selection.scenario.shipped import shipped_file
 
 EVERYONE = ("r1", "r2", "r3")
@@ -104,12 +104,12 @@ def test_an_agent_imports_only_what_its_objective_needs_and_never_numba():
         "import sys\n"
         "import robust_selection.nodes.agent\n"
         "from robust_selection import Action, Agent\n"
-        "from robust_selection.nodes.agent_objective import setup_from_parameters\n"
+        "from robust_selection.nodes.robot.objective import setup_from_parameters\n"
         "setup = setup_from_parameters('r1', '{type: proximity, range: 5}', {})\n"
         "setup.build(Agent('r1', 0, 0), [Action('dock', 1, 1)]).models()[0].to_bytes()\n"
         "heavy = 'scipy', 'jsonschema', 'matplotlib', 'PIL', 'numba', 'openpyxl'\n"
         "print([name for name in heavy if name in sys.modules])\n"
-        "from robust_selection.nodes.agent_objective import setup_from_scenario\n"
+        "from robust_selection.nodes.robot.objective import setup_from_scenario\n"
         "from robust_selection.scenario.load import load_scenario\n"
         f"scenario = load_scenario({str(shipped_file('warehouse.yaml'))!r})\n"
         "setup = setup_from_scenario(scenario.agents[0].name, str(scenario.path))\n"

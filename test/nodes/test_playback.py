@@ -11,9 +11,9 @@ from robust_selection import InputError
 from robust_selection.analysis.bags.playback import played_topics
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
-from robust_selection.nodes import wire
-from robust_selection.nodes.qos import publisher_qos
-from robust_selection.protocol import topics
+from robust_selection.nodes.common import messages
+from robust_selection.nodes.common.qos import publisher_qos
+from robust_selection.protocol.wire import topics
 
 BAG = Path(__file__).parents[1] / "fixtures/bag_v1"
 
@@ -24,7 +24,7 @@ def test_an_attacker_measures_a_played_selection(fleet):
     played = read_bag(BAG, Scan(lambda channel: channel.topic in renamed))
     message = next(each for each in played if each.channel.topic.endswith("/selection"))
     fleet.start("attacker", enforce=False, strategy="worst")
-    kind, qos = wire.message_type(message.channel.ros_type), publisher_qos(topics.SELECTION)
+    kind, qos = messages.message_type(message.channel.ros_type), publisher_qos(topics.SELECTION)
     publisher = fleet.probe.create_publisher(kind, renamed[message.channel.topic], qos)
     publisher.publish(bytes(message.data))
 

@@ -21,7 +21,7 @@ from robust_selection.analysis.bags.storage.decoding import read_text
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.cli.local_fleet import LocalFleet, private_domain
 from robust_selection.nodes.plan import NodeCommand
-from robust_selection.protocol.topics import RECORDED_TOPICS
+from robust_selection.protocol.wire.topics import RECORDED_TOPICS
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.shipped import shipped_file
 

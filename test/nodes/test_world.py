@@ -16,7 +16,7 @@ from policy_graph import mismatches
 from simulate_command import nodes_of, simulating
 
 from robust_selection.cli.main import main
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 from robust_selection.scenario.load import load_scenario
 
 SAMPLE = Path(__file__).parents[1] / "fixtures" / "scenario_v1_moving" / "scenario.yaml"

@@ -6,7 +6,7 @@ from fleet_history import History
 from memory_network import released
 from random_histories import BASES, ROBOTS, random_history, without_bounds
 
-from robust_selection.protocol.rules import Timeouts
+from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings
 
 # Each robot has a site of its own, and two sites serve all. So part of the fleet chooses otherwise.

@@ -9,11 +9,11 @@ from memory_network import released
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import MinModel
 from robust_selection.problem.site_rules import Rules
-from robust_selection.protocol import topics
-from robust_selection.protocol.codec import encode
-from robust_selection.protocol.packets import ReplyPacket
-from robust_selection.protocol.records import Attack, Order, Run, Selection, Value
-from robust_selection.solvers.attacks import AttackPlan, Summary, removal_report
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.codec import encode
+from robust_selection.protocol.wire.packets import ReplyPacket
+from robust_selection.protocol.wire.records import Attack, Order, Run, Selection, Value
+from robust_selection.solvers.agent_attack import AttackPlan, Summary, removal_report
 from robust_selection.solvers.settings import Settings
 
 VALUES = {"b": 2.0, "a": 2.0, "c": 5.0, "d": 1.0}

@@ -7,9 +7,9 @@ from memory_fleet import MemoryFleet, random_table
 from memory_network import PACKET_BYTES, released
 
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol import codec
 from robust_selection.protocol.health import Level
-from robust_selection.protocol.records import Page, Run, Selection, Status
+from robust_selection.protocol.wire import codec
+from robust_selection.protocol.wire.records import Page, Run, Selection, Status
 from robust_selection.solvers.settings import Settings
 
 

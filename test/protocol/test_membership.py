@@ -7,9 +7,9 @@ from memory_fleet import MemoryFleet, random_table
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.table import MaxTable
-from robust_selection.protocol.codec import Malformed, OtherVersion
-from robust_selection.protocol.packets import QueryPacket, ReplyPacket
-from robust_selection.protocol.records import Outcome, Run, Selection
+from robust_selection.protocol.wire.codec import Malformed, OtherVersion
+from robust_selection.protocol.wire.packets import QueryPacket, ReplyPacket
+from robust_selection.protocol.wire.records import Outcome, Run, Selection
 
 
 @pytest.fixture

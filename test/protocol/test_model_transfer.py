@@ -10,16 +10,17 @@ from memory_network import released
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import MAX_BYTES, MinModel, SumModel
 from robust_selection.problem.objectives.base import as_objective
-from robust_selection.protocol import model_transfer, topics
-from robust_selection.protocol.model_pieces import MODEL_ROUND, OFFER_PART, PIECES_PART, Upload
-from robust_selection.protocol.packets import (
+from robust_selection.protocol.coordinator import model_transfer
+from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.model_pieces import MODEL_ROUND, OFFER_PART, PIECES_PART, Upload
+from robust_selection.protocol.wire.packets import (
     PART_CODES,
     SMALL_PIECE_VALUES,
     QueryPacket,
     ReplyPacket,
     cut_into_parts,
 )
-from robust_selection.protocol.rules import Timeouts
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.team import Query
 

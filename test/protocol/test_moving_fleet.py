@@ -9,12 +9,12 @@ from scenario_files import write_scenario
 from scenario_fleet import scenario_fleet
 
 from robust_selection.nodes import plan
-from robust_selection.nodes.world_state import WorldState
-from robust_selection.protocol import topics
-from robust_selection.protocol.records import Attack, Order
-from robust_selection.protocol.world_records import World
+from robust_selection.nodes.simulation.world_state import WorldState
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Attack, Order
+from robust_selection.protocol.wire.world_records import World
 from robust_selection.scenario.load import load_scenario
-from robust_selection.solvers.attacks import AttackPlan
+from robust_selection.solvers.agent_attack import AttackPlan
 
 AGENTS = "[{name: tug, x: 1, y: 1, route: [[5, 1]], speed: 2}, {name: lift, x: 8, y: -1}]"
 

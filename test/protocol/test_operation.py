@@ -11,11 +11,11 @@ from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.table import MaxTable, MinTable
 from robust_selection.problem.site_rules import Rules
-from robust_selection.protocol import topics
+from robust_selection.protocol.coordinator.watchdog import NO_REPLIES
 from robust_selection.protocol.fleet_view import FleetView
 from robust_selection.protocol.health import Level
-from robust_selection.protocol.records import Run, Selection
-from robust_selection.protocol.watchdog import NO_REPLIES
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Run, Selection
 from robust_selection.solvers.settings import Settings
 
 

@@ -8,9 +8,9 @@ import pytest
 from memory_fleet import MemoryFleet, random_table
 
 from robust_selection.problem.matroids import IndependenceTest
-from robust_selection.protocol.packets import PIECE_VALUES, QueryPacket, ReplyPacket
-from robust_selection.protocol.records import Run, Selection
-from robust_selection.protocol.rules import Timeouts
+from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire.packets import PIECE_VALUES, QueryPacket, ReplyPacket
+from robust_selection.protocol.wire.records import Run, Selection
 from robust_selection.solvers.run import ALGORITHMS
 from robust_selection.solvers.settings import Settings
 

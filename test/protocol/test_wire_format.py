@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 from memory_fleet import MemoryFleet, random_table
 
-from robust_selection.protocol import codec, topics
-from robust_selection.protocol.codec import Malformed, OtherVersion
-from robust_selection.protocol.packets import (
+from robust_selection.protocol.wire import codec, topics
+from robust_selection.protocol.wire.codec import Malformed, OtherVersion
+from robust_selection.protocol.wire.packets import (
     PART_CODES,
     PART_VALUES,
     QueryPacket,
     ReplyPacket,
     cut_into_parts,
 )
-from robust_selection.protocol.pages import PageCollector, paginate
-from robust_selection.protocol.records import Heartbeat, Run
-from robust_selection.solvers.attacks import AttackPlan
+from robust_selection.protocol.wire.pages import PageCollector, paginate
+from robust_selection.protocol.wire.records import Heartbeat, Run
+from robust_selection.solvers.agent_attack import AttackPlan
 from robust_selection.solvers.team import Query
 
 

@@ -7,7 +7,7 @@ import pytest
 from scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
 
 from robust_selection import solve
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 
 WIDE = "distance (m),near,far\ntug,2,90\nscout,3,80\n"
 LONG = "robot,site,distance\ntug,near,2\ntug,far,90\nscout,near,3\nscout,far,80\n"
@@ -98,7 +98,7 @@ def test_tables_that_are_refused(tmp_path, content, options, keys, words):
 
 
 def test_the_limit_of_a_long_table(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_PAIRS", 3)
+    monkeypatch.setattr(input_sizes, "MAX_PAIRS", 3)
     assert "t.csv:5: more rows than the limit of 3" in refusal(table, tmp_path, LONG)
     unread = LONG + ",,junk\n" * 100
     assert "t.csv: more rows than the limit of 3" in refusal(table, tmp_path, unread)

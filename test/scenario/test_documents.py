@@ -3,7 +3,7 @@ import os
 import pytest
 from scenario_files import refusal
 
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files import documents
 from robust_selection.scenario.files.documents import parse_yaml, read_yaml
 
@@ -96,7 +96,7 @@ def test_refusals(monkeypatch, parser, text, words):
 def test_what_is_not_a_readable_file(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with (tmp_path / "huge.yaml").open("wb") as file:
-        file.truncate(limits.MAX_YAML_BYTES + 1)
+        file.truncate(input_sizes.MAX_YAML_BYTES + 1)
     assert "a pipe" in refusal(read_yaml, tmp_path / "pipe")
     assert "a folder" in refusal(read_yaml, tmp_path)
     assert "limit of 16 MiB" in refusal(read_yaml, tmp_path / "huge.yaml")

@@ -7,7 +7,7 @@ import pytest
 from scenario_files import refusal, scenario_with, single_values
 
 from robust_selection.problem.entities import Action
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 
 SITES = [["name", "x", "y"], ["Café", 1.234, -2], [7, 1200, 0.25]]
 ACTIONS = (Action("Café", 1.234, -2), Action("7", 1200, 0.25))
@@ -87,7 +87,7 @@ def test_a_wrong_size_in_a_sheet_loses_no_rows(tmp_path):
     ],
 )
 def test_workbooks_that_are_refused(tmp_path, monkeypatch, part, change, words):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 1000)
+    monkeypatch.setattr(input_sizes, "MAX_WORKBOOK_CELLS", 1000)
     book = repacked(workbook(a=SITES), part, change)
     assert words in refusal(actions_from, tmp_path, "s.xlsx", book)
 

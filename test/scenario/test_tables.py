@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 from scenario_files import refusal
 
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.lists import read_list
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.files.tables import read_table
@@ -250,8 +250,8 @@ def test_random_tables_come_back_exactly(saved):
 
 
 def test_limits(saved, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_LIST_ROWS", 2)
-    monkeypatch.setattr(limits, "MAX_MATRIX_CELLS", 4)
+    monkeypatch.setattr(input_sizes, "MAX_LIST_ROWS", 2)
+    monkeypatch.setattr(input_sizes, "MAX_MATRIX_CELLS", 4)
     assert ":4: more rows than the limit of 2" in refusal(listed, saved(written(LIST)))
     assert ":4: more rows than the limit of 2" in refusal(read_matrix, saved(written(TABLE)))
-    assert "the line is longer" in refusal(listed, saved("a" * (limits.MAX_LINE_LENGTH + 1)))
+    assert "the line is longer" in refusal(listed, saved("a" * (input_sizes.MAX_LINE_LENGTH + 1)))

@@ -10,7 +10,7 @@ from problem_families import Problem, additive, max_problem, proximity, small_pr
 
 from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
 from robust_selection.problem.matroids import Cardinality, Partition
-from robust_selection.solvers.oracle import cache, limits
+from robust_selection.solvers.oracle import cache, spending
 from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 from robust_selection.solvers.stopping import Stopper
@@ -239,7 +239,7 @@ def test_a_result_holds_only_plain_finite_numbers(seed):
 
 
 def test_progress_is_bounded_and_ends_at_the_result(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_PROGRESS", 8)
+    monkeypatch.setattr(spending, "MAX_PROGRESS", 8)
     result = mixed(actions=30).solve()
     rounds, _, values, bounds = zip(*(astuple(p)[:4] for p in result.progress), strict=True)
     assert result.rounds > 16 >= 2 * len(rounds) >= 8

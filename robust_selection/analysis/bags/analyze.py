@@ -43,10 +43,10 @@ def analyze_bag(
     Raises `InputError` for what is not a bag or holds no run.
     """
     require_bag_libraries()
-    from robust_selection.analysis.bags.chronicle import timeline_of
+    from robust_selection.analysis.bags.bag_timeline import timeline_of
+    from robust_selection.analysis.bags.message_index import spooled
     from robust_selection.analysis.bags.recorded_models import ModelReader
     from robust_selection.analysis.bags.run_analysis import analyze_run
-    from robust_selection.analysis.bags.spool import spooled
 
     bag = Path(path)
     with spooled(bag) as spool:

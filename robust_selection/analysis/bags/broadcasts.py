@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from robust_selection.analysis.timeline import Moment
-from robust_selection.protocol.records import Run, Selection
+from robust_selection.protocol.wire.records import Run, Selection
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import sqlite3
 from collections.abc import Iterator
 from typing import TypeVar
 
-from robust_selection.protocol.records import Heartbeat, Run, Selection, Status
-from robust_selection.protocol.world_records import World
+from robust_selection.protocol.wire.records import Heartbeat, Run, Selection, Status
+from robust_selection.protocol.wire.world_records import World
 
 Entry = Heartbeat | Status | Run | Selection | World
 _OfRun = TypeVar("_OfRun", Run, Selection)

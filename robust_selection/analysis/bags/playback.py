@@ -7,7 +7,7 @@ from robust_selection.analysis.bags.analyze import require_bag_libraries
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
-from robust_selection.protocol import topics
+from robust_selection.protocol.wire import topics
 
 # Orders stay in the bag: played, they could remove a live robot.
 _PLAYED = (topics.SELECTION, topics.POSES, topics.MAP, topics.MARKERS)

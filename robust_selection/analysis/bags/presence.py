@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 
 from robust_selection.analysis.bags.broadcasts import Broadcast
 from robust_selection.analysis.timeline import Incident
-from robust_selection.protocol.records import Heartbeat, Status, split_run
-from robust_selection.protocol.rules import HEARTBEAT_PERIOD, Timeouts
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
+from robust_selection.protocol.wire.records import Heartbeat, Status, split_run
 
 SHUT_DOWN = "it shut down"
 _UNDOES = {"lose": "restore", "restore": "lose", "fail": "mend", "mend": "fail"}

@@ -4,13 +4,13 @@ import contextlib
 from dataclasses import dataclass, field
 
 from robust_selection.analysis.bags.findings import ReplayCheck
-from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
+from robust_selection.analysis.bags.message_index import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
-from robust_selection.protocol.model_pieces import PIECES_PART, Download
-from robust_selection.protocol.packets import BadReply, QueryPacket
-from robust_selection.protocol.records import Run
+from robust_selection.protocol.wire.model_pieces import PIECES_PART, Download
+from robust_selection.protocol.wire.packets import BadReply, QueryPacket
+from robust_selection.protocol.wire.records import Run
 
 
 @dataclass

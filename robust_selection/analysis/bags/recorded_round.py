@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robust_selection.analysis.bags.spool import Received
+from robust_selection.analysis.bags.message_index import Received
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.problem.text import listed
-from robust_selection.protocol.codec import Malformed
-from robust_selection.protocol.packets import BadReply, Part, QueryPacket, ReplyPacket
-from robust_selection.protocol.records import Run
-from robust_selection.protocol.round import Replies, join_parts
+from robust_selection.protocol.coordinator.round import Replies, join_parts
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.packets import BadReply, Part, QueryPacket, ReplyPacket
+from robust_selection.protocol.wire.records import Run
 from robust_selection.solvers.team import Answer, Query
 
 

@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
 
-from robust_selection.analysis.bags.spool import Received
-from robust_selection.protocol.codec import Malformed
-from robust_selection.protocol.packets import QueryPacket
-from robust_selection.protocol.records import Run
+from robust_selection.analysis.bags.message_index import Received
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.packets import QueryPacket
+from robust_selection.protocol.wire.records import Run
 
 Test = Callable[[Sequence[int]], bool]
 _RELEASED_FAST = (1, "fast")

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_selection.analysis.bags.findings import ReplayCheck, Verification
+from robust_selection.analysis.bags.message_index import RunRecords
 from robust_selection.analysis.bags.recorded_models import RunModels
 from robust_selection.analysis.bags.recorded_test import Test
-from robust_selection.analysis.bags.spool import RunRecords
 from robust_selection.analysis.bags.transcript import Transcript
 from robust_selection.analysis.bags.verification import stored_constraint
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
 from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
-from robust_selection.protocol.fleet_run import ABSENT, library_versions
-from robust_selection.protocol.records import Run, Selection
+from robust_selection.protocol.coordinator.fleet_run import ABSENT, library_versions
+from robust_selection.protocol.wire.records import Run, Selection
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings

@@ -3,18 +3,18 @@
 import dataclasses
 
 from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis, Verification
+from robust_selection.analysis.bags.message_index import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.recorded_models import ModelReader
 from robust_selection.analysis.bags.recorded_test import recorded_test
 from robust_selection.analysis.bags.replay import Replay, replay, without_replay
 from robust_selection.analysis.bags.service import Service
-from robust_selection.analysis.bags.spool import RunKey, RunRecords, Spool
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
 from robust_selection.analysis.bags.verification import TOLD
 from robust_selection.analysis.scene import Scene
 from robust_selection.problem.entities import Action, Agent
-from robust_selection.protocol import topics
-from robust_selection.protocol.records import Run
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.records import Run
 from robust_selection.solvers.result import Progress, Result
 
 _UNANNOUNCED = "the recording began late: it has this run's end, but not its start and round 1"

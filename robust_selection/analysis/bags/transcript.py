@@ -4,14 +4,14 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 
 from robust_selection.analysis.bags.findings import ReplayCheck
+from robust_selection.analysis.bags.message_index import Received, RunRecords
 from robust_selection.analysis.bags.recorded_round import RecordedRound
-from robust_selection.analysis.bags.spool import Received, RunRecords
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.bags.verification import Verifier
-from robust_selection.protocol.codec import Malformed
-from robust_selection.protocol.packets import QueryPacket
-from robust_selection.protocol.records import Loss, Run
-from robust_selection.protocol.round import digest
+from robust_selection.protocol.coordinator.round import digest
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.packets import QueryPacket
+from robust_selection.protocol.wire.records import Loss, Run
 from robust_selection.solvers.team import Answer, Query
 
 Exchange = tuple[list[Query], list[Answer]]

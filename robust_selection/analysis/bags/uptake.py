@@ -10,7 +10,7 @@ import sys
 from collections import defaultdict
 from typing import NamedTuple
 
-from robust_selection.protocol.records import Heartbeat, Selection, Status, split_run
+from robust_selection.protocol.wire.records import Heartbeat, Selection, Status, split_run
 
 # Nanoseconds. Three such spans hold 60 heartbeats, and a clock drifts about 1 ms in them.
 _SPAN = 10 * 10**9

@@ -9,14 +9,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from robust_selection.analysis.bags.findings import ReplayCheck, Verification
-from robust_selection.analysis.bags.spool import RunRecords
+from robust_selection.analysis.bags.message_index import RunRecords
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.problem.site_rules import constraint_from_description
 from robust_selection.problem.text import listed
-from robust_selection.protocol.records import Run, Selection
+from robust_selection.protocol.wire.records import Run, Selection
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.team import Answer, Query
 

@@ -14,7 +14,7 @@ import yaml
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.text import read_lines
-from robust_selection.scenario.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
+from robust_selection.scenario.input_sizes import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
 from robust_selection.scenario.names import shown, tidy
 
 Keys = Sequence[str | int]

@@ -9,7 +9,7 @@ from typing import Any
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import EQUATORIAL_RADIUS
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import NAME_HEADING, position_axis
 from robust_selection.scenario.files.sheet import CellSheet, Row, heading
 from robust_selection.scenario.files.text import read_lines
@@ -43,8 +43,10 @@ def read_points(path: Path, encoding: str | None) -> CellSheet:
         if (position := _position(feature.get("geometry"), where)) is None:
             edges += "startid" in properties
             continue
-        if len(points) == limits.MAX_LIST_ROWS:
-            raise InputError(f"{where}: more points than the limit of {limits.MAX_LIST_ROWS:,}")
+        if len(points) == input_sizes.MAX_LIST_ROWS:
+            raise InputError(
+                f"{where}: more points than the limit of {input_sizes.MAX_LIST_ROWS:,}"
+            )
         points[number] = dict(_cells(properties)) | position
         if isinstance(feature.get("id"), str):
             points[number].setdefault("id", feature["id"])
@@ -61,7 +63,7 @@ def read_points(path: Path, encoding: str | None) -> CellSheet:
 
 
 def _parsed(path: Path, encoding: str | None) -> Any:
-    most = limits.MAX_GEOJSON_BYTES
+    most = input_sizes.MAX_GEOJSON_BYTES
     text = "".join(read_lines(path, most, encoding=encoding, longest=most))
     try:
         # Numbers keep their spelling, since they may be names.
@@ -139,10 +141,10 @@ def _units(
 
 def _rows(points: dict[int, dict[str, str]], path: Path) -> Iterator[tuple[int, list[str]]]:
     keys = dict.fromkeys(key for point in points.values() for key in point if key != "frame")
-    if len(keys) * len(points) > limits.MAX_GEOJSON_CELLS:
+    if len(keys) * len(points) > input_sizes.MAX_GEOJSON_CELLS:
         raise InputError(
             f"{path}: {len(points):,} points times {len(keys):,} properties is over the limit of "
-            f"{limits.MAX_GEOJSON_CELLS:,}"
+            f"{input_sizes.MAX_GEOJSON_CELLS:,}"
         )
     if "name" in keys or not any(NAME_HEADING.fullmatch(heading(key)) for key in keys):
         # GeoJSON needs no names, so a point without one goes by its id, or else by its number.

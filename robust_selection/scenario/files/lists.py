@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import DEGREE_HEADINGS, NAME_HEADING, Columns, Header
 from robust_selection.scenario.files.numerals import NumberReader, refuse_total
 from robust_selection.scenario.files.sheet import Sheet
@@ -49,7 +49,7 @@ def read_list(
     `kind` is actions, agents or targets. With a `prefix`, every row needs a name; but a file with
     positions and no column that could be the names is numbered, as in site1.
     """
-    sheet = source.open(limits.MAX_LIST_BYTES)
+    sheet = source.open(input_sizes.MAX_LIST_BYTES)
     numbers = ["x", "y", *numbers]
     header = _header(sheet, source, [*text, *numbers], needs_names=prefix is not None)
     reader = NumberReader(header.separator, source.decimal)
@@ -57,8 +57,8 @@ def read_list(
     usual_length = 0
     for row in sheet.rows(header.separator, header.row):
         where = sheet.where(row.line)
-        if len(records) == limits.MAX_LIST_ROWS:
-            raise InputError(f"{where}: more rows than the limit of {limits.MAX_LIST_ROWS:,}")
+        if len(records) == input_sizes.MAX_LIST_ROWS:
+            raise InputError(f"{where}: more rows than the limit of {input_sizes.MAX_LIST_ROWS:,}")
         usual_length = usual_length or len(row.cells)
         cells = header.cells(row, usual_length, sheet)
         values: dict[str, Any] = {}

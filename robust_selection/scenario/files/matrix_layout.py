@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.numerals import is_number
 from robust_selection.scenario.files.sheet import SPACES, Row, Sheet, heading, misfit
-from robust_selection.scenario.limits import MAX_ACTIONS
+from robust_selection.scenario.input_sizes import MAX_ACTIONS
 from robust_selection.scenario.names import checked_name, shown
 
 _CORNER = re.compile(r"(robot|agent|name|id)s?([\W_][^0-9]*)?")

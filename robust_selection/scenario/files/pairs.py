@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import Header
 from robust_selection.scenario.files.numerals import NumberReader
 from robust_selection.scenario.files.sheet import Sheet
@@ -77,7 +77,7 @@ def read_pairs(
     reader: NumberReader | None = None,
 ) -> Pairs:
     """`sides` has the two columns, each with its most names. `reader` reads the column `value`."""
-    sheet.check_length(limits.MAX_PAIRS)
+    sheet.check_length(input_sizes.MAX_PAIRS)
     first, second = (_Names(column, most) for column, most in sides)
     columns = [(names, header.columns[names.column]) for names in (first, second)]
     value_column = header.columns.get("value", 0)
@@ -91,9 +91,9 @@ def read_pairs(
 
     usual_length = 0
     for row in sheet.rows(header.separator, header.row):
-        if len(lines) == limits.MAX_PAIRS:
+        if len(lines) == input_sizes.MAX_PAIRS:
             where = sheet.where(row.line)
-            raise InputError(f"{where}: more rows than the limit of {limits.MAX_PAIRS:,}")
+            raise InputError(f"{where}: more rows than the limit of {input_sizes.MAX_PAIRS:,}")
         usual_length = usual_length or len(row.cells)
         cells = header.cells(row, usual_length, sheet)
         for names, index in columns:

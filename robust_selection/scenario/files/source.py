@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.sharing import SharedCache
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.delimited import DelimitedFile
 from robust_selection.scenario.files.sheet import Sheet
 from robust_selection.scenario.files.text import ZIP_MARK, check_file
@@ -68,7 +68,7 @@ class Source:
 
     def shared(self, cache: SharedCache[Value], read: Callable[[], Value], *how: Hashable) -> Value:
         """What `read` gives, once for all the robots of a process, until the file changes."""
-        check_file(self.path, limits.MAX_MATRIX_BYTES)
+        check_file(self.path, input_sizes.MAX_MATRIX_BYTES)
         status = self.path.stat()
         version: Hashable = (self.path.resolve(), status.st_size, status.st_ctime_ns)
         if status.st_size < _KNOWN_BY_TIME_FROM_BYTES:

@@ -9,7 +9,7 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import BESIDE_POSITIONS, Columns, Header, position_axis
 from robust_selection.scenario.files.matrix_layout import MatrixLayout, find_layout
 from robust_selection.scenario.files.numerals import NumberReader, is_number, refuse_total
@@ -96,7 +96,7 @@ def read_table(
     named: Collection[str] = (),
 ) -> Table:
     """`named` are columns that the scenario lists as actions, though they look like positions."""
-    sheet = source.open(limits.MAX_MATRIX_BYTES)
+    sheet = source.open(input_sizes.MAX_MATRIX_BYTES)
     notes = Notes()
     notes.add(*sheet.notes)
     if header := _long_header(sheet, source):
@@ -141,7 +141,7 @@ def _long_header(sheet: Sheet, source: Source) -> Header | None:
 
 
 def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> Table:
-    sides = (("agent", limits.MAX_AGENTS), ("action", limits.MAX_ACTIONS))
+    sides = (("agent", input_sizes.MAX_AGENTS), ("action", input_sizes.MAX_ACTIONS))
     pairs = read_pairs(sheet, header, sides, reader)
     agents, actions = pairs.first, pairs.second
     keys = agents.codes.astype(np.int64) * len(actions.names) + actions.codes
@@ -192,8 +192,8 @@ def _wide(
     kept = {name: index for name, index in layout.actions.items() if name not in positions}
     columns, indices = tuple(kept), list(kept.values())
     width = max(layout.name_column, indices[-1]) + 1
-    most_rows = limits.MAX_ACTIONS if transposed else limits.MAX_AGENTS
-    most_rows = min(most_rows, limits.MAX_MATRIX_CELLS // len(columns))
+    most_rows = input_sizes.MAX_ACTIONS if transposed else input_sizes.MAX_AGENTS
+    most_rows = min(most_rows, input_sizes.MAX_MATRIX_CELLS // len(columns))
     lines: dict[str, int] = {}
     values = array("d")
     for row in sheet.rows(layout.separator, header):

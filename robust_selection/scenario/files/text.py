@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.limits import MAX_LINE_LENGTH, MAX_MATRIX_BYTES
+from robust_selection.scenario.input_sizes import MAX_LINE_LENGTH, MAX_MATRIX_BYTES
 from robust_selection.scenario.names import closest, shown
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.

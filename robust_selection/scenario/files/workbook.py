@@ -11,7 +11,7 @@ from typing import Any
 
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.text import listed
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.sheet import CellSheet
 from robust_selection.scenario.files.text import check_file
 from robust_selection.scenario.names import shown, suggestion, tidy
@@ -29,7 +29,7 @@ def read_workbook(path: Path, name: str | None, decimal: str | None) -> CellShee
 
     `decimal` is the mark of the numbers that are stored as text. The others are given it too.
     """
-    check_file(path, limits.MAX_WORKBOOK_BYTES)
+    check_file(path, input_sizes.MAX_WORKBOOK_BYTES)
     with _reading(path), zipfile.ZipFile(path) as archive:
         _check_archive(archive, path)
     try:
@@ -85,22 +85,30 @@ def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
             f"{path}: this is an archive or a workbook, but not .xlsx; save the sheet as .xlsx "
             "or CSV"
         )
-    if len(parts) > limits.MAX_WORKBOOK_PARTS:
-        raise InputError(f"{path}: more parts than the limit of {limits.MAX_WORKBOOK_PARTS:,}")
+    if len(parts) > input_sizes.MAX_WORKBOOK_PARTS:
+        raise InputError(f"{path}: more parts than the limit of {input_sizes.MAX_WORKBOOK_PARTS:,}")
     unpacked = sum(part.file_size for part in parts)
     # Sheets are streamed, and the other parts are held in memory whole.
     held = sum(
         part.file_size for part in parts if not re.search("worksheets/|media/", part.filename)
     )
-    most_for_size = max(_MIB, limits.MAX_WORKBOOK_PACKING * path.stat().st_size)
+    most_for_size = max(_MIB, input_sizes.MAX_WORKBOOK_PACKING * path.stat().st_size)
     for size, most, what in (
-        (unpacked, most_for_size, f"the limit of {limits.MAX_WORKBOOK_PACKING} times its size"),
         (
             unpacked,
-            limits.MAX_UNPACKED_BYTES,
-            f"the limit of {limits.MAX_UNPACKED_BYTES >> 20} MiB",
+            most_for_size,
+            f"the limit of {input_sizes.MAX_WORKBOOK_PACKING} times its size",
         ),
-        (held, limits.MAX_HELD_BYTES, f"{limits.MAX_HELD_BYTES >> 20} MiB of texts and styles"),
+        (
+            unpacked,
+            input_sizes.MAX_UNPACKED_BYTES,
+            f"the limit of {input_sizes.MAX_UNPACKED_BYTES >> 20} MiB",
+        ),
+        (
+            held,
+            input_sizes.MAX_HELD_BYTES,
+            f"{input_sizes.MAX_HELD_BYTES >> 20} MiB of texts and styles",
+        ),
     ):
         if size > most:
             raise InputError(
@@ -130,10 +138,10 @@ def _scan(sheet: Any, path: Path) -> None:
 
 
 def _check_cells(count: int, path: Path) -> None:
-    if count > limits.MAX_WORKBOOK_CELLS:
+    if count > input_sizes.MAX_WORKBOOK_CELLS:
         raise InputError(
-            f"{path}: more cells than the limit of {limits.MAX_WORKBOOK_CELLS:,}; save the sheet "
-            "as CSV"
+            f"{path}: more cells than the limit of {input_sizes.MAX_WORKBOOK_CELLS:,}; "
+            "save the sheet as CSV"
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from robust_selection.problem.entities import Action, Indices
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.sharing import SharedCache
-from robust_selection.scenario import limits
+from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import Columns
 from robust_selection.scenario.files.pairs import Pairs, Side, read_pairs
 from robust_selection.scenario.files.source import Source
@@ -99,9 +99,9 @@ def read_sightings(spec: ObjectiveSpec, notes: Notes | None = None) -> Sightings
 
 
 def _read(source: Source) -> Sightings:
-    sheet, notes = source.open(limits.MAX_MATRIX_BYTES), Notes()
+    sheet, notes = source.open(input_sizes.MAX_MATRIX_BYTES), Notes()
     header = Columns(_COLUMNS, _COLUMNS, dict(source.columns), _ALIASES).header(sheet)
-    sides = (("action", limits.MAX_ACTIONS), ("target", limits.MAX_SEEN_TARGETS))
+    sides = (("action", input_sizes.MAX_ACTIONS), ("target", input_sizes.MAX_SEEN_TARGETS))
     notes.add(*sheet.notes)
     notes.unused(source.path, sheet.label, "sees", header.unused)
     return Sightings(source, read_pairs(sheet, header, sides), notes)

@@ -28,7 +28,12 @@ from robust_selection.scenario.objectives.options import (
     positions,
 )
 from robust_selection.scenario.objectives.sightings import read_sightings
-from robust_selection.scenario.objectives.watch import WATCH_KEYS, Watch, read_regions, read_watch
+from robust_selection.scenario.objectives.wanted_targets import (
+    WATCH_KEYS,
+    Watch,
+    read_regions,
+    read_watch,
+)
 from robust_selection.scenario.plugins import import_reference, split_reference
 
 Agents = Sequence[Agent]

@@ -18,7 +18,7 @@ from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs, mark_violated_rows
 from robust_selection.solvers.exact.rows import CoveringRows, RowSource
 from robust_selection.solvers.refined import open_with_replies, refined
-from robust_selection.solvers.search.leftover import serve_next_worst
+from robust_selection.solvers.search.leximin import serve_next_worst
 from robust_selection.solvers.search.on_model import guessed_model, predicts, search_on_model
 from robust_selection.solvers.state import SearchState
 

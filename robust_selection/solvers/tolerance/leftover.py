@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_selection.problem.constraint import highest
 from robust_selection.solvers.criterion import TIE
-from robust_selection.solvers.search.leftover import fill
+from robust_selection.solvers.search.leximin import fill
 from robust_selection.solvers.team import Query
 from robust_selection.solvers.tolerance.search import Search
 from robust_selection.solvers.tolerance.state import FailureState, OutlierState

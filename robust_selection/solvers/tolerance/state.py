@@ -11,8 +11,8 @@ from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import FleetModel, MaxModel, Model
 from robust_selection.solvers.criterion import Criterion, target_above
 from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks
-from robust_selection.solvers.oracle.limits import Limits
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
+from robust_selection.solvers.oracle.spending import Limits
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, WrappedTeam, as_set
 from robust_selection.solvers.tolerance.losses import (

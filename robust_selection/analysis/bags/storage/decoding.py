@@ -12,8 +12,8 @@ from rosbags.typesys import Stores, get_typestore
 from robust_selection.analysis.bags.storage.bag import ZSTD_MAGIC
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.grid import OccupancyGrid
-from robust_selection.protocol import topics
-from robust_selection.protocol.codec import Malformed
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.codec import Malformed
 
 _LONGEST_MESSAGE = 2**29
 _typestore = functools.cache(lambda: get_typestore(Stores.ROS2_HUMBLE))

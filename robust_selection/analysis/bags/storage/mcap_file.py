@@ -19,7 +19,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 
 from robust_selection.analysis.bags.storage.scan import Channel, Message, Scan
-from robust_selection.protocol.topics import UNFINISHED
+from robust_selection.protocol.wire.topics import UNFINISHED
 
 MAGIC = b"\x89MCAP0\r\n"
 

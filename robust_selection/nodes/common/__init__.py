@@ -1,0 +1,1 @@
+"""What all nodes share: topics, timers, parameters and the life of a process."""

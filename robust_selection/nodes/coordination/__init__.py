@@ -1,0 +1,1 @@
+"""The coordinator node's services, parameters, live inputs and display."""

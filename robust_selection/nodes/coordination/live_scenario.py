@@ -1,0 +1,101 @@
+"""A coordinator's scenario, kept up to date with live candidates and a live map."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.nodes.common.foreign_topic import Follower
+from robust_selection.nodes.live_map import (
+    MAP_TYPE,
+    grid_from,
+    load_before_first_map,
+    read_live_map,
+)
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Action
+from robust_selection.problem.errors import InputError
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
+from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.scenario.input_sizes import MAX_ACTIONS
+from robust_selection.scenario.load import load_scenario
+from robust_selection.scenario.model import Scenario
+
+
+class LiveScenario:
+    """Calls `on_change` on the executor's thread. A change that it refuses is undone."""
+
+    def __init__(self, node: FleetNode, on_change: Callable[[], None]) -> None:
+        self._node, self._on_change = node, on_change
+        description = "The scenario file: actions, constraint and solver."
+        self._path = node._declared.read("scenario", "", description)
+        if not self._path:
+            raise InputError("parameter scenario: a scenario file is needed")
+        self._map = read_live_map(node._declared)
+        self.scenario, lacks_map = load_before_first_map(self._path, live=bool(self._map))
+        self.lack: str | None = None  # what it cannot select without
+        self._candidates: tuple[Action, ...] | None = None
+        name, kind = node._in_fleet(topics.CANDIDATES.name), topics.CANDIDATES.ros_type
+        Follower(node, "fleet", name, [kind], self._take_candidates)
+        if self._map:
+            maps = Follower(node, "map_topic", self._map.topic, [MAP_TYPE], self._take_map)
+            self.lack = f"no usable map has come yet on {maps.topic}" if lacks_map else None
+            # Laying sites on a large map takes seconds, in which the status must go on.
+            self._loader = ThreadPoolExecutor(1)
+            self._loading: Future[Scenario] | None = None
+            node._every(HEARTBEAT_PERIOD, self._follow_map)
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        return self._candidates or self.scenario.actions
+
+    def constraint(self, limit: float | None) -> Constraint:
+        try:
+            scenario = self.scenario.with_limit(limit) if limit else self.scenario
+        except InputError as error:
+            raise InputError(f"parameter limit: {error}") from None
+        return scenario.constraint(self._candidates)
+
+    def _take_candidates(self, message: Any) -> None:
+        self._check_frame(message, "the candidates are")
+        if not 0 < len(message.poses) <= MAX_ACTIONS:
+            raise Malformed(f"{len(message.poses)} candidates; expected 1 to {MAX_ACTIONS}")
+        points = [(pose.position.x, pose.position.y) for pose in message.poses]
+        if not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
+            raise Malformed("a candidate's position is not finite")
+        self._change(self.scenario, self.scenario.actions_at(points), self.lack)
+
+    def _take_map(self, message: Any) -> None:
+        assert self._map is not None
+        self._check_frame(message, "the map is")
+        self._map.update(grid_from(message))
+
+    def _follow_map(self) -> None:
+        assert self._map is not None
+        if self._loading and self._loading.done():
+            loaded, self._loading = self._loading, None
+            try:
+                self._change(loaded.result(), self._candidates, None)
+            except InputError as error:
+                self._node._drop(self._map.topic, error)
+        if not self._loading and self._map.take_change():
+            grid = self._map.newest
+            self._loading = self._loader.submit(load_scenario, self._path, live_map=grid)
+
+    def _change(
+        self, scenario: Scenario, candidates: tuple[Action, ...] | None, lack: str | None
+    ) -> None:
+        before = self.scenario, self._candidates, self.lack
+        self.scenario, self._candidates, self.lack = scenario, candidates, lack
+        try:
+            self._on_change()
+        except InputError:
+            self.scenario, self._candidates, self.lack = before
+            raise
+
+    def _check_frame(self, message: Any, subject: str) -> None:
+        frame, expected = message.header.frame_id, self.scenario.frame
+        if frame.lstrip("/") != expected:
+            raise Malformed(f"{subject} in the frame {frame!r:.100}, not {expected!r}")

@@ -1,0 +1,69 @@
+"""The services `select` and `select_and_wait`, which only the leading coordinator offers."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from robust_selection.nodes.common.base import FleetNode
+from robust_selection.problem.text import printable
+from robust_selection.protocol.wire import codec, topics
+from robust_selection.protocol.wire.records import Outcome
+
+_ANSWER_SECONDS = 0.5  # for the last answer to get out before its service is destroyed
+
+Request = Callable[[Callable[[Outcome], None] | None], tuple[bool, str]]
+
+
+class SelectionServices:
+    """`request(on_outcome)` asks for a run. It calls `on_outcome` once, on any thread."""
+
+    def __init__(self, node: FleetNode, request: Request) -> None:
+        self._node, self._request = node, request
+        self._services: list[Any] = []
+        self._ended: list[tuple[Any, Outcome]] = []
+        self._callers = 0
+        self._busy_until = -math.inf
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._callers and time.monotonic() >= self._busy_until
+
+    def update(self, *, offered: bool) -> None:
+        """Call it on the executor's thread, where a future has to be completed."""
+        while self._ended:
+            future, outcome = self._ended.pop()
+            future.set_result(outcome)
+        node = self._node
+        if offered and not self._services:
+            self._services = [
+                node.create_service(Trigger, node._in_fleet(topics.SELECT_SERVICE), self._select),
+                # In a group of its own, since the node's timers must go on while it waits.
+                node.create_service(
+                    Trigger,
+                    node._in_fleet(topics.SELECT_AND_WAIT_SERVICE),
+                    self._select_and_wait,
+                    callback_group=ReentrantCallbackGroup(),
+                ),
+            ]
+        while self._services and not offered and self.is_idle:
+            node.destroy_service(self._services.pop())
+
+    def _select(self, _: Any, response: Any) -> Any:
+        response.success, message = self._request(None)
+        response.message = printable(message)
+        return response
+
+    async def _select_and_wait(self, _: Any, response: Any) -> Any:
+        future = Future(executor=self._node.executor)
+        self._callers += 1
+        self._request(lambda outcome: self._ended.append((future, outcome)))
+        outcome = await future
+        self._callers -= 1
+        self._busy_until = time.monotonic() + _ANSWER_SECONDS
+        response.success, response.message = outcome.result is not None, codec.encode(outcome)
+        return response

@@ -1,0 +1,1 @@
+"""The agent node's ties to its robot: objective, pose and goal."""

@@ -1,0 +1,1 @@
+"""The world node's state and markers."""

@@ -1,0 +1,255 @@
+"""The agent's side of the protocol.
+
+`holding` follows the leader and takes up its sets, `answering` serves its runs, and `assignment`
+says when the robot can act. This module joins them and tells the fleet the agent's state.
+
+    state     when                                       in runs   holds the set   acts on it
+    waiting   it lacks a recent pose, or a map           no        yes             once it has them
+    waiting   it is disabled                             no        yes             once enabled
+    ready     otherwise                                  yes       yes             yes
+    removed   an attacker said so, until enabled again   no        yes             no
+    leaving   it shuts down                              no        yes             no
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from robust_selection.problem.entities import Agent
+from robust_selection.protocol.agent.answering import Answerer
+from robust_selection.protocol.agent.assignment import Assigner, Assignment
+from robust_selection.protocol.agent.evaluation import Job
+from robust_selection.protocol.agent.held_set import Holder
+from robust_selection.protocol.health import Health, Level, agent_warning
+from robust_selection.protocol.site_marks import SiteMarks
+from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.records import (
+    Heartbeat,
+    Page,
+    Run,
+    RunPage,
+    Selection,
+    Sense,
+    Status,
+)
+from robust_selection.protocol.wire.topics import Send
+
+DISABLED = "it is disabled"
+_LONGEST_DETAIL = 500  # keeps a heartbeat within one network packet
+
+
+class Responder:
+    """The owner calls `beat` every heartbeat period, and runs jobs one at a time off the lock.
+
+    Any call may leave it with a job, or with another `assignment`.
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        instance: str,
+        send: Send,
+        clock: Callable[[], float],
+        *,
+        frame: str = "map",
+        awaits_pose: bool = False,
+        allow_attacks: bool = False,
+        silence: float = Timeouts.silence,
+        pose_topic: str = "",
+        pose_timeout: float = 0.0,
+        share_model: bool = True,
+        sense: Sense | None = None,
+        rebuilds_on_request: bool = False,
+    ) -> None:
+        self.agent = agent
+        self.enabled = True
+        self.answerer = Answerer(agent.name, instance, send, clock, self.beat, frame, allow_attacks)
+        self.answerer.share_model, self.answerer.sense = share_model, sense
+        self.answerer.rebuilds_on_request = rebuilds_on_request
+        self._source = f" on {pose_topic}" if pose_topic else ""
+        self.pose_fault = f"it has no pose yet{self._source}" if awaits_pose else None
+        self._instance = instance
+        self._send = send
+        self._clock = clock
+        self._frame = frame.lstrip("/")
+        self._awaits_pose = awaits_pose
+        self._pose_timeout = pose_timeout or math.inf
+        self._pose_expires = math.inf
+        self._has_had_no_pose = True
+        self._lacks: str | None = None
+        self._holder = Holder(silence)
+        self._assigner = Assigner(self.answerer)
+        self._marks = SiteMarks()
+        self._sequence = self._revision = 0
+        self._leaving = False
+
+    @property
+    def coordinator(self) -> Status | None:
+        return self._holder.leader
+
+    @property
+    def selection(self) -> Selection | None:
+        return self._holder.selection
+
+    @property
+    def assignment(self) -> Assignment | None:
+        """The set, once the robot can act on it."""
+        acts = self.enabled and not (self.removed or self._leaving)
+        return self._assigner.assignment if acts else None
+
+    @property
+    def failure(self) -> str | None:
+        return self.answerer.failure
+
+    @property
+    def removed(self) -> bool:
+        return self.answerer.removed
+
+    def receive(self, message: Any) -> None:
+        """Raises `Malformed` for a message that makes no sense in its run."""
+        if isinstance(message, Status | Selection | Page):
+            self._hear_coordinator(message)
+        elif self.answerer.receive(message, self.agent, self.coordinator):
+            self._holder.coordinators.touch(message.run.partition("-")[0], self._clock())
+        elif isinstance(message, Run | RunPage):
+            self._assign()
+
+    def move_to(self, x: float, y: float, frame: str) -> None:
+        if frame.lstrip("/") != self._frame:
+            self.refuse_pose(f"its pose is in the frame {frame!r:.100}, not {self._frame!r}")
+        if not (math.isfinite(x) and math.isfinite(y)):
+            self.refuse_pose("its pose is not finite")
+        self.agent = dataclasses.replace(self.agent, x=x, y=y)
+        self.pose_fault, self._awaits_pose, self._has_had_no_pose = None, False, False
+        self._pose_expires = self._clock() + self._pose_timeout
+
+    def refuse_pose(self, reason: str) -> NoReturn:
+        """The last good pose serves on, until it is too old."""
+        self.pose_fault = reason
+        raise Malformed(reason)
+
+    def wait_for(self, reason: str | None) -> None:
+        """Take no part while there is a reason, such as a map that has not come."""
+        self._lacks = reason
+
+    def enable(self, enabled: bool) -> None:
+        """Leave the fleet for a while, or come back, also from an attack."""
+        was_removed = enabled and self.removed
+        if was_removed:
+            self.answerer.rejoin()
+        if enabled != self.enabled or was_removed:
+            self.enabled = enabled
+            if not enabled:
+                self.answerer.cancel()
+                self._assigner.withdraw()
+            self.beat()
+
+    def objective_changed(self, *, ask: bool = True) -> None:
+        """The next run builds the objective again. With `ask`, the leader starts one."""
+        self.answerer.rebuild()
+        if ask:
+            self._revision += 1
+            self.beat()
+
+    def beat(self) -> None:
+        now, holder = self._clock(), self._holder
+        holder.follow(now)
+        if now >= self._pose_expires and not self._awaits_pose:
+            stale = f"it has had no pose{self._source} for {self._pose_timeout:g} s"
+            self.pose_fault, self._awaits_pose = self.pose_fault or stale, True
+        self._assign()
+        leader, held = holder.leader, holder.selection
+        fields = self.answerer.heartbeat_fields()
+        fields["busy"] |= self._assigner.working is not None
+        if leader and leader.epoch is not None:
+            fields["marks"] = self._marks.missing_from(leader.marks)
+        elif leader and held and leader.selection is None:
+            fields["held"] = held.selected  # the first release cannot ask for the whole record
+        self._sequence += 1
+        self._send(
+            Heartbeat(
+                self.agent.name,
+                self._instance,
+                self._sequence,
+                self._state,
+                leader.instance if leader else None,
+                detail=self._detail[:_LONGEST_DETAIL],
+                x=self.agent.x,
+                y=self.agent.y,
+                epoch=holder.epoch,
+                selection=held.run if held else None,
+                revision=self._revision,
+                **fields,
+            )
+        )
+
+    def leave(self) -> None:
+        self._leaving = True
+        self.answerer.cancel()
+        self.beat()
+
+    def health(self) -> Health:
+        leader, held = self.coordinator, self.selection
+        values: dict[str, object] = {
+            "agent": self.agent.name,
+            "coordinator": leader.name if leader else "",
+            "selection": ", ".join(held.selected) if held else "",
+            "epoch": self._holder.epoch,
+        }
+        if self.removed:
+            return Health(Level.WARN, "removed by the attacker", values)
+        if self.failure and self.enabled:
+            return Health(Level.ERROR, self.failure, values)
+        warning = self._detail or agent_warning(self.agent.name, leader, held)
+        if not warning and self._assigner.failure:
+            warning = f"it has no best site: {self._assigner.failure}"
+        if not warning and self._source and self._has_had_no_pose:
+            warning = f"ready, at its given position until a pose comes{self._source}"
+        return Health(Level.WARN if warning else Level.OK, warning or "ready", values)
+
+    @property
+    def has_job(self) -> bool:
+        return self._assigner.waiting is not None or self.answerer.has_job
+
+    def take_job(self) -> Job:
+        return (self._assigner if self._assigner.waiting else self.answerer).take_job()
+
+    def finish(self, job: Job) -> None:
+        (self._assigner if job is self._assigner.working else self.answerer).finish(job)
+
+    @property
+    def _state(self) -> Any:
+        if self._leaving or self.removed:
+            return "leaving" if self._leaving else "removed"
+        return "waiting" if self._lacks or self._awaits_pose or not self.enabled else "ready"
+
+    @property
+    def _detail(self) -> str:
+        if not self.enabled:
+            return DISABLED
+        waiting = self.pose_fault if self._awaits_pose else self._lacks
+        return waiting or self.failure or self.pose_fault or ""
+
+    def _hear_coordinator(self, message: Status | Selection | Page) -> None:
+        now, holder = self._clock(), self._holder
+        status = holder.hear(message, now)
+        changed = holder.follow(now)
+        if status:
+            self._marks.merge(status.marks)
+        if status and status is holder.leader:
+            self.answerer.hear_status(status)
+            if status.asks == self._instance:
+                for page in holder.hand_back():
+                    self._send(page)
+        if selection := holder.next_set(self.answerer.context, now):
+            self.answerer.value_selection(selection)
+            holder.take_up(selection)
+        if changed or selection:
+            self.beat()
+
+    def _assign(self) -> None:
+        if self.selection and self._state == "ready":
+            failed = {*self._marks.failed, *self.answerer.struck}
+            self._assigner.update(self.selection, self.agent, failed, self.coordinator)

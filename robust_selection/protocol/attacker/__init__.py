@@ -1,0 +1,1 @@
+"""What an attacker decides: when to attack, and what to report."""

@@ -1,0 +1,338 @@
+"""The coordinator's side of the protocol.
+
+At each tick it takes a census (`roster`), sees whether it leads (`leadership`), starts a run if
+there is a cause (`triggers`), repeats the set to those who lack it (`broadcast`) and reports.
+
+    state      when                                           the current set
+    waiting    it has no set, and the fleet has not gathered  none, or the one that agents hold
+    selecting  a run is under way                             stays until the run has ended
+    idle       the last run gave a set                        that one
+    failed     the last run failed, or too few are ready      stays; it tries again by itself
+    standby    another coordinator comes first                none: it sends nothing but its status
+    leaving    it shuts down                                  stays with the agents
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Action
+from robust_selection.problem.errors import InputError
+from robust_selection.protocol.coordinator.broadcast import Broadcaster
+from robust_selection.protocol.coordinator.fleet_run import FleetRun
+from robust_selection.protocol.coordinator.fleet_team import Monitor, quorum_failure
+from robust_selection.protocol.coordinator.leadership import Leadership
+from robust_selection.protocol.coordinator.roster import REMOVED, Census, Roster
+from robust_selection.protocol.coordinator.runner import Runner, Waiter
+from robust_selection.protocol.coordinator.status_sender import StatusSender
+from robust_selection.protocol.coordinator.task import FleetRules, Task
+from robust_selection.protocol.coordinator.triggers import Triggers
+from robust_selection.protocol.health import Health, coordinator_health, set_problems
+from robust_selection.protocol.site_marks import SiteMarks
+from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire.codec import OtherVersion
+from robust_selection.protocol.wire.packets import ReplyPacket
+from robust_selection.protocol.wire.pages import PageInbox
+from robust_selection.protocol.wire.records import (
+    Heartbeat,
+    HeldPage,
+    Outcome,
+    Page,
+    Selection,
+    Status,
+)
+from robust_selection.protocol.wire.topics import Send
+from robust_selection.solvers.run import check_settings
+from robust_selection.solvers.settings import Settings
+
+__all__ = ["Coordinator", "Task"]
+
+
+class Coordinator:
+    """Call every method with the monitor held.
+
+    When `run` is set, the owner calls its `solve` on another thread, and then `finish`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        instance: str,
+        task: Task,
+        rules: FleetRules,
+        timeouts: Timeouts,
+        send: Send,
+        monitor: Monitor,
+        clock: Callable[[], float],
+    ) -> None:
+        self.task, self.rules, self.timeouts = task, rules, timeouts
+        self.census = Census()
+        self.recording = False  # agents are to join only once a recorder listens to them
+        self._clock = clock
+        self._roster = Roster(instance, rules.names, timeouts)
+        self._leadership = Leadership(instance, timeouts.silence, clock())
+        self._triggers = Triggers(rules, timeouts, clock())
+        self._broadcaster = Broadcaster(send)
+        self._runner = Runner(self._roster, send, monitor, clock)
+        self.memory = self._runner.memory
+        self._sender = StatusSender(name, self._leadership, self._broadcaster, send)
+        self._marks = SiteMarks()
+        self._inbox = PageInbox()
+        self._lacks: str | None = None
+        self._failure: str | None = None
+        self._below_quorum = False
+
+    @property
+    def run(self) -> FleetRun | None:
+        return self._runner.run
+
+    @property
+    def status(self) -> Status:
+        return self._sender.status
+
+    @property
+    def selection(self) -> Selection | None:
+        """The current set: its own last, or the one that it found in the fleet."""
+        return self._broadcaster.selection
+
+    @property
+    def selected(self) -> tuple[Action, ...] | None:
+        return self.selection.actions if self.selection else None
+
+    @property
+    def serving(self) -> bool:
+        """Whether it may offer services and keep messages latched."""
+        return self._leadership.role in ("candidate", "leading") or self.run is not None
+
+    @property
+    def failed_actions(self) -> tuple[str, ...]:
+        return tuple(name for name in self._marks.failed if name in self.task.index_of)
+
+    def health(self) -> Health:
+        return coordinator_health(self.status)
+
+    def receive(self, message: object) -> bool:
+        """True if the solver's thread should wake."""
+        now = self._clock()
+        if isinstance(message, ReplyPacket):
+            self._roster.touch(message.instance, now)
+            return self._runner.accept(message, now)
+        if isinstance(message, Heartbeat):
+            self._hear_heartbeat(message, now)
+            return message.failed_run is not None or message.state != "ready"
+        if isinstance(message, Page) and message.kind == "status":
+            message = self._inbox.add(message)
+        if isinstance(message, Status):
+            self._leadership.hear_status(message, now)
+            self._broadcaster.hear_epoch(message.epoch)
+            self._merge_marks(message.marks)
+        elif isinstance(message, HeldPage):
+            self._broadcaster.hear_page(message)
+        elif isinstance(message, OtherVersion):
+            self._roster.hear_other_version(message, now)
+        return False
+
+    def request(self, on_outcome: Waiter | None = None) -> tuple[bool, str]:
+        """Ask for a new selection. The answer says whether one will start, and if not why.
+
+        `on_outcome` is called once: when a run that began after this call has ended, or with a
+        failure as soon as it is clear that none can.
+        """
+        self._triggers.request("requested")
+        self._runner.request(on_outcome)
+        queued = self.run is not None
+        self.tick()
+        if self.status.state != "selecting" or self.run is None:
+            return False, f"{self.status.detail}; a selection will follow as soon as it can"
+        started = f"run {self.run.record.run}"
+        return True, "queued behind the running selection" if queued else started
+
+    def replace_actions(self, actions: tuple[Action, ...], constraint: Constraint) -> None:
+        if actions != self.task.actions or constraint.describe() != self.task.constraint.describe():
+            reason = "new constraint" if actions == self.task.actions else "new candidates"
+            self.task = dataclasses.replace(self.task, actions=actions, constraint=constraint)
+            self._triggers.request(reason)
+
+    def wait_for(self, reason: str | None) -> None:
+        """Start no run while there is a reason, such as a map that has not come."""
+        self._lacks = reason
+
+    def reconfigure(
+        self,
+        settings: Settings | None = None,
+        rules: FleetRules | None = None,
+        timeouts: Timeouts | None = None,
+        constraint: Constraint | None = None,
+    ) -> None:
+        """New settings or a new constraint start a run. After an `InputError` nothing changed."""
+        settings, rules = settings or self.task.settings, rules or self.rules
+        check_settings(settings)
+        if rules.names is not None and rules.quorum > len(rules.names):
+            raise InputError(f"quorum: {rules.quorum} is more than the {len(rules.names)} agents")
+        if settings != self.task.settings:
+            self.task = dataclasses.replace(self.task, settings=settings)
+            self._triggers.request("new settings")
+        if constraint is not None:
+            self.replace_actions(self.task.actions, constraint)
+        self.rules = self._triggers.rules = rules
+        self.timeouts = self._triggers.timeouts = timeouts or self.timeouts
+        self._roster.reconfigure(rules.names, self.timeouts)
+        self._leadership.rivals.silence = self.timeouts.silence
+
+    def mark(self, name: str, failed: bool) -> str:
+        """Say that a site has failed or is mended. Raises `InputError` for an unknown one."""
+        if name not in self.task.index_of and name not in self._marks.counts:
+            raise InputError(f"there is no site named {name!r:.100}")
+        if not self._marks.mark(name, failed):
+            return f"{name} is {'already' if failed else 'not'} marked as failed"
+        self._triggers.request(f"{name} {'failed' if failed else 'was mended'}")
+        return f"{name} is marked as {'failed' if failed else 'mended'}; a selection follows"
+
+    def tick(self) -> None:
+        now = self._clock()
+        self._look_around(now)
+        if self._leadership.role == "listening":
+            return
+        if self._leadership.role != "standby":
+            self._broadcaster.ask(self.census, now)
+            if split := self._broadcaster.split(self.census, self._leadership.has_had_rivals):
+                self._triggers.request(split, unless_asked=True)
+            if self.run is None:
+                self._start_if_due(now)
+            self._broadcaster.repeat(self.census, now)
+        self._report(now)
+
+    def finish(self, outcome: Outcome) -> None:
+        assert self.run is not None
+        now, run = self._clock(), self.run
+        self._look_around(now)
+        if run.team.abort_reason:
+            outcome = dataclasses.replace(outcome, result=None, failure=run.team.abort_reason)
+        else:
+            lost, spoiled = self._runner.harm(outcome)
+            self._triggers.run_ended(lost, run.team.unreachable, spoiled, now)
+            self._failure = outcome.failure
+            self._below_quorum = len(run.team.agents) < self.rules.quorum
+        if outcome.result:
+            self._broadcaster.publish(run.record, outcome.result)
+        self._runner.end(outcome)
+        self._report(now)
+
+    def leave(self) -> None:
+        self._runner.refuse("the coordinator is shutting down", running_too=True)
+        self._sender.leave()
+
+    def _hear_heartbeat(self, beat: Heartbeat, now: float) -> None:
+        self._roster.hear(beat, now)
+        self._leadership.hear_heartbeat(beat, now)
+        self._broadcaster.hear_epoch(beat.epoch)
+        self._merge_marks(beat.marks)
+        if beat.lacks_run and self.serving:
+            self._runner.send_pages(beat.lacks_run, now)
+
+    def _merge_marks(self, counts: dict[str, int]) -> None:
+        if counts:
+            before = self.failed_actions
+            if self._marks.merge(counts) and self.failed_actions != before:
+                self._triggers.request("a site failed or was mended")
+
+    def _look_around(self, now: float) -> None:
+        leadership, roster = self._leadership, self._roster
+        self._runner.observe(now)
+        if self.run is None:
+            for instance in [each for each in roster.suspended if self._triggers.is_due(each, now)]:
+                del roster.suspended[instance]
+        sense: Any = None if self.task.sense_from_agents else self.task.settings.sense
+        self.census = roster.census(now, sense)
+        leadership.decide(self.census, self.rules.quorum, now)
+        if roster.coordinator != leadership.instance:
+            roster.coordinator = leadership.instance
+            self.census = roster.census(now, sense)
+        if leadership.ahead:
+            self._stand_by(now)
+        self._triggers.observe(self.census, now)
+        for name in {name for beat in self.census.ready.values() for name in beat.struck}:
+            if self._marks.mark(name, True) and self.rules.after_attack:
+                self._triggers.request(f"{name} was struck")
+
+    def _stand_by(self, now: float) -> None:
+        self._runner.abort(self._state()[1])
+        # Should it take over, it starts afresh from the set that the agents hold.
+        self._triggers = Triggers(self.rules, self.timeouts, now)
+        self._broadcaster.forget()
+        self._failure, self._below_quorum = None, False
+
+    def _start_if_due(self, now: float) -> None:
+        census, quorum = self.census, self.rules.quorum
+        start = self._broadcaster.starting_point(census)
+        gathered = self._triggers.gathered(census, start.agent_values if start else (), now)
+        if gathered:
+            self._broadcaster.adopt(census)
+        if self._lacks:
+            self._runner.refuse(self._lacks)
+        elif len(census.ready) >= quorum:
+            waits = not gathered or self._broadcaster.awaits_hand_back(now)
+            if not waits and (reason := self._triggers.reason(census, now)):
+                self._start(reason, start)
+        elif not self._triggers.starting_up(now):
+            failure = quorum_failure(len(census.ready), quorum, census.absent)
+            excused = 0 if self.rules.after_attack else [*census.absent.values()].count(REMOVED)
+            if len(census.ready) + excused < quorum:
+                self._triggers.request("the quorum is back", unless_asked=True)
+                if not self._below_quorum:
+                    self._below_quorum, self._failure = True, failure
+                    self._runner.fail(self.task, census, failure)
+            self._runner.refuse(failure)
+
+    def _start(self, reason: str, start: Selection | None) -> None:
+        census = self.census
+        # A fingerprint covers only the first round, where a changed objective may look the same.
+        fingerprint = start.fingerprint if start and not self._triggers.revision(census) else None
+        self._leadership.take_charge(self._clock())
+        self._triggers.run_started(census)
+        self._broadcaster.run_started(census)
+        self._runner.start(
+            self.task,
+            census,
+            self.rules.quorum,
+            reason=reason,
+            previous=self._broadcaster.previous(census, self.task.actions),
+            fingerprint=fingerprint,
+            failed_actions=self.failed_actions,
+        )
+
+    def _state(self) -> tuple[str, str]:
+        if rival := self._leadership.ahead:
+            return "standby", f"the coordinator {rival.name} ({rival.instance}) leads"
+        if self.run:
+            return "selecting", self.run.activity
+        if self._lacks:
+            return "waiting", self._lacks
+        if self._failure:
+            return "failed", self._failure
+        if self.selection and self._triggers.has_run:
+            stopped = self.selection.stopped
+            return "idle", f"the last run was cut short ({stopped})" if stopped else ""
+        wanted = len(self.rules.names or ()) or self.rules.quorum
+        return "waiting", f"{len(self.census.ready)} of {wanted} agents are ready"
+
+    def _report(self, now: float) -> None:
+        failed = self.failed_actions
+        problems = [
+            *self.census.problems,
+            *self._runner.problems(),
+            *set_problems(self.selection, failed, will_retry=self._triggers.will_retry),
+        ]
+        state, detail = self._state()
+        self._sender.report(
+            now,
+            self.census,
+            problems,
+            state=state,
+            detail=detail,
+            recording=self.recording,
+            scenario=self.task.checksum,
+            failed_actions=failed,
+            marks=self._marks.counts,
+        )

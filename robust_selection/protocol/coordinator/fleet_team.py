@@ -1,0 +1,233 @@
+"""The team whose agents answer over topics."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from robust_selection.problem.errors import SelectionFailed
+from robust_selection.problem.models import Model
+from robust_selection.problem.text import listed
+from robust_selection.protocol.coordinator.model_transfer import ModelStore, ModelTransfer
+from robust_selection.protocol.coordinator.roster import Roster
+from robust_selection.protocol.coordinator.round import (
+    PARTS_IN_FLIGHT,
+    RELEASED_PARTS_IN_FLIGHT,
+    LinkEstimate,
+    Round,
+    digest,
+)
+from robust_selection.protocol.wire.packets import BadReply, ReplyPacket
+from robust_selection.protocol.wire.records import Heartbeat, Loss, Run
+from robust_selection.protocol.wire.topics import Send
+from robust_selection.solvers.stopping import Stopper
+from robust_selection.solvers.team import AgentsLost, Answer, Query
+
+_LONGEST_NAP = 0.1
+
+
+class Monitor(Protocol):
+    """A lock that `wait` gives up until a message needs attention, like `threading.Condition`."""
+
+    def __enter__(self) -> Any: ...
+    def __exit__(self, kind: Any, error: Any, trace: Any, /) -> Any: ...
+    def wait(self, timeout: float) -> Any: ...
+
+
+@dataclass
+class FleetMemory:
+    """What a coordinator keeps from one run to the next."""
+
+    models: ModelStore = field(default_factory=ModelStore)
+    link: LinkEstimate = field(default_factory=LinkEstimate)
+
+    def forget_models(self) -> None:
+        """The next run fetches them again, as a recorder that has just started needs."""
+        self.models = ModelStore()
+
+
+def quorum_failure(count: int, quorum: int, reasons: dict[str, str]) -> str:
+    shown = [f"{name}: {reason}" for name, reason in list(reasons.items())[:5]]
+    if len(reasons) > len(shown):
+        shown.append(f"and {len(reasons) - len(shown)} more")
+    why = f" ({'; '.join(shown)})" if shown else ""
+    return f"below the quorum: {count} of the {quorum} needed agents can answer{why}"
+
+
+class FleetTeam:
+    """`ask` and `models` run on the solver's thread. All else is called with the monitor held."""
+
+    def __init__(
+        self,
+        run: Run,
+        roster: Roster,
+        quorum: int,
+        stopper: Stopper,
+        send: Send,
+        monitor: Monitor,
+        clock: Callable[[], float],
+        memory: FleetMemory | None = None,
+    ) -> None:
+        self.excluded = dict(run.absent)
+        self.agents = tuple(member.name for member in run.agents)
+        self.losses: list[Loss] = []
+        self.digests: list[str] = []
+        self.model_digests: dict[str, str] | None = None
+        self.notes: list[str] = []
+        self.unreachable: set[str] = set()  # instances lost through no fault of their objective
+        self.abort_reason: str | None = None
+        self._run = run
+        self._roster = roster
+        self._quorum = quorum
+        self._stopper = stopper
+        self._send = send
+        self._monitor = monitor
+        self._clock = clock
+        self._slot_of = {member.instance: slot for slot, member in enumerate(run.agents)}
+        self._memory = memory or FleetMemory()
+        self._link = self._memory.link
+        self._link.loses_fragments = False
+        beats = [roster.latest(member.instance, clock()) for member in run.agents]
+        self._sharing = {slot for slot, beat in enumerate(beats) if beat and beat.shares_model}
+        any_released = any(beat is None or beat.shares_model is None for beat in beats)
+        self._window = RELEASED_PARTS_IN_FLIGHT if any_released else PARTS_IN_FLIGHT
+        self._round: Round | ModelTransfer | None = None
+        self._answered_before = False
+        self._faults: dict[int, str] = {}
+        self._last_progress: dict[int, float] = {}
+        self._evaluated: dict[int, tuple[int, int]] = {}
+
+    @property
+    def instances(self) -> set[str]:
+        """Of the agents that still answer."""
+        return set(self._slot_of)
+
+    @property
+    def awaited(self) -> set[str]:
+        """The instances that owe a reply, or a piece of their model."""
+        slots = self._round.awaited() if self._round else ()
+        return {self._run.agents[slot].instance for slot in slots}
+
+    def ask(self, queries: Sequence[Query]) -> list[Answer]:
+        with self._monitor:
+            self.digests.append("")
+            asked = (self._run.run, len(self.digests), queries, list(self._slot_of.values()))
+            current = Round(*asked, self._link, everyone=not self.losses, window=self._window)
+            self._await(current, lambda: self._check_round(current))
+        answers = current.answers()
+        self.digests[-1] = digest(answers)
+        self._answered_before = True
+        return answers
+
+    def models(self) -> dict[str, Model]:
+        """Those that come whole and sound. Whoever has none here is asked in rounds.
+
+        A lost agent or a limit only ends the wait, and is left for the next round to raise. A
+        replay then needs to know no more than which models there were.
+        """
+        agents, size = self._run.agents, len(self._run.actions)
+        with self._monitor:
+            members = {at: agents[at] for at in self._slot_of.values() if at in self._sharing}
+            store = self._memory.models
+            transfer = ModelTransfer(self._run.run, members, size, store, self._link)
+            reserve = self._stopper.seconds_left() / 2  # for a search without them
+            self._await(transfer, lambda: self._check_transfer(transfer, reserve))
+            store.trim()
+        models = transfer.unpacked(str(self._run.settings.get("sense", "max")))
+        names_by_fault: dict[str, list[str]] = {}
+        for slot, fault in sorted(transfer.faults.items()):
+            names_by_fault.setdefault(fault, []).append(agents[slot].name)
+        self.notes += [
+            f"The model of {listed(names)} was not used: {fault}."
+            for fault, names in names_by_fault.items()
+        ]
+        self.model_digests = {name: model.digest for name, model in models.items()}
+        return models
+
+    def accept(self, reply: ReplyPacket, now: float) -> bool:
+        """Take a reply from anyone, of any run. True if the solver's thread should wake."""
+        slot, current = self._slot_of.get(reply.instance), self._round
+        if slot is None or current is None:
+            return False
+        if reply.run != self._run.run or reply.round != current.number:
+            return False
+        try:
+            if current.accept(slot, reply, now):
+                self._last_progress[slot] = now
+        except BadReply as fault:
+            self._faults[slot] = str(fault)
+            return True
+        return current.needs_attention()
+
+    def _await(self, current: Round | ModelTransfer, check: Callable[[], None]) -> None:
+        self._last_progress = dict.fromkeys(self._slot_of.values(), self._clock())
+        self._evaluated = {}
+        self._round = current
+        try:
+            while not current.complete:
+                now = self._clock()
+                for packet in current.due(now):
+                    self._send(packet)
+                self._monitor.wait(min(_LONGEST_NAP, max(0.001, current.resend_time - now)))
+                if current.complete and not self._faults:
+                    return
+                if self.abort_reason:
+                    raise SelectionFailed(self.abort_reason)
+                check()
+        finally:
+            self._round = None
+
+    def _check_round(self, current: Round) -> None:
+        self._exclude_failed(current, self._clock())
+        if self._answered_before:
+            self._stopper.raise_if_due()
+        elif self._stopper.interrupted:
+            raise SelectionFailed("interrupted before the agents had answered")
+
+    def _check_transfer(self, transfer: ModelTransfer, reserve: float) -> None:
+        now, limit = self._clock(), self._roster.timeouts.query
+        out_of_time = self._stopper.interrupted or self._stopper.seconds_left() < reserve
+        awaited = transfer.awaited()
+        for slot in list(transfer.unfinished):
+            if slot not in awaited:
+                self._last_progress[slot] = now
+            beat = self._roster.latest(self._run.agents[slot].instance, now)
+            if self._roster.obstacle(beat) or (beat and beat.failed_run == self._run.run):
+                transfer.give_up(slot, "the agent stopped answering")
+            elif out_of_time or now - self._last_progress[slot] > limit:
+                transfer.give_up(slot, "it did not come in time")
+
+    def _exclude_failed(self, current: Round, now: float) -> None:
+        awaited = current.awaited()
+        lost = False
+        for instance, slot in list(self._slot_of.items()):
+            beat = self._roster.latest(instance, now)
+            if obstacle := self._roster.obstacle(beat):
+                self.unreachable.add(instance)
+            reason = self._faults.pop(slot, obstacle)
+            if beat and beat.failed_run == self._run.run:
+                reason = beat.detail or "it gave up"
+            elif beat and not reason and slot in awaited:
+                reason = self._overdue(slot, beat, current, now)
+            if reason:
+                name = self._run.agents[slot].name
+                del self._slot_of[instance]
+                self.excluded[name] = reason
+                self.losses.append(Loss(current.number, name, reason))
+                lost = True
+        if lost:
+            self.agents = tuple(name for name in self.agents if name not in self.excluded)
+            if len(self.agents) < self._quorum:
+                raise SelectionFailed(quorum_failure(len(self.agents), self._quorum, self.excluded))
+            raise AgentsLost
+
+    def _overdue(self, slot: int, beat: Heartbeat, current: Round, now: float) -> str | None:
+        # Each query that an agent gets through earns it more time, up to the round's count.
+        count, credits = self._evaluated.setdefault(slot, (beat.answered, current.query_slices))
+        if beat.answered != count and credits:
+            self._evaluated[slot] = (beat.answered, credits - 1)
+            self._last_progress[slot] = now
+        limit = self._roster.timeouts.query
+        if now - self._last_progress[slot] <= limit:
+            return None
+        self._roster.mark_stuck(beat)
+        return f"it is alive, but took over {limit:g} s for a query"

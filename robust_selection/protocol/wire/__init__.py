@@ -1,0 +1,1 @@
+"""What travels between the nodes: records, packets and their topics."""
