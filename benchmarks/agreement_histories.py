@@ -4,11 +4,8 @@ import argparse
 import collections
 import sys
 import time
-from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[1] / "test"))
-
-from random_histories import BASES, ROBOTS, random_history, without_bounds
+from support.random_histories import BASES, ROBOTS, random_history, without_bounds
 
 FLEETS = {
     "current": (),

@@ -14,11 +14,9 @@ import tempfile
 import time
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[1] / "test"))
-
 import rclpy
 from network_hosts import Hosts, fleet_on, make_hosts, run_inside, udp_environment
-from release import release_environment
+from support.release import release_environment
 
 from robust_selection.nodes import plan
 from robust_selection.protocol.wire import codec, topics

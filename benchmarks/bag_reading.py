@@ -16,15 +16,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from support import bag_samples as samples
+
+from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
+from robust_selection.protocol.wire import topics
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path[:0] = [str(ROOT), str(ROOT / "test")]
-
-import bag_samples as samples  # noqa: E402
-
-from robust_selection.analysis.bags.analyze import NoRun, analyze_bag  # noqa: E402
-from robust_selection.protocol.wire import topics  # noqa: E402
-
 # The high-water mark is read from /proc, since getrusage would include that of this parent.
 MEASURE = """
 import json, re, sys, time

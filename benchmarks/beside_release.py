@@ -40,8 +40,7 @@ def selections(
     problem: Problem, *, released: bool = False, runs: int = 1, rules: Any = None, **settings: Any
 ) -> list[Outcome]:
     """The first run includes loading Numba and the kernels. `rules` replace the count."""
-    sys.path.insert(0, str(CHECKOUT / "test"))
-    from release import release_tree
+    from support.release import release_tree
 
     environment = {**os.environ, "PYTHONPATH": str(release_tree() if released else CHECKOUT)}
     with tempfile.TemporaryDirectory() as folder:

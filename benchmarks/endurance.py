@@ -6,7 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from fleets import dds_fleets, proximity_scenario
+from fleets import proximity_scenario
+from support.dds_fleet import dds_fleets
 
 from robust_selection.protocol.wire import topics
 from robust_selection.scenario.load import load_scenario

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Iterable
 
 import numpy as np
-from families import Problem, additive, coverage, mip_optimum, paper, proximity
 from orlib import cpu_seconds
-from rule_families import KINDS, RULES, ruled
+from support.problem_families import Problem, additive, coverage, mip_optimum, paper, proximity
+from support.rule_families import KINDS, RULES, ruled
 
 TIME_LIMIT = 60
 

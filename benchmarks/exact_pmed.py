@@ -3,7 +3,6 @@
 import argparse
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 from orlib import PCenter, add_problem_arguments, cpu_seconds, read_problems, time_exact
@@ -31,8 +30,7 @@ def radius_by_bisection(problem: PCenter) -> float:
 
 def time_release(arguments: argparse.Namespace) -> float:
     """The release's own benchmark of the same problems, on the processor's clock."""
-    sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-    from release import release_environment, release_tree
+    from support.release import release_environment, release_tree
 
     clock = (
         "import os, time; time.perf_counter = lambda: time.process_time() + sum(os.times()[2:4])"

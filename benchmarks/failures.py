@@ -16,9 +16,9 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-import families
 import numpy as np
-from failure_cases import assured, broken, multicover_optimum, with_models
+from support import problem_families as families
+from support.failure_cases import assured, broken, multicover_optimum, with_models
 from warehouse_coverage import SCENARIO
 
 from robust_selection.api import open_scenario

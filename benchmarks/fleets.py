@@ -1,14 +1,5 @@
 """What the benchmarks of the nodes share."""
 
-import sys
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-
-from dds_fleet import DdsFleet, dds_fleets
-
-__all__ = ["DdsFleet", "dds_fleets", "proximity_scenario"]
-
 
 def proximity_scenario(agents, actions, picks, seed=0):
     return (

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from families import Problem, coverage
 from scipy.sparse import csr_matrix
+from support.problem_families import Problem, coverage
 
 from robust_selection.problem.objectives.coverage import Coverage
 from robust_selection.solvers.result import Result

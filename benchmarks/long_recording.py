@@ -24,22 +24,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from support import bag_samples as samples
+from support.memory_fleet import MemoryFleet, Sent
+from support.release import release_tree
+
+from robust_selection.api import open_scenario
+from robust_selection.nodes.bag_writer import BagWriter
+from robust_selection.problem.entities import Agent
+from robust_selection.problem.matroids import Cardinality
+from robust_selection.problem.objectives.table import MaxTable
+from robust_selection.protocol.wire.records import Outcome, split_run
+from robust_selection.solvers.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path[:0] = [str(ROOT), str(ROOT / "test")]
-
-import bag_samples as samples  # noqa: E402
-from memory_fleet import MemoryFleet, Sent  # noqa: E402
-from release import release_tree  # noqa: E402
-
-from robust_selection.api import open_scenario  # noqa: E402
-from robust_selection.nodes.bag_writer import BagWriter  # noqa: E402
-from robust_selection.problem.entities import Agent  # noqa: E402
-from robust_selection.problem.matroids import Cardinality  # noqa: E402
-from robust_selection.problem.objectives.table import MaxTable  # noqa: E402
-from robust_selection.protocol.wire.records import Outcome, split_run  # noqa: E402
-from robust_selection.solvers.settings import Settings  # noqa: E402
-
 ROBOTS, BEACONS, RANGE, LAP_SECONDS, SPLIT_BYTES = 20, 5, 20.0, 300, 100e6
 FORMS = {
     "sample": ["--json", "--report", "a.html", "--plot", "a.gif", "--replay", "100"],

@@ -11,8 +11,8 @@ import sys
 import time
 from types import SimpleNamespace
 
-from fleets import DdsFleet
 from rclpy.executors import SingleThreadedExecutor
+from support.dds_fleet import DdsFleet
 
 from robust_selection.nodes.isolation import localhost_only
 

@@ -16,8 +16,8 @@ from pathlib import Path
 import rclpy
 from geometry_msgs.msg import PoseStamped
 from network_hosts import Hosts, fleet_on, make_hosts, run_inside, udp_environment
-from release import release_environment
 from std_msgs.msg import String
+from support.release import release_environment
 
 import robust_selection
 from robust_selection.nodes import plan

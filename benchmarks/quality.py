@@ -6,9 +6,7 @@ import os
 import time
 
 import numpy as np
-from families import (
-    KINDS,
-    RULES,
+from support.problem_families import (
     Problem,
     additive,
     coverage,
@@ -16,8 +14,8 @@ from families import (
     mixed,
     paper,
     proximity,
-    ruled,
 )
+from support.rule_families import KINDS, RULES, ruled
 
 FAMILIES = {family.__name__: family for family in (paper, proximity, additive, coverage, mixed)}
 COUNTS = {"paper": 50, "proximity": 20, "additive": 9, "coverage": 4, "mixed": 6}

@@ -15,10 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import rclpy
-from fleets import dds_fleets, proximity_scenario
+from fleets import proximity_scenario
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64MultiArray
+from support.dds_fleet import dds_fleets
 
 from robust_selection.nodes.coordinator import CoordinatorNode
 from robust_selection.scenario.load import load_scenario

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from release import release_tree
+from support.release import release_tree
 
 import robust_selection
 from robust_selection import InputError, Partition, SelectionFailed, select

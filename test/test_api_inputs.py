@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 import pytest
-from scenario_files import refusal, room_with_pillar
 from scipy.sparse import coo_matrix, csr_matrix, dok_matrix
+from support.scenario_files import refusal, room_with_pillar
 
 import robust_selection as rs
 

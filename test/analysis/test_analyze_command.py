@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from bag_samples import (
+from support.bag_samples import (
     Raw,
     fleet_of,
     plain_run,
@@ -16,7 +16,7 @@ from bag_samples import (
     storage_file,
     text_bytes,
 )
-from memory_network import released
+from support.memory_network import released
 
 import robust_selection
 from robust_selection.cli.main import main

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from bag_samples import Raw, record, text_bytes
-from release import release_environment, release_tree
+from support.bag_samples import Raw, record, text_bytes
+from support.release import release_environment, release_tree
 
 from robust_selection.analysis.bags import replay
 from robust_selection.analysis.bags.analyze import analyze_bag
@@ -138,7 +138,7 @@ def test_an_edit_is_not_verified_and_no_solver_is_blamed(tmp_path, change, verdi
 RECORD_WITH_THE_RELEASE = """
 import sys
 from pathlib import Path
-from bag_samples import fleet_of, raw_messages, record, select_and_attack
+from support.bag_samples import fleet_of, raw_messages, record, select_and_attack
 from robust_selection.problem.matroids import IndependenceTest, Partition
 from robust_selection.solvers.agent_attack import AttackPlan
 from robust_selection.solvers.settings import Settings

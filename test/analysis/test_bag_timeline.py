@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 
 import pytest
-from bag_samples import Raw, Sent, edited, fleet_of, raw_messages, record, with_fields
+from support.bag_samples import Raw, Sent, edited, fleet_of, raw_messages, record, with_fields
 
 from robust_selection.analysis.bags import overview
 from robust_selection.analysis.bags.analyze import analyze_bag

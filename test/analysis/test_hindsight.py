@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 import pytest
-from scenario_files import scenario_with
+from support.scenario_files import scenario_with
 
 from robust_selection.analysis.hindsight import Hindsight
 from robust_selection.analysis.timeline import Incident, Moment, Timeline

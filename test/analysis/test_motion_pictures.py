@@ -10,9 +10,9 @@ import subprocess
 
 import numpy as np
 import pytest
-from bag_samples import fleet_of, raw_messages, record
 from PIL import Image, ImageSequence
-from scenario_fleet import scenario_fleet, write_scenario
+from support.bag_samples import fleet_of, raw_messages, record
+from support.scenario_fleet import scenario_fleet, write_scenario
 
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.analysis.report.animation import save_animation

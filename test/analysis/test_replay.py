@@ -4,7 +4,7 @@ import itertools
 import random
 
 import pytest
-from bag_samples import (
+from support.bag_samples import (
     Raw,
     edited,
     fleet_of,
@@ -16,7 +16,7 @@ from bag_samples import (
     text_bytes,
     with_fields,
 )
-from memory_fleet import Sent
+from support.memory_fleet import Sent
 
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.problem.matroids import IndependenceTest, Partition

@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from bag_samples import edited, fleet_of, plain_run, raw_messages, record, select_and_attack
 from PIL import Image
-from scenario_files import room_with_pillar, scenario_with
+from support.bag_samples import edited, fleet_of, plain_run, raw_messages, record, select_and_attack
+from support.scenario_files import room_with_pillar, scenario_with
 
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.report import drawing

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from bag_samples import BagWriter, plain_run, raw_messages
+from support.bag_samples import BagWriter, plain_run, raw_messages
 
 from robust_selection.analysis.bags.analyze import analyze_bag
 

@@ -6,7 +6,7 @@ import tracemalloc
 from collections import Counter
 
 import pytest
-from bag_samples import (
+from support.bag_samples import (
     Raw,
     fingerprint,
     fleet_of,

@@ -12,7 +12,7 @@ import pytest
 import scipy.optimize
 import scipy.stats
 from PIL import Image
-from problem_families import small_problem
+from support.problem_families import small_problem
 
 from robust_selection.analysis.study.literal_counts import literal_evaluations
 from robust_selection.cli.main import main

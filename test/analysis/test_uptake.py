@@ -3,7 +3,7 @@
 import dataclasses
 
 import pytest
-from memory_fleet import MemoryFleet, random_table
+from support.memory_fleet import MemoryFleet, random_table
 
 from robust_selection.analysis.bags.uptake import Uptake
 from robust_selection.protocol.wire.records import Heartbeat, Selection, Status

@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 import pytest
-from bag_samples import (
+from support.bag_samples import (
     edited,
     fleet_of,
     plain_run,
@@ -15,7 +15,7 @@ from bag_samples import (
     select_and_attack,
     with_fields,
 )
-from scenario_fleet import scenario_fleet, write_scenario
+from support.scenario_fleet import scenario_fleet, write_scenario
 
 import robust_selection
 from robust_selection.analysis.bags import replay

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from scenario_files import write_scenario
+from support.scenario_files import write_scenario
 
 from robust_selection.cli import check
 from robust_selection.cli.main import main

@@ -6,7 +6,7 @@ import logging
 from pathlib import Path
 
 import pytest
-from scenario_files import refusal, scenario_with, write_scenario
+from support.scenario_files import refusal, scenario_with, write_scenario
 
 import robust_selection
 from robust_selection.cli import solve

@@ -3,7 +3,7 @@ import pytest
 
 @pytest.fixture
 def fleet(tmp_path):
-    from dds_fleet import dds_fleets
+    from support.dds_fleet import dds_fleets
 
     with dds_fleets(tmp_path) as (only,):
         yield only

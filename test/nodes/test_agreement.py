@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from dds_fleet import dds_fleets
-from release import release_environment
+from support.dds_fleet import dds_fleets
+from support.release import release_environment
 
 from robust_selection.nodes import plan
 from robust_selection.nodes.common import messages

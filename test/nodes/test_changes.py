@@ -10,11 +10,11 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from dds_fleet import LATCHED
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import NavSatFix
+from support.dds_fleet import LATCHED
 
 from robust_selection.nodes.common.qos import subscriber_qos
 from robust_selection.protocol.wire import topics

@@ -4,10 +4,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from dds_fleet import LATCHED, pose_at
 from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
+from support.dds_fleet import LATCHED, pose_at
 
 from robust_selection.protocol.wire import topics
 

@@ -10,11 +10,11 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from dds_fleet import LATCHED, pose_at
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from release import release_tree
 from std_msgs.msg import Float32
 from std_srvs.srv import SetBool
+from support.dds_fleet import LATCHED, pose_at
+from support.release import release_tree
 
 from robust_selection.protocol.wire import topics
 

@@ -9,10 +9,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from dds_fleet import dds_fleets
-from policy_graph import mismatches
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rosgraph_msgs.msg import Clock
+from support.dds_fleet import dds_fleets
+from support.policy_graph import mismatches
 
 from robust_selection.nodes import plan
 from robust_selection.protocol.wire import topics

@@ -5,7 +5,7 @@ import signal
 import time
 
 import pytest
-from simulate_command import nodes_of, simulating
+from support.simulate_command import nodes_of, simulating
 
 import robust_selection
 

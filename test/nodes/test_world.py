@@ -11,9 +11,9 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from dds_fleet import SCENARIO, dds_fleets
-from policy_graph import mismatches
-from simulate_command import nodes_of, simulating
+from support.dds_fleet import SCENARIO, dds_fleets
+from support.policy_graph import mismatches
+from support.simulate_command import nodes_of, simulating
 
 from robust_selection.cli.main import main
 from robust_selection.protocol.wire import topics

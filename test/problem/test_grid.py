@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from matplotlib.path import Path
-from site_samples import cluttered_grid, drawn_grid
+from support.site_samples import cluttered_grid, drawn_grid
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid, points_in_polygon

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from random_matroids import MATROID_KINDS, random_matroid, subsets
+from support.random_matroids import MATROID_KINDS, random_matroid, subsets
 
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.matroids import (

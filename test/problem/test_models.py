@@ -5,8 +5,8 @@ import zlib
 
 import numpy as np
 import pytest
-from random_models import KINDS, random_model
 from scipy.sparse import csr_matrix
+from support.random_models import KINDS, random_model
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import (

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from rule_families import RULES, ruled
+from support.rule_families import RULES, ruled
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import InputError

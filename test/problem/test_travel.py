@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import dijkstra
-from site_samples import cluttered_grid, drawn_grid, sees
+from support.site_samples import cluttered_grid, drawn_grid, sees
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid

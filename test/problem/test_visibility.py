@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from site_samples import cluttered_grid, drawn_grid, sees
+from support.site_samples import cluttered_grid, drawn_grid, sees
 
 from robust_selection.problem import visibility as module
 from robust_selection.problem.errors import InputError

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from fleet_history import History
-from memory_network import released
-from random_histories import BASES, ROBOTS, random_history, without_bounds
+from support.fleet_history import History
+from support.memory_network import released
+from support.random_histories import BASES, ROBOTS, random_history, without_bounds
 
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings

@@ -3,8 +3,8 @@
 import dataclasses
 
 import pytest
-from memory_fleet import MemoryFleet, random_table
-from memory_network import PACKET_BYTES, released
+from support.memory_fleet import MemoryFleet, random_table
+from support.memory_network import PACKET_BYTES, released
 
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.health import Level

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from memory_fleet import MemoryFleet, random_table
+from support.memory_fleet import MemoryFleet, random_table
 
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality

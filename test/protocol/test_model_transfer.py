@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 import pytest
-from memory_fleet import MemoryFleet, random_table
-from memory_network import released
+from support.memory_fleet import MemoryFleet, random_table
+from support.memory_network import released
 
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import MAX_BYTES, MinModel, SumModel

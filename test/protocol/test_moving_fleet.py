@@ -3,10 +3,10 @@
 import json
 
 import pytest
-from memory_fleet import MemoryFleet, random_table
-from memory_network import CURRENT, Host
-from scenario_files import write_scenario
-from scenario_fleet import scenario_fleet
+from support.memory_fleet import MemoryFleet, random_table
+from support.memory_network import CURRENT, Host
+from support.scenario_files import write_scenario
+from support.scenario_fleet import scenario_fleet
 
 from robust_selection.nodes import plan
 from robust_selection.nodes.simulation.world_state import WorldState

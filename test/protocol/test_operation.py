@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 import pytest
-from memory_fleet import MemoryFleet, random_table
-from memory_network import Host, released
+from support.memory_fleet import MemoryFleet, random_table
+from support.memory_network import Host, released
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import InputError

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from memory_fleet import MemoryFleet, random_table
+from support.memory_fleet import MemoryFleet, random_table
 
 from robust_selection.problem.matroids import IndependenceTest
 from robust_selection.protocol.timeouts import Timeouts

@@ -6,7 +6,7 @@ import random
 
 import numpy as np
 import pytest
-from memory_fleet import MemoryFleet, random_table
+from support.memory_fleet import MemoryFleet, random_table
 
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.codec import Malformed, OtherVersion

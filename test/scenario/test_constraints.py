@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from scenario_files import refusal, scenario_with
+from support.scenario_files import refusal, scenario_with
 
 from robust_selection.problem.entities import Action
 

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from scenario_files import refusal, room_with_pillar, scenario_with, single_values
+from support.scenario_files import refusal, room_with_pillar, scenario_with, single_values
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.geodesy import Datum

@@ -4,7 +4,7 @@ import itertools
 import random
 
 import pytest
-from scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
+from support.scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
 
 from robust_selection import solve
 from robust_selection.scenario import input_sizes

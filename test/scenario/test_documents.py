@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from scenario_files import refusal
+from support.scenario_files import refusal
 
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files import documents

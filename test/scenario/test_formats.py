@@ -4,7 +4,7 @@ import sys
 import zipfile
 
 import pytest
-from scenario_files import refusal, scenario_with, single_values
+from support.scenario_files import refusal, scenario_with, single_values
 
 from robust_selection.problem.entities import Action
 from robust_selection.scenario import input_sizes

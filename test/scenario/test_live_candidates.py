@@ -1,5 +1,5 @@
 import numpy as np
-from scenario_files import refusal, scenario_with
+from support.scenario_files import refusal, scenario_with
 
 from robust_selection.problem.entities import Action
 from robust_selection.scenario.objectives.types import build_objective

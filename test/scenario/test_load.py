@@ -7,7 +7,7 @@ import sys
 import jsonschema
 import pytest
 import yaml
-from scenario_files import refusal, room_with_pillar, scenario_with, write_scenario
+from support.scenario_files import refusal, room_with_pillar, scenario_with, write_scenario
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.scenario.load import load_scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scenario_files import map_files, refusal, room_with_pillar, scenario_with
+from support.scenario_files import map_files, refusal, room_with_pillar, scenario_with
 
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.route import Route

@@ -1,7 +1,7 @@
 import dataclasses
 
 import pytest
-from scenario_files import refusal, scenario_with, single_values
+from support.scenario_files import refusal, scenario_with, single_values
 
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.shipped import shipped_file

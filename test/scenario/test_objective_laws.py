@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.path import Path as Outline
-from site_samples import cluttered_grid, sees
+from support.site_samples import cluttered_grid, sees
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.models import FleetModel, model_from_bytes

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from site_samples import drawn_grid
+from support.site_samples import drawn_grid
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError

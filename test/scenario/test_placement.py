@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from scenario_files import refusal, room_with_pillar, scenario_with
+from support.scenario_files import refusal, room_with_pillar, scenario_with
 
 from robust_selection.problem.entities import Action
 from robust_selection.scenario.load import load_scenario

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from scenario_files import refusal, room_with_pillar, scenario_with
+from support.scenario_files import refusal, room_with_pillar, scenario_with
 
 from robust_selection.problem.entities import Action
 from robust_selection.scenario.near_misses import near_misses

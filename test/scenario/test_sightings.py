@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenario_files import refusal, scenario_with, single_values
+from support.scenario_files import refusal, scenario_with, single_values
 
 from robust_selection.scenario.objectives.types import build_objective, watch_of
 

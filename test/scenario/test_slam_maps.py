@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
+from support.scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
 
 from robust_selection import solve
 from robust_selection.problem.floor import connected_floors, is_served, spread_points

@@ -4,7 +4,7 @@ import random
 import unicodedata
 
 import pytest
-from scenario_files import refusal
+from support.scenario_files import refusal
 
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.lists import read_list

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from problem_families import Problem, max_problem, sum_problem
-from random_matroids import MATROID_KINDS, seeded_matroid
+from support.problem_families import Problem, max_problem, sum_problem
+from support.random_matroids import MATROID_KINDS, seeded_matroid
 
 from robust_selection.problem.matroids import Cardinality
 

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 import scipy.optimize
-from proof_cases import FLEETS, RULES, Case, random_case
-from random_models import random_model
+from support.proof_cases import FLEETS, RULES, Case, random_case
+from support.random_models import random_model
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.matroids import Cardinality

@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 import pytest
-from random_models import KINDS, random_model
+from support.random_models import KINDS, random_model
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import Stopped

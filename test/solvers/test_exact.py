@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import scipy.optimize
-from problem_families import (
+from support.problem_families import (
     Problem,
     coverage,
     max_problem,
@@ -15,10 +15,10 @@ from problem_families import (
     small_problem,
     sum_problem,
 )
-from proof_cases import FLEETS, RULES, random_case
-from random_matroids import MATROID_KINDS
-from rule_families import KINDS, ruled
-from rule_families import RULES as FAMILIES
+from support.proof_cases import FLEETS, RULES, random_case
+from support.random_matroids import MATROID_KINDS
+from support.rule_families import KINDS, ruled
+from support.rule_families import RULES as FAMILIES
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import SelectionFailed

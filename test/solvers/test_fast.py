@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from literal_algorithm import literal_algorithm
-from problem_families import (
+from support.literal_algorithm import literal_algorithm
+from support.problem_families import (
     Problem,
     coverage,
     max_problem,
@@ -9,7 +9,7 @@ from problem_families import (
     small_problem,
     sum_problem,
 )
-from random_matroids import MATROID_KINDS
+from support.random_matroids import MATROID_KINDS
 
 from robust_selection.problem.matroids import Cardinality, Partition
 

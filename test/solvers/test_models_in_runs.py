@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from problem_families import coverage
+from support.problem_families import coverage
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import Cardinality

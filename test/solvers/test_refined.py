@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from problem_families import (
+from support.problem_families import (
     Problem,
     additive,
     coverage,
@@ -13,7 +13,7 @@ from problem_families import (
     small_problem,
     sum_problem,
 )
-from random_matroids import MATROID_KINDS
+from support.random_matroids import MATROID_KINDS
 
 from robust_selection.problem.matroids import Cardinality, Partition
 from robust_selection.solvers.bounds import covering

@@ -6,7 +6,14 @@ from dataclasses import asdict, astuple, replace
 
 import numpy as np
 import pytest
-from problem_families import Problem, additive, max_problem, proximity, small_problem, sum_problem
+from support.problem_families import (
+    Problem,
+    additive,
+    max_problem,
+    proximity,
+    small_problem,
+    sum_problem,
+)
 
 from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
 from robust_selection.problem.matroids import Cardinality, Partition

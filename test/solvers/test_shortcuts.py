@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problem_families import Problem, max_problem
+from support.problem_families import Problem, max_problem
 
 from robust_selection.problem.constraint import highest
 from robust_selection.problem.matroids import Cardinality, Partition

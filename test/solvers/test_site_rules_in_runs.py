@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from problem_families import Problem, max_problem, small_problem, sum_problem
-from rule_families import KINDS, RULES, ruled
+from support.problem_families import Problem, max_problem, small_problem, sum_problem
+from support.rule_families import KINDS, RULES, ruled
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.matroids import Cardinality, IndependenceTest, Matroid

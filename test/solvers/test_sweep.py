@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from failure_cases import assured_optimum
-from problem_families import Problem, coverage, max_problem, proximity, small_problem
+from support.failure_cases import assured_optimum
+from support.problem_families import Problem, coverage, max_problem, proximity, small_problem
 
 from robust_selection import api
 from robust_selection.problem.budget import Budget

@@ -6,9 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.optimize
-from failure_cases import assured, assured_optimum, broken, multicover_optimum, with_models
-from problem_families import Problem, coverage, max_problem, proximity, small_problem, sum_problem
-from rule_families import KINDS, RULES, ruled
+from support.failure_cases import assured, assured_optimum, broken, multicover_optimum, with_models
+from support.problem_families import (
+    Problem,
+    coverage,
+    max_problem,
+    proximity,
+    small_problem,
+    sum_problem,
+)
+from support.rule_families import KINDS, RULES, ruled
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import Cardinality, IndependenceTest

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from failure_cases import broken
-from problem_families import Problem, coverage, max_problem, proximity, small_problem
+from support.failure_cases import broken
+from support.problem_families import Problem, coverage, max_problem, proximity, small_problem
 
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.site_rules import Rules

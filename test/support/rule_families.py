@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from problem_families import Problem, coverage_problem, distances, max_problem, sum_problem
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.matroids import Cardinality, Partition
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.spacing import Spacing
+from support.problem_families import Problem, coverage_problem, distances, max_problem, sum_problem
 
 RULES = ("budget", "cheap_wins", "dear_wins", "spacing", "budget_and_spacing", "all")
 KINDS = ("max", "sum", "coverage")

@@ -12,7 +12,7 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from release import release_tree
+from support.release import release_tree
 
 PACKET_BYTES = 1400  # what is left of a network packet for a message
 MOVED = {

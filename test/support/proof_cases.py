@@ -7,8 +7,6 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from random_matroids import MATROID_KINDS
-from random_models import KINDS, random_model
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint
@@ -19,6 +17,8 @@ from robust_selection.problem.spacing import Spacing
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
+from support.random_matroids import MATROID_KINDS
+from support.random_models import KINDS, random_model
 
 RULES = ("knapsack", "conflict", "matroid", "mixture")
 FLEETS = (*KINDS, "mixed")

@@ -3,10 +3,10 @@
 import functools
 
 import numpy as np
-from memory_fleet import MemoryFleet
 
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.objectives.types import build_objective
+from support.memory_fleet import MemoryFleet
 
 OBJECTIVES = {
     "near": "objective: {type: proximity, range: 9}",

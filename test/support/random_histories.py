@@ -5,11 +5,11 @@ import random
 from unittest import mock
 
 import numpy as np
-from fleet_history import History
-from memory_network import released
 
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings
+from support.fleet_history import History
+from support.memory_network import released
 
 ROBOTS, BASES = ("r0", "r1", "r2"), ("north", "south")
 # Half the default timeouts or less, since a history costs in proportion to its length.

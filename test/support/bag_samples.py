@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from memory_fleet import MemoryFleet, Sent, random_table
+
+from support.memory_fleet import MemoryFleet, Sent, random_table
 
 for library in ("mcap", "rosbags"):
     pytest.importorskip(library)

@@ -15,7 +15,7 @@ RELEASE = "fc9d113"
 
 @functools.cache
 def _unpacked():
-    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", RELEASE]
+    command = ["git", "-C", str(Path(__file__).parents[2]), "archive", RELEASE]
     try:
         archive = subprocess.run(command, capture_output=True, check=True, timeout=60).stdout
     except (OSError, subprocess.CalledProcessError):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from random_matroids import seeded_matroid
 
 from robust_selection.problem.matroids import Cardinality, Matroid, Partition
 from robust_selection.problem.objectives.base import Objective, as_objective
@@ -13,6 +12,7 @@ from robust_selection.problem.objectives.table import MaxTable, SumTable
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
+from support.random_matroids import seeded_matroid
 
 
 @dataclass

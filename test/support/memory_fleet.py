@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 
 import numpy as np
-from memory_network import CURRENT, Host, Killed, Network, Sent, SolverThread
 
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality
@@ -17,6 +16,7 @@ from robust_selection.solvers.agent_attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
+from support.memory_network import CURRENT, Host, Killed, Network, Sent, SolverThread
 
 __all__ = ["MemoryFleet", "Sent", "random_table"]
 

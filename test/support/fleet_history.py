@@ -14,11 +14,10 @@ import dataclasses
 import math
 from collections import defaultdict
 
-from memory_fleet import MemoryFleet
-from memory_network import CURRENT
-
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
+from support.memory_fleet import MemoryFleet
+from support.memory_network import CURRENT
 
 DELIVERY_SECONDS = 3.0
 TAKEOVER_SECONDS = 4.0  # beyond the silence timeout, which makes 10 s by default

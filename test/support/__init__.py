@@ -1,0 +1,1 @@
+"""Problems, fleets and samples that the tests and the benchmarks share."""
