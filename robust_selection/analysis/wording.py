@@ -3,7 +3,7 @@
 import math
 
 from robust_selection.problem.text import listed
-from robust_selection.solvers.agent_attack import Summary
+from robust_selection.solvers.attack import Summary
 from robust_selection.solvers.result import Result
 
 PICTURE_MARK = "Drawn by robust_selection"  # in the metadata of every picture

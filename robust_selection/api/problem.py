@@ -14,7 +14,7 @@ from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.numbers import whole_number
 from robust_selection.scenario.settings import read_attack
-from robust_selection.solvers.agent_attack import STRATEGIES, TARGETS, AttackPlan
+from robust_selection.solvers.attack import STRATEGIES, TARGETS, AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.settings import Settings
 

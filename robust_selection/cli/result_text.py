@@ -4,7 +4,7 @@ from robust_selection.analysis import wording
 from robust_selection.analysis.wording import counted, number
 from robust_selection.cli.output import table
 from robust_selection.problem.text import listed
-from robust_selection.solvers.agent_attack import AttackReport
+from robust_selection.solvers.attack import AttackReport
 from robust_selection.solvers.result import Result
 
 _MOST_AGENTS = 12

@@ -15,7 +15,7 @@ from robust_selection.problem.text import listed, printable
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Attack, Outcome, Status
 from robust_selection.protocol.wire.world_records import World
-from robust_selection.solvers.agent_attack import AttackReport
+from robust_selection.solvers.attack import AttackReport
 from robust_selection.solvers.result import Result
 
 _COORDINATOR_SILENCE = 120.0

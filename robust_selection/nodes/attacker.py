@@ -15,7 +15,7 @@ from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Attack, new_instance
-from robust_selection.solvers.agent_attack import STRATEGIES, TARGETS, AttackPlan, Summary
+from robust_selection.solvers.attack import STRATEGIES, TARGETS, AttackPlan, Summary
 
 _TICK = 0.25
 

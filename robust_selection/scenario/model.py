@@ -28,7 +28,7 @@ from robust_selection.scenario.objectives.types import (
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
 from robust_selection.scenario.rules import RulesSpec
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.settings import Settings
 

@@ -14,7 +14,7 @@ from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.placement import Terrain
 from robust_selection.scenario.rosters import Entry
 from robust_selection.scenario.settings import read_attack
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 
 ROUTE_KEYS = ("route", "speed")
 _USUAL_SPEED = 1.0  # metres a second, as of a robot among people

@@ -7,7 +7,7 @@ from typing import Any
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.documents import Document, within
 from robust_selection.scenario.names import require, tidy
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import Settings
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.site_rules import without_actions
-from robust_selection.solvers.agent_attack import AttackPlan, Replanned, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan, Replanned, Summary, removal_report
 from robust_selection.solvers.interrupts import on_signals
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Progress, Result

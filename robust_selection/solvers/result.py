@@ -6,7 +6,7 @@ from typing import Any
 
 from robust_selection.problem.entities import Action
 from robust_selection.problem.geodesy import Datum
-from robust_selection.solvers.agent_attack import AttackReport
+from robust_selection.solvers.attack import AttackReport
 
 RESULT_VERSION = 1
 

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robust_selection.solvers.agent_attack import AttackPlan, AttackReport, Summary, merit
+from robust_selection.solvers.attack import AttackPlan, AttackReport, Summary, merit
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.team import NO_CANDIDATES, AgentsLost, Query, Team, as_set
 

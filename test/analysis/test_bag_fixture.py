@@ -17,7 +17,7 @@ from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.protocol.wire import codec
 from robust_selection.protocol.wire.records import Outcome, Selection
-from robust_selection.solvers.agent_attack import Summary
+from robust_selection.solvers.attack import Summary
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 BAG = FIXTURES / "bag_v1"
@@ -140,7 +140,7 @@ import sys
 from pathlib import Path
 from support.bag_samples import fleet_of, raw_messages, record, select_and_attack
 from robust_selection.problem.matroids import IndependenceTest, Partition
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.settings import Settings
 
 own = IndependenceTest(12, lambda s: len({e % 4 for e in s}) == len(s) and 5 not in s)

@@ -28,7 +28,7 @@ from robust_selection.protocol.wire.packets import (
     ReplyPacket,
 )
 from robust_selection.protocol.wire.records import Attack, Outcome, Run, Selection
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.run import ALGORITHMS
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 

@@ -24,7 +24,7 @@ from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.protocol.wire.records import Attack, Outcome, Selection
-from robust_selection.solvers.agent_attack import AttackReport, Replanned, Summary, removal_report
+from robust_selection.solvers.attack import AttackReport, Replanned, Summary, removal_report
 from robust_selection.solvers.result import Critical, Progress, Result
 
 AWKWARD = ("<b>x</b>", "$a_b$", "=1+1", r"$\frac{$", '"&amp;{{ 1 }}', "倉庫")

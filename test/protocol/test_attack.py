@@ -13,7 +13,7 @@ from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import encode
 from robust_selection.protocol.wire.packets import ReplyPacket
 from robust_selection.protocol.wire.records import Attack, Order, Run, Selection, Value
-from robust_selection.solvers.agent_attack import AttackPlan, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan, Summary, removal_report
 from robust_selection.solvers.settings import Settings
 
 VALUES = {"b": 2.0, "a": 2.0, "c": 5.0, "d": 1.0}

@@ -14,7 +14,7 @@ from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Attack, Order
 from robust_selection.protocol.wire.world_records import World
 from robust_selection.scenario.load import load_scenario
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 
 AGENTS = "[{name: tug, x: 1, y: 1, route: [[5, 1]], speed: 2}, {name: lift, x: 8, y: -1}]"
 

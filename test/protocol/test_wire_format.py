@@ -19,7 +19,7 @@ from robust_selection.protocol.wire.packets import (
 )
 from robust_selection.protocol.wire.pages import PageCollector, paginate
 from robust_selection.protocol.wire.records import Heartbeat, Run
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.team import Query
 
 

@@ -13,7 +13,7 @@ from robust_selection.problem.entities import Action, Agent
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.scenario.validation import SCHEMA_FILE
-from robust_selection.solvers.agent_attack import STRATEGIES, AttackPlan
+from robust_selection.solvers.attack import STRATEGIES, AttackPlan
 from robust_selection.solvers.settings import Settings
 
 SCHEMA = json.loads(SCHEMA_FILE.read_text())

@@ -12,7 +12,7 @@ from robust_selection.problem.route import Route
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.shipped import shipped_file
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 
 SAMPLE = Path(__file__).parents[1] / "fixtures" / "scenario_v1_moving" / "scenario.yaml"
 

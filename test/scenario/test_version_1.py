@@ -13,7 +13,7 @@ from robust_selection.problem.geodesy import Datum
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.scenario.validation import SCHEMA_FILE
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.team import Query
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from robust_selection.problem.objectives.table import MaxTable
-from robust_selection.solvers.agent_attack import AttackPlan, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan, Summary, removal_report
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.site_attack import MOST_LOSSES, Strike, strike_report

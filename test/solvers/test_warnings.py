@@ -10,7 +10,7 @@ from support.problem_families import Problem, coverage, max_problem, proximity, 
 
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.site_rules import Rules
-from robust_selection.solvers.agent_attack import AttackPlan
+from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.settings import Settings
 

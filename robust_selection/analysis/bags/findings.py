@@ -11,7 +11,7 @@ from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Timeline
 from robust_selection.protocol.wire.records import Attack, Loss
-from robust_selection.solvers.agent_attack import Summary
+from robust_selection.solvers.attack import Summary
 from robust_selection.solvers.result import BisectionStep, Progress, Result
 
 ANALYSIS_VERSION = 1

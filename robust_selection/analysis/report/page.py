@@ -22,7 +22,7 @@ from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Timeline
 from robust_selection.problem.text import printable
 from robust_selection.scenario.model import Scenario
-from robust_selection.solvers.agent_attack import Summary
+from robust_selection.solvers.attack import Summary
 from robust_selection.solvers.result import Progress, Result
 
 _TEMPLATES = Path(__file__).with_name("templates")

@@ -11,7 +11,7 @@ from robust_selection.protocol.wire.records import (
     Selection,
     Value,
 )
-from robust_selection.solvers.agent_attack import (
+from robust_selection.solvers.attack import (
     AttackPlan,
     AttackReport,
     Summary,

@@ -20,7 +20,7 @@ from robust_selection.protocol.wire.records import (
     supersedes,
 )
 from robust_selection.protocol.wire.topics import Send
-from robust_selection.solvers.agent_attack import (
+from robust_selection.solvers.attack import (
     AttackPlan,
     Replanned,
     Summary,

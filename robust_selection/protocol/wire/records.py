@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.wire.codec import Malformed
-from robust_selection.solvers.agent_attack import AttackReport
+from robust_selection.solvers.attack import AttackReport
 from robust_selection.solvers.result import Result
 
 Sense = Literal["max", "min"]
