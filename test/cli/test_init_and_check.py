@@ -13,6 +13,11 @@ def objective(agent, actions, formula):
     calls = itertools.count()
     return lambda S: eval(formula, {"S": S, "agent": agent, "math": math, "calls": calls})
 
+def monotone_only(agent, actions, formula):
+    function = objective(agent, actions, formula)
+    function.submodular = False
+    return function
+
 def broken(agent, actions):
     raise OSError("no lidar")
 
@@ -26,10 +31,10 @@ def checked(tmp_path, capfd, monkeypatch):
     """Runs `check` on actions named 0, 1, 2 and so on, with time to spare on a busy machine."""
     monkeypatch.setattr(check, "_SECONDS", 600)
 
-    def run(count, *, objective="len(S)", rule="True", matroid=True, **keys):
+    def run(count, *, objective="len(S)", factory="objective", rule="True", matroid=True, **keys):
         keys = {
             "actions": str(list(range(count))),
-            "objective": f'{{type: "spotted:objective", formula: "{objective}"}}',
+            "objective": f'{{type: "spotted:{factory}", formula: "{objective}"}}',
             "constraint": f'{{type: "spotted:rule", formula: "{rule}", matroid: {matroid}}}',
         } | keys
         status = main(
@@ -82,6 +87,12 @@ def test_a_true_witness_against_submodularity(checked, count, formula):
     small, small_plus, large, large_plus = witness(finding, formula)
     assert large_plus - large > small_plus - small
     assert set(finding["sets"][0]) < set(finding["sets"][2])
+
+
+def test_an_objective_declared_not_submodular_need_only_be_monotone(checked):
+    assert checked(7, objective="len(S) ** 2", factory="monotone_only")[0] == 0
+    document = checked(7, objective="len(S) % 3", factory="monotone_only")[1]
+    assert document["findings"][0]["kind"] == "not_monotone"
 
 
 @pytest.mark.parametrize("count", [7, 60])

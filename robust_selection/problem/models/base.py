@@ -28,6 +28,8 @@ class Model(ABC):
 
     code: ClassVar[int]  # names the kind in the bytes
     sense: ClassVar[str] = "max"
+    submodular = True  # if not, it is only monotone
+    combine: ClassVar[str | None] = None  # as of an `Objective`
     size: int  # the number of actions
     entries: int  # how many numbers it holds
 

@@ -24,6 +24,9 @@ class FleetModel(Objective):
         self.scales = scales
         self.size = models[0].size
         self.sense = models[0].sense
+        self.submodular = all(model.submodular for model in models)
+        self.is_max = np.array([model.combine == "max" for model in models])  # by agent
+        self.are_tables = all(model.combine for model in models)
         families: dict[Hashable, list[int]] = {}
         for row, model in enumerate(models):
             families.setdefault(model.family, []).append(row)

@@ -64,7 +64,7 @@ class MaxModel(TableModel):
     `values` has a number for each action. `empty` is the value of no action, and the least of any.
     """
 
-    code, table = 1, MaxTable
+    code, table, combine = 1, MaxTable, "max"
 
     def __init__(self, values: ArrayLike, empty: float = 0.0) -> None:
         self.empty = float(checked_numbers([empty], "value of no action", _LARGEST)[0])
@@ -85,7 +85,7 @@ class MaxModel(TableModel):
 class SumModel(TableModel):
     """A set is worth the sum of its actions. `values` has a number for each action."""
 
-    code, table = 2, SumTable
+    code, table, combine = 2, SumTable, "sum"
 
     def __init__(self, values: ArrayLike) -> None:
         count = len(checked_numbers(values, "values"))
@@ -98,7 +98,7 @@ class MinModel(TableModel):
     `costs` has a number for each action.
     """
 
-    code, table, sense = 3, MinTable, "min"
+    code, table, combine, sense = 3, MinTable, "min", "min"
 
     def __init__(self, costs: ArrayLike) -> None:
         self._hold(checked_numbers(costs, "costs", _LARGEST))

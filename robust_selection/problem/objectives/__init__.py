@@ -1,1 +1,1 @@
-"""Monotone submodular set functions, evaluated in batches."""
+"""Monotone set functions, evaluated in batches."""

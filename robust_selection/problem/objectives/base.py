@@ -25,6 +25,8 @@ class Objective(ABC):
     """
 
     sense = "max"  # or "min", where lower is better
+    submodular = True  # if not, it is only monotone: an action may add more to a larger set
+    combine: str | None = None  # "max", "min" or "sum", if a set's value is that of its actions'
     # Called between the calls of a user's plain function. It raises to abandon the query.
     checkpoint: Callable[[], None] | None = None
 
@@ -40,12 +42,24 @@ class Objective(ABC):
         """Each row as data, the same whatever the other rows are. None if there is no such form."""
         return None
 
+    def after_losses(
+        self, working: tuple[int, ...], candidates: Indices, failures: int
+    ) -> Floats | None:
+        """What is left after the worst loss of 0, 1 and so on up to `failures` actions.
+
+        It is indexed by that number, by set and by agent. The sets are `working`, and then that
+        with each candidate. None if only trying every loss can tell.
+        """
+        return None
+
 
 class _UsersOwn(Objective):
     def __init__(self, own: Any) -> None:
         self._own = own
         if isinstance(sense := getattr(own, "sense", None), str) and sense == "min":
             self.sense = sense
+        if isinstance(declared := getattr(own, "submodular", None), bool | np.bool_):
+            self.submodular = bool(declared)
 
     def models(self) -> "Sequence[Model] | None":
         """From the user's `model()`. Raises `InputError` if that fails."""

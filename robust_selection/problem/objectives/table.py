@@ -76,6 +76,19 @@ class Table(Incremental[State]):
             return state.value, rows.T  # a solver keeps this, and a copy would double its memory
         return state.value, _extended(self._combine, rows, state.value, candidates)
 
+    def after_losses(self, working: tuple[int, ...], candidates: Indices, failures: int) -> Floats:
+        """The worst loss is that of an agent's best actions. Not for costs."""
+        members = self.by_action.take(working, axis=0)
+        failures = min(failures, len(members) + 1)
+        padding = np.broadcast_to(self.empty, (failures + 1, len(self.empty)))
+        ranked = np.sort(np.concatenate([padding, members]), axis=0)
+        entrants = np.concatenate([padding[:1], self.by_action.take(candidates, axis=0)])
+        # A candidate that is lost saves the last member that would have been.
+        saved = np.concatenate([np.full_like(padding[:1], np.inf), ranked[: -failures - 1 : -1]])
+        layers = np.minimum(entrants, saved[:, None])
+        kept = self._combine.accumulate(ranked, axis=0)[: -failures - 2 : -1, None]
+        return self._combine(layers, kept, out=layers)
+
     def models(self) -> "Sequence[Model]":
         from robust_selection.problem.models import MaxModel, MinModel, SumModel
 
@@ -120,7 +133,7 @@ class MaxTable(_BestTable):
     With none it gets its entry in `empty`, by default 0, which none of its values may be below.
     """
 
-    _combine = np.maximum
+    combine, _combine = "max", np.maximum
 
     def __init__(self, values: ArrayLike, empty: ArrayLike | None = None) -> None:
         super().__init__(values)
@@ -130,7 +143,7 @@ class MaxTable(_BestTable):
 class MinTable(_BestTable):
     """Each agent pays for its cheapest selected action, or with none for its dearest of all."""
 
-    sense, _combine = "min", np.minimum
+    sense, combine, _combine = "min", "min", np.minimum
 
     def __init__(self, costs: ArrayLike) -> None:
         super().__init__(costs)
@@ -150,7 +163,7 @@ class SumTable(Table[_Total]):
     grids as the smallest value needs to lose no bit; for other agents the extra ones hold zeros.
     """
 
-    _combine = np.add
+    combine, _combine = "sum", np.add
 
     def __init__(self, values: ArrayLike) -> None:
         super().__init__(values)

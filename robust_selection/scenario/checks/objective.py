@@ -25,7 +25,8 @@ _ROUNDING = 1e-6  # of the values compared, which leaves room for single precisi
 class ObjectiveTest(SpotTest):
     """Follows the gains of some actions along chains of growing sets.
 
-    Where lower is better, a gain is a fall in the value.
+    Where lower is better, a gain is a fall in the value. An objective that declares
+    `submodular = False` may have gains that grow.
     """
 
     def __init__(self, objective: Objective, agents: Sequence[str], actions: Sequence[str]) -> None:
@@ -42,7 +43,8 @@ class ObjectiveTest(SpotTest):
                 values = self._values(base, candidates)
                 self._check_monotone(base, candidates, values)
                 if before is not None:
-                    self._check_submodular(order, candidates, before, (size, values))
+                    if self._objective.submodular:
+                        self._check_submodular(order, candidates, before, (size, values))
                     if time.monotonic() > deadline:
                         return
                 before = (size, values)
