@@ -12,7 +12,7 @@ _ROUNDING = 1e-9  # of a value; a smaller change is no gain
 
 
 @dataclass(frozen=True, eq=False)
-class Cover:
+class ServedTargets:
     """Targets, and how well the chosen and installed sites serve each, from 0 to 1."""
 
     points: Floats
@@ -34,8 +34,8 @@ class Scene:
     frame: str
     forbidden: tuple[str, ...] = ()
     keepout: OccupancyGrid | None = None
-    covers: tuple[Cover, ...] = ()
-    lacking: Cover | None = None
+    covers: tuple[ServedTargets, ...] = ()
+    lacking: ServedTargets | None = None
     datum: Datum | None = None
     serves: Mapping[str, str] = field(default_factory=dict)
     would_help: Mapping[str, float] = field(default_factory=dict)

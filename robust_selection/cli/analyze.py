@@ -93,8 +93,8 @@ def _replays(arguments: argparse.Namespace) -> int | None:
 
 
 def _plot(path: Path, analysis: Analysis) -> None:
-    from robust_selection.analysis.report.animation import save_animation
-    from robust_selection.analysis.report.plots import save_picture
+    from robust_selection.analysis.pictures.animation import save_animation
+    from robust_selection.analysis.pictures.result_picture import save_picture
 
     last = next((each for each in reversed(analysis.runs) if each.result), None)
     if last is None or last.result is None:

@@ -16,10 +16,10 @@ from robust_selection.analysis.bags.analyze import require_bag_libraries
 from robust_selection.analysis.hindsight import Hindsight
 from robust_selection.analysis.timeline import Timeline
 from robust_selection.analysis.wording import counted
-from robust_selection.cli import selecting
+from robust_selection.cli import solve_options
 from robust_selection.cli.local_fleet import LocalFleet, private_domain, require_ros
 from robust_selection.cli.output import Output, ProgressLine
-from robust_selection.cli.simulation_progress import TimedWatch, Watch
+from robust_selection.cli.simulation_progress import RunFollower, TimedFollower
 from robust_selection.nodes.plan import simulation_commands
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.wire.world_records import World
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="drive the scenario's routes and play its events; --plot then also takes FILE.gif",
     )
     add("--record", type=Path, metavar="BAG", help="write a new rosbag2 folder")
-    selecting.add_arguments(parser)
+    solve_options.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> Output:
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> Output:
         arguments.scenario = str(shipped_file("patrol.yaml" if duration else "warehouse.yaml"))
         if not (arguments.plot or arguments.report) and os.access(".", os.W_OK):
             arguments.plot = _unused_picture_name(".gif" if duration else ".png")
-    scenario = selecting.scenario_from(arguments, animated=bool(duration))
+    scenario = solve_options.scenario_from(arguments, animated=bool(duration))
     require_ros("simulate")
     if scenario.is_moving and not duration:
         print("The routes and events are played only with --duration SECONDS.", file=sys.stderr)
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> Output:
         if records:
             timeline, notes = _look_back(scenario, records, duration)
             result = dataclasses.replace(result, notes=(*result.notes, *notes))
-        return selecting.deliver(arguments, scenario, result, bag, timeline)
+        return solve_options.deliver(arguments, scenario, result, bag, timeline)
 
 
 def _unused_picture_name(suffix: str) -> Path:
@@ -104,12 +104,12 @@ def _simulate(
         from robust_selection.nodes.observer import observing
 
         observer = stack.enter_context(observing())
-        watch = Watch(fleet, later, progress, interrupts)
+        follower = RunFollower(fleet, later, progress, interrupts)
         if duration:
-            watch = TimedWatch(fleet, progress, interrupts, duration)
-        observer.follow(fleet.namespace, watch.TOPICS)
-        result = watch.until_done(observer.listen)
-        return result, watch.records if isinstance(watch, TimedWatch) else ()
+            follower = TimedFollower(fleet, progress, interrupts, duration)
+        observer.follow(fleet.namespace, follower.TOPICS)
+        result = follower.until_done(observer.listen)
+        return result, follower.records if isinstance(follower, TimedFollower) else ()
 
 
 def _look_back(

@@ -24,7 +24,7 @@ _WAIT_AFTER_INTERRUPT = 10.0
 _LAST_WORDS_WAIT = 0.3
 
 
-class Watch:
+class RunFollower:
     """Follows the first run and the attack on it."""
 
     TOPICS: tuple[topics.Topic, ...] = (topics.STATUS, topics.OUTCOME, topics.ATTACK)
@@ -112,10 +112,10 @@ class Watch:
         return None
 
 
-class TimedWatch(Watch):
+class TimedFollower(RunFollower):
     """Goes on for `duration` seconds after the first run, and tells what happens."""
 
-    TOPICS = (*Watch.TOPICS, topics.WORLD)
+    TOPICS = (*RunFollower.TOPICS, topics.WORLD)
 
     def __init__(
         self, fleet: LocalFleet, progress: ProgressLine, interrupts: list[float], duration: float

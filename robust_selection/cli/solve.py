@@ -4,18 +4,18 @@ import argparse
 import contextlib
 
 from robust_selection.api import solve_scenario
-from robust_selection.cli import selecting
+from robust_selection.cli import solve_options
 from robust_selection.cli.output import Output, ProgressLine
 from robust_selection.protocol.coordinator.fleet_run import progress_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", help="a scenario file, or the name of a shipped one")
-    selecting.add_arguments(parser)
+    solve_options.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> Output:
-    scenario = selecting.scenario_from(arguments)
+    scenario = solve_options.scenario_from(arguments)
     with contextlib.closing(ProgressLine()) as line:
         result = solve_scenario(scenario, lambda progress: line.show(progress_text(progress)))
-    return selecting.deliver(arguments, scenario, result)
+    return solve_options.deliver(arguments, scenario, result)

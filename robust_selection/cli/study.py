@@ -9,10 +9,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from robust_selection.analysis.study.plots import evaluations_picture, value_picture
+from robust_selection.analysis.pictures.study_pictures import evaluations_picture, value_picture
 from robust_selection.analysis.study.summary import Study
-from robust_selection.analysis.study.trial import Plan, TrialRow
-from robust_selection.analysis.study.workers import available_cores, run_trials
+from robust_selection.analysis.study.trials import StudyPlan, TrialRow, available_cores, run_trials
 from robust_selection.analysis.wording import counted, number
 from robust_selection.api import open_scenario
 from robust_selection.cli.limits_option import default_limits, parse_limits
@@ -85,7 +84,7 @@ def run(arguments: argparse.Namespace) -> Output:
     return Output(document, lines)
 
 
-def _plan(arguments: argparse.Namespace, notes: list[str]) -> Plan:
+def _plan(arguments: argparse.Namespace, notes: list[str]) -> StudyPlan:
     scenario = open_scenario(arguments.scenario or shipped_file("paper.yaml"))
     if not scenario.is_random:
         raise InputError(
@@ -100,7 +99,7 @@ def _plan(arguments: argparse.Namespace, notes: list[str]) -> Plan:
     seed = scenario.seed if arguments.seed is None else arguments.seed
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}")
-    return Plan(scenario, limits, algorithms, arguments.trials, seed)
+    return StudyPlan(scenario, limits, algorithms, arguments.trials, seed)
 
 
 def _limits(given: str | None, scenario: Scenario) -> tuple[float | None, ...]:
@@ -153,7 +152,7 @@ def _claimed(given: Path | None) -> Iterator[Path]:
             folder.rmdir()
 
 
-def _collect(plan: Plan, workers: int) -> list[TrialRow]:
+def _collect(plan: StudyPlan, workers: int) -> list[TrialRow]:
     """The runs of all trials or, after Ctrl-C, of those that were finished."""
     runs: list[TrialRow] = []
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from robust_selection.analysis.wording import amount, number
 from robust_selection.api.scenarios import sweep_scenario
-from robust_selection.cli import selecting
+from robust_selection.cli import solve_options
 from robust_selection.cli.limits_option import default_limits, parse_limits
 from robust_selection.cli.output import Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
@@ -26,12 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--target", type=float, metavar="VALUE", help="find the least limit that reaches it")
     add("--plot", type=Path, metavar="FILE.png", help="draw the curve")
-    selecting.add_solver_arguments(parser)
+    solve_options.add_solver_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> Output:
     given = None if arguments.limits is None else parse_limits(arguments.limits)
-    scenario = selecting.scenario_from(arguments)
+    scenario = solve_options.scenario_from(arguments)
     limits = given or default_limits(scenario)
     for limit in limits:  # so that a limit that is refused costs no work
         scenario.with_limit(limit)
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> Output:
         raise KeyboardInterrupt
     document, lines, error = found.to_dict(), _lines(found, varied), None
     if arguments.plot:
-        from robust_selection.analysis.report.sweep_plot import save_sweep_picture
+        from robust_selection.analysis.pictures.sweep_picture import save_sweep_picture
 
         try:
             save_sweep_picture(arguments.plot, found, varied)

@@ -15,8 +15,8 @@ from support.bag_samples import fleet_of, raw_messages, record
 from support.scenario_fleet import scenario_fleet, write_scenario
 
 from robust_selection.analysis.bags.analyze import analyze_bag
-from robust_selection.analysis.report.animation import save_animation
-from robust_selection.analysis.report.scenes import scene_of
+from robust_selection.analysis.pictures.animation import save_animation
+from robust_selection.analysis.scenario_scene import scene_of
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Incident, Moment, Timeline
 from robust_selection.cli.main import main

@@ -12,13 +12,13 @@ from support.bag_samples import edited, fleet_of, plain_run, raw_messages, recor
 from support.scenario_files import room_with_pillar, scenario_with
 
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
-from robust_selection.analysis.report import drawing
+from robust_selection.analysis.pictures import drawing
+from robust_selection.analysis.pictures.result_picture import save_picture
+from robust_selection.analysis.pictures.scene_map import SceneMap, bounds
 from robust_selection.analysis.report.page import write_bag_report, write_result_report
-from robust_selection.analysis.report.plots import save_picture
-from robust_selection.analysis.report.scene_map import SceneMap, bounds
-from robust_selection.analysis.report.scenes import scene_of
-from robust_selection.analysis.report.waits import timeline
-from robust_selection.analysis.scene import Cover, Scene
+from robust_selection.analysis.report.reply_times import timeline
+from robust_selection.analysis.scenario_scene import scene_of
+from robust_selection.analysis.scene import Scene, ServedTargets
 from robust_selection.api import solve_scenario
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
@@ -141,7 +141,7 @@ def test_no_robot_hides_a_chosen_site(robot):
 def test_an_area_is_shaded_where_it_lies_on_a_turned_map():
     grid = OccupancyGrid(np.zeros((20, 40), np.int8), 0.5, (3.0, -2.0, math.radians(60)))
     columns, rows = np.mgrid[0.5:40, 0.5:10].reshape(2, -1)
-    cover = Cover(grid.to_world(columns, rows), 1.0 * (columns < 20), 0.5)
+    cover = ServedTargets(grid.to_world(columns, rows), 1.0 * (columns < 20), 0.5)
     actions = (Action("a", *grid.to_world(2, 18)),)
     scene = Scene(actions, (), grid, "map", covers=(cover,), lacking=cover)
     colour = drawn(scene, Result("fast", (), (), 0.0, None, False, {}, {}, 0, 0, 0.0))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robust_selection.analysis.scene import Cover, Scene, with_gains
+from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.models import DetectionModel, Model
@@ -54,11 +54,11 @@ class Service:
         scene = replace(self._scene, covers=tuple(covers.values()), lacking=lacking)
         return with_gains(scene, self._result, self._alone, self._added)
 
-    def _cover(self, model: Model) -> Cover | None:
+    def _cover(self, model: Model) -> ServedTargets | None:
         if not isinstance(model, DetectionModel) or model.places is None:
             return None
         missed = 1 - model.by_target[:, sorted(self._in_use)].toarray()
-        return Cover(model.places, 1 - missed.prod(axis=1), None)
+        return ServedTargets(model.places, 1 - missed.prod(axis=1), None)
 
 
 def _pairs(actions: np.ndarray, changes: Floats) -> dict[int, float]:

@@ -1,1 +1,1 @@
-"""Pictures, and the report page."""
+"""The HTML page about a selection or a recording."""

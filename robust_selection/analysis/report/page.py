@@ -14,10 +14,11 @@ from robust_selection.analysis import wording
 from robust_selection.analysis.bags import overview
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
-from robust_selection.analysis.report import plots, slider, waits
-from robust_selection.analysis.report.drawing import data_address
-from robust_selection.analysis.report.scenes import scene_of
-from robust_selection.analysis.report.value_bars import longest_bar
+from robust_selection.analysis.pictures import result_picture
+from robust_selection.analysis.pictures.drawing import data_address
+from robust_selection.analysis.pictures.value_bars import longest_bar
+from robust_selection.analysis.report import reply_times, slider
+from robust_selection.analysis.scenario_scene import scene_of
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Timeline
 from robust_selection.problem.text import printable
@@ -109,7 +110,7 @@ def _section(scene: Scene, result: Result | None, run: RunAnalysis | None) -> di
         "map": _map_figure(scene, result),
         "convergence": _convergence_figure(source.progress, sorted(set(lost_in.values())), sense),
         "uptake": sorted(run.uptake.items(), key=_slowest_first) if run else [],
-        "timeline": waits.timeline(run.traffic) if run else None,
+        "timeline": reply_times.timeline(run.traffic) if run else None,
     }
 
 
@@ -118,13 +119,17 @@ def _slowest_first(uptake: tuple[str, float | None]) -> float:
 
 
 def _map_figure(scene: Scene, result: Result | None) -> list[str]:
-    drawn = [plots.scene_svg(scene, result, width) for width in (_WIDE, _NARROW)] if result else []
+    drawn = (
+        [result_picture.scene_svg(scene, result, width) for width in (_WIDE, _NARROW)]
+        if result
+        else []
+    )
     return [data_address(svg, "svg+xml") for svg in drawn if svg]
 
 
 def _convergence_figure(progress: tuple[Progress, ...], void: list[int], sense: str) -> list[str]:
     widths = (_WIDE, _NARROW) if progress else ()
-    drawn = (plots.convergence_svg(progress, void, sense, width) for width in widths)
+    drawn = (result_picture.convergence_svg(progress, void, sense, width) for width in widths)
     return [data_address(svg, "svg+xml") for svg in drawn]
 
 
@@ -151,7 +156,7 @@ def _write(
         sections=sections,
         stories=stories,
         overview=overview,
-        lane_width=waits.WIDTH,
+        lane_width=reply_times.WIDTH,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -9,8 +9,8 @@ import math
 from typing import Any
 
 from robust_selection.analysis.bags.overview import sets_held
-from robust_selection.analysis.report import drawing
-from robust_selection.analysis.report.stage import MOST_NAMES, Site, Stage
+from robust_selection.analysis.pictures import drawing
+from robust_selection.analysis.pictures.moving_scene import MOST_NAMES, MovingScene, Site
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Moment, Timeline
 from robust_selection.analysis.wording import number
@@ -27,12 +27,12 @@ _ROLES = ("", "present", "worst", "absent", "chosen", "installed", "failed")
 
 def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
     """What `story.html.jinja` needs."""
-    stage = Stage(scene, timeline)
-    frames = stage.frames(max(_FEWEST_FRAMES, _MOST_POSITIONS // max(1, len(stage.robots))))
-    used = dict.fromkeys(site for frame in frames for site in stage.sites(frame))
+    moving = MovingScene(scene, timeline)
+    frames = moving.frames(max(_FEWEST_FRAMES, _MOST_POSITIONS // max(1, len(moving.robots))))
+    used = dict.fromkeys(site for frame in frames for site in moving.sites(frame))
     sites = {site: count for count, site in enumerate(used)}
     texts: dict[str, int] = {}  # each stands once, however many frames show it
-    data = [_frame(stage, frame, sites, texts) for frame in frames]
+    data = [_frame(moving, frame, sites, texts) for frame in frames]
     # As the first set is broadcast, nobody holds it yet.
     settled = (at for at, each in enumerate(frames) if each.value is not None and not each.lagging)
     shown = next(settled, 0)
@@ -40,11 +40,11 @@ def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
     return {
         "title": title,
         "timeline": timeline,
-        "map": _map(stage, sites),
+        "map": _map(moving, sites),
         "data": {"frames": data, "texts": list(texts), "roles": _ROLES},
         "shown": shown,
-        "top": stage.top(),
-        "lines": {key: _path(stage, values) for key, values in stage.series().items()},
+        "top": moving.top(),
+        "lines": {key: _path(moving, values) for key, values in moving.series().items()},
         "ticks": sorted({round(_across(timeline, event.t), 1) for event in timeline.events}),
         "sets": sets_held(timeline, _MOST_SITES)[:_MOST_ROWS],
         "changes": [timeline.moments[0], *changes],
@@ -52,31 +52,31 @@ def story(title: str, scene: Scene, timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def _map(stage: Stage, sites: dict[Site, int]) -> dict[str, Any] | None:
-    if stage.view is None:
+def _map(moving: MovingScene, sites: dict[Site, int]) -> dict[str, Any] | None:
+    if moving.view is None:
         return None
-    extent = stage.view[1] - stage.view[0]
+    extent = moving.view[1] - moving.view[0]
     width, height = drawing.fit(extent, _PICTURE_INCHES, _PICTURE_HEIGHT)
     with drawing.style():
         figure = drawing.new_figure(width, height)
-        stage.draw_background(drawing.add_axes(figure, 0, 0, width, height))
+        moving.draw_background(drawing.add_axes(figure, 0, 0, width, height))
         picture = drawing.data_address(drawing.rendered(figure, "png"), "png")
-    most_sites = max(len(moment.selected) for moment in stage.timeline.moments)
+    most_sites = max(len(moment.selected) for moment in moving.timeline.moments)
     return {
         "picture": picture,
         "ratio": round(width / height, 4),
-        "caption": f"{stage.scene.units}: {number(extent[0], 3)} by {number(extent[1], 3)}.",
-        "robots": stage.robots,
-        "sites": [(name, *_percent(stage, x, y)) for name, x, y in sites],
-        "is_crowded": max(len(stage.robots), most_sites) > MOST_NAMES,
+        "caption": f"{moving.scene.units}: {number(extent[0], 3)} by {number(extent[1], 3)}.",
+        "robots": moving.robots,
+        "sites": [(name, *_percent(moving, x, y)) for name, x, y in sites],
+        "is_crowded": max(len(moving.robots), most_sites) > MOST_NAMES,
     }
 
 
 def _frame(
-    stage: Stage, moment: Moment, sites: dict[Site, int], texts: dict[str, int]
+    moving: MovingScene, moment: Moment, sites: dict[Site, int], texts: dict[str, int]
 ) -> dict[str, Any]:
     """A robot is its role and place, and `sites` pairs a number with a role."""
-    event, roles = stage.last_event(moment.t), stage.robot_roles(moment)
+    event, roles = moving.last_event(moment.t), moving.robot_roles(moment)
     worst = f" ({moment.worst})" if moment.worst else ""
     absent = [name for name, role in roles.items() if role == "absent"]
     facts = {
@@ -89,22 +89,22 @@ def _frame(
     }
     return {
         "t": f"{moment.t:,.1f} s",
-        "across": round(_across(stage.timeline, moment.t), 2),
+        "across": round(_across(moving.timeline, moment.t), 2),
         "facts": [texts.setdefault(printable(text), len(texts)) for text in facts.values()],
         "robots": [
-            (_ROLES.index(roles[name]), *_percent(stage, *moment.positions[name]))
+            (_ROLES.index(roles[name]), *_percent(moving, *moment.positions[name]))
             if name in roles
             else (0, 0, 0)
-            for name in stage.robots
+            for name in moving.robots
         ],
-        "sites": [(sites[s], _ROLES.index(role)) for s, role in stage.sites(moment).items()],
+        "sites": [(sites[s], _ROLES.index(role)) for s, role in moving.sites(moment).items()],
     }
 
 
-def _percent(stage: Stage, x: float, y: float) -> tuple[float, float]:
+def _percent(moving: MovingScene, x: float, y: float) -> tuple[float, float]:
     """From the map's left, and from its top."""
-    assert stage.view is not None
-    (left, bottom), (right, top) = (corner.tolist() for corner in stage.view)
+    assert moving.view is not None
+    (left, bottom), (right, top) = (corner.tolist() for corner in moving.view)
     return round(100 * (x - left) / (right - left), 1), round(100 * (top - y) / (top - bottom), 1)
 
 
@@ -112,12 +112,12 @@ def _across(timeline: Timeline, t: float) -> float:
     return min(max(100 * (t - timeline.moments[0].t) / (timeline.duration or 1), 0), 100)
 
 
-def _path(stage: Stage, values: Floats) -> str:
+def _path(moving: MovingScene, values: Floats) -> str:
     """Steps in a box of 100 by 100, broken where the value is not known."""
-    pieces, last, top = [], math.nan, stage.top()
-    for moment, value in zip(stage.timeline.moments, values.tolist(), strict=True):
-        x, y = f"{_across(stage.timeline, moment.t):.2f}", round(100 - 100 * value / top, 1)
-        if not math.isnan(last) and (y != last or moment is stage.timeline.moments[-1]):
+    pieces, last, top = [], math.nan, moving.top()
+    for moment, value in zip(moving.timeline.moments, values.tolist(), strict=True):
+        x, y = f"{_across(moving.timeline, moment.t):.2f}", round(100 - 100 * value / top, 1)
+        if not math.isnan(last) and (y != last or moment is moving.timeline.moments[-1]):
             pieces.append(f"H{x}" if math.isnan(y) else f"H{x}V{y}")
         elif math.isnan(last) and not math.isnan(y):
             pieces.append(f"M{x} {y}")

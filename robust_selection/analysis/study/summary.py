@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from robust_selection.analysis.study.trial import Plan, TrialRow
+from robust_selection.analysis.study.trials import StudyPlan, TrialRow
 from robust_selection.analysis.wording import counted
 
 STUDY_VERSION = 1
@@ -42,7 +42,7 @@ class Aggregate:
 class Study:
     """`runs` holds whole trials: all of the plan's, or those that were done before Ctrl-C."""
 
-    def __init__(self, plan: Plan, runs: Sequence[TrialRow]) -> None:
+    def __init__(self, plan: StudyPlan, runs: Sequence[TrialRow]) -> None:
         self.plan = plan
         self.runs = runs
         self.trials = len({run.trial for run in runs})

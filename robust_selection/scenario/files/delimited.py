@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.files.sheet import COMMENT, SAMPLE_ROWS, SPACES, Row, Sheet
+from robust_selection.scenario.files.sheet import COMMENT, SAMPLE_ROWS, SPACES, Sheet, SheetRow
 from robust_selection.scenario.files.text import read_lines
 from robust_selection.scenario.names import shown
 
@@ -47,17 +47,17 @@ class DelimitedFile(Sheet):
         if lines > most + SAMPLE_ROWS:
             raise InputError(f"{self.path}: more rows than the limit of {most:,}")
 
-    def sample(self, separator: str) -> list[Row]:
+    def sample(self, separator: str) -> list[SheetRow]:
         rows = []
         for number, line in self._sample:
             try:
                 cells = next(_reader([_unpadded(line, separator)], separator, strict=False))
             except csv.Error:
                 cells = []
-            rows.append(Row(number, cells, line))
+            rows.append(SheetRow(number, cells, line))
         return rows
 
-    def rows(self, separator: str, header: Row) -> Iterator[Row]:
+    def rows(self, separator: str, header: SheetRow) -> Iterator[SheetRow]:
         pending: list[tuple[int, str]] = []
 
         def lines() -> Iterator[str]:
@@ -68,7 +68,7 @@ class DelimitedFile(Sheet):
 
         try:
             for cells in _reader(lines(), separator, strict=True):
-                row = Row(pending[0][0], cells, pending[0][1])
+                row = SheetRow(pending[0][0], cells, pending[0][1])
                 pending.clear()
                 if row.width and not ("#" in row.text and self._is_remark(row, header)):
                     yield row
@@ -77,7 +77,7 @@ class DelimitedFile(Sheet):
             number, line = pending[0]
             raise InputError(f"{self.path}:{number}: {shown(line.strip())}: {cause}") from None
 
-    def _is_remark(self, row: Row, header: Row) -> bool:
+    def _is_remark(self, row: SheetRow, header: SheetRow) -> bool:
         if not re.match(r"\s*#[^0-9]", row.text):
             return False
         if len(row.cells) == 1 < header.width:

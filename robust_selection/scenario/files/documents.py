@@ -39,7 +39,7 @@ class _Negation(str):
 
 
 @dataclass(frozen=True, slots=True)
-class _Node:
+class _YamlNode:
     content: Any  # a dict or list of nodes, or a scalar
     line: int
     spelling: str | None = None
@@ -52,10 +52,10 @@ class Place(str):
 
     source: str
     keys: Keys
-    node: _Node
+    node: _YamlNode
 
 
-def _place(source: str, keys: Keys, node: _Node) -> Place:
+def _place(source: str, keys: Keys, node: _YamlNode) -> Place:
     path = " ".join(_path(keys).removeprefix(".").split())
     place = Place(f"{source}:{node.line}: {path}" if keys else f"{source}:{node.line}")
     place.source, place.keys, place.node = source, keys, node
@@ -73,13 +73,13 @@ def within(where: str, *keys: str | int) -> str:
     return where + _path(keys)
 
 
-def _find(node: _Node, keys: Keys) -> _Node:
+def _find(node: _YamlNode, keys: Keys) -> _YamlNode:
     for key in keys:
         try:
             child = node.content[key]
         except (LookupError, TypeError):
             break
-        if not isinstance(child, _Node):
+        if not isinstance(child, _YamlNode):
             break
         node = child
     return node
@@ -88,7 +88,7 @@ def _find(node: _Node, keys: Keys) -> _Node:
 class Document:
     """`data` holds plain dicts, lists and scalars. Keys lead to a value, as `"agents", 0, "x"`."""
 
-    def __init__(self, source: str, root: _Node) -> None:
+    def __init__(self, source: str, root: _YamlNode) -> None:
         self.source = source
         self.data: Any = _plain(root)
         self._root = root
@@ -141,7 +141,7 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     return f"{source}:{index + 1}: not valid YAML: {cause}"
 
 
-def _plain(node: _Node) -> Any:
+def _plain(node: _YamlNode) -> Any:
     if isinstance(node.content, dict):
         return {key: _plain(child) for key, child in node.content.items()}
     if isinstance(node.content, list):
@@ -170,11 +170,11 @@ class _Composer:
     def __init__(self, events: Iterator[Any], source: str) -> None:
         self._events = events
         self._source = source
-        self._anchors: dict[str, _Node] = {}
+        self._anchors: dict[str, _YamlNode] = {}
         self._values = 0
 
-    def document(self) -> _Node:
-        root = _Node(None, 1, "")
+    def document(self) -> _YamlNode:
+        root = _YamlNode(None, 1, "")
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
                 node = self._node(event, 0)
@@ -193,7 +193,7 @@ class _Composer:
         if depth > MAX_YAML_DEPTH:
             raise self._error(event, f"nested deeper than the limit of {MAX_YAML_DEPTH} levels")
 
-    def _node(self, event: Any, depth: int) -> _Node:
+    def _node(self, event: Any, depth: int) -> _YamlNode:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._error(event, f"the alias *{event.anchor} has no anchor before it")
@@ -205,12 +205,12 @@ class _Composer:
         before, line = self._values, event.start_mark.line + 1
         self._admit(event, 1, depth)
         if isinstance(event, yaml.ScalarEvent):
-            node = _Node(_scalar(event), line, event.value)
+            node = _YamlNode(_scalar(event), line, event.value)
         else:
             is_list = isinstance(event, yaml.SequenceStartEvent)
             content: Any = self._list(depth + 1) if is_list else self._mapping(depth + 1)
             below = max((c.depth for c in (content if is_list else content.values())), default=0)
-            node = _Node(content, line, None, self._values - before, below + 1)
+            node = _YamlNode(content, line, None, self._values - before, below + 1)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
@@ -219,12 +219,12 @@ class _Composer:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
-    def _list(self, depth: int) -> list[_Node]:
+    def _list(self, depth: int) -> list[_YamlNode]:
         return [self._node(event, depth) for event in self._until_end()]
 
-    def _mapping(self, depth: int) -> dict[str, _Node]:
-        own: dict[str, _Node] = {}
-        merged: dict[str, _Node] = {}
+    def _mapping(self, depth: int) -> dict[str, _YamlNode]:
+        own: dict[str, _YamlNode] = {}
+        merged: dict[str, _YamlNode] = {}
         after_number = False
         for event in self._until_end():
             spelling = self._node(event, depth).spelling
@@ -245,5 +245,5 @@ class _Composer:
                     merged = part.content | merged
             else:
                 line = event.start_mark.line + 1
-                own[key] = _Node(value.content, line, value.spelling, value.size, value.depth)
+                own[key] = _YamlNode(value.content, line, value.spelling, value.size, value.depth)
         return merged | own

@@ -11,7 +11,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import EQUATORIAL_RADIUS
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import NAME_HEADING, position_axis
-from robust_selection.scenario.files.sheet import CellSheet, Row, heading
+from robust_selection.scenario.files.sheet import CellSheet, SheetRow, heading
 from robust_selection.scenario.files.text import read_lines
 
 _GEOGRAPHIC = re.compile(r"CRS:?8[34]$|EPSG.*\b4[0-9]{3}$", re.IGNORECASE)
@@ -26,7 +26,7 @@ class _Points(CellSheet):
     def where(self, line: int | None = None) -> str:
         return f"{self.path}: feature {line}" if line else str(self.path)
 
-    def sample(self, separator: str) -> list[Row]:
+    def sample(self, separator: str) -> list[SheetRow]:
         return super().sample(separator)[:1]  # only this row can be the header
 
 

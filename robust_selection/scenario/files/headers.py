@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.files.sheet import SPACES, Row, Sheet, heading, misfit
+from robust_selection.scenario.files.sheet import SPACES, Sheet, SheetRow, heading, misfit
 from robust_selection.scenario.names import is_one_slip_from, shown, suggestion, tidy
 
 NAME_HEADING = re.compile(r"(robot|agent|site|action|target)s?[ _-]?(name|id)?|name|id")
@@ -38,7 +38,7 @@ def may_head_position(cell: str) -> bool:
 @dataclass(frozen=True)
 class Header:
     separator: str
-    row: Row
+    row: SheetRow
     columns: Mapping[str, int]
 
     @property
@@ -46,7 +46,7 @@ class Header:
         used = set(self.columns.values())
         return [tidy(cell) for index, cell in enumerate(self.row.cells) if index not in used]
 
-    def cells(self, row: Row, usual_length: int, sheet: Sheet) -> list[str]:
+    def cells(self, row: SheetRow, usual_length: int, sheet: Sheet) -> list[str]:
         """The row's cells, once it is sure that none has slipped into another's column."""
         header, separator = self.row, self.separator
         length, expected = len(row.cells), len(header.cells)
@@ -75,7 +75,7 @@ class Columns:
     renamed: Mapping[str, str] = field(default_factory=dict)
     aliases: Mapping[str, re.Pattern[str]] = field(default_factory=dict)
 
-    def named_in(self, row: Row) -> list[tuple[str, int]]:
+    def named_in(self, row: SheetRow) -> list[tuple[str, int]]:
         """Each known column that these cells would head, with its index."""
         headings = [heading(cell) for cell in row.cells[:_MOST_COLUMNS]]
         taken = {heading(text) for text in self.renamed.values()}
@@ -101,10 +101,10 @@ class Columns:
             found += [(name, index) for index in indices[: 1 if name in DEGREE_HEADINGS else None]]
         return found
 
-    def best_row(self, sheet: Sheet) -> tuple[str, Row]:
+    def best_row(self, sheet: Sheet) -> tuple[str, SheetRow]:
         """The row that names the most known columns, under the best separator."""
 
-        def merit(choice: tuple[str, Row]) -> tuple[int, bool, bool, int, int]:
+        def merit(choice: tuple[str, SheetRow]) -> tuple[int, bool, bool, int, int]:
             separator, row = choice
             names = {name for name, _ in self.named_in(row)}
             # Any sentence splits at its spaces, so one known word in it shows nothing.

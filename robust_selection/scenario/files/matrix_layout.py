@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.numerals import is_number
-from robust_selection.scenario.files.sheet import SPACES, Row, Sheet, heading, misfit
+from robust_selection.scenario.files.sheet import SPACES, Sheet, SheetRow, heading, misfit
 from robust_selection.scenario.input_sizes import MAX_ACTIONS
 from robust_selection.scenario.names import checked_name, shown
 
@@ -24,7 +24,7 @@ class MatrixLayout:
     """`actions` maps each action's name to its column. `notes` are the columns ignored."""
 
     separator: str
-    header: Row
+    header: SheetRow
     name_column: int
     actions: dict[str, int]
     notes: Sequence[int]
@@ -65,11 +65,11 @@ def find_layout(file: Sheet) -> MatrixLayout:
     return MatrixLayout(separator, header, name_column, actions, notes)
 
 
-def _cell(row: Row, index: int) -> str:
+def _cell(row: SheetRow, index: int) -> str:
     return row.cells[index].strip() if index < len(row.cells) else ""
 
 
-def _uncommented(file: Sheet, separator: str) -> list[Row]:
+def _uncommented(file: Sheet, separator: str) -> list[SheetRow]:
     return [row for row in file.sample(separator) if not row.is_comment]
 
 
@@ -84,7 +84,7 @@ def _merit(file: Sheet, separator: str) -> tuple[bool, bool, bool, int]:
     return balance > 0, bool(balances), separator != SPACES, balance
 
 
-def _header(rows: Sequence[Row], separator: str) -> Row:
+def _header(rows: Sequence[SheetRow], separator: str) -> SheetRow:
     """The first row that is as wide as the body. What is above it is a title."""
     width = Counter(row.width for row in reversed(rows)).most_common(1)[0][0]
     if separator != SPACES:
@@ -104,7 +104,7 @@ def _is_corner(cell: str) -> bool:
     return not cell.strip() or bool(_CORNER.fullmatch(heading(cell)))
 
 
-def _name_column(header: Row, columns: Sequence[Sequence[str]]) -> int:
+def _name_column(header: SheetRow, columns: Sequence[Sequence[str]]) -> int:
     """The first column in use, unless that holds numbers and another is headed as the names."""
     first = next((i for i, below in enumerate(columns) if any(below) or _cell(header, i)), 0)
     if all(map(is_number, filter(None, columns[first]))):
@@ -121,7 +121,7 @@ def _counts_up(cells: Sequence[str]) -> bool:
 
 
 def _refuse_headless(
-    file: Sheet, separator: str, rows: Sequence[Row], header: Row, name_column: int
+    file: Sheet, separator: str, rows: Sequence[SheetRow], header: SheetRow, name_column: int
 ) -> None:
     """Under a corner that says nothing, numbers may be values and not names."""
     where, corner = file.where(header.line), header.cells[name_column]

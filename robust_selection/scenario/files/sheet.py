@@ -15,7 +15,7 @@ COMMENT = re.compile(r"\s*#[\s#]")
 SAMPLE_ROWS = 50  # room for a title block, and for enough rows below it to tell the layout
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     line: int
     cells: list[str]
     text: str  # its first line, as typed
@@ -56,11 +56,11 @@ class Sheet(ABC):
         """Refuse more rows than this before any is read, if the format's own limits do not."""
 
     @abstractmethod
-    def sample(self, separator: str) -> list[Row]:
+    def sample(self, separator: str) -> list[SheetRow]:
         """The first rows that are not empty."""
 
     @abstractmethod
-    def rows(self, separator: str, header: Row) -> Iterator[Row]:
+    def rows(self, separator: str, header: SheetRow) -> Iterator[SheetRow]:
         """The rows below the header, without the empty ones and the comments. Call it once."""
 
 
@@ -71,16 +71,16 @@ class CellSheet(Sheet):
 
     def __init__(self, path: Path, numbered_rows: Iterator[tuple[int, list[str]]]) -> None:
         super().__init__(path)
-        rows = (Row(line, cells, ", ".join(cells[:20])) for line, cells in numbered_rows)
+        rows = (SheetRow(line, cells, ", ".join(cells[:20])) for line, cells in numbered_rows)
         self._rows = (row for row in rows if row.width)
         self._sample = list(itertools.islice(self._rows, SAMPLE_ROWS))
         if not self._sample:
             raise InputError(f"{path}: the sheet is empty")
 
-    def sample(self, separator: str) -> list[Row]:
+    def sample(self, separator: str) -> list[SheetRow]:
         return self._sample
 
-    def rows(self, separator: str, header: Row) -> Iterator[Row]:
+    def rows(self, separator: str, header: SheetRow) -> Iterator[SheetRow]:
         for row in itertools.chain(self._sample, self._rows):
             if row.line > header.line and not (row.is_comment and row.width == 1):
                 row.cells.extend([""] * (len(header.cells) - len(row.cells)))
@@ -91,7 +91,7 @@ def heading(cell: str) -> str:
     return tidy(cell[:80]).casefold().strip("#: ")
 
 
-def misfit(row: Row, header: Row, separator: str, where: str) -> InputError:
+def misfit(row: SheetRow, header: SheetRow, separator: str, where: str) -> InputError:
     count = row.width if row.width > header.width else len(row.cells)
     advice = {
         ",": "; put quotes around a name with a comma, and around a decimal comma",

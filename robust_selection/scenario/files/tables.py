@@ -14,7 +14,7 @@ from robust_selection.scenario.files.headers import BESIDE_POSITIONS, Columns, H
 from robust_selection.scenario.files.matrix_layout import MatrixLayout, find_layout
 from robust_selection.scenario.files.numerals import NumberReader, is_number, refuse_total
 from robust_selection.scenario.files.pairs import Pairs, read_pairs
-from robust_selection.scenario.files.sheet import SPACES, Row, Sheet, heading, misfit
+from robust_selection.scenario.files.sheet import SPACES, Sheet, SheetRow, heading, misfit
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import checked_name, shown, tidy
 from robust_selection.scenario.notes import Notes
@@ -37,7 +37,7 @@ _LONG_ADVICE = "columns: {agent: HEADING, action: HEADING, value: HEADING}"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ValueTable:
     """Values are not negative, and are NaN where the file gives none."""
 
     label: str
@@ -94,7 +94,7 @@ def read_table(
     allow_gaps: bool = False,
     transposed: bool = False,
     named: Collection[str] = (),
-) -> Table:
+) -> ValueTable:
     """`named` are columns that the scenario lists as actions, though they look like positions."""
     sheet = source.open(input_sizes.MAX_MATRIX_BYTES)
     notes = Notes()
@@ -140,7 +140,7 @@ def _long_header(sheet: Sheet, source: Source) -> Header | None:
     return header
 
 
-def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> Table:
+def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> ValueTable:
     sides = (("agent", input_sizes.MAX_AGENTS), ("action", input_sizes.MAX_ACTIONS))
     pairs = read_pairs(sheet, header, sides, reader)
     agents, actions = pairs.first, pairs.second
@@ -160,7 +160,7 @@ def _long(sheet: Sheet, header: Header, reader: NumberReader, notes: Notes) -> T
     notes.unused(sheet.path, sheet.label, "table", header.unused)
     caption = tidy(header.row.cells[header.columns["value"]])
     title = _title(sheet, header.separator, header.row)
-    table = Table(sheet.label, agents.names, actions.names, pairs, caption, title, notes)
+    table = ValueTable(sheet.label, agents.names, actions.names, pairs, caption, title, notes)
     if len(keys) - len(repeats) == len(agents.names) * len(actions.names):
         return table
     return replace(table, misspelt=agents.misspelt(sheet.label) + actions.misspelt(sheet.label))
@@ -184,7 +184,7 @@ def _wide(
     notes: Notes,
     named: Collection[str],
     transposed: bool,
-) -> Table:
+) -> ValueTable:
     header = layout.header
     positions = position_columns(name for name in layout.actions if name not in named)
     if len(positions) == len(layout.actions):
@@ -224,9 +224,9 @@ def _wide(
     text_columns = [tidy(header.cells[index]) for index in layout.notes]
     notes.unused(sheet.path, sheet.label, "table", [*positions, *text_columns])
     corner, title = tidy(header.cells[layout.name_column]), _title(sheet, layout.separator, header)
-    return Table(sheet.label, rows, columns, matrix, corner, title, notes)
+    return ValueTable(sheet.label, rows, columns, matrix, corner, title, notes)
 
 
-def _title(sheet: Sheet, separator: str, header: Row) -> str:
+def _title(sheet: Sheet, separator: str, header: SheetRow) -> str:
     above = (row.text[:200] for row in sheet.sample(separator) if row.line < header.line)
     return " ".join(" ".join(above).split())

@@ -14,7 +14,7 @@ from robust_selection.scenario.files.tables import (
     ACTION_HEADING,
     COST_WORDS,
     LONG_COLUMNS,
-    Table,
+    ValueTable,
     position_columns,
     read_table,
 )
@@ -24,18 +24,20 @@ from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 
 Named = Sequence[Agent] | Sequence[Action]
 
-_TABLES: SharedCache[Table] = SharedCache(lambda table: table.content.nbytes, 100_000_000)
+_TABLES: SharedCache[ValueTable] = SharedCache(lambda table: table.content.nbytes, 100_000_000)
 _GAIN_WORDS = re.compile(
     r"sav(ed|ings?)|gain(ed|s)?|inverse|score|utility|benefit|reduction|avoided"
 )
 
 
-def shared_table(spec: ObjectiveSpec, options: Options, actions: Sequence[Action] = ()) -> Table:
+def shared_table(
+    spec: ObjectiveSpec, options: Options, actions: Sequence[Action] = ()
+) -> ValueTable:
     source = options.source(spec.folder, LONG_COLUMNS)
     named = frozenset(action.name for action in actions if may_head_position(action.name))
     gaps, transposed = "missing" in options, options.flag("transpose", False)
 
-    def read() -> Table:
+    def read() -> ValueTable:
         return read_table(source, allow_gaps=gaps, transposed=transposed, named=named)
 
     return source.shared(_TABLES, read, gaps, transposed, named)
@@ -87,7 +89,7 @@ def read_values(
 
 
 def _matched(
-    table: Table, options: Options, agents: Sequence[Agent], actions: Sequence[Action]
+    table: ValueTable, options: Options, agents: Sequence[Agent], actions: Sequence[Action]
 ) -> tuple[Indices, Indices]:
     rows, columns = _indices(agents, table.agents), _indices(actions, table.actions)
     # A sensor that detects nothing has no row in a table of impacts.
@@ -141,7 +143,7 @@ def sounds_like_cost(*titles: str) -> str | None:
     return None
 
 
-def _review(table: Table, options: Options, combine: str, notes: Notes) -> None:
+def _review(table: ValueTable, options: Options, combine: str, notes: Notes) -> None:
     notes.take(table.notes)
     notes.add(*table.misspelt)
     titles = (table.caption, table.title, table.label)

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
-from robust_selection.analysis.scene import Cover, Scene
+from robust_selection.analysis.scene import Scene, ServedTargets
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
 
@@ -43,10 +43,10 @@ def draw_backdrop(axes: Axes, scene: Scene) -> None:
         _show(axes, to_rgb(KEEPOUT), np.where(barred, _OPACITY[KEEPOUT], 0.0), cell, mask.origin)
 
 
-def _shades(scene: Scene) -> list[tuple[str, str, list[Cover]]]:
+def _shades(scene: Scene) -> list[tuple[str, str, list[ServedTargets]]]:
     """Each label and colour with its areas, whose `served` is how strongly to shade."""
     lacking = scene.lacking
-    lacks = [Cover(lacking.points, 1 - lacking.served, lacking.spacing)] if lacking else []
+    lacks = [ServedTargets(lacking.points, 1 - lacking.served, lacking.spacing)] if lacking else []
     layers = (("covered", COVERED, scene.covers), (LACKING_LABEL, LACKING, lacks))
     return [
         (label, colour, areas)
@@ -55,7 +55,7 @@ def _shades(scene: Scene) -> list[tuple[str, str, list[Cover]]]:
     ]
 
 
-def _shade(axes: Axes, areas: Sequence[Cover], colour: str, yaw: float) -> None:
+def _shade(axes: Axes, areas: Sequence[ServedTargets], colour: str, yaw: float) -> None:
     """The points of an area lie on a lattice along the map's axes, so each becomes a pixel."""
     turn = Affine2D().rotate(yaw)
     points = turn.inverted().transform(np.vstack([area.points for area in areas]))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from robust_selection.analysis.scene import Cover, Scene, with_gains
+from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.objectives.types import build_objective, is_users_own, watch_of
@@ -56,7 +56,9 @@ def _changes(
     return alone, added
 
 
-def _covers(scenario: Scenario, result: Result) -> Iterator[tuple[list[str], Cover, Cover | None]]:
+def _covers(
+    scenario: Scenario, result: Result
+) -> Iterator[tuple[list[str], ServedTargets, ServedTargets | None]]:
     """For each objective: its robots, the targets that any wants, and those of the worst off."""
     in_use, worst = {*result.selected, *result.installed}, worst_agent(result)
     chosen = np.flatnonzero([action.name in in_use for action in scenario.actions])
@@ -69,6 +71,6 @@ def _covers(scenario: Scenario, result: Result) -> Iterator[tuple[list[str], Cov
         own = weights[names.index(worst)].indices if worst in names else None
         yield (
             names,
-            Cover(watch.points[wanted], served[wanted], watch.spacing),
-            None if own is None else Cover(watch.points[own], served[own], watch.spacing),
+            ServedTargets(watch.points[wanted], served[wanted], watch.spacing),
+            None if own is None else ServedTargets(watch.points[own], served[own], watch.spacing),
         )

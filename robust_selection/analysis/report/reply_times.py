@@ -11,7 +11,7 @@ WIDTH = 1000
 
 
 @dataclass(frozen=True)
-class Lane:
+class ReplyPaths:
     """`even` and `odd` are the rounds of that number, so that neighbours can be told apart."""
 
     even: str
@@ -20,7 +20,7 @@ class Lane:
     silent: str
 
 
-def timeline(traffic: Traffic) -> tuple[float, dict[str, Lane]] | None:
+def timeline(traffic: Traffic) -> tuple[float, dict[str, ReplyPaths]] | None:
     """The seconds from the first query to the last reply, and a lane for each agent."""
     times = [
         time
@@ -38,12 +38,14 @@ def timeline(traffic: Traffic) -> tuple[float, dict[str, Lane]] | None:
     return seconds, {name: _lane(agent, start, scale) for name, agent in traffic.agents.items()}
 
 
-def _lane(agent: AgentTraffic, start: float, scale: float) -> Lane:
+def _lane(agent: AgentTraffic, start: float, scale: float) -> ReplyPaths:
     exchanges = agent.exchanges
     spans = (np.column_stack([exchanges["asked"], exchanges["answered"]]) - start) * scale
     resent, odd = exchanges["resends"] > 0, exchanges["round"] % 2 == 1
     silence = (np.reshape(agent.silence or (), (-1, 2)) - start) * scale
-    return Lane(*map(_path, (spans[~resent & ~odd], spans[~resent & odd], spans[resent], silence)))
+    return ReplyPaths(
+        *map(_path, (spans[~resent & ~odd], spans[~resent & odd], spans[resent], silence))
+    )
 
 
 def _path(spans: Floats) -> str:

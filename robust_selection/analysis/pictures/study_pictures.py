@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from robust_selection.analysis.report import drawing
+from robust_selection.analysis.pictures import drawing
 from robust_selection.analysis.study.summary import CONFIDENCE, Study
 from robust_selection.analysis.wording import counted
 

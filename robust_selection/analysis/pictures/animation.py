@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from robust_selection.analysis.report import backdrop, drawing
-from robust_selection.analysis.report.drawing import (
+from robust_selection.analysis.pictures import drawing, ground
+from robust_selection.analysis.pictures.drawing import (
     AMBER,
     BLUE,
     BROWN,
@@ -27,7 +27,12 @@ from robust_selection.analysis.report.drawing import (
     literal,
     shortened,
 )
-from robust_selection.analysis.report.stage import MOST_NAMES, SERIES_COLOURS, TRAIL, Stage
+from robust_selection.analysis.pictures.moving_scene import (
+    MOST_NAMES,
+    SERIES_COLOURS,
+    TRAIL,
+    MovingScene,
+)
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Moment, Timeline
 from robust_selection.analysis.wording import PICTURE_MARK, number
@@ -54,7 +59,7 @@ def save_animation(path: Path, scene: Scene, timeline: Timeline) -> None:
     if not timeline.moments:
         raise InputError("there is no moment to draw")
     with drawing.style():
-        film = _Film(Stage(scene, timeline))
+        film = _Film(MovingScene(scene, timeline))
         pictures, moving = _changes_only(film.pictures()), len(film.frames) - 1
         content = io.BytesIO()  # so that an interrupt leaves no half of a file
         next(pictures).save(
@@ -76,7 +81,7 @@ def _changes_only(pictures: Iterator[Image.Image]) -> Iterator[Image.Image]:
     """In one palette, whose colour 0 is clear and stands wherever a frame is as the last was."""
     inks = np.array([to_rgb(c) for c in (INK, MUTED, BLUE, AMBER, RED, TEAL, BROWN, GREY, TRAIL)])
     tints = [share * inks + (1 - share) for share in (1, 0.66, 0.33)]
-    grounds = [to_rgb(c) for c in ("white", RULE, *backdrop.GROUND_COLOURS)]
+    grounds = [to_rgb(c) for c in ("white", RULE, *ground.GROUND_COLOURS)]
     colours = (255 * np.vstack([grounds, *tints])).round().astype(np.uint8)
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.resize(colours, (256, 3)).tobytes())
@@ -92,11 +97,11 @@ def _changes_only(pictures: Iterator[Image.Image]) -> Iterator[Image.Image]:
 class _Film:
     """What stands still is drawn once, and each frame over a copy of it."""
 
-    def __init__(self, stage: Stage) -> None:
-        self._stage, self.frames = stage, stage.frames(_MOST_FRAMES)
+    def __init__(self, moving: MovingScene) -> None:
+        self._moving, self.frames = moving, moving.frames(_MOST_FRAMES)
         width, height = 0.0, 0.0
-        if stage.view is not None:
-            width, height = drawing.fit(stage.view[1] - stage.view[0], _WIDTH - 0.2, 4.2)
+        if moving.view is not None:
+            width, height = drawing.fit(moving.view[1] - moving.view[0], _WIDTH - 0.2, 4.2)
         above_chart = 1.4 + (0.3 + height if height else 0.25)
         self._top = above_chart + 0.55
         self._figure: Any = drawing.new_figure(_WIDTH, self._top)
@@ -106,7 +111,7 @@ class _Film:
         self._map: Axes | None = None
         if height:
             self._map = drawing.add_axes(self._figure, (_WIDTH - width) / 2, 1.7, width, height)
-            stage.draw_background(self._map)
+            moving.draw_background(self._map)
             roles = {r for each in self.frames for r in self._places(each)}
             self._legend([_marks(role, [], 0.7) for role in _LOOKS if role in roles], 1.68)
 
@@ -124,18 +129,18 @@ class _Film:
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
     def _draw_chart(self) -> None:
-        axes, timeline = self._chart, self._stage.timeline
+        axes, timeline = self._chart, self._moving.timeline
         times, labels = [moment.t for moment in timeline.moments], timeline.series
         lines = [
             axes.step(times, values, where="post", color=SERIES_COLOURS[key], label=labels[key])[0]
-            for key, values in self._stage.series().items()
+            for key, values in self._moving.series().items()
         ]
         if timeline.events:
             ticks, edge = [event.t for event in timeline.events], axes.get_xaxis_transform()
             lines += axes.plot(ticks, [0.06] * len(ticks), "^", color=RED, ms=4, transform=edge)
             lines[-1].set_label("event")
         axes.set(
-            xlim=(times[0], max(times[-1], times[0] + 1e-3)), ylim=(0, 1.08 * self._stage.top())
+            xlim=(times[0], max(times[-1], times[0] + 1e-3)), ylim=(0, 1.08 * self._moving.top())
         )
         axes.xaxis.set_major_formatter(lambda t, _: f"{t:,.12g} s")
         axes.xaxis.set_major_locator(MaxNLocator(6))
@@ -155,13 +160,13 @@ class _Film:
             return self._figure.text(x, self._top - down, literal(text), transform=inches, **style)
 
         value = "not known" if moment.value is None else number(moment.value, 3)
-        sense = " (lower is better)" if self._stage.timeline.sense == "min" else ""
+        sense = " (lower is better)" if self._moving.timeline.sense == "min" else ""
         yield line(0.1, 0.25, f"Worst-off value{sense}: {value}", size=11, weight="bold")
         yield line(_WIDTH - 0.1, 0.25, f"{moment.t:,.1f} s", size=11, ha="right")
-        event = self._stage.last_event(moment.t)
+        event = self._moving.last_event(moment.t)
         if event and event.t > since:
             yield line(0.1, 0.45, shortened(f"{event.label}: {event.outcome}", 80), color=RED)
-        unplaced = len(moment.selected) > len(self._stage.sites(moment))
+        unplaced = len(moment.selected) > len(self._moving.sites(moment))
         if self._map is None or (unplaced and not (event and event.t > since)):
             text = shortened(f"Chosen: {listed([*map(shortened, moment.selected)])}", 80)
             yield line(0.1, 0.45 if self._map else 0.68, text, color=BROWN)
@@ -169,9 +174,9 @@ class _Film:
     def _places(self, moment: Moment) -> dict[str, list[tuple[str, float, float]]]:
         """The named points of each role."""
         places: dict[str, list[tuple[str, float, float]]] = {}
-        for site, role in self._stage.sites(moment).items():
+        for site, role in self._moving.sites(moment).items():
             places.setdefault(role, []).append(site)
-        for name, role in self._stage.robot_roles(moment).items():
+        for name, role in self._moving.robot_roles(moment).items():
             for each in ("present", "worst") if role == "worst" else (role,):
                 places.setdefault(each, []).append((name, *moment.positions[name]))  # type: ignore[arg-type]
         return places
@@ -180,7 +185,7 @@ class _Film:
         if (axes := self._map) is None:
             return []
         places, labels = self._places(moment), []
-        is_crowd = len(self._stage.robots) > MOST_NAMES
+        is_crowd = len(self._moving.robots) > MOST_NAMES
         for role in ("worst", "absent", "failed", "present", "chosen", "installed"):
             named = [p for p in places.get(role, ()) if role != "present" or p[0] != moment.worst]
             if len(named) <= MOST_NAMES and not (role == "present" and is_crowd):

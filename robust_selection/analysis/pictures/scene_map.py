@@ -15,8 +15,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from robust_selection.analysis import wording
-from robust_selection.analysis.report import backdrop
-from robust_selection.analysis.report.drawing import (
+from robust_selection.analysis.pictures import ground
+from robust_selection.analysis.pictures.drawing import (
     AMBER,
     BROWN,
     GREY,
@@ -29,7 +29,7 @@ from robust_selection.analysis.report.drawing import (
     place_labels,
     shortened,
 )
-from robust_selection.analysis.report.value_bars import value_colours
+from robust_selection.analysis.pictures.value_bars import value_colours
 from robust_selection.analysis.scene import Scene
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.solvers.result import Result
@@ -40,9 +40,9 @@ _MOST_DRAWN_APART = 1000  # more markers than this go into a vector picture as p
 _CLEARANCE = 17  # points between the centres of a site's star and a robot's ring
 _KEY_SIZE = 9  # points, of the largest marker in a legend
 _ROBOT, _SITE = 3, 6  # the order of drawing
-_HALO = f"{backdrop.LACKING}55"
+_HALO = f"{ground.LACKING}55"
 _LINK: dict[str, Any] = {
-    "color": backdrop.COVERED,
+    "color": ground.COVERED,
     "linewidth": 1.2,
     "alpha": 0.7,
     "label": "gains most from",
@@ -102,7 +102,7 @@ class SceneMap:
     def keys(self) -> list[Artist]:
         """For a legend: only what the picture holds."""
         keys: dict[Any, Artist] = {
-            key.get_label(): key for key in backdrop.backdrop_keys(self._scene)
+            key.get_label(): key for key in ground.backdrop_keys(self._scene)
         }
         marks = {
             label: Line2D(
@@ -127,7 +127,7 @@ class SceneMap:
         return list((marks | keys).values())
 
     def draw(self, axes: Axes, view: tuple[Floats, Floats]) -> None:
-        backdrop.draw_backdrop(axes, self._scene)
+        ground.draw_backdrop(axes, self._scene)
         (left, bottom), (right, top) = view
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         axes.tick_params(length=2, labelsize=7.5)
@@ -165,7 +165,7 @@ class SceneMap:
         star = 260 if len(self._role) <= _MOST_LABELS else 90
         looks = {
             "candidate": _Look("o", dot, GREY, GREY, 2, 0),
-            "forbidden": _Look("X", 2.2 * dot, backdrop.KEEPOUT, backdrop.KEEPOUT, 2, 0),
+            "forbidden": _Look("X", 2.2 * dot, ground.KEEPOUT, ground.KEEPOUT, 2, 0),
             "chosen": _Look("*", star, AMBER, order=_SITE + 1),
             "installed": _Look("s", 0.27 * star, TEAL, "white"),
             "lost site": _Look("*", star, RED, order=_SITE + 1),
@@ -202,14 +202,14 @@ class SceneMap:
         seen = np.vstack([_array([]), *(cover.points[cover.served > 0] for cover in listed)])
         unseen = np.vstack([_array([]), *(cover.points[cover.served == 0] for cover in listed)])
         size = float(np.clip(300 / math.sqrt(len(seen) + len(unseen) + 1), 2, 24))
-        green, pink, lacking = backdrop.COVERED, backdrop.LACKING, self._scene.lacking
+        green, pink, lacking = ground.COVERED, ground.LACKING, self._scene.lacking
         marks = [
             ("covered target", seen, _Look("D", size, green, green, 2.1)),
             ("other target", unseen, _Look("D", size, "white", green, 2.1)),
         ]
         if lacking and lacking.spacing is None:
             look = _Look("D", 2.5 * size, "none", pink, 2.2, 1.3)
-            marks.append((backdrop.LACKING_LABEL, lacking.points[lacking.served < 1], look))
+            marks.append((ground.LACKING_LABEL, lacking.points[lacking.served < 1], look))
         helpful = {n: share for n, share in self._scene.would_help.items() if n in self._sites}
         areas = candidate_area(len(self._sites)) * (3 + 18 * np.array(list(helpful.values())))
         look = _Look("o", areas, _HALO, "none", 1.9, 0)

@@ -7,8 +7,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from robust_selection.analysis import wording
-from robust_selection.analysis.report import drawing
-from robust_selection.analysis.report.drawing import INK, PURPLE, RED, literal, shortened
+from robust_selection.analysis.pictures import drawing
+from robust_selection.analysis.pictures.drawing import INK, PURPLE, RED, literal, shortened
 from robust_selection.analysis.wording import counted, number
 from robust_selection.solvers.result import Result
 

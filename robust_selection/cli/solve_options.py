@@ -94,17 +94,17 @@ def _write(
         write_chosen_sites(path, scenario, result)
         return
     # Only now, since Matplotlib takes longer to import than a small problem to solve.
-    from robust_selection.analysis.report.scenes import scene_of
+    from robust_selection.analysis.scenario_scene import scene_of
 
     if kind == "plot" and path.suffix.lower() == ".gif":
-        from robust_selection.analysis.report.animation import save_animation
+        from robust_selection.analysis.pictures.animation import save_animation
 
         if timeline is None:
             raise InputError("the simulation ended before the robots set off")
         save_animation(path, scene_of(scenario, result), timeline)
         return
     if kind == "plot":
-        from robust_selection.analysis.report.plots import save_picture
+        from robust_selection.analysis.pictures.result_picture import save_picture
 
         save_picture(path, scene_of(scenario, result), result)
         return

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from robust_selection.analysis import wording
-from robust_selection.analysis.report import drawing
-from robust_selection.analysis.report.drawing import (
+from robust_selection.analysis.pictures import drawing
+from robust_selection.analysis.pictures.drawing import (
     BLUE,
     MUTED,
     RED,
@@ -21,8 +21,12 @@ from robust_selection.analysis.report.drawing import (
     literal,
     shortened,
 )
-from robust_selection.analysis.report.scene_map import SceneMap, bounds
-from robust_selection.analysis.report.value_bars import MOST_NAMED_BARS, draw_values, value_colours
+from robust_selection.analysis.pictures.scene_map import SceneMap, bounds
+from robust_selection.analysis.pictures.value_bars import (
+    MOST_NAMED_BARS,
+    draw_values,
+    value_colours,
+)
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.wording import counted, number
 from robust_selection.problem.errors import InputError

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from robust_selection.analysis.report import drawing
-from robust_selection.analysis.report.drawing import BLUE, MUTED, RED, RULE
+from robust_selection.analysis.pictures import drawing
+from robust_selection.analysis.pictures.drawing import BLUE, MUTED, RED, RULE
 from robust_selection.analysis.wording import amount, number
 from robust_selection.solvers.curve import Sweep
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from robust_selection.analysis.report import backdrop
-from robust_selection.analysis.report.drawing import AMBER, BLUE, GREY, MUTED
-from robust_selection.analysis.report.scene_map import bounds, candidate_area, placed
+from robust_selection.analysis.pictures import ground
+from robust_selection.analysis.pictures.drawing import AMBER, BLUE, GREY, MUTED
+from robust_selection.analysis.pictures.scene_map import bounds, candidate_area, placed
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Incident, Moment, Timeline
 from robust_selection.problem.entities import Agent, Floats
@@ -22,7 +22,7 @@ _MOST_TRAILS = 30
 Site = tuple[str, float, float]  # live candidates can move and keep their names
 
 
-class Stage:
+class MovingScene:
     """`view` is None where nothing has a position."""
 
     def __init__(self, scene: Scene, timeline: Timeline) -> None:
@@ -89,7 +89,7 @@ class Stage:
     def draw_background(self, axes: Axes) -> None:
         """The map, the candidates, and where the robots went."""
         assert self.view is not None
-        backdrop.draw_backdrop(axes, self.scene)
+        ground.draw_backdrop(axes, self.scene)
         for name in self.robots if len(self.robots) <= _MOST_TRAILS else ():
             trail = [each.positions.get(name, (np.nan, np.nan)) for each in self.timeline.moments]
             axes.plot(*np.transpose(trail), color=TRAIL, linewidth=1.2, zorder=1.5)

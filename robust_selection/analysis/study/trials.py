@@ -1,17 +1,24 @@
-"""One trial of a study: a random placement, solved by each algorithm under each limit."""
+"""A study's trials: each is a random placement, solved by each algorithm under each limit.
 
+They run on all cores, in processes that end with the study however it ends.
+"""
+
+import os
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robust_selection.analysis.study.literal_counts import literal_evaluations
-from robust_selection.problem.errors import SelectionFailed
+from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.scenario.model import Scenario
+from robust_selection.solvers.child_process import ChildProcess
 from robust_selection.solvers.run import run_selection
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """A limit of None leaves the scenario's constraint as it is."""
 
     scenario: Scenario
@@ -37,7 +44,7 @@ class TrialRow:
     stopped: str | None
 
 
-def run_trial(plan: Plan, trial: int) -> list[TrialRow]:
+def run_trial(plan: StudyPlan, trial: int) -> list[TrialRow]:
     seed = int(np.random.SeedSequence([plan.seed, trial]).generate_state(1)[0] >> 1)
     scenario = plan.scenario.reseeded(seed)
     team = scenario.team()
@@ -64,3 +71,30 @@ def run_trial(plan: Plan, trial: int) -> list[TrialRow]:
                 TrialRow(*problem, result.algorithm, result.value, optimum, *counts, result.stopped)
             )
     return runs
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_trials(plan: StudyPlan, workers: int) -> Generator[list[TrialRow], None, None]:
+    """Each trial's runs, in order. They depend on the plan alone, not on who ran them."""
+    with ExitStack() as ending:
+        children = [
+            ending.enter_context(closing(ChildProcess("a worker process died")))
+            for _ in range(min(workers, plan.trials))
+        ]
+        for first, child in enumerate(children):
+            child.start(_work, plan, range(first, plan.trials, len(children)))
+        for trial in range(plan.trials):
+            outcome = children[trial % len(children)].receive()
+            if isinstance(outcome, Exception):
+                raise outcome
+            yield outcome
+
+
+def _work(plan: StudyPlan, trials: range) -> Iterator[list[TrialRow] | Exception]:
+    try:
+        yield from (run_trial(plan, trial) for trial in trials)
+    except (InputError, SelectionFailed, MemoryError) as error:
+        yield error
