@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>robust_selection</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A robot fleet agrees on the set of actions that serves its worst-off robot best.</description>
   <maintainer email="maintainers@users.noreply.robustselection.example">robust_selection maintainers</maintainer>
   <license>Apache-2.0</license>

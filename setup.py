@@ -1,10 +1,14 @@
+import re
 from glob import glob
 from os.path import dirname, isfile
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 PACKAGE = "robust_selection"
 SHARE = f"share/{PACKAGE}"
+# Read as text, since the package cannot be imported before it is installed.
+VERSION = re.search('__version__ = "(.+)"', Path(PACKAGE, "__init__.py").read_text("utf-8"))[1]
 MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "visualization"]
 BAGS = ["lz4", "mcap>=1.6", "rosbags>=0.11", "zstandard"]
 # colcon runs pytest only where the extra `test` names it.
@@ -19,7 +23,7 @@ shared_files = sorted(
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=VERSION,
     description="A robot fleet agrees on the set of actions that serves its worst-off robot best.",
     license="Apache-2.0",
     python_requires=">=3.10",

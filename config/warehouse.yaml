@@ -44,5 +44,3 @@ objectives:
 
   # How short the drive to the nearest beacon is.
   sweeper: {type: proximity, range: 15, distance: travel}
-
-attack: {strategy: best, count: 1}

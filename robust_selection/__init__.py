@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from robust_selection.problem.spacing import Spacing
     from robust_selection.solvers.result import Result
 
+# The version's one source. ROS needs a copy in package.xml, which a test holds equal.
+__version__ = "0.2.0"
+
 __all__ = [
     "Action",
     "Agent",

@@ -66,7 +66,7 @@ def solve_scenario(
     names = [action.name for action in scenario.actions]
     problem = (scenario.team(), scenario.constraint(), names, scenario.settings)
     result = select_and_attack(*problem, scenario.attack, on_progress)
-    result = replace(result, notes=(*scenario.notes, *result.notes))
+    result = replace(result, notes=(*scenario.notes, *result.notes), unit=scenario.unit)
     return result.located(scenario.actions, scenario.datum)
 
 

@@ -11,7 +11,7 @@ from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
 from robust_selection.analysis.wording import counted, milliseconds, number
 from robust_selection.cli.destinations import check_destination
-from robust_selection.cli.output import Output, ProgressLine, table
+from robust_selection.cli.output import BAD_INPUT, FAILED, Output, ProgressLine, table
 from robust_selection.cli.result_text import result_lines
 from robust_selection.problem.errors import InputError
 
@@ -26,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"replay at most N runs, or all; by default {overview.REPLAYS}, "
         "but all for --json and --csv",
+    )
+    parser.add_argument(
+        "--steps",
+        action="store_true",
+        help="also show the bisection, and the rounds that moved the value or the bound",
     )
     parser.add_argument(
         "--plot",
@@ -58,7 +63,7 @@ def run(arguments: argparse.Namespace) -> Output:
         except NoRun as empty:
             topics = [(f"{t.name} ({t.type})", str(t.messages)) for t in empty.analysis.topics]
             lines = table([("topic", "messages"), *topics])
-            return Output(empty.analysis.to_dict(), lines, 2, empty.cause)
+            return Output(empty.analysis.to_dict(), lines, BAD_INPUT, empty.cause)
     written = {}
     for name, path in exports.items():
         tables.write_csv(path, analysis.runs, name)
@@ -75,11 +80,11 @@ def run(arguments: argparse.Namespace) -> Output:
             written["plot"] = str(arguments.plot)
         except InputError as error:
             failure = f"the plot was not written: {error}"
-    lines = list(_bag_lines(analysis))
+    lines = list(_bag_lines(analysis, with_steps=arguments.steps))
     if written:
         lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
     document = analysis.lazy_dict() | ({"written": written} if written else {})
-    return Output(document, lines, 1 if failure else 0, failure)
+    return Output(document, lines, FAILED if failure else 0, failure)
 
 
 def _replays(arguments: argparse.Namespace) -> int | None:
@@ -107,7 +112,7 @@ def _plot(path: Path, analysis: Analysis) -> None:
         raise InputError("the bag lacks the broadcasts, so it has no timeline")
 
 
-def _bag_lines(analysis: Analysis) -> Iterator[str]:
+def _bag_lines(analysis: Analysis, *, with_steps: bool) -> Iterator[str]:
     messages = sum(topic.messages for topic in analysis.topics)
     yield f"{analysis.path}: {counted(messages, 'message')}, {counted(len(analysis.runs), 'run')}"
     yield from (f"The bag is partial: {damage}" for damage in analysis.damage)
@@ -132,6 +137,8 @@ def _bag_lines(analysis: Analysis) -> Iterator[str]:
         yield from ["", each.title, each.verification.sentence, each.replay.sentence]
         yield from (f"Warning: {warning}" for warning in each.warnings)
         yield from _run_lines(each)
+        if with_steps:
+            yield from _search_lines(each)
 
 
 def _run_lines(run: RunAnalysis) -> Iterator[str]:
@@ -143,6 +150,9 @@ def _run_lines(run: RunAnalysis) -> Iterator[str]:
         if run.replayed:
             yield f"Best set so far, never broadcast: {', '.join(run.replayed)}"
     yield from _fleet_lines(run)
+
+
+def _search_lines(run: RunAnalysis) -> Iterator[str]:
     yield from _section(
         "Bisection",
         ("step", "lower", "upper", "gamma", "value", "accepted"),

@@ -10,7 +10,7 @@ from typing import Any
 
 from robust_selection.analysis.wording import amount, counted
 from robust_selection.api.scenarios import scenario_file
-from robust_selection.cli.output import Output, ProgressLine
+from robust_selection.cli.output import FAILED, Output, ProgressLine
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.recorded_tests import is_users_own as is_own_test
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> Output:
     lines += _verdict(findings, sets, finished)
     if not findings:
         return Output(document, lines)
-    return Output(document, lines, status=1, error=f"{arguments.scenario}: a spot test failed")
+    return Output(document, lines, FAILED, error=f"{arguments.scenario}: a spot test failed")
 
 
 def _spot_test(scenario: Scenario, constraint: Constraint) -> tuple[list[Violation], int, bool]:

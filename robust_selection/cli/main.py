@@ -5,7 +5,15 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from robust_selection.cli.output import Output, reserved_stdout, shown_log
+from robust_selection import __version__
+from robust_selection.cli.output import (
+    BAD_INPUT,
+    FAILED,
+    INTERRUPTED,
+    Output,
+    reserved_stdout,
+    shown_log,
+)
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.text import printable
 
@@ -20,7 +28,6 @@ COMMANDS = {
     "init": "write a commented starter scenario",
     "check": "validate a scenario and spot-test its objectives",
 }
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
@@ -28,6 +35,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         prog="robust-selection",
         description="Choose the set of actions that serves a fleet's worst-off robot best.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)

@@ -12,6 +12,8 @@ from typing import Any
 
 from robust_selection.problem.text import printable
 
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit statuses
+
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Aligned lines: the first column to the left, the others to the right."""

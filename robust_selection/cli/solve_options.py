@@ -7,7 +7,7 @@ from robust_selection.analysis.timeline import Timeline
 from robust_selection.api import open_scenario
 from robust_selection.cli.chosen_sites import write_chosen_sites
 from robust_selection.cli.destinations import check_destination
-from robust_selection.cli.output import Output
+from robust_selection.cli.output import FAILED, Output
 from robust_selection.cli.result_text import result_lines
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.model import Scenario
@@ -79,7 +79,7 @@ def deliver(
     if written:
         lines += ["", *(f"Wrote the {kind} to {path}" for kind, path in written.items())]
         document["written"] = written
-    return Output(document, lines, 1 if failures else 0, "; ".join(failures) or None)
+    return Output(document, lines, FAILED if failures else 0, "; ".join(failures) or None)
 
 
 def _write(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from robust_selection.analysis.wording import counted, number
 from robust_selection.cli.local_fleet import require_ros
-from robust_selection.cli.output import Output
+from robust_selection.cli.output import FAILED, Output
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.text import listed, printable
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> Output:
         snapshot = view.snapshot()
     error = None if snapshot.leader else f"no coordinator is heard in {fleet}"
     lines = status_lines(fleet, snapshot) if snapshot.leader or snapshot.agents else []
-    return Output(_document(fleet, snapshot), lines, 1 if error else 0, error)
+    return Output(_document(fleet, snapshot), lines, FAILED if error else 0, error)
 
 
 def _only_fleet(observer: "Observer", seconds: float) -> str:

@@ -15,8 +15,7 @@ from robust_selection.analysis.study.trials import StudyPlan, TrialRow, availabl
 from robust_selection.analysis.wording import counted, number
 from robust_selection.api import open_scenario
 from robust_selection.cli.limits_option import default_limits, parse_limits
-from robust_selection.cli.main import INTERRUPTED
-from robust_selection.cli.output import Output, ProgressLine, table
+from robust_selection.cli.output import INTERRUPTED, Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.shipped import shipped_file

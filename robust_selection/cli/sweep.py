@@ -8,7 +8,7 @@ from robust_selection.analysis.wording import amount, number
 from robust_selection.api.scenarios import sweep_scenario
 from robust_selection.cli import solve_options
 from robust_selection.cli.limits_option import default_limits, parse_limits
-from robust_selection.cli.output import Output, ProgressLine, table
+from robust_selection.cli.output import FAILED, Output, ProgressLine, table
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
 from robust_selection.solvers.curve import Sweep, SweepPoint
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> Output:
             lines += ["", f"Wrote the plot to {arguments.plot}"]
         except (InputError, OSError) as failure:
             error = f"the plot was not written: {failure}"
-    return Output(document, lines, 1 if error else 0, error)
+    return Output(document, lines, FAILED if error else 0, error)
 
 
 def _lines(found: Sweep, varied: str) -> list[str]:

@@ -142,6 +142,7 @@ class _Loader:
             agents=tuple(entry.agent() for entry in agents),
             settings=read_settings(document, self._seed, fleet_sense(specs), names),
             attack=read_attack(*attack, names, sites, self._seed),
+            asks_for_attack="attack" in document.data,
             rules=rules,
             datum=self._datum,
             keepout=self._keepout,

@@ -18,7 +18,7 @@ from robust_selection.scenario import live_candidates, rosters
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import as_sentence
-from robust_selection.scenario.objectives.review import mixed_units
+from robust_selection.scenario.objectives.review import fleet_unit, mixed_units
 from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
     build_objective,
@@ -44,6 +44,7 @@ class Scenario:
     agents: tuple[Agent, ...]
     settings: Settings
     attack: AttackPlan
+    asks_for_attack: bool  # without the key `attack`, the default one is made but not drawn
     rules: RulesSpec
     datum: Datum | None
     keepout: OccupancyGrid | None
@@ -82,6 +83,11 @@ class Scenario:
     def forbidden(self) -> tuple[str, ...]:
         """The actions that are forbidden by name, or lie inside the keepout mask."""
         return self.rules.forbidden(self._entries)
+
+    @property
+    def unit(self) -> str | None:
+        """Of the fleet's value, where it is known. Under `normalize` that is a ratio."""
+        return None if self.settings.normalize else fleet_unit(spec for spec, _ in self.batches())
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

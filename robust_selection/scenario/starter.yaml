@@ -59,10 +59,10 @@ solver:
 
 # After the selection, remove the robot that is served best, and measure what is left.
 # With target: actions, the site that the fleet would miss most is removed instead.
-attack:
-  strategy: best  # or worst, random, or named with agents: [scout]
-  count: 1
-  replan: false   # true selects again for the survivors
+# attack:
+#   strategy: best  # or worst, random, or named with agents: [scout]
+#   count: 1
+#   replan: false   # true selects again for the survivors
 
 # For simulate --duration SECONDS, a robot may have route: [[x, y], ...] and speed: 1.0, and
 # events: [{at: 20, lose: scout}, {at: 30, restore: scout}, {at: 40, fail: dock}]

@@ -85,6 +85,7 @@ class Result:
     suspects: dict[str, str] = field(default_factory=dict)  # agents that look broken, and why
     critical: Critical | None = None  # None where nothing is chosen, or it is not cheap to know
     fingerprint: str | None = None  # of the first round, by which the next run sees no change
+    unit: str | None = None  # of `value` and the bound, where the scenario's objectives tell it
 
     @property
     def bound(self) -> float | None:
@@ -122,6 +123,7 @@ class Result:
             "coordinates": {name: list(point) for name, point in self.coordinates.items()},
             "sense": self.sense,
             "value": self.value,
+            "unit": self.unit,
             "upper_bound": self.upper_bound,
             "lower_bound": self.lower_bound,
             "optimal": self.optimal,

@@ -58,7 +58,8 @@ def test_json_has_the_result_of_solve_and_the_same_as_the_api(analyze, bag):
 
 
 def test_the_text_has_every_part(analyze, bag):
-    _, out, _ = analyze(bag)
+    assert "Bisection" not in analyze(bag)[1]
+    _, out, _ = analyze(bag, "--steps")
     for part in (
         "Verified: the checksums hold",
         "Replay matches",

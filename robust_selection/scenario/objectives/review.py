@@ -11,6 +11,7 @@ from robust_selection.scenario.objectives.types import is_users_own, sense_of
 
 _SHARE = "0 to 1"
 _UNITS = {"proximity": _SHARE, "nearest": "metres", "farthest": "metres", "information": "nats"}
+_SYMBOLS = {_SHARE: "share", "metres": "m", "square metres": "m²", "nats": "nats"}
 
 
 def fleet_sense(specs: Iterable[ObjectiveSpec]) -> str:
@@ -44,6 +45,26 @@ def mixed_units(batches: Sequence[tuple[ObjectiveSpec, Sequence[Agent]]]) -> str
         f"Values in different units are compared ({'; '.join(units[:4])}), so the smallest numbers "
         "decide; to even them out, write solver: {normalize: true}"
     )
+
+
+def fleet_unit(specs: Iterable[ObjectiveSpec]) -> str | None:
+    """The unit of all these objectives' values, if they share one and it is certain."""
+    units = set()
+    for spec in specs:
+        unit = None if is_users_own(spec) else _unit(spec)
+        if unit == "square metres" and not _is_plain_area(spec):
+            unit = None
+        units.add(_SYMBOLS.get(unit or ""))
+    return units.pop() if len(units) == 1 else None
+
+
+def _is_plain_area(spec: ObjectiveSpec) -> bool:
+    """Whether each point counts once or not at all: no weights, chances or partial credit."""
+    region = spec.options.get("region", [])
+    parts = region if isinstance(region, list) else [region]
+    is_weighted = any("weight" in part for part in parts)
+    is_all_or_nothing = spec.options["type"] == "coverage" and "redundancy" not in spec.options
+    return is_all_or_nothing and not is_weighted
 
 
 def _unit(spec: ObjectiveSpec) -> str:
