@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.common.process import run_nodes
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol.attacker.attacker import Attacker
+from robust_selection.protocol.attacker import Attacker
 from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire import topics

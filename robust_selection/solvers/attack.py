@@ -1,9 +1,9 @@
-"""Which agents an attacker removes, and what is left. For an attack on actions, see `strike`."""
+"""What an attack is to remove, and the report on what is left. `attack_steps` carries it out."""
 
 import math
 import random
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -110,6 +110,18 @@ class AttackReport:
     notes: tuple[str, ...] = ()
     target: str = "agents"  # what `removed` names
 
+    def with_new_set(
+        self, selected: tuple[str, ...], values: Mapping[str, float], sense: str
+    ) -> "AttackReport":
+        return replace(self, replanned=Replanned(selected, Summary.of(values.values(), sense)))
+
+    def without_new_set(self, failure: str | None = None) -> "AttackReport":
+        """`failure` is that of the survivors' run, if there was one."""
+        note = "The coordinator did not select again for the survivors."
+        if failure:
+            note = f"The survivors have no new selection: {failure}."
+        return replace(self, notes=(*self.notes, note))
+
     def to_dict(self, sense: str = "max") -> dict[str, Any]:
         document = {
             "removed": list(self.removed),
@@ -126,11 +138,3 @@ class AttackReport:
         if self.notes:
             document["notes"] = list(self.notes)
         return document
-
-
-def removal_report(
-    values: Mapping[str, float], removed: tuple[str, ...], sense: str = "max"
-) -> AttackReport:
-    """What removing these agents does, where nobody is asked to measure it."""
-    survivors = (value for name, value in values.items() if name not in removed)
-    return AttackReport(removed, Summary.of(values.values(), sense), Summary.of(survivors, sense))

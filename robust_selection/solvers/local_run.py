@@ -8,13 +8,13 @@ from dataclasses import replace
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.site_rules import without_actions
-from robust_selection.solvers.attack import AttackPlan, Replanned, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan
+from robust_selection.solvers.attack_steps import attack_locally
 from robust_selection.solvers.interrupts import on_signals
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.site_attack import strike_report
 from robust_selection.solvers.stopping import Stopper
 
 
@@ -52,20 +52,17 @@ def select_and_attack(
             )
 
     result = run(constraint, None)
+    in_use = {*result.selected, *result.installed}
+    sites = {name: index for index, name in enumerate(action_names) if name in in_use}
+    report = attack_locally(plan, result.agent_values, result.sense, team, sites).report
     if plan.target == "actions":
-        report = strike_report(plan, result, team, action_names)
-        constraint = without_actions(constraint, map(list(action_names).index, report.removed))
-    else:
-        removed = plan.targets(result.agent_values, result.sense)
-        report = removal_report(result.agent_values, removed, result.sense)
-        if plan.replan:
-            team.exclude(dict.fromkeys(removed, "removed"))
+        constraint = without_actions(constraint, [sites[name] for name in report.removed])
+    elif plan.replan:
+        team.exclude(dict.fromkeys(report.removed, "removed"))
     if plan.replan and report.removed and team.agents and result.stopped != "interrupted":
         try:
             again = run(constraint, result.indices)
-            after = Summary.of(again.agent_values.values(), result.sense)
-            report = replace(report, replanned=Replanned(again.selected, after))
+            report = report.with_new_set(again.selected, again.agent_values, result.sense)
         except (InputError, SelectionFailed) as failure:
-            note = f"The survivors have no new selection: {failure}."
-            report = replace(report, notes=(*report.notes, note))
+            report = report.without_new_set(str(failure))
     return replace(result, attack=report)

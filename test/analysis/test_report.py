@@ -24,7 +24,8 @@ from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.protocol.wire.records import Attack, Outcome, Selection
-from robust_selection.solvers.attack import AttackReport, Replanned, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan, AttackReport, Replanned, Summary
+from robust_selection.solvers.attack_steps import attack_locally
 from robust_selection.solvers.result import Critical, Progress, Result
 
 AWKWARD = ("<b>x</b>", "$a_b$", "=1+1", r"$\frac{$", '"&amp;{{ 1 }}', "倉庫")
@@ -70,7 +71,7 @@ def example(names=AWKWARD, *, placed=True):
     result = dataclasses.replace(
         result,
         progress=(Progress(1, 5, 0.5, None), Progress(2, 9, 1.0, 2.0)),
-        attack=removal_report(values, names[-1:]),
+        attack=attack_locally(AttackPlan("named", agents=names[-1:]), values).report,
     )
     return Scene(actions, agents, None, "$map$"), result
 

@@ -13,7 +13,8 @@ from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import encode
 from robust_selection.protocol.wire.packets import ReplyPacket
 from robust_selection.protocol.wire.records import Attack, Order, Run, Selection, Value
-from robust_selection.solvers.attack import AttackPlan, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan, AttackReport, Summary
+from robust_selection.solvers.attack_steps import attack_locally
 from robust_selection.solvers.settings import Settings
 
 VALUES = {"b": 2.0, "a": 2.0, "c": 5.0, "d": 1.0}
@@ -41,9 +42,14 @@ def test_a_random_attack_depends_on_its_seed_alone():
 
 
 def test_a_report_gives_all_four_figures():
-    report = removal_report(VALUES, ("c",))
+    report = attack_locally(AttackPlan(), VALUES).report
     assert (report.before, report.after) == (Summary(1, 2.5, 10, 5), Summary(1, 5 / 3, 5, 2))
-    assert removal_report(VALUES, tuple(VALUES)).after == Summary(0, 0, 0, 0)
+    assert attack_locally(AttackPlan(count=4), VALUES).report.after == Summary(0, 0, 0, 0)
+
+
+def removal_report(values, removed):
+    left = [value for name, value in values.items() if name not in removed]
+    return AttackReport(removed, Summary.of(values.values()), Summary.of(left))
 
 
 def attacked(plan, *, seed=0, loss=0.0, allow_attacks=True, **rules):

@@ -8,7 +8,7 @@ import numpy as np
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.table import SumTable
-from robust_selection.protocol.attacker.attacker import Attacker
+from robust_selection.protocol.attacker import Attacker
 from robust_selection.protocol.coordinator.coordinator import Task
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
 from robust_selection.protocol.wire import topics

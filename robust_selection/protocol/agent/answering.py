@@ -8,8 +8,8 @@ from typing import Any
 
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.protocol.agent.evaluation import Job, RunContext
+from robust_selection.protocol.agent.reporting import Reporter
 from robust_selection.protocol.coordinator.round import PARTS_IN_FLIGHT
-from robust_selection.protocol.reporting import Reporter
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.model_pieces import (
     MODEL_ROUND,

@@ -7,21 +7,23 @@ import numpy as np
 import pytest
 
 from robust_selection.problem.objectives.table import MaxTable
-from robust_selection.solvers.attack import AttackPlan, Summary, removal_report
+from robust_selection.solvers.attack import AttackPlan, Summary
+from robust_selection.solvers.attack_steps import MOST_LOSSES, LossChoice, attack_locally
 from robust_selection.solvers.local_team import LocalTeam
-from robust_selection.solvers.result import Result
-from robust_selection.solvers.site_attack import MOST_LOSSES, Strike, strike_report
 
 SITES = list("abcdefg")
+
+
+def removal_report(values, removed, sense):
+    return attack_locally(AttackPlan("named", agents=removed), values, sense).report
 
 
 def attacked(table, **plan):
     agents = [f"r{row}" for row in range(len(table))]
     values = dict(zip(agents, table[:, :6].max(axis=1).tolist(), strict=True))
-    chosen = tuple(SITES[:4]), (0, 1, 2, 3)
-    result = Result("x", *chosen, 0, None, False, values, {}, 1, 1, 0, installed=("e", "f"))
     team = LocalTeam(agents, [(agents, MaxTable(table))])
-    return strike_report(AttackPlan(target="actions", **plan), result, team, SITES)
+    sites = {name: index for index, name in enumerate(SITES[:6])}
+    return attack_locally(AttackPlan(target="actions", **plan), values, "max", team, sites).report
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 6, 7])
@@ -48,20 +50,20 @@ def test_named_actions_are_taken_if_they_are_there():
 
 def test_neither_the_order_of_actions_nor_that_of_agents_matters():
     for actions, values in (("abc", [[1, 1, 2], [3, 2, 1]]), ("cba", [[3, 2, 1], [1, 1, 2]])):
-        strike = Strike(AttackPlan(), actions)
-        strike.answer(values)
-        assert (strike.removed, strike.losses) == (("b",), [])
+        choice = LossChoice(AttackPlan(), actions)
+        choice.answer(values)
+        assert (choice.removed, choice.losses) == (("b",), [])
     plan = AttackPlan("random", 2, seed=3)
-    assert Strike(plan, "abcde").removed == Strike(plan, "edcba").removed
+    assert LossChoice(plan, "abcde").removed == LossChoice(plan, "edcba").removed
 
 
 def test_too_many_losses_are_taken_in_stages_with_a_note():
-    strike = Strike(AttackPlan(count=5), [f"{e:02}" for e in range(40)])
-    while strike.losses:
-        assert len(strike.losses) <= MOST_LOSSES
-        strike.answer([[1000 - sum(map(int, lost)) for lost in strike.losses]])
-    assert sorted(strike.removed) == ["35", "36", "37", "38", "39"]
-    assert "A worse loss may exist" in strike.notes[0]
+    choice = LossChoice(AttackPlan(count=5), [f"{e:02}" for e in range(40)])
+    while choice.losses:
+        assert len(choice.losses) <= MOST_LOSSES
+        choice.answer([[1000 - sum(map(int, lost)) for lost in choice.losses]])
+    assert sorted(choice.removed) == ["35", "36", "37", "38", "39"]
+    assert "A worse loss may exist" in choice.notes[0]
 
 
 def test_where_lower_is_better_the_best_agent_has_the_lowest_value():
@@ -70,9 +72,9 @@ def test_where_lower_is_better_the_best_agent_has_the_lowest_value():
     assert AttackPlan("worst").targets(values, "min") == ("far",)
     after = removal_report(values, ("near",), "min").to_dict("min")["after"]
     assert after == {"min": 5, "mean": 8, "sum": 16, "best": 5, "worst": 11}
-    strike = Strike(AttackPlan(), "ab", "min")
-    strike.answer([[3, 9], [4, 1]])
-    assert strike.removed == ("b",)
+    choice = LossChoice(AttackPlan(), "ab", "min")
+    choice.answer([[3, 9], [4, 1]])
+    assert choice.removed == ("b",)
 
 
 @pytest.mark.parametrize("sense", ["max", "min"])

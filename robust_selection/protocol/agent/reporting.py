@@ -7,9 +7,8 @@ from robust_selection.protocol.agent.evaluation import Job, RunContext
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.records import Order, Value
 from robust_selection.protocol.wire.topics import Send
+from robust_selection.solvers.attack_steps import LOSSES_PER_STEP
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
-
-LOSSES_PER_ORDER = 32  # an order and its answer then fit one network packet each
 
 
 class Reporter:
@@ -33,7 +32,7 @@ class Reporter:
     def obey(self, context: RunContext, order: Order) -> bool:
         """True if the order changed anything."""
         places = {place for loss in order.losses for place in loss}
-        if len(order.losses) > LOSSES_PER_ORDER or not places <= set(range(len(context.sites))):
+        if len(order.losses) > LOSSES_PER_STEP or not places <= set(range(len(context.sites))):
             raise Malformed("it lists too many losses, or a site that the set does not have")
         if not self._obeys or self.removed:
             return False

@@ -3,10 +3,8 @@
 import dataclasses
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol.attacker.agent_attack import Raid, Reports, Steps
 from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire.records import (
@@ -20,25 +18,49 @@ from robust_selection.protocol.wire.records import (
     supersedes,
 )
 from robust_selection.protocol.wire.topics import Send
-from robust_selection.solvers.attack import (
-    AttackPlan,
-    Replanned,
-    Summary,
-    removal_report,
+from robust_selection.solvers.attack import AttackPlan, AttackReport
+from robust_selection.solvers.attack_steps import (
+    AttackOutcome,
+    AttackStep,
+    StepAnswer,
+    attack_locally,
+    attack_steps,
 )
 
 _RESEND_PERIOD = 0.25
 
 
-@dataclass
-class _Poll:
-    """An order, the agents that are to answer it, and the reports that it has drawn."""
+class _LiveAttack:
+    """One attack on live agents. Each step goes out as an order, until they have answered."""
 
-    order: Order
-    asked: tuple[str, ...]
-    started: float
-    reports: Reports = field(default_factory=dict)
-    next_send: float = 0.0
+    def __init__(self, plan: AttackPlan, selection: Selection) -> None:
+        self.plan, self.selection = plan, selection
+        self._sites = (*selection.selected, *selection.installed)
+        self.steps = attack_steps(plan, selection.agent_values, self._sites, selection.sense)
+
+    def begin_step(self, step: AttackStep, order_id: str, now: float) -> None:
+        losses = tuple(tuple(map(self._sites.index, loss)) for loss in step.losses)
+        self.order = Order(self.selection.run, order_id, step.remove, step.strike, losses)
+        self.awaited = set(step.agents)
+        self.answers: dict[str, StepAnswer] = {}
+        self.started = self.next_send = now
+
+    def hear(self, value: Value) -> None:
+        order, worth = self.order, value.value
+        if value.run != order.run or value.name not in self.awaited:
+            return
+        unasked = value.order is None and not (order.remove or order.strike or order.losses)
+        complete = worth is None or len(value.left) == len(order.losses)
+        if (
+            (unasked or value.order == order.order)
+            and complete
+            and min((worth or 0, *value.left)) >= 0
+        ):
+            if worth is not None and value.without is None and self.selection.installed:
+                # An agent that omits `without` knows of no installed sites either.
+                worth = self.selection.agent_values[value.name]
+            self.answers[value.name] = StepAnswer(value.state, worth, value.without, value.left)
+            self.awaited.remove(value.name)
 
 
 class Attacker:
@@ -69,14 +91,13 @@ class Attacker:
         self._armed = automatic
         self._agents: Peers[Heartbeat] = Peers(timeouts.silence)
         self._selection: Selection | None = None
-        self._poll: _Poll | None = None
-        self._steps: Steps[Attack] | None = None
+        self._attack: _LiveAttack | None = None
         self._replan_deadline: float | None = None
 
     @property
     def activity(self) -> str:
-        if self._poll:
-            has_struck = self._poll.order.remove or self._poll.order.strike
+        if self._attack:
+            has_struck = self._attack.order.remove or self._attack.order.strike
             return "measuring what is left" if has_struck else "gathering values"
         if self._replan_deadline is not None:
             return "waiting for the survivors' new selection"
@@ -96,16 +117,18 @@ class Attacker:
         now = self._clock()
         if isinstance(message, Heartbeat):
             self._agents.hear(message, now)
-        elif isinstance(message, Value):
-            self._hear_value(message)
+        elif isinstance(message, Value) and self._attack:
+            self._attack.hear(message)
+            if not self._attack.awaited:
+                self.tick()
         elif isinstance(message, Selection):
             self._hear_selection(message)
-        elif self._replan_deadline is None:
+        elif self._replan_deadline is None or self.last_attack is None:
             return
         elif isinstance(message, Status) and message.state == "selecting":
             self._replan_deadline = now + self._timeouts.join
         elif isinstance(message, Outcome) and message.failure:
-            self._conclude(note=f"The survivors have no new selection: {message.failure}.")
+            self._conclude(self.last_attack.report.without_new_set(message.failure))
 
     def request(self) -> tuple[bool, str]:
         if self.activity != "idle" or self._selection is None:
@@ -115,13 +138,13 @@ class Attacker:
 
     def tick(self) -> None:
         now = self._clock()
-        if self._poll and self._is_over(self._poll, now):
-            self._advance(self._poll.reports)
-        if self._poll and now >= self._poll.next_send:
-            self._poll.next_send = now + _RESEND_PERIOD
-            self._send(self._poll.order)
-        if self._replan_deadline is not None and now >= self._replan_deadline:
-            self._conclude(note="The coordinator did not select again for the survivors.")
+        if self._attack and self._is_answered(self._attack, now):
+            self._advance(self._attack, now)
+        if self._attack and now >= self._attack.next_send:
+            self._attack.next_send = now + _RESEND_PERIOD
+            self._send(self._attack.order)
+        if self.last_attack and self._replan_deadline is not None and now >= self._replan_deadline:
+            self._conclude(self.last_attack.report.without_new_set())
 
     def _hear_selection(self, selection: Selection) -> None:
         last = self._selection
@@ -133,48 +156,36 @@ class Attacker:
             self._begin(selection)
         self._look_for_replan()
 
-    def _hear_value(self, value: Value) -> None:
-        poll = self._poll
-        if poll is None or value.run != poll.order.run or value.name not in poll.asked:
-            return
-        order = poll.order
-        unasked = value.order is None and not (order.remove or order.strike or order.losses)
-        complete = value.value is None or len(value.left) == len(order.losses)
-        sound = complete and min((value.value or 0, *value.left)) >= 0
-        if (unasked or value.order == order.order) and sound:
-            poll.reports[value.name] = value
-            if len(poll.reports) == len(poll.asked):
-                self.tick()
-
     def _begin(self, selection: Selection) -> None:
         if self._enforce:
-            self._steps = Raid(self._plan, selection, self._order_ids).steps()
-            self._poll = _Poll(*next(self._steps), self._clock())
+            attack = self._attack = _LiveAttack(self._plan, selection)
+            attack.begin_step(next(attack.steps), next(self._order_ids), self._clock())
             self.tick()
         else:
-            values, sense = selection.agent_values, selection.sense
-            report = removal_report(values, self._plan.targets(values, sense), sense)
-            after = {name: value for name, value in values.items() if name not in report.removed}
-            strategy = self._plan.strategy
-            self._publish(Attack(selection.run, strategy, False, True, report, values, after))
+            outcome = attack_locally(self._plan, selection.agent_values, selection.sense)
+            self._report(self._plan, selection, outcome)
 
-    def _is_over(self, poll: _Poll, now: float) -> bool:
-        waited = now - poll.started
-        awaited = set(poll.asked) - set(poll.reports)
+    def _is_answered(self, attack: _LiveAttack, now: float) -> bool:
+        waited, awaited = now - attack.started, attack.awaited
         if waited >= self._timeouts.silence:
-            awaited &= {peer.beat.name for peer in self._agents.alive(now)}
+            awaited = awaited & {peer.beat.name for peer in self._agents.alive(now)}
         return not awaited or waited >= self._timeouts.query
 
-    def _advance(self, reports: Reports) -> None:
-        assert self._steps is not None
+    def _advance(self, attack: _LiveAttack, now: float) -> None:
         try:
-            self._poll = _Poll(*self._steps.send(reports), self._clock())
+            attack.begin_step(attack.steps.send(attack.answers), next(self._order_ids), now)
         except StopIteration as end:
-            self._poll = None
-            self._publish(end.value)
-            if not end.value.final:
-                self._replan_deadline = self._clock() + self._timeouts.join
-                self._look_for_replan()
+            self._attack = None
+            self._report(attack.plan, attack.selection, end.value)
+
+    def _report(self, plan: AttackPlan, selection: Selection, outcome: AttackOutcome) -> None:
+        replans = self._enforce and plan.replan and outcome.report.removed and outcome.values_after
+        self._publish(
+            Attack(selection.run, plan.strategy, self._enforce, not replans, **vars(outcome))
+        )
+        if replans:
+            self._replan_deadline = self._clock() + self._timeouts.join
+            self._look_for_replan()
 
     def _look_for_replan(self) -> None:
         selection, attack = self._selection, self.last_attack
@@ -183,15 +194,12 @@ class Attacker:
         sites = (*selection.selected, *selection.installed)
         counted = sites if attack.report.target == "actions" else selection.agent_values
         if set(attack.report.removed).isdisjoint(counted):
-            after = Summary.of(selection.agent_values.values(), selection.sense)
-            self._conclude(replanned=Replanned(selection.selected, after))
+            new_set = (selection.selected, selection.agent_values, selection.sense)
+            self._conclude(attack.report.with_new_set(*new_set))
 
-    def _conclude(self, *, replanned: Replanned | None = None, note: str | None = None) -> None:
+    def _conclude(self, report: AttackReport) -> None:
         assert self.last_attack is not None
         self._replan_deadline = None
-        report = self.last_attack.report
-        notes = (*report.notes, note) if note else report.notes
-        report = dataclasses.replace(report, replanned=replanned, notes=notes)
         self._publish(dataclasses.replace(self.last_attack, final=True, report=report))
 
     def _publish(self, attack: Attack) -> None:

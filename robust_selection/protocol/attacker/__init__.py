@@ -1,1 +1,0 @@
-"""What an attacker decides: when to attack, and what to report."""
