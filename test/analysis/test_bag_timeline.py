@@ -11,11 +11,11 @@ from support.bag_samples import Raw, Sent, edited, fleet_of, raw_messages, recor
 
 from robust_selection.analysis.bags import overview
 from robust_selection.analysis.bags.analyze import analyze_bag
-from robust_selection.analysis.bags.presence import Presence
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.cli.main import main
 from robust_selection.problem.models import MinModel
+from robust_selection.protocol.presence import Presence
 from robust_selection.protocol.wire.records import Heartbeat, Selection
 from robust_selection.solvers.settings import Settings
 

@@ -8,11 +8,10 @@ import functools
 import math
 from dataclasses import replace
 
-from robust_selection.analysis.bags.broadcasts import Broadcast
 from robust_selection.analysis.bags.journal import Journal
-from robust_selection.analysis.bags.presence import SHUT_DOWN, Presence
 from robust_selection.analysis.timeline import Incident, Moment, Timeline
 from robust_selection.analysis.wording import number
+from robust_selection.protocol.presence import SHUT_DOWN, STOPPED_BEATING, Broadcast, Presence
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
 from robust_selection.protocol.wire.records import Heartbeat, Run, Selection, Status, supersedes
 from robust_selection.protocol.wire.world_records import World
@@ -26,10 +25,10 @@ _SHUTDOWN_SECONDS = 3.0  # robots that leave this near the end are the fleet shu
 def timeline_of(journal: Journal, fleet: str) -> Timeline | None:
     """None for a fleet with no broadcast in the bag."""
     start = journal.first(fleet, Selection)
-    return None if start is None else _Chronicle(journal, fleet, start).read()
+    return None if start is None else _TimelineReader(journal, fleet, start).read()
 
 
-class _Chronicle:
+class _TimelineReader:
     def __init__(self, journal: Journal, fleet: str, start: int) -> None:
         self._journal, self._fleet = journal, fleet
         self._start, self._end = start, journal.last(fleet)
@@ -38,7 +37,7 @@ class _Chronicle:
         while self._seconds(self._end) > _MOST_MOMENTS * self._step:
             self._step *= 2
         self._broadcast_of = functools.lru_cache(_BROADCASTS_KEPT)(self._look_up)
-        self._presence = Presence(self._seconds, self._broadcast_of)
+        self._presence = Presence(self._broadcast_of)
         self._moments: list[Moment] = []
         self._gaps: list[Incident] = []
         self._changes = 0
@@ -56,11 +55,11 @@ class _Chronicle:
                 note = f"nothing was recorded for {(time - previous) / 1e9:,.1f} s"
                 self._gaps.append(Incident(self._seconds(previous), "gap", (), note=note))
             previous = max(previous, time)
-            presence.advance(time)
+            presence.advance(self._seconds(time))
             if isinstance(record, Heartbeat):
                 self._hear_beat(time, record, following)
             elif isinstance(record, Status):
-                presence.hear_status(time, record)
+                presence.hear_status(self._seconds(time), record)
             elif isinstance(record, Selection):
                 self._hear_selection(time, record)
             elif isinstance(record, World):
@@ -72,7 +71,8 @@ class _Chronicle:
             events, changes = list(self._world_events.values()), self._changes_in_world
         else:
             self._add(self._heard_at(self._seconds(self._end)))
-            events, changes = self._without_shutdown(presence.events) + self._gaps, self._changes
+            heard = [Incident(**vars(event)) for event in presence.events]
+            events, changes = self._without_shutdown(heard) + self._gaps, self._changes
         told = presence.current.selection
         return Timeline(
             tuple(self._moments),
@@ -90,13 +90,13 @@ class _Chronicle:
         if not (broadcast := self._journal.of_run(self._fleet, Selection, run)):
             return None
         began, announced = self._journal.of_run(self._fleet, Run, run) or (broadcast[0], None)
-        return Broadcast(broadcast[1], announced, began)
+        return Broadcast(broadcast[1], announced, self._seconds(began))
 
     def _hear_beat(self, time: int, beat: Heartbeat, following: int | None) -> None:
-        self._presence.hear_beat(time, beat)
+        self._presence.hear_beat(self._seconds(time), beat)
         if (following or self._end) - time > _SILENCE:
             if self._journal.has_any(self._fleet, time + _SILENCE // 2, time + _SILENCE):
-                self._presence.lose(time, beat.name, "its heartbeats stopped")
+                self._presence.lose(self._seconds(time), beat.name, STOPPED_BEATING)
             else:  # all fell silent, so it may well be the recorder that was cut off
                 self._presence.forget(beat.name)
 
@@ -105,7 +105,7 @@ class _Chronicle:
         assert broadcast
         if last is None or supersedes(selection.run, last.selection.run):
             self._changes += bool(last and set(last.selection.selected) != set(selection.selected))
-            self._presence.hear_broadcast(time, broadcast)
+            self._presence.hear_broadcast(self._seconds(time), broadcast)
 
     def _hear_world(self, time: int, world: World) -> None:
         last, self._world = self._world, world
@@ -128,7 +128,8 @@ class _Chronicle:
         presence = self._presence
         assert presence.current
         told, positions = presence.current.selection, dict(presence.positions)
-        moment = Moment(t, told.selected, presence.present(), None, positions, presence.failed)
+        failed = tuple(sorted(presence.failed))
+        moment = Moment(t, told.selected, presence.present(), None, positions, failed)
         return self._completed(moment, told.run)
 
     def _true_moment(self, world: World) -> Moment:
@@ -139,7 +140,7 @@ class _Chronicle:
     def _completed(self, moment: Moment, run: str) -> Moment:
         moment = replace(moment, lagging=self._presence.lagging(moment.agents, moment.selected))
         broadcast = self._broadcast_of(run)
-        return broadcast.valued(moment) if broadcast else moment
+        return _valued(moment, broadcast) if broadcast else moment
 
     def _without_shutdown(self, events: list[Incident]) -> list[Incident]:
         """The timeline ends where the fleet began to shut down, which is no event."""
@@ -164,3 +165,38 @@ class _Chronicle:
                 f"{len(self._moments):,} moments; the means leave those out."
             )
         return tuple(sentences)
+
+
+def _valued(moment: Moment, broadcast: Broadcast) -> Moment:
+    """With the worst value that was broadcast for the robots present, if that says anything."""
+    told, run = broadcast.selection, broadcast.run
+    in_use = (*told.actions, *told.installed_actions)
+    sites = {a.name: (a.x, a.y) for a in in_use if a.x is not None and a.y is not None}
+    moment = replace(moment, sites=sites)
+    values = told.assured_values or told.agent_values
+    has_lost_a_site = not {*told.selected, *told.installed}.isdisjoint(moment.failed)
+    if not moment.agents or not values.keys() >= set(moment.agents) or has_lost_a_site:
+        return moment
+    counted = [name for name in moment.agents if name not in told.outliers] or moment.agents
+    worst: str | None = (max if told.sense == "min" else min)(counted, key=values.__getitem__)
+    assert worst is not None
+    if len(moment.agents) == len(values):
+        # Under `normalize` the value is a share, and the agents keep their own units.
+        value, worst = told.value, worst if math.isclose(values[worst], told.value) else None
+    elif run and not (run.settings.get("normalize") or told.outliers):
+        value = values[worst]
+    else:
+        return moment
+    return replace(moment, value=value, worst=worst, moved=_moved(moment, run) if run else None)
+
+
+def _moved(moment: Moment, run: Run) -> float | None:
+    """The most that a robot present is from where it stood as the run began."""
+    placed = moment.positions.keys() & moment.agents
+    distances = [
+        math.dist((each.x, each.y), moment.positions[each.name])
+        for each in run.agents
+        if each.x is not None and each.y is not None and each.name in placed
+    ]
+    farthest = max(distances, default=math.inf)
+    return round(farthest, 3) if farthest < math.inf else None
