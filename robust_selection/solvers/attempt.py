@@ -23,15 +23,15 @@ from robust_selection.solvers.confirmation.last_rounds import (
 )
 from robust_selection.solvers.confirmation.margin import keep_previous
 from robust_selection.solvers.criterion import Criterion
+from robust_selection.solvers.losses import PossibleLosses
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
 from robust_selection.solvers.oracle.shared_models import ModelsDropped
-from robust_selection.solvers.oracle.spending import Limits
+from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import AgentsLost, as_set
 from robust_selection.solvers.tolerance.baselines import assure_quick_set
 from robust_selection.solvers.tolerance.bound import lower_the_bound
-from robust_selection.solvers.tolerance.losses import Losses
 from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values
 
 Solver = Callable[[SearchState], Sequence[int]]
@@ -71,30 +71,30 @@ class Attempts:
     """
 
     def __init__(
-        self, limits: Limits, constraint: Constraint, previous: Sequence[int] | None
+        self, spending: Spending, constraint: Constraint, previous: Sequence[int] | None
     ) -> None:
-        self._limits = limits
+        self._spending = spending
         self._has_previous = previous is not None
         self._previous = None if previous is None else _if_feasible(previous, constraint)
         bases, installed = [self._previous] if self._previous else [], constraint.installed
-        if failures := limits.settings.failed_actions:
-            losses, installed = Losses(failures, installed), ()
+        if failures := spending.settings.failed_actions:
+            losses, installed = PossibleLosses(failures, installed), ()
             bases = [base for each in ((), *bases) for base in losses.sets_to_assure(each) if base]
-        most_sets = limits.settings.max_evaluations
+        most_sets = spending.settings.max_evaluations
         if most_sets is not None and failures:  # these may be none of the singles that it affords
             most_sets -= len({base for base in bases if len(base) == 1})
-        self._first_round = FirstRound(limits, constraint.size, bases, most_sets, installed)
+        self._first_round = FirstRound(spending, constraint.size, bases, most_sets, installed)
         self._oracle: Oracle | None = None
 
     def oracle(self) -> Oracle:
         """For the agents that still answer. The first call asks the first round."""
-        limits = self._limits
-        while not self._oracle or self._oracle.agents != limits.agents:
-            if not limits.agents:
-                reasons = "; ".join(f"{name}: {why}" for name, why in limits.excluded.items())
+        spending = self._spending
+        while not self._oracle or self._oracle.agents != spending.agents:
+            if not spending.agents:
+                reasons = "; ".join(f"{name}: {why}" for name, why in spending.excluded.items())
                 raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
             with suppress(AgentsLost):
-                self._oracle = self._first_round.oracle(normalize=limits.settings.normalize)
+                self._oracle = self._first_round.oracle(normalize=spending.settings.normalize)
         return self._oracle
 
     def until_done(
@@ -114,17 +114,17 @@ class Attempts:
                 return _ending(state, keep_previous(state, chosen), stopped)
             except AgentsLost as loss:
                 if isinstance(loss, ModelsDropped):
-                    self._limits.withdraw_bounds()
+                    self._spending.withdraw_bounds()
                 self._oracle = None
                 best = state.best
                 void.append(_Void(state.oracle.agents, best, intact_values(state, best)))
 
     def _new_state(self, constraint: Constraint, previous_fingerprint: str | None) -> SearchState:
-        oracle, settings = self.oracle(), self._limits.settings
+        oracle, settings = self.oracle(), self._spending.settings
         outliers = min(settings.outlier_agents, len(oracle.agents) - 1)
         kind = OutlierState if settings.outlier_agents else SearchState
         kind = FailureState if settings.failed_actions else kind
-        state = kind(oracle, constraint, Criterion(outliers), self._limits)
+        state = kind(oracle, constraint, Criterion(outliers), self._spending)
         if outliers < settings.outlier_agents:
             state.note(f"Too few agents are left to set {settings.outlier_agents} aside.")
         if self._previous is not None:
@@ -169,9 +169,9 @@ def _attempt(
 
 def _solved(solver: Solver, state: SearchState) -> Evaluated:
     """A round is kept in hand to tell a gain over the previous set from luck."""
-    left = state.limits.rounds_left
+    left = state.spending.rounds_left
     is_kept = state.previous and left > 1 and may_ask_more(state.settings)
-    with state.limits.allowance(left - 1 if is_kept else np.inf):
+    with state.spending.allowance(left - 1 if is_kept else np.inf):
         return state.evaluate(solver(state))
     raise Stopped("round limit")
 
@@ -180,7 +180,7 @@ def _ending(state: SearchState, chosen: Evaluated, stopped: str | None) -> Endin
     noisy, critical = list[int](), None
     try:
         # A replay cannot tell an interrupt from a time limit, so both are followed by this round.
-        with state.limits.overtime() if stopped else nullcontext():
+        with state.spending.overtime() if stopped else nullcontext():
             chosen, noisy = unless_lucky(state, chosen)
         critical = most_depended_on(state, chosen, may_ask=not stopped)
     except Stopped as stop:

@@ -21,13 +21,13 @@ from robust_selection.solvers.bounds.linear import bound_by_model
 from robust_selection.solvers.confirmation.margin import worth_replacing
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import bisection
-from robust_selection.solvers.search.leximin import serve_next_worst
-from robust_selection.solvers.search.on_model import (
+from robust_selection.solvers.search.guessing import (
     guessed_model,
     is_compiled,
     predicts,
     search_on_model,
 )
+from robust_selection.solvers.search.leximin import serve_next_worst
 from robust_selection.solvers.search.tabu import search_by_asking
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
@@ -68,7 +68,7 @@ def refined(state: SearchState) -> tuple[int, ...]:
         if not _keeps_previous(state):
             serve_next_worst(state, model)
     else:
-        with state.limits.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
+        with state.spending.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
             model = _search_without_models(state, steps)
     if state.settings.effort == "until_limit" and state.settings.algorithm == "refined":
         _search_until_stopped(state, model)
@@ -79,14 +79,14 @@ def open_with_replies(state: SearchState) -> _Steps:
     """If all agents have models, check these on a step of the bisection. Returns the rest of it."""
     batch = max(_VALUES_PER_SWEEP // len(state.oracle.agents), _LEAST_BATCH)
     batch = 1 if state.settings.lazy else batch
-    steps, limits = bisection(state, batch), state.limits
+    steps, spending = bisection(state, batch), state.spending
     state.steps.clear()  # a second call goes through them again, from cached answers
     if not state.oracle.model and state.offered_models() == len(state.oracle.agents):
         # The limits must leave room for the round that confirms the result.
         rounds = min(_OPENING_ROUNDS, max(_OPENING_VALUES / state.oracle.singles.size, 1))
-        rounds = min(rounds, limits.rounds_left - 1)
-        rounds = min(rounds, (limits.evaluations_left - 1) / (state.constraint.size + 1) - 1)
-        with limits.allowance(0 if state.previous else rounds):
+        rounds = min(rounds, spending.rounds_left - 1)
+        rounds = min(rounds, (spending.evaluations_left - 1) / (state.constraint.size + 1) - 1)
+        with spending.allowance(0 if state.previous else rounds):
             next(steps, None)
         steps = steps if state.steps else bisection(state, batch)
         state.use_models()
@@ -108,23 +108,23 @@ def _finish(state: SearchState, steps: _Steps) -> None:
 
 def _search_without_models(state: SearchState, steps: _Steps) -> FleetModel | None:
     """Returns the guess, if the team bore it out."""
-    limits, budget = state.limits, round_budget(state)
-    last_round = limits.rounds + budget - 1
+    spending, budget = state.spending, round_budget(state)
+    last_round = spending.rounds + budget - 1
     model = guessed_model(state)
     _ask_about_guesses(state, model)
-    with limits.allowance(_FIRST_STEP_SHARE * budget):
+    with spending.allowance(_FIRST_STEP_SHARE * budget):
         next(steps, None)
     # A guess needs so few rounds that its proof may spare the rest of the bisection.
     if model and not _search_and_bound(state, model):
         model = None
-    with limits.allowance(last_round - limits.rounds - (1 - _BISECTION_SHARE) * budget):
+    with spending.allowance(last_round - spending.rounds - (1 - _BISECTION_SHARE) * budget):
         _finish(state, steps)
     if not model or not predicts(model, state.best):
         model = None
-        with limits.allowance(last_round - limits.rounds - _LEFTOVER_ROUNDS):
+        with spending.allowance(last_round - spending.rounds - _LEFTOVER_ROUNDS):
             _search_with_team(state, budget)
     # Where the minimum is settled early, the next worst have the rounds that are left.
-    with limits.allowance(max(last_round - limits.rounds, _LEFTOVER_ROUNDS)):
+    with spending.allowance(max(last_round - spending.rounds, _LEFTOVER_ROUNDS)):
         serve_next_worst(state, model)
     return model
 
@@ -186,9 +186,9 @@ def _is_settled(state: SearchState) -> bool:
 def _search_with_team(state: SearchState, budget: float) -> None:
     patience = max(round(_PATIENCE_SHARE * budget), 2)
     bound_from_memory(state)
-    with state.limits.allowance(_SEARCH_SHARE * budget):
+    with state.spending.allowance(_SEARCH_SHARE * budget):
         search_by_asking(state, patience)
-    with state.limits.allowance(_BOUND_SHARE * budget):
+    with state.spending.allowance(_BOUND_SHARE * budget):
         bound_by_asking(state)
         Branching(state).run()
     if state.upper_bound is None or state.best.value < _NEAR_ENOUGH * state.bound:

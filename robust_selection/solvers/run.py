@@ -12,7 +12,7 @@ from robust_selection.solvers.attempt import Attempts, Ending, Solver, fingerpri
 from robust_selection.solvers.confirmation.notes import explain
 from robust_selection.solvers.confirmation.suspects import find_suspects
 from robust_selection.solvers.fast import fast
-from robust_selection.solvers.oracle.spending import Limits
+from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.refined import refined
 from robust_selection.solvers.result import Critical, Progress, Result
@@ -119,7 +119,7 @@ class Selector:
             settings, shown = replace(settings, normalize=False), on_progress
             on_progress = (lambda point: shown(costs.progress(point))) if shown else None
         self.settings = settings
-        self._limits = Limits(team, len(action_names), settings, Stopper(), on_progress)
+        self._spending = Spending(team, len(action_names), settings, Stopper(), on_progress)
         self._attempts: Attempts | None = None
 
     def select(
@@ -132,18 +132,18 @@ class Selector:
         solver: Solver | None = None,
     ) -> tuple[Result, SearchState]:
         """`solver` takes the place of the algorithm, and may call `self.solver` itself."""
-        names, limits = self._names, self._limits
+        names, spending = self._names, self._spending
         if len(names) != constraint.size:
             raise InputError(
                 f"the constraint is over {constraint.size} actions, but there are {len(names)}"
             )
         started = time.perf_counter()
-        limits.stopper = stopper or Stopper(self.settings.time_limit)
-        limits.rounds, limits.evaluations, limits.progress = 0, 0, []
-        own = OwnConstraint(constraint, limits.stopper, self.settings.seed)
-        self._attempts = self._attempts or Attempts(limits, own.constraint, previous)
+        spending.stopper = stopper or Stopper(self.settings.time_limit)
+        spending.rounds, spending.evaluations, spending.progress = 0, 0, []
+        own = OwnConstraint(constraint, spending.stopper, self.settings.seed)
+        self._attempts = self._attempts or Attempts(spending, own.constraint, previous)
         self._attempts.oracle()
-        limits.settings = self.costs.settings(self.settings) if self.costs else self.settings
+        spending.settings = self.costs.settings(self.settings) if self.costs else self.settings
         ending = self._attempts.until_done(solver or self.solver, own, previous_fingerprint)
         explain(ending.state, None if ending.is_cut_short else ending.chosen, names, own.fault)
         result = _result(ending, constraint, names)
@@ -165,11 +165,11 @@ class Selector:
 
 def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Result:
     state, chosen = ending.state, ending.chosen
-    settings, limits, agents = state.settings, state.limits, state.oracle.agents
+    settings, spending, agents = state.settings, state.spending, state.oracle.agents
     suspects = find_suspects(state, ending.noisy)
     bound = state.upper_bound
     if bound is None:
-        limits.withdraw_bounds()
+        spending.withdraw_bounds()
     state.report()
     critical = ending.critical
     return Result(
@@ -180,14 +180,14 @@ def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Res
         upper_bound=None if bound is None else max(bound, chosen.value),
         optimal=state.proves(chosen),
         agent_values=dict(zip(agents, intact_values(state, chosen).tolist(), strict=True)),
-        excluded=dict(limits.excluded),
-        rounds=limits.rounds,
-        evaluations=limits.evaluations,
+        excluded=dict(spending.excluded),
+        rounds=spending.rounds,
+        evaluations=spending.evaluations,
         seconds=0.0,
         stopped=ending.stopped,
         notes=tuple(state.notes),
         steps=tuple(state.steps),
-        progress=tuple(limits.progress),
+        progress=tuple(spending.progress),
         installed=tuple(names[action] for action in constraint.installed),
         cost=constraint.cost(chosen.selected),
         sense=settings.sense,

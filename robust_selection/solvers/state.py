@@ -10,7 +10,7 @@ from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.criterion import TIE, Criterion
 from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks, take_columns
 from robust_selection.solvers.oracle.oracle import Oracle
-from robust_selection.solvers.oracle.spending import Limits
+from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 
@@ -40,14 +40,14 @@ class SearchState:
     """
 
     def __init__(
-        self, oracle: Oracle, constraint: Constraint, criterion: Criterion, limits: Limits
+        self, oracle: Oracle, constraint: Constraint, criterion: Criterion, spending: Spending
     ) -> None:
         self.oracle = oracle
         self.constraint = constraint
         self.criterion = criterion
-        self.limits = limits
-        self.settings = limits.settings
-        self.stopper = limits.stopper
+        self.spending = spending
+        self.settings = spending.settings
+        self.stopper = spending.stopper
         self.notes: list[str] = []
         self.steps: list[BisectionStep] = []
         self.previous: Evaluated | None = None
@@ -76,7 +76,7 @@ class SearchState:
 
     def offered_models(self) -> int:
         """How many agents offer a model, if the settings and the limits leave room to use any."""
-        affordable = min(self.limits.rounds_left, self.limits.evaluations_left) >= 1
+        affordable = min(self.spending.rounds_left, self.spending.evaluations_left) >= 1
         wanted = self.settings.models and (affordable or self.oracle.model)
         return len(self.oracle.shared.of(self.oracle.agents)) if wanted else 0
 
@@ -158,7 +158,7 @@ class SearchState:
             self.notes.append(text)
 
     def report(self) -> None:
-        self.limits.report(self.best.value, self.upper_bound)
+        self.spending.report(self.best.value, self.upper_bound)
 
     def evaluated(self, selected: tuple[int, ...], raw: Floats) -> Evaluated:
         raw = raw.copy()  # a column would keep its whole answer alive

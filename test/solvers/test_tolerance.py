@@ -20,13 +20,13 @@ from support.rule_families import KINDS, RULES, ruled
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import Cardinality, IndependenceTest
 from robust_selection.problem.site_rules import Rules
+from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.run import ALGORITHMS, Selector
+from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost
 from robust_selection.solvers.tolerance.bound import lower_the_bound
-from robust_selection.solvers.tolerance.search import Search
-from robust_selection.solvers.tolerance.tree import Tree
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="SciPy has no milp")
 PLANS = [(1, 0), (2, 0), (0, 1), (1, 1), (2, 1)]

@@ -47,7 +47,7 @@ def confirmed(state: SearchState, chosen: Evaluated) -> Evaluated:
     selected = chosen.selected
     sets = _sets_that_show(state, selected)
     queries = [Query(base, NO_CANDIDATES) for base in sets]
-    if state.oracle.model and state.limits.evaluations_left > _CONFIRMED_SWAPS + len(sets):
+    if state.oracle.model and state.spending.evaluations_left > _CONFIRMED_SWAPS + len(sets):
         rng = random.Random(state.settings.seed)
         members = sorted(selected, key=lambda _: rng.random())[:_CONFIRMED_MEMBERS]
         outside = np.delete(np.arange(state.constraint.size), selected)
@@ -55,7 +55,7 @@ def confirmed(state: SearchState, chosen: Evaluated) -> Evaluated:
             stride = 1 + len(outside) * len(members) // (_CONFIRMED_SWAPS - len(members))
             kept = tuple(action for action in selected if action != member)
             queries.append(Query(kept, outside[int(rng.random() * stride) :: stride]))
-    with state.limits.overtime():
+    with state.spending.overtime():
         answers = state.oracle.confirm(queries)
     replies = {base: answer.base for base, answer in zip(sets, answers, strict=False)}
     own = from_replies(state, selected, replies)
@@ -106,7 +106,7 @@ def most_depended_on(state: SearchState, chosen: Evaluated, *, may_ask: bool) ->
     if oracle.model:
         left = [oracle.model.evaluate_exactly(base, NO_CANDIDATES)[0] for base in others]
     elif may_ask and _is_affordable(state, len(others)):
-        answers = state.limits.ask([Query(base, NO_CANDIDATES) for base in others])
+        answers = state.spending.ask([Query(base, NO_CANDIDATES) for base in others])
         left = [oracle.scaled(answer.base) for answer in answers]
     else:
         return None
@@ -130,6 +130,6 @@ def may_ask_more(settings: Settings) -> bool:
 
 
 def _is_affordable(state: SearchState, new_sets: int) -> bool:
-    limits = state.limits
-    has_room = limits.rounds_left >= 1 and limits.evaluations_left >= new_sets
+    spending = state.spending
+    has_room = spending.rounds_left >= 1 and spending.evaluations_left >= new_sets
     return has_room and may_ask_more(state.settings)

@@ -18,8 +18,8 @@ from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs, mark_violated_rows
 from robust_selection.solvers.exact.rows import CoveringRows, RowSource
 from robust_selection.solvers.refined import open_with_replies, refined
+from robust_selection.solvers.search.guessing import guessed_model, predicts, search_on_model
 from robust_selection.solvers.search.leximin import serve_next_worst
-from robust_selection.solvers.search.on_model import guessed_model, predicts, search_on_model
 from robust_selection.solvers.state import SearchState
 
 # Half of the one part in a million that `optimal` promises. HiGHS's tolerances have the rest.

@@ -24,7 +24,7 @@ class _AllowanceSpent(Exception):
     pass
 
 
-class Limits(WrappedTeam):
+class Spending(WrappedTeam):
     """A team that counts what the team behind it is asked."""
 
     def __init__(

@@ -7,8 +7,8 @@ import numpy as np
 from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.oracle.cache import take_columns
+from robust_selection.solvers.search.guessing import is_compiled, search_on_model
 from robust_selection.solvers.search.moves import Solution
-from robust_selection.solvers.search.on_model import is_compiled, search_on_model
 from robust_selection.solvers.search.tabu import asking_plan, tabu_search
 from robust_selection.solvers.state import SearchState
 

@@ -32,7 +32,7 @@ class Solution:
 Step = Generator[list[Query], list[Answer], None]
 
 
-class Walk:
+class TabuWalk:
     """It tries all swaps if they are no more than `breadth`, in one round.
 
     Otherwise the single actions' values choose some to probe, a round shows which of them would

@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.search.goal import Goal
-from robust_selection.solvers.search.moves import Solution, Step, Walk
+from robust_selection.solvers.search.moves import Solution, Step, TabuWalk
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Ask
 
@@ -23,7 +23,7 @@ _LONGEST = 4  # times the patience: so that a search that only creeps upwards en
 
 
 @dataclass(frozen=True)
-class Plan:
+class TabuPlan:
     """A search ends after `patience` rounds that lift nobody, and a walk restarts after `stall`."""
 
     patience: int
@@ -41,13 +41,13 @@ def search_by_asking(state: SearchState, patience: int, seed: int = 0) -> None:
     )
 
 
-def asking_plan(state: SearchState, patience: int, seed: int = 0) -> Plan:
+def asking_plan(state: SearchState, patience: int, seed: int = 0) -> TabuPlan:
     """As many walks as fill a round with the team."""
     picks = state.constraint.typical_picks
     swaps = state.constraint.size * max(picks, 1)
     sets = swaps if swaps <= _ASKED_BREADTH else _ASKED_BREADTH // 2
     walks = min(_ASKED_SETS_PER_ROUND // sets, _MOST_WALKS)
-    return Plan(patience, 10 + 2 * picks, _ASKED_BREADTH, walks, seed)
+    return TabuPlan(patience, 10 + 2 * picks, _ASKED_BREADTH, walks, seed)
 
 
 def tabu_search(
@@ -55,7 +55,7 @@ def tabu_search(
     ask: Ask,
     start: Solution,
     caps: Floats,
-    plan: Plan,
+    plan: TabuPlan,
     enough: float = np.inf,
     on_better: OnBetter = lambda _: None,
 ) -> Solution:
@@ -65,7 +65,7 @@ def tabu_search(
 
 class _Search:
     def __init__(
-        self, state: SearchState, start: Solution, caps: Floats, plan: Plan, on_better: OnBetter
+        self, state: SearchState, start: Solution, caps: Floats, plan: TabuPlan, on_better: OnBetter
     ) -> None:
         self._on_better = on_better
         self._state = state
@@ -98,7 +98,7 @@ class _Search:
         """It never ends, and yields at least once in each step."""
         plan = self._plan
         seed = f"{self._state.settings.seed} {plan.seed} {plan.patience} {number}"
-        walk = Walk(self._state, self._goal, self._best, plan.breadth, seed)
+        walk = TabuWalk(self._state, self._goal, self._best, plan.breadth, seed)
         restart_at = 0 if number else plan.stall
         while True:
             began, size = self._round, len(walk.at.selected)

@@ -24,7 +24,7 @@ def as_if_nothing_fails(
     )
     plain, stop = state.plain, Stopped("round limit")
     try:
-        with state.limits.allowance(state.limits.rounds_left - 1):
+        with state.spending.allowance(state.spending.rounds_left - 1):
             return solver(plain)
     except Stopped as other:
         stop = other

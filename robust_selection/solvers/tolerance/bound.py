@@ -14,9 +14,9 @@ from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.covering import max_type_by_model, values_without_passing
 from robust_selection.solvers.bounds.cuts import Cuts
 from robust_selection.solvers.bounds.cutting_planes import drawn_queries
+from robust_selection.solvers.bounds.rows import MET, Rows, shares_of
 from robust_selection.solvers.criterion import TIE, target_above
 from robust_selection.solvers.oracle.cache import CachedAnswer
-from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _BISECTIONS = 7  # they leave a hundredth of the gap unexplored

@@ -8,8 +8,8 @@ import numpy as np
 from robust_selection.problem.constraint import highest
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.search.leximin import fill
+from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.team import Query
-from robust_selection.solvers.tolerance.search import Search
 from robust_selection.solvers.tolerance.state import FailureState, OutlierState
 
 _LEVELS = 3  # each is a search, with more agents held in place than the last

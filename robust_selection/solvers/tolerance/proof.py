@@ -14,19 +14,19 @@ import numpy as np
 from scipy import sparse
 
 from robust_selection.solvers.bounds.limit_rows import LimitRows
+from robust_selection.solvers.bounds.rows import Rows
+from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.exact.highs import Highs, cost_matrix, gain_matrix
+from robust_selection.solvers.losses import remainders
 from robust_selection.solvers.oracle.cache import CachedAnswer
+from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.state import Evaluated
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 from robust_selection.solvers.tolerance.bound import AssuredRowSource
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
-from robust_selection.solvers.tolerance.losses import remainders
 from robust_selection.solvers.tolerance.refined import raise_assured_value
-from robust_selection.solvers.tolerance.rows import Rows
-from robust_selection.solvers.tolerance.search import Search
 from robust_selection.solvers.tolerance.state import OutlierState
-from robust_selection.solvers.tolerance.tree import Tree
 
 _LEEWAY = 1e-7  # of a row, so that one that is just met does not hang on rounding
 _TREE_QUERIES = 500  # times the step's number, as each step's MIP takes longer than the last

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.criterion import TIE, target_above
 from robust_selection.solvers.refined import (
     FIRST_EFFORT,
@@ -11,13 +12,12 @@ from robust_selection.solvers.refined import (
     open_with_replies,
     round_budget,
 )
-from robust_selection.solvers.search.on_model import guessed_model, is_compiled
+from robust_selection.solvers.search.guessing import guessed_model, is_compiled
+from robust_selection.solvers.search.methods import Search, guess_for_most
 from robust_selection.solvers.team import NO_CANDIDATES, Query
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.leftover import serve_the_rest
-from robust_selection.solvers.tolerance.search import Search, guess_for_most
 from robust_selection.solvers.tolerance.state import OutlierState
-from robust_selection.solvers.tolerance.tree import Tree
 
 _BISECTION_ROUNDS, _ROUNDS, _LEFTOVER_ROUNDS = 16, 100, 12  # with no models: 13 s on a slow link
 _SEARCH_SHARE = 0.4  # of the rounds, for each of the two searches; the tree has the rest
@@ -33,9 +33,9 @@ def refined(state: OutlierState) -> tuple[int, ...]:
     if not state.constraint.usable.any():
         return ()
     search = Search(state, None)
-    with state.limits.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
+    with state.spending.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
         search = raise_assured_value(state)
-        with state.limits.allowance(_LEFTOVER_ROUNDS):
+        with state.spending.allowance(_LEFTOVER_ROUNDS):
             serve_the_rest(search)
     while state.settings.effort == "until_limit" and not state.proven:
         state.stopper.check()
@@ -45,7 +45,7 @@ def refined(state: OutlierState) -> tuple[int, ...]:
 
 def raise_assured_value(state: OutlierState) -> Search:
     """Returns the search, whose model the team has borne out."""
-    limits, effort = state.limits, state.settings.search_effort
+    spending, effort = state.spending, state.settings.search_effort
     rounds = _SEARCH_SHARE * round_budget(state, _ROUNDS)
     search = _open(state)
     if not state.oracle.model and search.model is None:
@@ -57,9 +57,9 @@ def raise_assured_value(state: OutlierState) -> Search:
         search.improve(FIRST_EFFORT * effort)
     if not search.model:
         unsound = np.flatnonzero(~state.sound)[: state.criterion.outlier_agents]
-        with limits.allowance(rounds):
+        with spending.allowance(rounds):
             search.improve(effort / 2, unsound)
-    with limits.allowance(_TREE_ROUNDS):
+    with spending.allowance(_TREE_ROUNDS):
         lower_the_bound(state)
         if state.oracle.singles.size * _TREE_NODES <= _TREE_VALUES:
             Tree(state).search(_TREE_QUERIES * effort, _TREE_VALUES * effort)
@@ -67,14 +67,14 @@ def raise_assured_value(state: OutlierState) -> Search:
     if search.model and not state.is_unchanged:
         search.improve((1 - FIRST_EFFORT) * effort)
     if not search.model:
-        with limits.allowance(rounds):
+        with spending.allowance(rounds):
             search.improve(effort)
     if search.model and state.oracle.max_type.all() and not is_compiled(state, search.model):
         for _ in range(0 if state.previous else _RETRIES):
             if state.best.value < _DOUBTFUL * state.bound:
                 search.improve(effort)
     if state.best.value > value * (1 + TIE):
-        with limits.allowance(2):
+        with spending.allowance(2):
             lower_the_bound(state, floor=target_above(state.best.value))
     return search
 
@@ -95,7 +95,7 @@ def _open(state: OutlierState) -> Search:
         search.model = oracle.model
     last: tuple[int, ...] = ()
     is_worthwhile = not state.previous and oracle.singles.size <= LARGEST_BISECTION
-    with state.limits.allowance(_BISECTION_ROUNDS):
+    with state.spending.allowance(_BISECTION_ROUNDS):
         for selected in steps if is_worthwhile else ():
             last = selected
     starts = dict.fromkeys([last, state.plain.best.selected])

@@ -3,10 +3,10 @@
 Both test against a target, so they serve a problem with no failures or outliers as well.
 """
 
+from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.tolerance.bound import lower_the_bound
 from robust_selection.solvers.tolerance.state import OutlierState
-from robust_selection.solvers.tolerance.tree import Tree
 
 _PROOF_QUERIES, _PROOF_VALUES = 10_000, 30_000_000  # a few seconds on models
 _ASKED_PROOF_VALUES = 1_000_000  # as many calls of users' functions take as long
@@ -16,7 +16,7 @@ def refute(state: SearchState, floor: float) -> None:
     """Lower the state's bound to `floor`, or find a set that reaches it, within a fixed effort."""
     prover = state
     if not isinstance(prover, OutlierState):
-        prover = OutlierState(state.oracle, state.constraint, state.criterion, state.limits)
+        prover = OutlierState(state.oracle, state.constraint, state.criterion, state.spending)
         prover.best, prover.is_constraint_sound = state.best, state.is_constraint_sound
         prover.declare_bound(state.bound)
     if prover.bound > floor:

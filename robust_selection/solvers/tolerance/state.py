@@ -10,27 +10,27 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.models import FleetModel, MaxModel, Model
 from robust_selection.solvers.criterion import Criterion, target_above
-from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks
-from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
-from robust_selection.solvers.oracle.spending import Limits
-from robust_selection.solvers.state import Evaluated, SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, WrappedTeam, as_set
-from robust_selection.solvers.tolerance.losses import (
+from robust_selection.solvers.losses import (
     AfterLoss,
-    Losses,
+    PossibleLosses,
     check_assurable,
     evaluations,
 )
+from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks
+from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
+from robust_selection.solvers.oracle.spending import Spending
+from robust_selection.solvers.state import Evaluated, SearchState
+from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, WrappedTeam, as_set
 
 
 class OutlierState(SearchState):
     """Its bound rests on no agent whose replies contradict each other, if they can be set aside."""
 
     def __init__(
-        self, oracle: Oracle, constraint: Constraint, criterion: Criterion, limits: Limits
+        self, oracle: Oracle, constraint: Constraint, criterion: Criterion, spending: Spending
     ) -> None:
-        super().__init__(oracle, constraint, criterion, limits)
-        self.losses = Losses(0, ())
+        super().__init__(oracle, constraint, criterion, spending)
+        self.losses = PossibleLosses(0, ())
         self._known_faults = 0
 
     @property
@@ -82,7 +82,7 @@ class OutlierState(SearchState):
         if self._known_faults != len(self.oracle.faults):
             self._known_faults = len(self.oracle.faults)
             self.bound = self.criterion.worth(self.ceilings)
-            self.limits.withdraw_bounds()
+            self.spending.withdraw_bounds()
 
 
 class FailureState(OutlierState):
@@ -92,11 +92,13 @@ class FailureState(OutlierState):
     """
 
     def __init__(
-        self, oracle: Oracle, constraint: Constraint, criterion: Criterion, limits: Limits
+        self, oracle: Oracle, constraint: Constraint, criterion: Criterion, spending: Spending
     ) -> None:
-        super().__init__(oracle, constraint, criterion, limits)
+        super().__init__(oracle, constraint, criterion, spending)
         # With more failures than actions, nothing is left either.
-        self.losses = Losses(min(limits.settings.failed_actions, oracle.size), constraint.installed)
+        self.losses = PossibleLosses(
+            min(spending.settings.failed_actions, oracle.size), constraint.installed
+        )
         self.intact: dict[tuple[int, ...], Floats] = {}  # in the agents' own units
         self.best = self.assured_by((), {each.base: each.values for each in oracle.first_round})
 
@@ -112,7 +114,7 @@ class FailureState(OutlierState):
     def offered_models(self) -> int:
         """None count unless the limits leave room to confirm a set after every loss."""
         working = self.constraint.typical_picks + len(self.losses.installed)
-        has_room = self.limits.evaluations_left > math.comb(working, self.losses.failures)
+        has_room = self.spending.evaluations_left > math.comb(working, self.losses.failures)
         return super().offered_models() if has_room or self.oracle.model else 0
 
     def take_cached_answers(self) -> None:
@@ -215,7 +217,7 @@ class _NothingLost(SearchState):
     """The plain problem. Its sets are not assured, so the run's progress never shows them."""
 
     def __init__(self, oracle: Oracle, outer: FailureState) -> None:
-        super().__init__(oracle, outer.constraint, outer.criterion, outer.limits)
+        super().__init__(oracle, outer.constraint, outer.criterion, outer.spending)
         self.notes, self.steps, self.previous = outer.notes, outer.steps, outer.previous
         self._outer = outer
 

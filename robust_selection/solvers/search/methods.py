@@ -15,15 +15,15 @@ from robust_selection.problem.objectives.table import Table
 from robust_selection.solvers.criterion import TIE, Criterion
 from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.search import compiled
-from robust_selection.solvers.search.moves import Solution
-from robust_selection.solvers.search.on_model import (
+from robust_selection.solvers.search.guessing import (
     LEAST_BREADTH,
     guessed_model,
     is_compiled,
     keep_found,
     model_plan,
 )
-from robust_selection.solvers.search.tabu import Plan, asking_plan, tabu_search
+from robust_selection.solvers.search.moves import Solution
+from robust_selection.solvers.search.tabu import TabuPlan, asking_plan, tabu_search
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query
 from robust_selection.solvers.tolerance.state import OutlierState
 
@@ -99,7 +99,7 @@ class Search:
         self,
         view: OutlierState,
         start: tuple[int, ...],
-        plan: Plan,
+        plan: TabuPlan,
         caps: Floats,
         ignored: Indices,
         enough: float,
@@ -127,7 +127,7 @@ class Search:
         first = Solution(start, ask([Query(start, NO_CANDIDATES)])[0].base)
         return tabu_search(view, ask, first, caps, plan, enough, raise_level)
 
-    def _plan(self, effort: float, seed: int) -> Plan:
+    def _plan(self, effort: float, seed: int) -> TabuPlan:
         """A step that costs many bases leaves time for fewer steps, or for fewer walks."""
         state, picks = self.state, self.state.constraint.typical_picks
         working = picks + len(state.losses.installed)

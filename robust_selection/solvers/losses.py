@@ -50,7 +50,7 @@ def check_assurable(actions: int, failures: int) -> None:
 
 
 @dataclass(frozen=True)
-class Losses:
+class PossibleLosses:
     """Any `failures` actions may be lost, of a query's and of those `installed`."""
 
     failures: int

@@ -15,7 +15,7 @@ from robust_selection.problem.models import FleetModel, MaxModel, Model, SumMode
 from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.search import compiled
 from robust_selection.solvers.search.moves import Solution
-from robust_selection.solvers.search.tabu import Plan, tabu_search
+from robust_selection.solvers.search.tabu import TabuPlan, tabu_search
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query
 
@@ -111,11 +111,11 @@ def search_on_model(
     return solution(found)
 
 
-def model_plan(state: SearchState, patience: float, values_per_swap: int, seed: int) -> Plan:
+def model_plan(state: SearchState, patience: float, values_per_swap: int, seed: int) -> TabuPlan:
     """One walk of the general search, for a model that it can score without a round."""
     breadth = max(_VALUES_PER_STEP // values_per_swap, LEAST_BREADTH)
     stall = 30 + 4 * state.constraint.typical_picks  # a few turnovers of the whole set
-    return Plan(math.ceil(patience), stall, breadth, seed=seed)
+    return TabuPlan(math.ceil(patience), stall, breadth, seed=seed)
 
 
 def keep_found(state: SearchState, model: FleetModel | None, selected: tuple[int, ...]) -> None:

@@ -14,10 +14,10 @@ import numpy as np
 
 from robust_selection.problem.constraint import LP_SLACK, Relaxation
 from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.bounds.rows import MET, Rows, shares_of
 from robust_selection.solvers.criterion import target_above
+from robust_selection.solvers.losses import remainders
 from robust_selection.solvers.team import Answer, Query, as_set
-from robust_selection.solvers.tolerance.losses import remainders
-from robust_selection.solvers.tolerance.rows import MET, Rows, shares_of
 from robust_selection.solvers.tolerance.state import OutlierState
 
 _MET = 1 - 1e-10  # of a row, which leaves room for the rounding of its sum
@@ -26,7 +26,7 @@ _VALUES_PER_ROUND = 1_000_000  # 8 MB of answers
 _STEPS = 8  # of the weights at each node: few, since every node pays for them
 
 
-class _Node(NamedTuple):
+class _Subtree(NamedTuple):
     """The sets that hold `fixed` and otherwise only actions of `allowed`, each of which fits."""
 
     fixed: tuple[int, ...]
@@ -40,7 +40,7 @@ class Tree:
         self._state = state
         self._floor = floor
         self._faults = -1
-        self._stack: list[_Node] = []
+        self._stack: list[_Subtree] = []
 
     def search(self, most_queries: float = math.inf, most_values: float = math.inf) -> None:
         """Go on until the question is settled, or so many queries or values were asked for."""
@@ -48,7 +48,7 @@ class Tree:
         while state.has_gap and not 0 < self._floor <= state.best.value:
             if self._faults != len(state.oracle.faults):  # what was ruled out rested on their rows
                 self._faults = len(state.oracle.faults)
-                self._stack = [_Node((), np.flatnonzero(state.constraint.usable))]
+                self._stack = [_Subtree((), np.flatnonzero(state.constraint.usable))]
             if not self._stack:
                 state.declare_refuted(self._target)
                 return
@@ -65,7 +65,7 @@ class Tree:
     def _expand(self) -> tuple[int, int]:
         """One round. Returns how many queries and values it took."""
         state, losses = self._state, self._state.losses
-        nodes: list[tuple[_Node, Indices]] = []
+        nodes: list[tuple[_Subtree, Indices]] = []
         queries: list[Query] = []
         values = 0
         for node in reversed(self._stack[-_NODES_PER_ROUND:]):
@@ -85,7 +85,9 @@ class Tree:
         state.report()
         return len(queries), values
 
-    def _children(self, node: _Node, failures_left: Indices, answers: list[Answer]) -> list[_Node]:
+    def _children(
+        self, node: _Subtree, failures_left: Indices, answers: list[Answer]
+    ) -> list[_Subtree]:
         state = self._state
         values = np.array([answer.base for answer in answers])  # by loss and agent
         extended = np.array([answer.extended for answer in answers])
@@ -103,7 +105,7 @@ class Tree:
         rows = Rows(agents, shares_of(gains, self._target - offsets, failures_left[layers]))
         return self._split(node, rows)
 
-    def _split(self, node: _Node, rows: Rows) -> list[_Node]:
+    def _split(self, node: _Subtree, rows: Rows) -> list[_Subtree]:
         constraint = self._state.constraint
         relaxation = constraint.relaxation(node.fixed, node.allowed)
         picks = int(relaxation(np.ones(len(node.allowed)))[1].sum() + LP_SLACK)
@@ -138,7 +140,7 @@ class Tree:
             if viable.any():
                 fixed, partners = as_set((*node.fixed, actions[place])), actions[later][viable]
                 partners = np.sort(partners[constraint.fitting(fixed, partners)])
-                children += [_Node(fixed, partners)] if len(partners) else []
+                children += [_Subtree(fixed, partners)] if len(partners) else []
         return children
 
 
