@@ -82,7 +82,9 @@ class Hindsight:
             return moment
 
     def _with_values(self, moment: Moment, first: Sequence[str]) -> Moment:
-        agents = tuple(Agent(name, *moment.positions.get(name, ())) for name in moment.agents)
+        listed = {agent.name: agent.attributes for agent in self._scenario.agents}
+        places = {name: moment.positions.get(name) or (None, None) for name in moment.agents}
+        agents = tuple(Agent(name, x, y, listed.get(name, {})) for name, (x, y) in places.items())
         team = replace(self._scenario, agents=agents).team()
         outliers = min(self._settings.outlier_agents, len(agents) - 1)
         selector = Selector(team, self._names, replace(self._settings, outlier_agents=outliers))

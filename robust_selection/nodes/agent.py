@@ -23,7 +23,7 @@ from robust_selection.nodes.robot.objective import (
     setup_from_parameters,
     setup_from_scenario,
 )
-from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.entities import Action, Agent, plain_attribute, same_actions
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.base import Objective, as_objective
 from robust_selection.protocol.agent.agent import Responder
@@ -96,9 +96,12 @@ class AgentNode(FleetNode):
         setup = AgentSetup(Agent(name)) if self._own_objective else self._read_objective(name)
         x = read("x", setup.agent.x or 0.0, "The position, until a pose comes.")
         y = read("y", setup.agent.y or 0.0, "The position, until a pose comes.")
+        own = declared.mapping("attributes", "Something else about the robot, such as its level.")
+        own = {key: plain_attribute(own[key], f"parameter attributes.{key}") for key in own}
+        agent = dataclasses.replace(setup.agent, attributes=setup.agent.attributes | own)
         if declared.is_given("x") or declared.is_given("y"):
-            return dataclasses.replace(setup, agent=Agent(name, x, y))
-        return setup
+            agent = dataclasses.replace(agent, x=x, y=y)
+        return dataclasses.replace(setup, agent=agent)
 
     def _read_objective(self, name: str) -> AgentSetup:
         read = self._declared.read
@@ -174,7 +177,7 @@ class AgentNode(FleetNode):
         assignment = self._responder.assignment
         self._best_site.show(assignment.best if assignment else None)
         chosen = assignment.selection.actions if assignment else None
-        if chosen != self._acted_on:
+        if chosen != self._acted_on or not same_actions(chosen or (), self._acted_on or ()):
             self._acted_on = chosen
             if self._on_selection and chosen is not None:
                 self._on_selection(chosen)

@@ -1,9 +1,14 @@
 """The things that a problem is about."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from robust_selection.problem.errors import InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -15,19 +20,40 @@ class Action:
     """Something the fleet may choose, such as a site for a beacon.
 
     `name` is unique. `x` and `y` are its position in metres, and `group` is its part in a
-    partition.
+    partition. `attributes` holds its other keys or columns, such as `cost` or `yaw`. They are only
+    to be read, and `==` leaves them out.
     """
 
     name: str
     x: float | None = None
     y: float | None = None
     group: str | None = None
+    attributes: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
 class Agent:
-    """A robot with an objective of its own. `name` is unique, and `x` and `y` are in metres."""
+    """A robot with an objective of its own. `name` is unique, and `x` and `y` are in metres.
+
+    `attributes` holds its other keys or columns, such as `level`, as for an `Action`.
+    """
 
     name: str
     x: float | None = None
     y: float | None = None
+    attributes: dict[str, Any] = field(default_factory=dict, compare=False)
+
+
+def plain_attribute(value: Any, where: str) -> Any:
+    """As it would come out of JSON, so that it is the same here and at the far end of a topic."""
+    try:
+        return json.loads(json.dumps(value, allow_nan=False))
+    except (TypeError, ValueError):
+        raise InputError(f"{where}: expected text, finite numbers, or lists of them") from None
+
+
+def same_actions(first: Sequence[Action], second: Sequence[Action]) -> bool:
+    """Whether they are equal in their attributes too, so that an objective would see no change."""
+    return len(first) == len(second) and all(
+        a == b and a.attributes == b.attributes for a, b in zip(first, second, strict=True)
+    )

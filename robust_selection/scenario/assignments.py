@@ -29,13 +29,13 @@ class Assignments:
         """The objectives of the agents that do not take the fleet's."""
         own = {}
         for agent in agents:
-            value = agent.extras.get("objective")
+            value = agent.attributes.get("objective")
             if value is not None:
                 own[agent.name] = self._resolve(value, _below(agent))
             elif agent.name in self._labelled:
                 own[agent.name] = self._resolve(agent.name, agent.where)
         for label in self._unused:
-            asked = (agent.extras.get("objective", agent.name) for agent in agents)
+            asked = (agent.attributes.get("objective", agent.name) for agent in agents)
             unmet = [word for word in asked if isinstance(word, str) and word not in self._labelled]
             raise InputError(
                 f"{self._document.where('objectives', label)}: no agent has this name, or gives it "

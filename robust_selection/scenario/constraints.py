@@ -70,9 +70,9 @@ class ConstraintSpec(ABC):
         return replace(self, options=options | {"limit": count})
 
     def column(self, action: Entry, key: str, if_exempt: object) -> Any:
-        if key not in action.extras and action.name not in self.exempt:
+        if key not in action.attributes and action.name not in self.exempt:
             raise InputError(f"{action.label} has no {key!r}, which a {self.kind} constraint needs")
-        return action.extras.get(key, if_exempt)
+        return action.attributes.get(key, if_exempt)
 
     def groups(self, actions: Sequence[Entry]) -> dict[str, None]:
         """The groups that a limit may name. A zone counts even while it is empty."""
@@ -248,7 +248,7 @@ class _Transversal(ConstraintSpec):
         return names
 
 
-class _UsersOwn(ConstraintSpec):
+class _UsersTest(ConstraintSpec):
     """`factory(actions, **options)` returns the test of a list of action indices."""
 
     def check(self, actions: Sequence[Entry], document: Document) -> None:
@@ -302,4 +302,4 @@ def read_constraint(
     if ":" not in name and name not in CONSTRAINTS:
         advice = suggestion(name, [*CONSTRAINTS, "module:factory"])
         raise InputError(f"{document.where(*keys, 'type')}: unknown type {shown(name)}{advice}")
-    return CONSTRAINTS.get(name, _UsersOwn)(options, keys, document.where(*keys), folder, zones)
+    return CONSTRAINTS.get(name, _UsersTest)(options, keys, document.where(*keys), folder, zones)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes, rosters
@@ -17,6 +18,7 @@ _SAME_PLACE_METRES = 0.01  # wider than any rounding on the way, and narrower th
 
 def entries_at(
     points: Sequence[tuple[float, float]],
+    yaws: Sequence[float] | None,
     known: Sequence[Entry],
     terrain: Terrain,
     objectives: Iterable[ObjectiveSpec],
@@ -36,7 +38,9 @@ def entries_at(
             if here[0].name in taken:
                 raise InputError(f"{here[0].label} is the name of an action at another place")
         for entry in here:
-            entries.setdefault(entry.name, entry)
+            has_yaw = entry.attributes.keys() & {"yaw", "yaw_deg"}
+            turned = {} if has_yaw or yaws is None else {"yaw": yaws[number - 1]}
+            entries.setdefault(entry.name, replace(entry, attributes=entry.attributes | turned))
     new = [entry for name, entry in entries.items() if name not in taken]
     rosters.check_positions(new, terrain)
     entries.update((entry.name, entry) for entry in rosters.zoned(new, terrain))

@@ -18,7 +18,7 @@ from robust_selection.scenario.coordinates import NoPosition, Places, settle
 from robust_selection.scenario.files.documents import Document, read_yaml
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.model import Scenario
-from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes
+from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes, with_route
 from robust_selection.scenario.names import checked_name, frame_name
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import ObjectiveSpec
@@ -134,6 +134,8 @@ class _Loader:
         specs = dict.fromkeys(filter(None, (objectives.fleet, *own.values())))
         frame = frame_name(checked_name(document.data.get("frame", "map"), document.where("frame")))
         attack = (document.data.get("attack", {}), document.where("attack"))
+        routes = read_routes(document, agents, self._terrain, self._datum, self._notes)
+        agents = [with_route(agent, routes.get(agent.name)) for agent in agents]
         scenario = Scenario(
             path=self._path.absolute(),
             seed=self._seed,
@@ -146,7 +148,7 @@ class _Loader:
             rules=rules,
             datum=self._datum,
             keepout=self._keepout,
-            routes=read_routes(document, agents, self._terrain, self._datum, self._notes),
+            routes=routes,
             events=read_events(document, names, sites, self._seed),
             fleet_objective=objectives.fleet,
             _notes=(),
@@ -159,6 +161,10 @@ class _Loader:
         for spec in specs:
             check_objective(spec, batches.get(spec, []), scenario.actions, self._notes)
         self._review([spec for spec in specs if not is_users_own(spec)], names)
+        if not specs or any(map(is_users_own, specs)):
+            self._notes.left_to_users_code("actions", "agents")
+        elif any(":" in part.kind for part in rules.parts):
+            self._notes.left_to_users_code("actions")
         return replace(
             scenario, _notes=_portable([*self._notes.sentences(), *rules.notes], self._path)
         )
@@ -196,7 +202,7 @@ class _Loader:
         if role in self._layouts:
             return rosters.laid_out(self._layouts[role], role, self._seed)
         if role in self._listed:
-            entries = rosters.entries_of(self._listed[role])
+            entries = rosters.entries_of(self._listed[role], role)
             rosters.check_positions(entries, self._terrain)
             return entries
         spec = self._objectives.fleet

@@ -106,17 +106,20 @@ class Scenario:
         own = dict(zip(self.actions, self._entries, strict=True))
         where = live_candidates.WHERE
         return self.rules.constraint(
-            [own.get(a) or Entry(a.name, where, a.x, a.y, a.group) for a in actions]
+            [Entry.of(a, own[a].where if a in own else where) for a in actions]
         )
 
-    def actions_at(self, points: Sequence[tuple[float, float]]) -> tuple[Action, ...]:
+    def actions_at(
+        self, points: Sequence[tuple[float, float]], yaws: Sequence[float] | None = None
+    ) -> tuple[Action, ...]:
         """Actions for candidates that arrive while the fleet runs, and the installed ones.
 
         A point at the place of one of the scenario's actions is that action. Any other is named
-        after its place, and is refused if an objective knows actions only by their names.
+        after its place, and is refused if an objective knows actions only by their names. Each
+        that has no yaw of its own takes its point's.
         """
         specs = dict.fromkeys(filter(None, (self.fleet_objective, *self._own_objectives.values())))
-        entries = live_candidates.entries_at(points, self._entries, self._terrain, specs)
+        entries = live_candidates.entries_at(points, yaws, self._entries, self._terrain, specs)
         lacking = set(self.rules.installed).difference(entry.name for entry in entries)
         entries += [entry for entry in self._entries if entry.name in lacking]
         return tuple(entry.action() for entry in entries)

@@ -35,18 +35,25 @@ class Event:
 def read_routes(
     document: Document, agents: Sequence[Entry], terrain: Terrain, datum: Datum | None, notes: Notes
 ) -> dict[str, Route]:
-    """By the name of each agent that has one."""
+    """By the name of each agent that has one. A file's column of that name is no route."""
     routes = {}
-    for index, agent in enumerate(agents):
-        if "route" in agent.extras:
+    for index, agent in enumerate(agents if isinstance(document.data.get("agents"), list) else ()):
+        if "route" in agent.attributes:
             points = _points(agent, document.data["agents"][index], datum)
-            speed = float(agent.extras.get("speed", _USUAL_SPEED))
+            speed = float(agent.attributes.get("speed", _USUAL_SPEED))
             routes[agent.name] = Route(_closed(agent, points, terrain, notes), speed)
-        elif "speed" in agent.extras:
+        elif "speed" in agent.attributes:
             raise InputError(
                 f"{within(agent.where, 'speed')}: {shown(agent.name)} has a speed but no route"
             )
     return routes
+
+
+def with_route(agent: Entry, route: Route | None) -> Entry:
+    """Its attribute `route` becomes the corners of the whole round, in metres."""
+    if route is None:
+        return agent
+    return replace(agent, attributes=agent.attributes | {"route": list(map(list, route.points))})
 
 
 def _points(agent: Entry, keys: Sequence[str], datum: Datum | None) -> list[tuple[float, float]]:
@@ -57,7 +64,7 @@ def _points(agent: Entry, keys: Sequence[str], datum: Datum | None) -> list[tupl
         )
     in_degrees = "x" not in keys and any(key in keys for key in DEGREE_KEYS["latitude"])
     points = [(agent.x, agent.y)]
-    for index, (first, second) in enumerate(agent.extras["route"]):
+    for index, (first, second) in enumerate(agent.attributes["route"]):
         try:
             x, y = datum.to_metres(first, second) if datum and in_degrees else (first, second)
         except InputError as error:

@@ -46,6 +46,8 @@ class Notes:
     def __init__(self) -> None:
         self._sentences: dict[str, None] = {}
         self._unused: dict[_File, dict[str, list[str]]] = {}
+        self._used: set[tuple[str, str]] = set()
+        self._open: set[str] = set()
 
     def add(self, *sentences: str) -> None:
         self._sentences.update(dict.fromkeys(sentences))
@@ -55,6 +57,14 @@ class Notes:
     ) -> None:
         """The headings that one reading of a file had no use for. `label` names the file."""
         self._intersect((path.resolve(), label, noun), {heading: [kind] for heading in headings})
+
+    def used(self, kind: str, *attributes: str) -> None:
+        """An objective or a rule reads these attributes of the "actions" or of the "agents"."""
+        self._used.update((kind, attribute) for attribute in attributes)
+
+    def left_to_users_code(self, *kinds: str) -> None:
+        """It may read any attribute, so only those that a built-in key could use are noted."""
+        self._open.update(kinds)
 
     def take(self, other: "Notes") -> None:
         self.add(*other._sentences)
@@ -70,11 +80,23 @@ class Notes:
         }
 
     def sentences(self) -> tuple[str, ...]:
-        about_columns = (_ignored(*file[1:], columns) for file, columns in self._unused.items())
+        about_columns = []
+        for (_, label, noun), columns in self._unused.items():
+            unread = {
+                name: kinds for name, kinds in columns.items() if self._is_unread(name, kinds)
+            }
+            is_open = any(self._open.intersection(kinds) for kinds in unread.values())
+            verb = "only your own code can read" if is_open else "ignored"
+            about_columns.append(_ignored(f"{label}: {verb}", noun, unread))
         return (*self._sentences, *filter(None, about_columns))
 
+    def _is_unread(self, heading: str, kinds: list[str]) -> bool:
+        if any((kind, heading.casefold()) in self._used for kind in kinds):
+            return False
+        return not self._open.intersection(kinds) or _use(heading[:60], kinds) is not None
 
-def _ignored(label: str, noun: str, columns: dict[str, list[str]]) -> str | None:
+
+def _ignored(opening: str, noun: str, columns: dict[str, list[str]]) -> str | None:
     uses = {
         heading[:60]: _use(heading[:60], kinds)
         for heading, kinds in columns.items()
@@ -88,7 +110,7 @@ def _ignored(label: str, noun: str, columns: dict[str, list[str]]) -> str | None
     named = [f"{' and '.join(by_use[use][:4])} ({use})" for use in by_use if use]
     named += by_use.get(None, [])
     what = noun if len(uses) == 1 else f"{noun}s"
-    return f"{label}: ignored the {what} {listed(named, _MOST_COLUMNS_NAMED)}"
+    return f"{opening} the {what} {listed(named, _MOST_COLUMNS_NAMED)}"
 
 
 def _use(heading: str, kinds: Iterable[str]) -> str | None:

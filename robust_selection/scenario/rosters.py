@@ -1,18 +1,18 @@
 """The actions or the agents of a scenario, from a list, a file or a layout."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.entities import Action, Agent, plain_attribute
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.coordinates import POSITION_KEYS, Places, read_places
 from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.files.lists import Listing, Record, read_list
-from robust_selection.scenario.names import checked_name, shown, unknown_key
+from robust_selection.scenario.names import checked_name, is_one_slip_from, shown, unknown_key
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import Options
 from robust_selection.scenario.placement import Layout, Terrain
@@ -43,17 +43,22 @@ class Entry:
     x: float | None = None
     y: float | None = None
     group: str | None = None
-    extras: Mapping[str, Any] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, action: Action, where: str) -> "Entry":
+        return cls(action.name, where, action.x, action.y, action.group, action.attributes)
 
     @property
     def label(self) -> str:
         return f"{self.where}: {shown(self.name)}"
 
     def action(self) -> Action:
-        return Action(self.name, self.x, self.y, self.group)
+        return Action(self.name, self.x, self.y, self.group, self.attributes)
 
     def agent(self) -> Agent:
-        return Agent(self.name, self.x, self.y)
+        attributes = {key: each for key, each in self.attributes.items() if key != "objective"}
+        return Agent(self.name, self.x, self.y, attributes)
 
 
 def read_layout(
@@ -90,7 +95,8 @@ def at_place(x: float, y: float, where: str) -> Entry:
 class Wanted:
     """What to read besides names and positions.
 
-    A list inside the scenario may also have `inline`, which is read, and `tolerated`, which is not.
+    A list inside the scenario may also have `inline`. Any other key or column is an attribute
+    like these, unless it looks like a slip for one of them or for one of `tolerated`.
     """
 
     text: Sequence[str]
@@ -112,7 +118,8 @@ def read_listed(
         unused = (key for record in listing.records for key in record.values if key not in used)
         notes.unused(Path(document.source), role.key, role.key, unused, noun="key")
     else:
-        source = Options(given, document.where(role.key)).source(folder, known)
+        own = [key for key in given.get("columns", ()) if not _is_slip(key, known)]
+        source = Options(given, document.where(role.key)).source(folder, [*known, *own])
         text = ["name", *wanted.text]
         listing = read_list(
             source, role.key, notes, text=text, numbers=wanted.numbers, prefix=role.prefix
@@ -127,16 +134,28 @@ def read_listed(
 def _inline(document: Document, role: Role, index: int, known: Sequence[str]) -> Record:
     item = document.data[role.key][index]
     values = item if isinstance(item, dict) else {"name": item}
-    for key in values:
-        if key not in known:
-            raise InputError(unknown_key(document.where(role.key, index, key), key, known))
+    for key, value in values.items():
+        where = document.where(role.key, index, key)
+        if _is_slip(key, known):
+            raise InputError(unknown_key(where, key, known))
+        if key not in known or key in ("installed", "forbidden"):
+            values[key] = plain_attribute(value, where)
     return Record(document.where(role.key, index), values)
 
 
-def entries_of(places: Places) -> list[Entry]:
+def _is_slip(key: str, known: Sequence[str]) -> bool:
+    if key in known:
+        return False
+    word = key.casefold()
+    alike = (each for each in known if len(each) > 2 and each[0] == word[:1])
+    return ":" in key or word in known or any(is_one_slip_from(word, each) for each in alike)
+
+
+def entries_of(places: Places, role: Role) -> list[Entry]:
     """Once the positions have been settled."""
     entries: dict[str, Entry] = {}
-    for entry in map(_entry, places.listing.records, places.metres.tolist()):
+    for record, point in zip(places.listing.records, places.metres.tolist(), strict=True):
+        entry = _entry(record, point, role)
         if (first := entries.setdefault(entry.name, entry)) is not entry:
             raise InputError(
                 f"{entry.where}: duplicate name {shown(entry.name)}, first at {first.where}"
@@ -144,12 +163,15 @@ def entries_of(places: Places) -> list[Entry]:
     return list(entries.values())
 
 
-def _entry(record: Record, point: Sequence[float]) -> Entry:
-    extras = {key: value for key, value in record.values.items() if key not in POSITION_KEYS}
-    name, group = checked_name(extras.pop("name"), record.where), extras.pop("group", None)
-    group = checked_name(group, f"{record.where}: group") if group not in (None, "") else None
+def _entry(record: Record, point: Sequence[float], role: Role) -> Entry:
+    given = record.others | dict(record.values)
+    others = {key: each for key, each in given.items() if key not in POSITION_KEYS}
+    others = {key: each for key, each in others.items() if each is not None}
+    name, group = checked_name(others.pop("name"), record.where), None
+    if role is ACTIONS and (text := others.pop("group", "")) != "":
+        group = checked_name(text, f"{record.where}: group")
     x, y = (None, None) if math.isnan(point[0]) else point
-    return Entry(name, record.where, x, y, group, extras)
+    return Entry(name, record.where, x, y, group, others)
 
 
 def check_positions(entries: Sequence[Entry], terrain: Terrain) -> None:

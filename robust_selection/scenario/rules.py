@@ -180,7 +180,9 @@ def is_kept_out(mask: OccupancyGrid, points: ArrayLike) -> Mask:
 
 
 def _marked_in_column(column: str, actions: Sequence[Entry], where: str) -> dict[str, str]:
-    cells = [action.extras.get(column, action.extras.get(heading(column))) for action in actions]
+    cells = [
+        action.attributes.get(column, action.attributes.get(heading(column))) for action in actions
+    ]
     if all(cell is None for cell in cells):
         raise InputError(f"{where}: no action has a yes or no in a column {shown(column)}")
     return {

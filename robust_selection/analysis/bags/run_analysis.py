@@ -12,7 +12,7 @@ from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
 from robust_selection.analysis.bags.verification import TOLD
 from robust_selection.analysis.scene import Scene
-from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.entities import Action, Agent, same_actions
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Run
 from robust_selection.solvers.result import Progress, Result
@@ -134,8 +134,8 @@ def _scene(spool: Spool, key: RunKey, records: RunRecords, last: Scene | None) -
             placed or tuple(map(Action, chosen)), tuple(map(Agent, names)), grid, "unknown"
         )
     # Most runs of a fleet have the same actions, and can share one copy.
-    actions = last.actions if last and last.actions == run.actions else run.actions
-    agents = tuple(Agent(member.name, member.x, member.y) for member in run.agents)
+    actions = last.actions if last and same_actions(last.actions, run.actions) else run.actions
+    agents = tuple(Agent(each.name, each.x, each.y, each.attributes) for each in run.agents)
     return Scene(actions, agents, grid, run.frame, _forbidden(run))
 
 

@@ -65,7 +65,15 @@ class LiveScenario:
         points = [(pose.position.x, pose.position.y) for pose in message.poses]
         if not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
             raise Malformed("a candidate's position is not finite")
-        self._change(self.scenario, self.scenario.actions_at(points), self.lack)
+        turns = [pose.orientation for pose in message.poses]
+        yaws = [
+            math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+            for q in turns
+        ]
+        # Poses of which none is turned were sent as bare positions.
+        is_turned = any(yaws) and all(map(math.isfinite, yaws))
+        actions = self.scenario.actions_at(points, yaws if is_turned else None)
+        self._change(self.scenario, actions, self.lack)
 
     def _take_map(self, message: Any) -> None:
         assert self._map is not None

@@ -33,6 +33,7 @@ from robust_selection.protocol.wire.records import (
     Selection,
     Sense,
     Status,
+    brief_attributes,
 )
 from robust_selection.protocol.wire.topics import Send
 
@@ -64,6 +65,7 @@ class Responder:
         rebuilds_on_request: bool = False,
     ) -> None:
         self.agent = agent
+        self._attributes = brief_attributes(agent.attributes)
         self.enabled = True
         self.answerer = Answerer(agent.name, instance, send, clock, self.beat, frame, allow_attacks)
         self.answerer.share_model, self.answerer.sense = share_model, sense
@@ -178,6 +180,7 @@ class Responder:
                 detail=self._detail[:_LONGEST_DETAIL],
                 x=self.agent.x,
                 y=self.agent.y,
+                attributes=self._attributes,
                 epoch=holder.epoch,
                 selection=held.run if held else None,
                 revision=self._revision,

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from robust_selection.problem.entities import Action, Agent, Floats
+from robust_selection.problem.entities import Action, Agent, Floats, same_actions
 from robust_selection.protocol.agent.evaluation import Job, RunContext
 from robust_selection.protocol.agent.reporting import Reporter
 from robust_selection.protocol.coordinator.round import PARTS_IN_FLIGHT
@@ -139,7 +139,8 @@ class Answerer:
         """A context for a run, with the last one's objective if that still fits."""
         sense = str(run.settings.get("sense", "max"))
         context, last = RunContext(run.run, slot, agent, run.actions, sense), self._reusable
-        if last and not last.failure and (last.agent, last.actions) == (agent, run.actions):
+        is_same = last and last.agent == agent and same_actions(last.actions, run.actions)
+        if last and is_same and not last.failure:
             context.actions, context.objective = last.actions, last.objective
             context.upload = last.upload
         self._reusable = context

@@ -17,7 +17,7 @@ from collections.abc import Callable
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.entities import Action
+from robust_selection.problem.entities import Action, same_actions
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
 from robust_selection.protocol.coordinator.fleet_run import FleetRun
@@ -149,8 +149,9 @@ class Coordinator:
         return True, "queued behind the running selection" if queued else started
 
     def replace_actions(self, actions: tuple[Action, ...], constraint: Constraint) -> None:
-        if actions != self.task.actions or constraint.describe() != self.task.constraint.describe():
-            reason = "new constraint" if actions == self.task.actions else "new candidates"
+        are_same = same_actions(actions, self.task.actions)
+        if not are_same or constraint.describe() != self.task.constraint.describe():
+            reason = "new constraint" if are_same else "new candidates"
             self.task = dataclasses.replace(self.task, actions=actions, constraint=constraint)
             self._triggers.request(reason)
 

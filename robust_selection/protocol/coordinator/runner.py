@@ -139,7 +139,9 @@ class Runner:
             run=f"{self._roster.coordinator}-{self._count}",
             frame=task.frame,
             actions=task.actions,
-            agents=tuple(Member(b.name, b.instance, b.x, b.y) for b in census.ready.values()),
+            agents=tuple(
+                Member(b.name, b.instance, b.x, b.y, b.attributes) for b in census.ready.values()
+            ),
             absent=census.absent,
             constraint=constraint.describe(),
             settings=dataclasses.asdict(task.settings) | {"sense": census.sense},

@@ -29,11 +29,19 @@ class OtherVersion(Malformed):
 
 def encode(record: Any) -> str:
     return json.dumps(
-        {"version": PROTOCOL_VERSION, **vars(record)},
-        default=vars,
+        {"version": PROTOCOL_VERSION, **_fields(record)},
+        default=_fields,
         allow_nan=False,
         separators=(",", ":"),
     )
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    """Empty attributes are left out, since a run may list 100,000 actions."""
+    fields = vars(record)
+    if fields.get("attributes", True):
+        return fields
+    return {name: value for name, value in fields.items() if name != "attributes"}
 
 
 def decode(kind: type[R], text: str) -> R:
@@ -87,6 +95,9 @@ def _record_reader(kind: Any) -> _Reader:
         if field.default is field.default_factory is dataclasses.MISSING
     ]
 
+    if "attributes" in readers:
+        readers["attributes"] = _read_attributes
+
     def read(value: Any) -> Any:
         given = _expect(dict, value)
         fields = {}
@@ -106,6 +117,15 @@ def _record_reader(kind: Any) -> _Reader:
 def _expect(kind: type, value: Any) -> Any:
     if type(value) is not kind:
         raise Malformed(f"expected {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+def _read_attributes(value: Any) -> dict[str, Any]:
+    """They may be sent on, so they must be fit to encode."""
+    try:
+        json.dumps(_expect(dict, value), allow_nan=False)
+    except (ValueError, RecursionError):
+        raise Malformed("expected an object whose numbers are finite") from None
     return value
 
 

@@ -1,5 +1,6 @@
 """The records that travel as JSON. They are stored in bags: add optional fields only."""
 
+import json
 import re
 import secrets
 import time
@@ -14,6 +15,7 @@ from robust_selection.solvers.result import Result
 Sense = Literal["max", "min"]
 BETTER = {"max": "higher", "min": "lower"}  # each sense in words
 _SMALL, _LARGE = 2**20, 2**26
+_ATTRIBUTES_LENGTH = 400  # so that a heartbeat stays in one network packet
 _INSTANCE = re.compile(r"[A-Za-z0-9]{1,40}")
 _RUN = re.compile(r"([A-Za-z0-9]{1,40})-([0-9]{1,15})")
 
@@ -21,6 +23,16 @@ _RUN = re.compile(r"([A-Za-z0-9]{1,40})-([0-9]{1,15})")
 def new_instance() -> str:
     """Tells one start of a node from every other. By this machine's clock, earlier sorts first."""
     return f"{time.time_ns() // 10**6:012x}{secrets.token_hex(4)}"
+
+
+def brief_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
+    """As many of an agent's attributes as a heartbeat has room for, and always its `demand`."""
+    brief, room = {}, _ATTRIBUTES_LENGTH
+    for key, value in attributes.items():
+        length = len(json.dumps({key: value}))
+        if key == "demand" or (key != "route" and length <= room):
+            brief[key], room = value, room - length
+    return brief
 
 
 def split_run(run: str) -> tuple[str, int]:
@@ -81,6 +93,7 @@ class Heartbeat(_FromNode):
     shares_model: bool | None = None
     struck: tuple[str, ...] = ()  # sites lost to an attack that the coordinator does not list yet
     marks: dict[str, int] = field(default_factory=dict)  # those that its coordinator lacks
+    attributes: dict[str, Any] = field(default_factory=dict)  # see `brief_attributes`
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -118,6 +131,7 @@ class Status(_FromNode):
 class Member(_FromNode):
     x: float | None = None
     y: float | None = None
+    attributes: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

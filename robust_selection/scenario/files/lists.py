@@ -1,7 +1,9 @@
 """Lists of sites, robots or targets: a row for each, under named columns."""
 
+import copy
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,14 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import DEGREE_HEADINGS, NAME_HEADING, Columns, Header
 from robust_selection.scenario.files.numerals import NumberReader, refuse_total
-from robust_selection.scenario.files.sheet import Sheet
+from robust_selection.scenario.files.sheet import Sheet, heading
 from robust_selection.scenario.files.source import Source
-from robust_selection.scenario.names import tidy
+from robust_selection.scenario.names import shown, suggestion, tidy
 from robust_selection.scenario.notes import Notes
+
+_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # digits that a number would not keep
+_ROW_NUMBERS = re.compile(r"|unnamed: [0-9]+")  # as pandas heads them
+_TRUTHS = {"true": True, "false": False}
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Record:
 
     where: str
     values: Mapping[str, Any]
+    others: dict[str, Any] = field(default_factory=dict)  # the columns that were not asked for
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,8 @@ def read_list(
 
     Every list may also have x and y, which are numbers, and latitude and longitude, as text.
     `kind` is actions, agents or targets. With a `prefix`, every row needs a name; but a file with
-    positions and no column that could be the names is numbered, as in site1.
+    positions and no column that could be the names is numbered, as in site1. Its other
+    columns are then kept too, under their headings in lower case.
     """
     sheet = source.open(input_sizes.MAX_LIST_BYTES)
     numbers = ["x", "y", *numbers]
@@ -55,6 +63,7 @@ def read_list(
     reader = NumberReader(header.separator, source.decimal)
     records: list[Record] = []
     usual_length = 0
+    others = _other_columns(header, source, sheet.where(header.row.line)) if prefix else {}
     for row in sheet.rows(header.separator, header.row):
         where = sheet.where(row.line)
         if len(records) == input_sizes.MAX_LIST_ROWS:
@@ -70,8 +79,11 @@ def read_list(
                 raise InputError(f"{where}: name: the cell is empty")
         if prefix and "name" not in values:
             values["name"] = f"{prefix}{len(records) + 1}"
-        records.append(Record(where, values))
+        rest = {name: cell for name, index in others.items() if (cell := tidy(cells[index]))}
+        records.append(Record(where, values, rest))
     reader.finish()
+    for name in others:
+        _give_types([record.others for record in records if name in record.others], name, reader)
     if not records:
         raise InputError(f"{sheet.where(header.row.line)}: there are no rows below the header")
     if len(records) > 2 and (filled := [name for name in numbers if name in records[-1].values]):
@@ -82,6 +94,43 @@ def read_list(
     return Listing(
         records, sheet.label, source.coordinates or sheet.units, list(filter(None, header.unused))
     )
+
+
+def _other_columns(header: Header, source: Source, where: str) -> dict[str, int]:
+    """The index of each, by its heading or by the name that `columns` gives it."""
+    names, used = {heading(text): name for name, text in source.columns}, header.columns.values()
+    found: dict[str, int] = {}
+    for index, text in enumerate(headings := list(map(heading, header.row.cells))):
+        if index in used or _ROW_NUMBERS.fullmatch(text):
+            continue
+        if text in names or text not in names.values():
+            found.setdefault(names.get(text, text), index)
+    for name, text in source.columns:
+        if name not in found and name not in header.columns and heading(text) not in headings:
+            raise InputError(
+                f"{where}: there is no column {shown(text)} for {name}{suggestion(text, headings)}"
+            )
+    return {name: index for name, index in found.items() if name not in header.columns}
+
+
+def _give_types(rows: Sequence[dict[str, Any]], name: str, file_reader: NumberReader) -> None:
+    """A column becomes numbers, or true and false, if all of its cells clearly are."""
+    cells, reader = dict.fromkeys(row[name] for row in rows), copy.deepcopy(file_reader)
+    typed: dict[str, Any]
+    if all(cell.casefold() in _TRUTHS for cell in cells):
+        typed = {cell: _TRUTHS[cell.casefold()] for cell in cells}
+    elif any(map(_CODE.fullmatch, cells)):
+        return
+    else:
+        try:
+            typed = {cell: reader.read(cell, name) for cell in cells}
+            reader.finish()
+        except InputError:
+            return
+        if all(number.is_integer() and abs(number) < 2**53 for number in typed.values()):
+            typed = {cell: int(number) for cell, number in typed.items()}
+    for row in rows:
+        row[name] = typed[row[name]]
 
 
 def _header(sheet: Sheet, source: Source, wanted: Sequence[str], *, needs_names: bool) -> Header:
