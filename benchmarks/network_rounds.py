@@ -21,7 +21,7 @@ from support.release import release_environment
 
 import robust_selection
 from robust_selection.nodes import plan
-from robust_selection.nodes.common.qos import subscriber_qos
+from robust_selection.nodes.common.messages import subscriber_qos
 from robust_selection.protocol.wire import topics
 from robust_selection.scenario.shipped import shipped_file
 

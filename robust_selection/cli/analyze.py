@@ -8,7 +8,8 @@ from pathlib import Path
 
 from robust_selection.analysis.bags import overview, tables
 from robust_selection.analysis.bags.analyze import NoRun, analyze_bag
-from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
+from robust_selection.analysis.bags.findings import Analysis
+from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.analysis.wording import counted, milliseconds, number
 from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import BAD_INPUT, FAILED, Output, ProgressLine, table

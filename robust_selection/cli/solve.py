@@ -6,7 +6,7 @@ import contextlib
 from robust_selection.api import solve_scenario
 from robust_selection.cli import solve_options
 from robust_selection.cli.output import Output, ProgressLine
-from robust_selection.protocol.coordinator.fleet_run import progress_text
+from robust_selection.protocol.coordinator.runner import progress_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,10 +11,10 @@ from typing import Any
 from std_srvs.srv import SetBool
 
 from robust_selection.nodes.common.base import FleetNode
-from robust_selection.nodes.common.foreign_topic import Follower
+from robust_selection.nodes.common.foreign_topic import ForeignTopic
 from robust_selection.nodes.common.inbox import is_running
-from robust_selection.nodes.common.latched_publisher import RecorderWait
 from robust_selection.nodes.common.process import run_nodes
+from robust_selection.nodes.common.publisher import RecorderWait
 from robust_selection.nodes.live_map import MAP_TYPE, LiveMap, grid_from, read_live_map
 from robust_selection.nodes.robot.best_site import BestSite
 from robust_selection.nodes.robot.localisation import POSE_TYPES, read_datum, read_frames
@@ -26,7 +26,7 @@ from robust_selection.nodes.robot.objective import (
 from robust_selection.problem.entities import Action, Agent, plain_attribute, same_actions
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.base import Objective, as_objective
-from robust_selection.protocol.agent.agent import Responder
+from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed
@@ -63,11 +63,11 @@ class AgentNode(FleetNode):
         self._live_map: LiveMap | None = None
         self._agent_setup = setup = self._read_setup()
         self._frames = read_frames(self._declared, setup.frame, setup.datum)
-        self._responder = self._read_responder()
+        self._logic = self._read_logic()
         if self._live_map:
-            maps = Follower(self, "map_topic", self._live_map.topic, [MAP_TYPE], self._take_map)
+            maps = ForeignTopic(self, "map_topic", self._live_map.topic, [MAP_TYPE], self._take_map)
             if not setup.has_map:
-                self._responder.wait_for(f"it has no map yet on {maps.topic}")
+                self._logic.wait_for(f"it has no map yet on {maps.topic}")
         self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT, busiest=topics.QUERY)
         self._has_held = self._always_holds = self._hold_for_recorder_if_asked()
         self._best_site = BestSite(self, self._frames)
@@ -77,7 +77,7 @@ class AgentNode(FleetNode):
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._closing = False
-        self._enter_service(self._responder.health)
+        self._enter_service(self._logic.health)
         atexit.register(self._sign_off)
         threading.Thread(target=self._work, daemon=True).start()
 
@@ -85,7 +85,7 @@ class AgentNode(FleetNode):
         """Build the objective again, and ask for a selection. Any thread may call it."""
         with self._monitor:
             if not self._closing:
-                self._responder.objective_changed()
+                self._logic.objective_changed()
                 self._pass_on()
 
     def _read_setup(self) -> AgentSetup:
@@ -120,13 +120,13 @@ class AgentNode(FleetNode):
             self._warn(note)
         return setup
 
-    def _read_responder(self) -> Responder:
+    def _read_logic(self) -> FleetAgent:
         read, setup = self._declared.read, self._agent_setup
         topic = read("pose_topic", "", "Follow this topic of stamped poses, odometry or GPS fixes.")
         timeout = read("pose_timeout", 0.0, "Seconds until a pose is too old; 0: never.", least=0)
         if topic:
-            topic = Follower(self, "pose_topic", topic, POSE_TYPES, self._take_pose).topic
-        return Responder(
+            topic = ForeignTopic(self, "pose_topic", topic, POSE_TYPES, self._take_pose).topic
+        return FleetAgent(
             setup.agent,
             new_instance(),
             self._send,
@@ -153,12 +153,12 @@ class AgentNode(FleetNode):
             return
         if isinstance(message, Status) and not self._always_holds:
             self._heed_recording(message)
-        self._responder.receive(message)
+        self._logic.receive(message)
         self._pass_on()
 
     def _heed_recording(self, status: Status) -> None:
         """Only a first joining waits, so that a dead recorder delays no reconnection."""
-        leader = self._responder.coordinator
+        leader = self._logic.coordinator
         if status.recording and not self._has_held:
             self._hold_for_recorder(_RECORDER_PATIENCE)
         elif not status.recording and leader and leader.instance == status.instance:
@@ -166,15 +166,15 @@ class AgentNode(FleetNode):
         self._has_held = True
 
     def _pass_on(self) -> None:
-        """Wakes the threads for which the responder now has something."""
-        if self._responder.has_job:
+        """Wakes the threads for which the logic now has something."""
+        if self._logic.has_job:
             self._monitor.notify()
-        if self._responder.assignment is not self._assigned and is_running(self.context):
-            self._assigned = self._responder.assignment
+        if self._logic.assignment is not self._assigned and is_running(self.context):
+            self._assigned = self._logic.assignment
             self._act_soon.trigger()
 
     def _act(self) -> None:
-        assignment = self._responder.assignment
+        assignment = self._logic.assignment
         self._best_site.show(assignment.best if assignment else None)
         chosen = assignment.selection.actions if assignment else None
         if chosen != self._acted_on or not same_actions(chosen or (), self._acted_on or ()):
@@ -183,19 +183,19 @@ class AgentNode(FleetNode):
                 self._on_selection(chosen)
 
     def _work(self) -> None:
-        responder = self._responder
+        logic = self._logic
         while True:
             with self._monitor:
-                while is_running(self.context) and not (responder.has_job or self._closing):
+                while is_running(self.context) and not (logic.has_job or self._closing):
                     self._monitor.wait(_LONGEST_WAIT)
                 if self._closing or not is_running(self.context):
                     return
-                job = responder.take_job()
+                job = logic.take_job()
             job.run(self._make_objective)
             with self._monitor:
                 if self._closing:
                     return
-                responder.finish(job)
+                logic.finish(job)
                 self._pass_on()
             if job.failure:
                 self._warn(f"out of run {job.context.run}: {job.failure}")
@@ -207,21 +207,21 @@ class AgentNode(FleetNode):
             try:
                 x, y = self._frames.position(message)
             except Malformed as error:
-                self._responder.refuse_pose(str(error))
-            self._responder.move_to(x, y, self._frames.fleet)
+                self._logic.refuse_pose(str(error))
+            self._logic.move_to(x, y, self._frames.fleet)
             self._pass_on()
 
     def _take_map(self, message: Any) -> None:
         assert self._live_map is not None
         if self._live_map.update(self._frames.placed(grid_from(message), message.header.frame_id)):
             with self._monitor:
-                self._responder.objective_changed(ask=self._live_map.take_change())
-                self._responder.wait_for(None)
+                self._logic.objective_changed(ask=self._live_map.take_change())
+                self._logic.wait_for(None)
                 self._pass_on()
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         with self._monitor:
-            self._responder.enable(request.data)
+            self._logic.enable(request.data)
             self._pass_on()
         response.success, response.message = True, "enabled" if request.data else "disabled"
         return response
@@ -231,14 +231,14 @@ class AgentNode(FleetNode):
             self.objective_changed()
         self._best_site.offer_again()
         with self._monitor:
-            self._responder.beat()
+            self._logic.beat()
             self._pass_on()
 
     def _sign_off(self) -> None:
         with self._monitor:
             if not self._closing:
                 self._closing = True
-                self._responder.leave()
+                self._logic.leave()
                 self._monitor.wake_for_good()
                 atexit.unregister(self._sign_off)
 

@@ -18,7 +18,7 @@ from robust_selection.nodes.coordination.live_scenario import LiveScenario
 from robust_selection.nodes.coordination.selection_services import SelectionServices
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.coordinator.coordinator import Coordinator
-from robust_selection.protocol.coordinator.fleet_run import FleetRun
+from robust_selection.protocol.coordinator.runner import FleetRun
 from robust_selection.protocol.coordinator.task import Task
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Outcome, new_instance
@@ -150,7 +150,7 @@ class CoordinatorNode(FleetNode):
         self._problems = problems
 
     def _look_for_recorders(self) -> None:
-        recorders = self._outlets[Outcome][1].recorders()
+        recorders = self._fleet_publishers[Outcome][1].recorders()
         self._coordinator.recording = self._expects_recorder and bool(recorders)
         if recorders - self._recorders:
             self._coordinator.memory.forget_models()  # a bag needs them for its replay
@@ -168,9 +168,9 @@ class CoordinatorNode(FleetNode):
         elif not self._closing:
             # A standby leaves nothing latched, which a robot could take for the leader's.
             self._display.withdraw()
-            for topic, outlet in self._outlets.values():
+            for topic, publisher in self._fleet_publishers.values():
                 if topic.latched:
-                    outlet.withdraw()
+                    publisher.withdraw()
 
     def _start_solving(self) -> None:
         run = self._coordinator.run

@@ -11,8 +11,8 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.common.inbox import arrivals, is_running, unserved_subscription
+from robust_selection.nodes.common.messages import subscriber_qos
 from robust_selection.nodes.common.process import run_nodes
-from robust_selection.nodes.common.qos import subscriber_qos
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.wire import topics
@@ -41,12 +41,12 @@ class RecorderNode(FleetNode):
             from robust_selection.nodes.bag_writer import BagWriter
         except ModuleNotFoundError:
             raise InputError("recording needs more libraries: pip install mcap rosbags") from None
-        self._inlets = {topic: self._inlet(topic) for topic in topics.RECORDED_TOPICS}
+        self._readers = {topic: self._reader(topic) for topic in topics.RECORDED_TOPICS}
         self._folder = Path(bag).expanduser().absolute()
         self._writer = BagWriter(self._folder, split_bytes=1e6 * megabytes, split_seconds=seconds)
         self._channels = {
-            topic: self._writer.add_topic(inlet.topic_name, topic.ros_type, latched=topic.latched)
-            for topic, inlet in self._inlets.items()
+            topic: self._writer.add_topic(reader.topic_name, topic.ros_type, latched=topic.latched)
+            for topic, reader in self._readers.items()
         }
         self._writer.flush()
         self._taken: list[tuple[int, int, topics.Topic, bytes]] = []
@@ -58,11 +58,11 @@ class RecorderNode(FleetNode):
         # Fast DDS notes when a message arrived. Cyclone gives no time, or that of the reading,
         # so there a poll would give a query and its replies one time.
         if "fastrtps" not in get_rmw_implementation_identifier():
-            self._monitor.listen(list(self._inlets.values()), self._take_arrivals)
+            self._monitor.listen(list(self._readers.values()), self._take_arrivals)
             threading.Thread(target=self._take_at_once, daemon=True).start()
         self._inform(f"recording to {self._folder}")
 
-    def _inlet(self, topic: topics.Topic) -> Any:
+    def _reader(self, topic: topics.Topic) -> Any:
         qos = subscriber_qos(topic, lossless=True)
         return unserved_subscription(self, topic, self._in_fleet(topic.name), qos)
 
@@ -72,9 +72,9 @@ class RecorderNode(FleetNode):
                 self._monitor.wait(_FLUSH_PERIOD)
 
     def _take_arrivals(self) -> None:
-        for topic, inlet in self._inlets.items():
+        for topic, reader in self._readers.items():
             received = 0
-            for data, about in arrivals(inlet, _LONGEST_BATCH):
+            for data, about in arrivals(reader, _LONGEST_BATCH):
                 # A message that DDS repaired arrived after its successors, but goes first.
                 received = max(received, about.get("received_timestamp") or time.time_ns())
                 sent = max(0, about.get("source_timestamp") or 0)

@@ -15,8 +15,8 @@ from std_msgs.msg import Header
 from std_srvs.srv import SetBool, Trigger
 
 from robust_selection.nodes.common.base import FleetNode
-from robust_selection.nodes.common.latched_publisher import Outlet
 from robust_selection.nodes.common.process import run_nodes
+from robust_selection.nodes.common.publisher import Publisher
 from robust_selection.nodes.plan import POSE_TOPIC, agent_node_name
 from robust_selection.nodes.simulation.world_markers import WorldMarkers
 from robust_selection.nodes.simulation.world_state import WorldState
@@ -65,7 +65,7 @@ class WorldNode(FleetNode):
         )
         self._connect(publish=topics.FROM_WORLD, subscribe=topics.TO_WORLD)
         self._poses = {
-            name: Outlet(self, PoseStamped, self._of_agent(name, POSE_TOPIC), 1)
+            name: Publisher(self, PoseStamped, self._of_agent(name, POSE_TOPIC), 1)
             for name in scenario.routes
         }
         self._remote = {

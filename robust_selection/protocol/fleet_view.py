@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from robust_selection.protocol.agent.held_set import Holder
+from robust_selection.protocol.agent.held_set import HeldSet
 from robust_selection.protocol.health import Health, Level, coordinator_health, why_ignored
 from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.timeouts import Timeouts
@@ -36,7 +36,7 @@ class FleetView:
 
     def __init__(self, clock: Callable[[], float], silence: float = Timeouts.silence) -> None:
         self._clock = clock
-        self._holder = Holder(silence)
+        self._held_set = HeldSet(silence)
         self._agents: Peers[Heartbeat] = Peers(silence)
 
     def receive(self, record: object) -> None:
@@ -44,15 +44,15 @@ class FleetView:
         if isinstance(record, Heartbeat):
             self._agents.hear(record, now)
         elif isinstance(record, Status | Selection | Page):
-            self._holder.hear(record, now)
-            self._holder.follow(now)
-            if selection := self._holder.next_set(lambda run: False, now):
-                self._holder.take_up(selection)
+            self._held_set.hear(record, now)
+            self._held_set.follow(now)
+            if selection := self._held_set.next_set(lambda run: False, now):
+                self._held_set.take_up(selection)
 
     def snapshot(self) -> Snapshot:
-        now, holder = self._clock(), self._holder
-        holder.follow(now)
-        leader, selection = holder.leader, holder.selection
+        now, held_set = self._clock(), self._held_set
+        held_set.follow(now)
+        leader, selection = held_set.leader, held_set.selection
         beats = {peer.beat.name: peer.beat for peer in reversed(self._agents.alive(now))}
         names = {*beats, *(selection.excluded if selection else ())}
         health = Health(Level.WARN, "no coordinator is heard", {})
@@ -62,11 +62,11 @@ class FleetView:
         agents = tuple(self._view(name, beats.get(name)) for name in sorted(names))
         if health.level == Level.OK and (out := [a for a in agents if not a.taking_part]):
             health = Health(Level.WARN, f"{out[0].name} is out: {out[0].reason}", health.values)
-        others = (peer.beat for peer in holder.coordinators.alive(now) if peer.beat is not leader)
+        others = (peer.beat for peer in held_set.coordinators.alive(now) if peer.beat is not leader)
         return Snapshot(leader, tuple(others), selection, agents, health)
 
     def _view(self, name: str, beat: Heartbeat | None) -> AgentView:
-        leader, selection = self._holder.leader, self._holder.selection
+        leader, selection = self._held_set.leader, self._held_set.selection
         reason = self._why_out(name, beat)
         holds = None
         if leader and leader.selection and beat and beat.epoch is not None:
@@ -80,7 +80,7 @@ class FleetView:
         return AgentView(name, not reason, reason, holds, epoch, x, y, value)
 
     def _why_out(self, name: str, beat: Heartbeat | None) -> str:
-        leader, selection = self._holder.leader, self._holder.selection
+        leader, selection = self._held_set.leader, self._held_set.selection
         if leader and name in leader.absent:
             return leader.absent[name]
         if selection and name in selection.excluded:

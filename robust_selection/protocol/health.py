@@ -5,11 +5,9 @@ in its status, and every agent that hears it passes the warning on.
 """
 
 import enum
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from robust_selection.problem.text import listed
-from robust_selection.protocol.coordinator.roster import Census
 from robust_selection.protocol.wire.records import Selection, Status
 
 # Listed among the problems, since it may be there by mistake, but no cause for a warning.
@@ -31,38 +29,6 @@ class Health:
     values: dict[str, object]
 
 
-def left_out(census: Census, selection: Selection | None) -> dict[str, str]:
-    """Who is absent, had no part in the current set, or has failed since, and why."""
-    if selection is None:
-        return census.absent
-    unserved = {
-        name: selection.excluded.get(name, "the current set was chosen without it")
-        for name in census.ready
-        if name not in selection.agent_values
-    }
-    failed = {n: beat.detail for n, beat in census.ready.items() if beat.failed_run}
-    return census.absent | failed | unserved
-
-
-def set_problems(
-    current: Selection | None, failed: tuple[str, ...], *, will_retry: bool
-) -> Iterator[str]:
-    if current and current.stopped and will_retry:
-        yield "a fault cut the last run short, so it will be repeated"
-    if current and (gone := [n for n in failed if n in current.selected or n in current.installed]):
-        yield f"the current set counts on {listed(gone)}, marked as failed"
-
-
-def fleet_warning(absent: dict[str, str], lagging: tuple[str, ...], problems: list[str]) -> str:
-    warnings = []
-    if absent:
-        name, more = next(iter(absent)), len(absent) - 1
-        warnings.append(f"{name} is out: {absent[name]}" + (f" (and {more} more)" if more else ""))
-    if lagging:
-        warnings.append(f"the current set has not reached {listed(lagging)}")
-    return "; ".join(warnings + problems[:1])
-
-
 def coordinator_health(status: Status) -> Health:
     """Of any coordinator, by what it says."""
     values: dict[str, object] = {
@@ -78,7 +44,7 @@ def coordinator_health(status: Status) -> Health:
     summary = f"{status.state}: {status.detail}" if status.detail else status.state
     if status.state == "failed":
         return Health(Level.ERROR, summary, values)
-    # The first release gives no warning of its own.
+    # A coordinator that sends no epoch gives no `warning`.
     faults = (problem for problem in status.problems if not problem.startswith(ANOTHER_COORDINATOR))
     if warning := status.warning or next(faults, ""):
         return Health(Level.WARN, f"{summary}; {warning}", values)

@@ -45,16 +45,3 @@ class Peers(Generic[Beat]):
         for instance in [each for each in self._peers if self.latest(each, now) is None]:
             del self._peers[instance]
         return [peer for peer in self._peers.values() if peer.beat.state != "leaving"]
-
-
-def precedence(status: Status) -> tuple[bool, str]:
-    """Lowest first: one that leads comes before one that does not, and then the instance counts."""
-    # A coordinator of the first release gives way only to a lower instance, so it counts as
-    # leading whenever it does not stand by.
-    leading = status.state != "standby" if status.epoch is None else status.leading
-    return not leading, status.instance
-
-
-def leader(coordinators: Peers[Status], now: float) -> Status | None:
-    """The coordinator that every node follows, of those that it hears."""
-    return min((peer.beat for peer in coordinators.alive(now)), key=precedence, default=None)

@@ -24,7 +24,7 @@ from robust_selection.problem.budget import Budget
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import IndependenceTest, Matroid
 from robust_selection.problem.site_rules import Rules
-from robust_selection.protocol.coordinator.fleet_run import ABSENT
+from robust_selection.protocol.coordinator.runner import ABSENT
 from robust_selection.protocol.wire.packets import QueryPacket, ReplyPacket
 from robust_selection.protocol.wire.records import Outcome, Run, Selection
 

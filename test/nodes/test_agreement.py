@@ -12,7 +12,7 @@ from support.release import release_environment
 
 from robust_selection.nodes import plan
 from robust_selection.nodes.common import messages
-from robust_selection.nodes.common.qos import subscriber_qos
+from robust_selection.nodes.common.messages import subscriber_qos
 from robust_selection.protocol.wire import topics
 
 NAMES = ("r1", "r2", "r3")

@@ -16,7 +16,7 @@ from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import NavSatFix
 from support.dds_fleet import LATCHED
 
-from robust_selection.nodes.common.qos import subscriber_qos
+from robust_selection.nodes.common.messages import subscriber_qos
 from robust_selection.protocol.wire import topics
 
 DEEP_LATCHED = subscriber_qos(topics.POSES)

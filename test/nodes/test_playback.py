@@ -12,7 +12,7 @@ from robust_selection.analysis.bags.playback import played_topics
 from robust_selection.analysis.bags.storage.bag import read_bag
 from robust_selection.analysis.bags.storage.scan import Scan
 from robust_selection.nodes.common import messages
-from robust_selection.nodes.common.qos import publisher_qos
+from robust_selection.nodes.common.messages import publisher_qos
 from robust_selection.protocol.wire import topics
 
 BAG = Path(__file__).parents[1] / "fixtures/bag_v1"

@@ -11,7 +11,7 @@ from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.table import MaxTable, MinTable
 from robust_selection.problem.site_rules import Rules
-from robust_selection.protocol.coordinator.watchdog import NO_REPLIES
+from robust_selection.protocol.coordinator.fleet_team import NO_REPLIES
 from robust_selection.protocol.fleet_view import FleetView
 from robust_selection.protocol.health import Level
 from robust_selection.protocol.wire import topics

@@ -23,7 +23,7 @@ from std_srvs.srv import Trigger  # noqa: E402
 from robust_selection.cli.local_fleet import LocalFleet, private_domain  # noqa: E402
 from robust_selection.nodes import plan  # noqa: E402
 from robust_selection.nodes.common import messages  # noqa: E402
-from robust_selection.nodes.common.qos import publisher_qos, subscriber_qos  # noqa: E402
+from robust_selection.nodes.common.messages import publisher_qos, subscriber_qos  # noqa: E402
 from robust_selection.protocol.wire import topics  # noqa: E402
 from robust_selection.protocol.wire.codec import Malformed  # noqa: E402
 

@@ -52,8 +52,10 @@ class MemoryFleet(Network):
         host = Host(self, code, code.topics.TO_AGENT)
         host.make_objective, host.seconds = make or make_objective, seconds
         agent = code.module("problem.entities").Agent(name)
-        responder = code.module("protocol.agent").Responder
-        host.logic = responder(agent, host.instance, host.send, self.clock, **options)
+        logic = getattr(
+            code.module("protocol.agent"), "FleetAgent" if code is CURRENT else "Responder"
+        )
+        host.logic = logic(agent, host.instance, host.send, self.clock, **options)
 
         def beat():
             host.logic.beat()

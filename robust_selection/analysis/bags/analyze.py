@@ -5,8 +5,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from robust_selection.analysis.bags.findings import Analysis, RunAnalysis, TopicCount
+from robust_selection.analysis.bags.findings import Analysis, TopicCount
 from robust_selection.analysis.bags.overview import MOST_RUNS_IN_FULL
+from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.analysis.wording import counted
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
@@ -44,19 +45,19 @@ def analyze_bag(
     """
     require_bag_libraries()
     from robust_selection.analysis.bags.bag_timeline import timeline_of
-    from robust_selection.analysis.bags.message_index import spooled
+    from robust_selection.analysis.bags.message_index import indexed
     from robust_selection.analysis.bags.recorded_models import ModelReader
     from robust_selection.analysis.bags.run_analysis import analyze_run
 
     bag = Path(path)
-    with spooled(bag) as spool:
-        keys = spool.runs()
+    with indexed(bag) as messages:
+        keys = messages.runs()
         if keys and run is not None and not 1 <= run <= len(keys):
             raise InputError(
                 f"{bag}: there is no run {run}, as it holds {counted(len(keys), 'run')}"
             )
         runs: list[RunAnalysis] = []
-        models = ModelReader(spool)
+        models = ModelReader(messages)
         numbers = [number for number in range(1, len(keys) + 1) if run in (None, number)]
         sample = _spread(numbers, len(numbers) if replays is None else replays)
         for number in numbers:
@@ -67,13 +68,15 @@ def analyze_bag(
                 "explains": len(numbers) <= MOST_RUNS_IN_FULL or number == numbers[-1],
             }
             last = runs[-1].site if runs else None
-            runs.append(analyze_run(spool, models, keys[number - 1], number, last, **depth))
+            runs.append(analyze_run(messages, models, keys[number - 1], number, last, **depth))
         fleets = reversed(dict.fromkeys(each.fleet for each in reversed(runs)))
         timelines = {
-            fleet: found for fleet in fleets if (found := timeline_of(spool.journal, fleet))
+            fleet: found for fleet in fleets if (found := timeline_of(messages.journal, fleet))
         }
-    topics = (TopicCount(*channel, count) for channel, count in sorted(spool.scan.counts.items()))
-    faults = (tuple(spool.scan.damage), tuple(spool.warnings()))
+    topics = (
+        TopicCount(*channel, count) for channel, count in sorted(messages.scan.counts.items())
+    )
+    faults = (tuple(messages.scan.damage), tuple(messages.warnings()))
     analysis = Analysis(bag, tuple(runs), tuple(topics), *faults, timelines)
     if runs:
         return analysis
@@ -83,10 +86,10 @@ def analyze_bag(
         *(
             f"the coordinator of {fleet} was last {status.state}"
             + (f" ({status.detail:.200})" if status.detail else "")
-            for fleet, status in list(spool.last_status.items())[:3]
+            for fleet, status in list(messages.last_status.items())[:3]
         ),
     ]
-    held = counted(spool.scan.counts.total(), "message")
+    held = counted(messages.scan.counts.total(), "message")
     raise NoRun(
         "; ".join([f"{bag}: no run of robust_selection among its {held}", *clues]), analysis
     )

@@ -41,7 +41,7 @@ _READ = (*_OPENERS, *_SIGNS_OF_LIFE, topics.ATTACK, topics.QUERY, topics.REPLY, 
 _BY_LEAF = {topic.leaf: topic for topic in _READ}
 _LARGEST_INTEGER = 2**63 - 1
 _MOST_REASONS = 10
-# Where DDS gives no time of arrival, as Cyclone does not, the first release's recorder stamped all
+# Where DDS gives no time of arrival, as Cyclone does not, an early recorder of ours stamped all
 # that had come once in this many nanoseconds. The middle half of its lags then spans half of that.
 _POLL_PERIOD = 25_000_000
 _BATCH_SPREAD = _POLL_PERIOD // 6
@@ -73,7 +73,7 @@ class RunRecords:
     attack: Attack | None = None
 
 
-class Spool:
+class MessageIndex:
     def __init__(self, path: Path, database: sqlite3.Connection) -> None:
         self.scan = Scan(lambda channel: _identify(channel) is not None)
         self.last_status: dict[str, Status] = {}
@@ -266,10 +266,10 @@ class Spool:
 
 
 @contextlib.contextmanager
-def spooled(path: Path) -> Iterator[Spool]:
+def indexed(path: Path) -> Iterator[MessageIndex]:
     try:
         with contextlib.closing(sqlite3.connect("")) as database:
-            yield Spool(path, database)
+            yield MessageIndex(path, database)
     except sqlite3.OperationalError as error:
         raise OSError(f"cannot sort {path} in the temporary folder ({error}); set TMPDIR") from None
 

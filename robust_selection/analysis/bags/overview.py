@@ -7,7 +7,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
+from robust_selection.analysis.bags.findings import Analysis
+from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.analysis.timeline import Timeline
 from robust_selection.analysis.wording import counted, milliseconds
 from robust_selection.problem.text import listed

@@ -3,8 +3,8 @@
 import contextlib
 from dataclasses import dataclass, field
 
-from robust_selection.analysis.bags.findings import ReplayCheck
-from robust_selection.analysis.bags.message_index import RunKey, RunRecords, Spool
+from robust_selection.analysis.bags.message_index import MessageIndex, RunKey, RunRecords
+from robust_selection.analysis.bags.run_findings import ReplayCheck
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
@@ -24,14 +24,14 @@ class RunModels:
 class ModelReader:
     """Keeps the last run's models, since the next run mostly has the same."""
 
-    def __init__(self, spool: Spool) -> None:
-        self._spool = spool
+    def __init__(self, messages: MessageIndex) -> None:
+        self._messages = messages
         self._kept: dict[tuple[str, int], Model] = {}
 
     def read(self, key: RunKey, run: Run, records: RunRecords, traffic: Traffic) -> RunModels:
         """It also adds the run's messages about models to `traffic`."""
         self._count(key, run, traffic)
-        offers = self._spool.offers(key)
+        offers = self._messages.offers(key)
         offered = {m.name: offers[m.instance].digest for m in run.agents if m.instance in offers}
         digests = (records.outcome.models or {}) if records.outcome else offered
         found, size = RunModels(), len(run.actions)
@@ -63,7 +63,7 @@ class ModelReader:
         """None if some piece is missing. Raises `BadReply` if the only copies are unsound."""
         downloads: dict[str, Download] = {}
         fault = None
-        with contextlib.closing(self._spool.pieces(digest, records.last_time)) as pieces:
+        with contextlib.closing(self._messages.pieces(digest, records.last_time)) as pieces:
             for offer, piece in pieces:
                 if piece.instance not in downloads:
                     downloads[piece.instance] = Download(offer, piece.instance)
@@ -82,7 +82,7 @@ class ModelReader:
 
     def _count(self, key: RunKey, run: Run, traffic: Traffic) -> None:
         agent_of = {member.instance: traffic.agents[member.name] for member in run.agents}
-        for _, size, packet in self._spool.model_packets(key):
+        for _, size, packet in self._messages.model_packets(key):
             if isinstance(packet, QueryPacket):
                 traffic.queries += 1
                 traffic.query_bytes += size

@@ -1,22 +1,24 @@
 """The real solver run again, with a team that answers from the recording."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.analysis.bags.findings import ReplayCheck, Verification
-from robust_selection.analysis.bags.message_index import RunRecords
+from robust_selection.analysis.bags.message_index import Received, RunRecords
 from robust_selection.analysis.bags.recorded_models import RunModels
-from robust_selection.analysis.bags.recorded_test import Test
+from robust_selection.analysis.bags.run_findings import ReplayCheck, Verification
 from robust_selection.analysis.bags.transcript import Transcript
 from robust_selection.analysis.bags.verification import stored_constraint
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
 from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
-from robust_selection.protocol.coordinator.fleet_run import ABSENT, library_versions
+from robust_selection.protocol.coordinator.runner import ABSENT, library_versions
+from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.packets import QueryPacket
 from robust_selection.protocol.wire.records import Run, Selection
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
@@ -27,6 +29,8 @@ from robust_selection.solvers.team import AgentsLost, Answer, Query
 # Another processor may round a sum or an LP differently.
 _TOLERANCE = 1e-6
 _Difference = tuple[int | None, str]  # the round where it shows, and what it is
+Test = Callable[[Sequence[int]], bool]
+_RELEASED_FAST = (1, "fast")
 
 
 @dataclass(frozen=True)
@@ -239,3 +243,55 @@ def _same_bound(a: Progress | Selection | Result, b: Progress | Result) -> bool:
 
 def _close(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=_TOLERANCE)
+
+
+def recorded_test(run: Run, verdicts: str, queries: Iterable[Received]) -> Test:
+    """A user's own constraint, of which a bag holds only what it answered.
+
+    The run's `queries` are read only where the `verdicts` do not serve.
+    """
+    if verdicts and (run.solver_revision, run.settings.get("algorithm")) == _RELEASED_FAST:
+        return _from_queries(run, verdicts, queries)
+    remaining = iter(verdicts)
+
+    def in_order(_: Sequence[int]) -> bool:
+        verdict = next(remaining, None)
+        if verdict is None:
+            raise LookupError("no more of its verdicts are recorded")
+        return verdict == "1"
+
+    return in_order
+
+
+def _from_queries(run: Run, verdicts: str, packets: Iterable[Received]) -> Test:
+    """Solver revision 1 tested other sets than this one, so its verdicts fit only at the start.
+
+    They begin with the previous set and each single action. After that, Algorithm 1 asked about a
+    candidate only if the set could take it, and one that it never asked about changed nothing.
+    """
+    size, previous = len(run.actions), set(run.previous or ())
+    tested_previous = bool(previous) and all(0 <= action < size for action in previous)
+    singles = verdicts[tested_previous:][:size]
+    addable: dict[frozenset[int], set[int]] = {
+        frozenset(): {action for action, verdict in enumerate(singles) if verdict == "1"}
+    }
+    if tested_previous and verdicts[0] == "1":
+        addable[frozenset(previous)] = set()
+    for _, _, packet in packets:
+        assert isinstance(packet, QueryPacket)
+        with contextlib.suppress(Malformed):
+            for _, query in packet.queries(size):
+                if query.base and len(query.candidates):
+                    addable.setdefault(frozenset(query.base), set()).update(
+                        query.candidates.tolist()
+                    )
+
+    def within_an_asked_set(selected: Sequence[int]) -> bool:
+        members = set(selected)
+        for base, candidates in addable.items():
+            extra = members - base
+            if len(extra) <= 1 and extra <= candidates:
+                return True
+        return False
+
+    return within_an_asked_set

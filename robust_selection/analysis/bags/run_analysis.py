@@ -2,11 +2,10 @@
 
 import dataclasses
 
-from robust_selection.analysis.bags.findings import ReplayCheck, RunAnalysis, Verification
-from robust_selection.analysis.bags.message_index import RunKey, RunRecords, Spool
+from robust_selection.analysis.bags.message_index import MessageIndex, RunKey, RunRecords
 from robust_selection.analysis.bags.recorded_models import ModelReader
-from robust_selection.analysis.bags.recorded_test import recorded_test
-from robust_selection.analysis.bags.replay import Replay, replay, without_replay
+from robust_selection.analysis.bags.replay import Replay, recorded_test, replay, without_replay
+from robust_selection.analysis.bags.run_findings import ReplayCheck, RunAnalysis, Verification
 from robust_selection.analysis.bags.service import Service
 from robust_selection.analysis.bags.traffic import Traffic
 from robust_selection.analysis.bags.transcript import Transcript, inferred_losses
@@ -21,7 +20,7 @@ _UNANNOUNCED = "the recording began late: it has this run's end, but not its sta
 
 
 def analyze_run(
-    spool: Spool,
+    messages: MessageIndex,
     model_reader: ModelReader,
     key: RunKey,
     number: int,
@@ -31,16 +30,16 @@ def analyze_run(
     explains: bool,
 ) -> RunAnalysis:
     """With `explains`, its scene also shows how the sites serve the robots."""
-    records = spool.records(key)
+    records = messages.records(key)
     run, selection, outcome = records.run, records.selection, records.outcome
     losses = outcome.losses if outcome else ()
     replayed = Replay(ReplayCheck("gap", 1, _UNANNOUNCED), Verification(False, _UNANNOUNCED))
-    traffic, scene = Traffic(), _scene(spool, key, records, last)
+    traffic, scene = Traffic(), _scene(messages, key, records, last)
     if run:
-        queries = spool.packets(key, topics.QUERY.leaf)
+        queries = messages.packets(key, topics.QUERY.leaf)
         if not outcome:
             losses = inferred_losses(run, queries, selection.excluded if selection else {})
-        transcript = Transcript(run, records, losses, spool.packets(key))
+        transcript = Transcript(run, records, losses, messages.packets(key))
         traffic = transcript.traffic
         models = model_reader.read(key, run, records, traffic)
         told = _broadcast(records, replayed) if explains else None
@@ -54,7 +53,7 @@ def analyze_run(
             replayed = without_replay(records, transcript, models)
         if service and replayed.verification.holds:
             scene = service.scene(models.models)
-    if spool.stamped_in_batches(key.fleet):
+    if messages.stamped_in_batches(key.fleet):
         traffic.clock = "senders"
 
     result = _broadcast(records, replayed)
@@ -85,7 +84,7 @@ def analyze_run(
         replay=replayed.finding,
         replayed=replayed.result.selected if replayed.result else None,
         warnings=_warnings(records),
-        uptake=spool.uptake.take(key.fleet, key.run),
+        uptake=messages.uptake.take(key.fleet, key.run),
     )
 
 
@@ -120,8 +119,8 @@ def _broadcast(records: RunRecords, replayed: Replay) -> Result | None:
     return result and dataclasses.replace(result, attack=attack)
 
 
-def _scene(spool: Spool, key: RunKey, records: RunRecords, last: Scene | None) -> Scene:
-    grid, run = spool.grid(key.fleet, records.last_time), records.run
+def _scene(messages: MessageIndex, key: RunKey, records: RunRecords, last: Scene | None) -> Scene:
+    grid, run = messages.grid(key.fleet, records.last_time), records.run
     if run is None:
         result = records.selection or (records.outcome.result if records.outcome else None)
         chosen, names = (result.selected, result.agent_values) if result else ((), {})

@@ -4,13 +4,11 @@ import csv
 import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import inert
-
-if TYPE_CHECKING:
-    from robust_selection.analysis.bags.findings import RunAnalysis
 
 _SUMMARY = ("min", "mean", "sum", "best")
 _LATENCY = ("mean", "median", "p95", "max")
@@ -32,11 +30,11 @@ _MORE_OF_RUN = (
     "outliers",
 )
 _MORE_OF_AGENT = ("assured_value", "outlier", "took_up", "model", "model_bytes")
-# Columns are only added at the end. Each table's first release had so many, after `run`.
+# Columns are only added at the end. The shortest exports of a table have so many, after `run`.
 _RELEASED_COLUMNS = {"runs": 24, "agents": 19, "rounds": 4}
 
 
-def _runs(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
+def _runs(run: RunAnalysis) -> Iterator[Sequence[Any]]:
     document = run.to_dict()
     attack = document["attack"] or {}
     yield (
@@ -53,7 +51,7 @@ def _runs(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
     )
 
 
-def _agents(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
+def _agents(run: RunAnalysis) -> Iterator[Sequence[Any]]:
     for name, facts in run.agents().items():
         yield (
             name,
@@ -69,13 +67,13 @@ def _worst(summary: dict[str, float] | None) -> float | None:
     return summary.get("worst", summary["min"]) if summary else None
 
 
-def _replies(run: "RunAnalysis") -> Iterator[Sequence[Any]]:
+def _replies(run: RunAnalysis) -> Iterator[Sequence[Any]]:
     for name, traffic in run.traffic.agents.items():
         for number, *seconds, resends in traffic.exchanges.tolist():
             yield name, int(number), *(round(each, 6) for each in seconds), int(resends)
 
 
-_Rows = Callable[["RunAnalysis"], Iterator[Sequence[Any]]]
+_Rows = Callable[[RunAnalysis], Iterator[Sequence[Any]]]
 _TABLES: dict[str, tuple[tuple[str, ...], _Rows]] = {
     "runs": (
         (
@@ -112,7 +110,7 @@ _TABLES: dict[str, tuple[tuple[str, ...], _Rows]] = {
 }
 
 
-def rows(runs: Sequence["RunAnalysis"], table: str) -> Iterator[dict[str, Any]]:
+def rows(runs: Sequence[RunAnalysis], table: str) -> Iterator[dict[str, Any]]:
     if table not in _TABLES:
         raise InputError(f"there is no table {table!r}; there are {', '.join(_TABLES)}")
     columns, rows_of = _TABLES[table]
@@ -136,7 +134,7 @@ def csv_files(target: Path) -> dict[str, Path]:
     return files
 
 
-def write_csv(path: Path, runs: Sequence["RunAnalysis"], table: str) -> None:
+def write_csv(path: Path, runs: Sequence[RunAnalysis], table: str) -> None:
     path.parent.mkdir(exist_ok=True)
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file)

@@ -51,8 +51,7 @@ class Uptake:
     def take(self, fleet: str, run: str) -> dict[str, float | None]:
         """Seconds after the broadcast, or None for an agent whose take-up the bag does not have.
 
-        Agents of the first release do not say what they hold, and are left out. It then forgets
-        the run.
+        Agents that do not say what they hold are left out. It then forgets the run.
         """
         if (fleet, run) not in self._broadcasts:
             return {}

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from robust_selection.analysis.bags.findings import ReplayCheck, Verification
 from robust_selection.analysis.bags.message_index import RunRecords
+from robust_selection.analysis.bags.run_findings import ReplayCheck, Verification
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError

@@ -12,10 +12,15 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node, SubscriptionEventCallbacks
 
 from robust_selection.nodes.common import messages
-from robust_selection.nodes.common.inbox import Monitor, arrivals, is_running, unserved_subscription
-from robust_selection.nodes.common.latched_publisher import Outlet, RecorderWait
+from robust_selection.nodes.common.inbox import (
+    ReadingMonitor,
+    arrivals,
+    is_running,
+    unserved_subscription,
+)
+from robust_selection.nodes.common.messages import publisher_qos, subscriber_qos
 from robust_selection.nodes.common.parameters import Parameters
-from robust_selection.nodes.common.qos import publisher_qos, subscriber_qos
+from robust_selection.nodes.common.publisher import Publisher, RecorderWait
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
@@ -36,9 +41,9 @@ class FleetNode(Node):
 
     def __init__(self, node_name: str, **node_options: Any) -> None:
         super().__init__(node_name, **node_options)
-        self._monitor = Monitor(self.context)
+        self._monitor = ReadingMonitor(self.context)
         self._declared = Parameters(self)
-        self._outlets: dict[type | None, tuple[Topic, Outlet]] = {}
+        self._fleet_publishers: dict[type | None, tuple[Topic, Publisher]] = {}
         self._recorder_wait = RecorderWait()
         self._next_warning: dict[str, float] = {}
         self._dropped = 0
@@ -74,15 +79,17 @@ class FleetNode(Node):
         """On the steady clock, so that a paused simulation stalls nothing."""
         self.create_timer(seconds, callback, clock=self._steady_clock)
 
-    def _outlet(self, topic: Topic) -> Outlet:
+    def _open_publisher(self, topic: Topic) -> Publisher:
         kind = messages.message_type(topic.ros_type)
-        return Outlet(self, kind, self._in_fleet(topic.name), publisher_qos(topic))
+        return Publisher(self, kind, self._in_fleet(topic.name), publisher_qos(topic))
 
     def _connect(
         self, publish: Iterable[Topic], subscribe: Iterable[Topic], *, busiest: Topic | None = None
     ) -> None:
         """The `busiest` topic is read by whichever thread waits on the monitor."""
-        self._outlets = {topic.record: (topic, self._outlet(topic)) for topic in publish}
+        self._fleet_publishers = {
+            topic.record: (topic, self._open_publisher(topic)) for topic in publish
+        }
         for topic in subscribe:
             if topic is busiest:
                 name, qos = self._in_fleet(topic.name), subscriber_qos(topic)
@@ -109,9 +116,9 @@ class FleetNode(Node):
         )
 
     def _send(self, message: object) -> None:
-        topic, outlet = self._outlets[type(message)]
+        topic, publisher = self._fleet_publishers[type(message)]
         if is_running(self.context) and self._recorder_wait.is_over():
-            outlet.publish(messages.to_message(topic, message))
+            publisher.publish(messages.to_message(topic, message))
 
     def _hold_for_recorder_if_asked(self) -> bool:
         description = "Say nothing until a recorder listens."
@@ -120,7 +127,11 @@ class FleetNode(Node):
         return asked
 
     def _hold_for_recorder(self, patience: float = math.inf) -> None:
-        recorded = (outlet for topic, outlet in self._outlets.values() if topic in RECORDED_TOPICS)
+        recorded = (
+            publisher
+            for topic, publisher in self._fleet_publishers.values()
+            if topic in RECORDED_TOPICS
+        )
         self._recorder_wait = RecorderWait(recorded, patience)
 
     def _take(self, topic: Topic, serialized: bytes) -> None:
@@ -155,7 +166,7 @@ class FleetNode(Node):
 
     def _enter_service(self, health: Callable[[], Health]) -> None:
         """A constructor's last step: from now on the node reports its health, and signs off."""
-        outlet = Outlet(self, DiagnosticArray, "/diagnostics", 10)
+        publisher = Publisher(self, DiagnosticArray, "/diagnostics", 10)
 
         def publish() -> None:
             with self._monitor:
@@ -172,7 +183,7 @@ class FleetNode(Node):
             )
             message = DiagnosticArray(status=[status])
             message.header.stamp = self.get_clock().now().to_msg()
-            outlet.publish(message)
+            publisher.publish(message)
 
         self._every(1.0, publish)
         self._in_service = True
@@ -187,6 +198,6 @@ class FleetNode(Node):
     def _flush(self) -> None:
         """Give subscribers a moment to get what was last published."""
         deadline = time.monotonic() + 1.0
-        for _, outlet in self._outlets.values():
+        for _, publisher in self._fleet_publishers.values():
             if is_running(self.context) and (left := deadline - time.monotonic()) > 0:
-                outlet.flush(left)
+                publisher.flush(left)

@@ -14,7 +14,7 @@ from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.codec import Malformed
 
 
-class Follower:
+class ForeignTopic:
     """Matches whatever publishers appear: AMCL latches its pose, and odometry is often lossy."""
 
     def __init__(

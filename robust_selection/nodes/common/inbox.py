@@ -47,7 +47,7 @@ def arrivals(subscription: Any, most: int) -> Iterator[tuple[bytes, dict[str, An
             yield taken
 
 
-class Monitor:
+class ReadingMonitor:
     """Like `threading.Condition` for one waiter, who reads subscriptions while it waits.
 
     The thread that solves or evaluates thus gets its messages with no other thread in between,

@@ -1,10 +1,11 @@
-"""Records and packets to ROS messages and back."""
+"""Records and packets as ROS messages, and each topic's quality of service."""
 
 import array
 import importlib
 from typing import Any
 
 import numpy as np
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
@@ -13,6 +14,9 @@ from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.topics import TEXT, Topic
 
 _MAX_BYTES = 2**26
+# One history serves all the publishers of a topic, so it must hold a burst from a whole fleet.
+_READER_DEPTH = 4000
+_WRITER_DEPTH = 1000
 
 
 def message_type(ros_type: str) -> Any:
@@ -49,3 +53,20 @@ def from_bytes(topic: Topic, serialized: bytes) -> object:
     message = deserialize(serialized, Float64MultiArray)
     label = message.layout.dim[0].label if message.layout.dim else ""
     return record.from_wire(label, np.frombuffer(message.data, np.float64))
+
+
+def _profile(topic: Topic, depth: int, reliable: bool) -> QoSProfile:
+    return QoSProfile(
+        depth=depth,
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE,
+    )
+
+
+def publisher_qos(topic: Topic) -> QoSProfile:
+    return _profile(topic, topic.kept if topic.latched else _WRITER_DEPTH, reliable=True)
+
+
+def subscriber_qos(topic: Topic, *, lossless: bool = False) -> QoSProfile:
+    """`lossless` is for a recorder, to which nobody sends anything again."""
+    return _profile(topic, _READER_DEPTH, reliable=lossless or not topic.repeated)

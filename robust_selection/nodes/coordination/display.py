@@ -42,9 +42,9 @@ class Display:
     def __init__(self, node: FleetNode, frame: str) -> None:
         self._node = node
         self._frame = frame
-        self._poses = node._outlet(topics.POSES)
-        self._markers = node._outlet(topics.MARKERS)
-        self._map = node._outlet(topics.MAP)
+        self._poses = node._open_publisher(topics.POSES)
+        self._markers = node._open_publisher(topics.MARKERS)
+        self._map = node._open_publisher(topics.MAP)
         self._robots: dict[str, Agent] = {}
         self._shown: dict[str, object] = {}
 
@@ -72,8 +72,8 @@ class Display:
 
     def withdraw(self) -> None:
         self._shown.clear()
-        for outlet in (self._poses, self._markers, self._map):
-            outlet.withdraw()
+        for publisher in (self._poses, self._markers, self._map):
+            publisher.withdraw()
 
     def _is_new(self, what: str, state: object) -> bool:
         before, self._shown[what] = self._shown.get(what), state

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from robust_selection.nodes.common.base import FleetNode
-from robust_selection.nodes.common.foreign_topic import Follower
+from robust_selection.nodes.common.foreign_topic import ForeignTopic
 from robust_selection.nodes.live_map import (
     MAP_TYPE,
     grid_from,
@@ -38,9 +38,9 @@ class LiveScenario:
         self.lack: str | None = None  # what it cannot select without
         self._candidates: tuple[Action, ...] | None = None
         name, kind = node._in_fleet(topics.CANDIDATES.name), topics.CANDIDATES.ros_type
-        Follower(node, "fleet", name, [kind], self._take_candidates)
+        ForeignTopic(node, "fleet", name, [kind], self._take_candidates)
         if self._map:
-            maps = Follower(node, "map_topic", self._map.topic, [MAP_TYPE], self._take_map)
+            maps = ForeignTopic(node, "map_topic", self._map.topic, [MAP_TYPE], self._take_map)
             self.lack = f"no usable map has come yet on {maps.topic}" if lacks_map else None
             # Laying sites on a large map takes seconds, in which the status must go on.
             self._loader = ThreadPoolExecutor(1)

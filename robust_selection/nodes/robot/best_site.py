@@ -4,7 +4,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from robust_selection.nodes.common.base import FleetNode
-from robust_selection.nodes.common.latched_publisher import Outlet
+from robust_selection.nodes.common.publisher import Publisher
 from robust_selection.nodes.robot.localisation import Frames
 from robust_selection.problem.entities import Action
 
@@ -15,7 +15,7 @@ class BestSite:
     def __init__(self, node: FleetNode, frames: Frames) -> None:
         self._node, self._frames = node, frames
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._outlet = Outlet(node, PoseStamped, BEST_SITE, latched)
+        self._publisher = Publisher(node, PoseStamped, BEST_SITE, latched)
         self._place: tuple[float, float] | None = None
         self._is_unheard = False
 
@@ -28,16 +28,16 @@ class BestSite:
 
     def offer_again(self) -> None:
         """Nav2 does not ask for latched goals, and may start after the agent."""
-        if self._is_unheard and self._outlet.has_volatile_subscriber():
+        if self._is_unheard and self._publisher.has_volatile_subscriber():
             self._publish()
 
     def _publish(self) -> None:
-        self._is_unheard = self._place is not None and not self._outlet.has_volatile_subscriber()
+        self._is_unheard = self._place is not None and not self._publisher.has_volatile_subscriber()
         if self._place is None:
-            self._outlet.withdraw()
+            self._publisher.withdraw()
             return
         goal = PoseStamped()
         goal.header.frame_id = self._frames.robot
         goal.header.stamp = self._node.get_clock().now().to_msg()
         goal.pose.position.x, goal.pose.position.y = self._frames.to_robot(*self._place)
-        self._outlet.publish(goal)
+        self._publisher.publish(goal)

@@ -20,7 +20,7 @@ from robust_selection.problem.entities import Agent
 from robust_selection.protocol.agent.answering import Answerer
 from robust_selection.protocol.agent.assignment import Assigner, Assignment
 from robust_selection.protocol.agent.evaluation import Job
-from robust_selection.protocol.agent.held_set import Holder
+from robust_selection.protocol.agent.held_set import HeldSet
 from robust_selection.protocol.health import Health, Level, agent_warning
 from robust_selection.protocol.site_marks import SiteMarks
 from robust_selection.protocol.timeouts import Timeouts
@@ -41,7 +41,7 @@ DISABLED = "it is disabled"
 _LONGEST_DETAIL = 500  # keeps a heartbeat within one network packet
 
 
-class Responder:
+class FleetAgent:
     """The owner calls `beat` every heartbeat period, and runs jobs one at a time off the lock.
 
     Any call may leave it with a job, or with another `assignment`.
@@ -81,7 +81,7 @@ class Responder:
         self._pose_expires = math.inf
         self._has_had_no_pose = True
         self._lacks: str | None = None
-        self._holder = Holder(silence)
+        self._held_set = HeldSet(silence)
         self._assigner = Assigner(self.answerer)
         self._marks = SiteMarks()
         self._sequence = self._revision = 0
@@ -89,11 +89,11 @@ class Responder:
 
     @property
     def coordinator(self) -> Status | None:
-        return self._holder.leader
+        return self._held_set.leader
 
     @property
     def selection(self) -> Selection | None:
-        return self._holder.selection
+        return self._held_set.selection
 
     @property
     def assignment(self) -> Assignment | None:
@@ -114,7 +114,7 @@ class Responder:
         if isinstance(message, Status | Selection | Page):
             self._hear_coordinator(message)
         elif self.answerer.receive(message, self.agent, self.coordinator):
-            self._holder.coordinators.touch(message.run.partition("-")[0], self._clock())
+            self._held_set.coordinators.touch(message.run.partition("-")[0], self._clock())
         elif isinstance(message, Run | RunPage):
             self._assign()
 
@@ -156,19 +156,19 @@ class Responder:
             self.beat()
 
     def beat(self) -> None:
-        now, holder = self._clock(), self._holder
-        holder.follow(now)
+        now, held_set = self._clock(), self._held_set
+        held_set.follow(now)
         if now >= self._pose_expires and not self._awaits_pose:
             stale = f"it has had no pose{self._source} for {self._pose_timeout:g} s"
             self.pose_fault, self._awaits_pose = self.pose_fault or stale, True
         self._assign()
-        leader, held = holder.leader, holder.selection
+        leader, held = held_set.leader, held_set.selection
         fields = self.answerer.heartbeat_fields()
         fields["busy"] |= self._assigner.working is not None
         if leader and leader.epoch is not None:
             fields["marks"] = self._marks.missing_from(leader.marks)
         elif leader and held and leader.selection is None:
-            fields["held"] = held.selected  # the first release cannot ask for the whole record
+            fields["held"] = held.selected  # that coordinator cannot ask for the whole record
         self._sequence += 1
         self._send(
             Heartbeat(
@@ -181,7 +181,7 @@ class Responder:
                 x=self.agent.x,
                 y=self.agent.y,
                 attributes=self._attributes,
-                epoch=holder.epoch,
+                epoch=held_set.epoch,
                 selection=held.run if held else None,
                 revision=self._revision,
                 **fields,
@@ -199,7 +199,7 @@ class Responder:
             "agent": self.agent.name,
             "coordinator": leader.name if leader else "",
             "selection": ", ".join(held.selected) if held else "",
-            "epoch": self._holder.epoch,
+            "epoch": self._held_set.epoch,
         }
         if self.removed:
             return Health(Level.WARN, "removed by the attacker", values)
@@ -236,19 +236,19 @@ class Responder:
         return waiting or self.failure or self.pose_fault or ""
 
     def _hear_coordinator(self, message: Status | Selection | Page) -> None:
-        now, holder = self._clock(), self._holder
-        status = holder.hear(message, now)
-        changed = holder.follow(now)
+        now, held_set = self._clock(), self._held_set
+        status = held_set.hear(message, now)
+        changed = held_set.follow(now)
         if status:
             self._marks.merge(status.marks)
-        if status and status is holder.leader:
+        if status and status is held_set.leader:
             self.answerer.hear_status(status)
             if status.asks == self._instance:
-                for page in holder.hand_back():
+                for page in held_set.hand_back():
                     self._send(page)
-        if selection := holder.next_set(self.answerer.context, now):
+        if selection := held_set.next_set(self.answerer.context, now):
             self.answerer.value_selection(selection)
-            holder.take_up(selection)
+            held_set.take_up(selection)
         if changed or selection:
             self.beat()
 

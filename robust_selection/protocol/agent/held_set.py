@@ -1,4 +1,4 @@
-"""The agent's side of agreement: whom it follows, and which set it holds.
+"""The agent's side of agreement: which set it holds.
 
 A selection can come before any status, from a coordinator that no longer leads, or twice. So the
 latest of each coordinator is kept, and checked whenever a selection or a status arrives.
@@ -7,13 +7,14 @@ latest of each coordinator is kept, and checked whenever a selection or a status
     from the leader or named by it, of a higher epoch     takes it up
     of an epoch that it, or the leader, has passed        never takes it up
     from another coordinator, or the leader stands by     keeps it, in case that one comes to lead
-    without an epoch, from the first release              takes it up once the leader names it, or
+    without an epoch, from an old coordinator             takes it up once the leader names it, or
                                                           at once if it had a part in that run
 """
 
 from collections.abc import Callable
 
-from robust_selection.protocol.peers import Peers, leader
+from robust_selection.protocol.leadership import leader
+from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.wire.pages import PageInbox, pages_of
 from robust_selection.protocol.wire.records import (
     HeldPage,
@@ -27,7 +28,7 @@ from robust_selection.protocol.wire.records import (
 _OFFERS_KEPT = 8
 
 
-class Holder:
+class HeldSet:
     def __init__(self, silence: float) -> None:
         self.leader: Status | None = None
         self.selection: Selection | None = None

@@ -112,7 +112,7 @@ class Broadcaster:
         for beat in census.followers:
             ready = beat.instance in census.instances
             if beat.epoch is None:
-                # An agent of the first release does not say what it holds.
+                # An agent that sends no epoch does not say what it holds.
                 if rivals and ready and beat.instance not in self._steady:
                     return f"{beat.name} may hold another coordinator's set"
             elif self._lags(beat) and (beat.selection, beat.epoch) not in self._accounted:

@@ -19,16 +19,16 @@ from typing import Any
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, same_actions
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
-from robust_selection.protocol.coordinator.fleet_run import FleetRun
 from robust_selection.protocol.coordinator.fleet_team import Monitor, quorum_failure
-from robust_selection.protocol.coordinator.leadership import Leadership
 from robust_selection.protocol.coordinator.roster import REMOVED, Census, Roster
-from robust_selection.protocol.coordinator.runner import Runner, Waiter
+from robust_selection.protocol.coordinator.runner import FleetRun, Runner, Waiter
 from robust_selection.protocol.coordinator.status_sender import StatusSender
 from robust_selection.protocol.coordinator.task import FleetRules, Task
 from robust_selection.protocol.coordinator.triggers import Triggers
-from robust_selection.protocol.health import Health, coordinator_health, set_problems
+from robust_selection.protocol.health import Health, coordinator_health
+from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.site_marks import SiteMarks
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire.codec import OtherVersion
@@ -117,7 +117,7 @@ class Coordinator:
         now = self._clock()
         if isinstance(message, ReplyPacket):
             self._roster.touch(message.instance, now)
-            return self._runner.accept(message, now)
+            return self.run is not None and self.run.team.accept(message, now)
         if isinstance(message, Heartbeat):
             self._hear_heartbeat(message, now)
             return message.failed_run is not None or message.state != "ready"
@@ -240,13 +240,16 @@ class Coordinator:
 
     def _look_around(self, now: float) -> None:
         leadership, roster = self._leadership, self._roster
-        self._runner.observe(now)
-        if self.run is None:
+        if self.run:
+            self.run.team.observe(now)
+        else:
             for instance in [each for each in roster.suspended if self._triggers.is_due(each, now)]:
                 del roster.suspended[instance]
         sense: Any = None if self.task.sense_from_agents else self.task.settings.sense
         self.census = roster.census(now, sense)
-        leadership.decide(self.census, self.rules.quorum, now)
+        leadership.decide(
+            len(self.census.heard), len(self.census.followers), self.rules.quorum, now
+        )
         if roster.coordinator != leadership.instance:
             roster.coordinator = leadership.instance
             self.census = roster.census(now, sense)
@@ -320,11 +323,12 @@ class Coordinator:
 
     def _report(self, now: float) -> None:
         failed = self.failed_actions
-        problems = [
-            *self.census.problems,
-            *self._runner.problems(),
-            *set_problems(self.selection, failed, will_retry=self._triggers.will_retry),
-        ]
+        problems = [*self.census.problems, *self._runner.problems()]
+        if current := self.selection:
+            if current.stopped and self._triggers.will_retry:
+                problems.append("a fault cut the last run short, so it will be repeated")
+            if gone := [name for name in failed if name in (*current.selected, *current.installed)]:
+                problems.append(f"the current set counts on {listed(gone)}, marked as failed")
         state, detail = self._state()
         self._sender.report(
             now,

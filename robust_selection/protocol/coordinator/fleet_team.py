@@ -1,4 +1,10 @@
-"""The team whose agents answer over topics."""
+"""The team whose agents answer over topics, and how long it waits for each.
+
+an agent that owes a reply      what follows
+is at work                      it is waited for; if that holds up the rest, a warning
+is idle, yet no reply comes     after `silence` it is suspended: its link is at fault
+is lost, for whatever cause     the wait for it does not count against the time limit
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,19 +16,23 @@ from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.model_transfer import ModelStore, ModelTransfer
 from robust_selection.protocol.coordinator.roster import Roster
 from robust_selection.protocol.coordinator.round import (
+    FEWEST_PARTS_IN_FLIGHT,
     PARTS_IN_FLIGHT,
-    RELEASED_PARTS_IN_FLIGHT,
     LinkEstimate,
     Round,
     digest,
 )
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.packets import BadReply, ReplyPacket
 from robust_selection.protocol.wire.records import Heartbeat, Loss, Run
 from robust_selection.protocol.wire.topics import Send
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost, Answer, Query
 
+NO_REPLIES = "its heartbeats arrive, but its replies do not"
 _LONGEST_NAP = 0.1
+_SLOW_SECONDS = 4.0  # of waiting for a few when the rest have answered; a lost packet costs under 1
+_PAGING_PATIENCE = 3  # times the usual, since the record of a large run has thousands of pages
 
 
 class Monitor(Protocol):
@@ -45,6 +55,16 @@ class FleetMemory:
         self.models = ModelStore()
 
 
+@dataclass
+class _Wait:
+    """How long a run has waited for one agent, in seconds."""
+
+    quiet: float = 0.0  # since its last reply
+    idle: float = 0.0  # since its last reply, or since it was last at work
+    alone: float = 0.0  # in all, while it worked and most others had answered
+    beat: Heartbeat | None = None  # its last
+
+
 def quorum_failure(count: int, quorum: int, reasons: dict[str, str]) -> str:
     shown = [f"{name}: {reason}" for name, reason in list(reasons.items())[:5]]
     if len(reasons) > len(shown):
@@ -61,11 +81,10 @@ class FleetTeam:
         run: Run,
         roster: Roster,
         quorum: int,
-        stopper: Stopper,
         send: Send,
         monitor: Monitor,
         clock: Callable[[], float],
-        memory: FleetMemory | None = None,
+        memory: FleetMemory,
     ) -> None:
         self.excluded = dict(run.absent)
         self.agents = tuple(member.name for member in run.agents)
@@ -75,37 +94,56 @@ class FleetTeam:
         self.notes: list[str] = []
         self.unreachable: set[str] = set()  # instances lost through no fault of their objective
         self.abort_reason: str | None = None
+        self.longest_stall = 0.0  # without a reply from some agent, or without a tick
         self._run = run
         self._roster = roster
         self._quorum = quorum
-        self._stopper = stopper
         self._send = send
         self._monitor = monitor
         self._clock = clock
         self._slot_of = {member.instance: slot for slot, member in enumerate(run.agents)}
-        self._memory = memory or FleetMemory()
+        self._memory = memory
         self._link = self._memory.link
         self._link.loses_fragments = False
         beats = [roster.latest(member.instance, clock()) for member in run.agents]
         self._sharing = {slot for slot, beat in enumerate(beats) if beat and beat.shares_model}
-        any_released = any(beat is None or beat.shares_model is None for beat in beats)
-        self._window = RELEASED_PARTS_IN_FLIGHT if any_released else PARTS_IN_FLIGHT
+        any_old = any(beat is None or beat.shares_model is None for beat in beats)
+        self._window = FEWEST_PARTS_IN_FLIGHT if any_old else PARTS_IN_FLIGHT
         self._round: Round | ModelTransfer | None = None
         self._answered_before = False
         self._faults: dict[int, str] = {}
         self._last_progress: dict[int, float] = {}
         self._evaluated: dict[int, tuple[int, int]] = {}
+        self._waits = [_Wait() for _ in run.agents]
+        self._observed = clock()
+        self._excused = 0.0  # seconds spent on agents that were then lost
+        limit = run.settings["time_limit"]
+        self.stopper = Stopper(limit, clock=lambda: self._clock() - self._excused)
 
-    @property
-    def instances(self) -> set[str]:
-        """Of the agents that still answer."""
-        return set(self._slot_of)
+    def lost(self) -> dict[str, float]:
+        """The instances that the run lost, with the seconds that each held it up."""
+        agents = zip(self._run.agents, self._waits, strict=True)
+        return {m.instance: wait.quiet for m, wait in agents if m.instance not in self._slot_of}
 
-    @property
-    def awaited(self) -> set[str]:
-        """The instances that owe a reply, or a piece of their model."""
-        slots = self._round.awaited() if self._round else ()
-        return {self._run.agents[slot].instance for slot in slots}
+    def slow(self) -> list[str]:
+        """The names of those that hold up the rest."""
+        slots = (at for at in self._slot_of.values() if self._waits[at].alone >= _SLOW_SECONDS)
+        return sorted(self._run.agents[at].name for at in slots)
+
+    def observe(self, now: float) -> None:
+        """Call it at every tick."""
+        elapsed, self._observed = now - self._observed, now
+        self.longest_stall = max(self.longest_stall, elapsed)
+        elapsed = min(elapsed, HEARTBEAT_PERIOD)  # no agent is to blame if this process was paused
+        awaited = self._round.awaited() if self._round else set()
+        few = 2 * len(awaited) <= len(self.agents)
+        for slot in awaited:
+            wait = self._waits[slot]
+            wait.quiet += elapsed
+            self.longest_stall = max(self.longest_stall, wait.quiet)
+            if beat := self._roster.latest(self._run.agents[slot].instance, now):
+                wait.alone += elapsed * (few and beat.busy)
+                self._check_link(wait, beat, elapsed)
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         with self._monitor:
@@ -129,7 +167,7 @@ class FleetTeam:
             members = {at: agents[at] for at in self._slot_of.values() if at in self._sharing}
             store = self._memory.models
             transfer = ModelTransfer(self._run.run, members, size, store, self._link)
-            reserve = self._stopper.seconds_left() / 2  # for a search without them
+            reserve = self.stopper.seconds_left() / 2  # for a search without them
             self._await(transfer, lambda: self._check_transfer(transfer, reserve))
             store.trim()
         models = transfer.unpacked(str(self._run.settings.get("sense", "max")))
@@ -146,9 +184,10 @@ class FleetTeam:
     def accept(self, reply: ReplyPacket, now: float) -> bool:
         """Take a reply from anyone, of any run. True if the solver's thread should wake."""
         slot, current = self._slot_of.get(reply.instance), self._round
-        if slot is None or current is None:
+        if slot is None or reply.run != self._run.run:
             return False
-        if reply.run != self._run.run or reply.round != current.number:
+        self._waits[slot].quiet = self._waits[slot].idle = 0.0
+        if current is None or reply.round != current.number:
             return False
         try:
             if current.accept(slot, reply, now):
@@ -179,13 +218,23 @@ class FleetTeam:
     def _check_round(self, current: Round) -> None:
         self._exclude_failed(current, self._clock())
         if self._answered_before:
-            self._stopper.raise_if_due()
-        elif self._stopper.interrupted:
+            self.stopper.raise_if_due()
+        elif self.stopper.interrupted:
             raise SelectionFailed("interrupted before the agents had answered")
+
+    def _check_link(self, wait: _Wait, beat: Heartbeat, elapsed: float) -> None:
+        before, wait.beat = wait.beat or beat, beat
+        # `busy` and `answered` are optional, so an agent that gives neither may be at work.
+        tells = beat.epoch is not None or beat.answered
+        is_idle = tells and not beat.busy and beat.answered == before.answered
+        wait.idle = wait.idle + elapsed if is_idle else 0.0
+        patience = self._roster.timeouts.silence * (_PAGING_PATIENCE if beat.lacks_run else 1)
+        if wait.idle >= patience and beat is not before:
+            self._roster.suspended[beat.instance] = NO_REPLIES
 
     def _check_transfer(self, transfer: ModelTransfer, reserve: float) -> None:
         now, limit = self._clock(), self._roster.timeouts.query
-        out_of_time = self._stopper.interrupted or self._stopper.seconds_left() < reserve
+        out_of_time = self.stopper.interrupted or self.stopper.seconds_left() < reserve
         awaited = transfer.awaited()
         for slot in list(transfer.unfinished):
             if slot not in awaited:
@@ -198,7 +247,7 @@ class FleetTeam:
 
     def _exclude_failed(self, current: Round, now: float) -> None:
         awaited = current.awaited()
-        lost = False
+        lost = []
         for instance, slot in list(self._slot_of.items()):
             beat = self._roster.latest(instance, now)
             if obstacle := self._roster.obstacle(beat):
@@ -213,8 +262,9 @@ class FleetTeam:
                 del self._slot_of[instance]
                 self.excluded[name] = reason
                 self.losses.append(Loss(current.number, name, reason))
-                lost = True
+                lost.append(self._waits[slot].quiet)
         if lost:
+            self._excused += max(lost)
             self.agents = tuple(name for name in self.agents if name not in self.excluded)
             if len(self.agents) < self._quorum:
                 raise SelectionFailed(quorum_failure(len(self.agents), self._quorum, self.excluded))

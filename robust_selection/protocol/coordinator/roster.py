@@ -128,7 +128,7 @@ class Roster:
         return census
 
     def _keep_one_sense(self, census: Census, sense: Sense | None) -> None:
-        # The first release knew only objectives that are maximised.
+        # An agent that sends neither a sense nor an epoch can only maximise.
         senses = {
             n: "max" if b.epoch is None and not b.sense else b.sense
             for n, b in census.ready.items()

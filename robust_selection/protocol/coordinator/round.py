@@ -20,7 +20,7 @@ from robust_selection.protocol.wire.packets import (
 from robust_selection.solvers.team import Answer, Query
 
 PARTS_IN_FLIGHT = 64  # an agent queues twice as many
-RELEASED_PARTS_IN_FLIGHT = 16  # an agent of the first release drops any beyond these
+FEWEST_PARTS_IN_FLIGHT = 16  # an agent that sends no `shares_model` drops any beyond these
 # More at once overruns the coordinator's receive buffers.
 _VALUES_IN_FLIGHT = 250_000
 _VALUES_IN_SMALL_PIECES = 150_000  # a thousand messages, which cost as much as two lost tries

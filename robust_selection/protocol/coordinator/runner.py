@@ -1,27 +1,95 @@
-"""A coordinator's runs, one at a time: their records, and those who wait for their outcome."""
+"""A coordinator's runs, one at a time: their records, their solving, and who waits for them."""
 
+import contextlib
 import dataclasses
+import functools
+import os
 from collections.abc import Callable, Iterator
+from importlib import metadata, util
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
+from robust_selection.problem.recorded_tests import recording
 from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import cut_short
-from robust_selection.protocol.coordinator.fleet_run import FleetRun, library_versions
 from robust_selection.protocol.coordinator.fleet_team import FleetMemory, FleetTeam, Monitor
 from robust_selection.protocol.coordinator.roster import Census, Roster
 from robust_selection.protocol.coordinator.task import Task
-from robust_selection.protocol.coordinator.watchdog import Watchdog
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
-from robust_selection.protocol.wire.packets import ReplyPacket
 from robust_selection.protocol.wire.pages import paginate
 from robust_selection.protocol.wire.records import Member, Outcome, Run
 from robust_selection.protocol.wire.topics import Send
-from robust_selection.solvers.settings import SOLVER_REVISION
-from robust_selection.solvers.stopping import Stopper
+from robust_selection.solvers.result import Progress
+from robust_selection.solvers.run import run_selection
+from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 
 Waiter = Callable[[Outcome], None]
 _STALL_SHARE = 0.1  # of the time limit: a longer wait for one reply is a fault, not the usual pace
+ABSENT = "none"  # the version of a library that is not installed, or is switched off
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """Those that can change a search: by which LP solution it sees, or by compiling it at all."""
+    versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
+    versions["numba"] = ABSENT
+    if util.find_spec("numba") and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions["numba"] = metadata.version("numba")
+    return versions
+
+
+def progress_text(progress: Progress) -> str:
+    side = "most" if progress.lower_bound is None else "least"
+    bound = "" if progress.bound is None else f", at {side} {progress.bound:.6g}"
+    return f"round {progress.round}: value {progress.value:.6g}{bound}"
+
+
+class FleetRun:
+    """One run of the solver against a fleet, kept in such a way that a bag can repeat it."""
+
+    def __init__(self, record: Run, task: Task, constraint: Constraint, team: FleetTeam) -> None:
+        self.record, self.team, self.stopper = record, team, team.stopper
+        self.activity = "asking the first round"
+        self._task, self._constraint = task, constraint
+        self._verdicts = bytearray()
+
+    def solve(self) -> Outcome:
+        """Blocks until the run has ended. Call it without the monitor held."""
+        result = failure = None
+        try:
+            result = run_selection(
+                self.team,
+                recording(self._constraint, self._verdicts),
+                [action.name for action in self.record.actions],
+                Settings(**self.record.settings),
+                previous=self.record.previous,
+                previous_fingerprint=self.record.fingerprint,
+                stopper=self.stopper,
+                on_progress=self._note_progress,
+            ).located(self.record.actions, self._task.datum)
+            notes = (*self._task.notes, *result.notes, *self.team.notes)
+            result = dataclasses.replace(result, notes=notes)
+        except (InputError, SelectionFailed) as error:
+            failure = str(error)
+        except Exception as error:
+            # A coordinator outlives any one run.
+            failure = f"the solver raised {describe_exception(error)}"
+        by_stopper = result is not None and result.stopped in ("time limit", "interrupted")
+        return Outcome(
+            self.record.run,
+            result,
+            failure,
+            tuple(self.team.losses),
+            self.stopper.checks if by_stopper else None,
+            self._verdicts.decode(),
+            tuple(self.team.digests),
+            self.team.model_digests,
+        )
+
+    def _note_progress(self, progress: Progress) -> None:
+        self.activity = progress_text(progress)
 
 
 class Runner:
@@ -32,7 +100,6 @@ class Runner:
         self.memory = FleetMemory()
         self._roster = roster
         self._send, self._monitor, self._clock = send, monitor, clock
-        self._watchdog: Watchdog | None = None
         self._suspects: dict[str, str] = {}
         self._count = 0
         self._latest: Run | None = None
@@ -59,12 +126,9 @@ class Runner:
         constraint = task.constraint_without(failed_actions)
         fields |= {"failed_actions": failed_actions, "rebuild": self._requested}
         record = self._announce(task, census, constraint, **fields)
-        watchdog = self._watchdog = Watchdog(record, self._roster, self._clock)
-        stopper = Stopper(task.settings.time_limit, clock=watchdog.run_clock)
         link = (self._send, self._monitor, self._clock)
-        team = FleetTeam(record, self._roster, quorum, stopper, *link, memory=self.memory)
-        watchdog.team = team
-        self.run = FleetRun(record, constraint, team, stopper, notes=task.notes, datum=task.datum)
+        team = FleetTeam(record, self._roster, quorum, *link, self.memory)
+        self.run = FleetRun(record, task, constraint, team)
         self._requested, self._waiting, self._waiting_for_next = False, self._waiting_for_next, []
 
     def fail(self, task: Task, census: Census, failure: str) -> None:
@@ -74,20 +138,9 @@ class Runner:
         )
         self._send(Outcome(record.run, None, failure))
 
-    def accept(self, reply: ReplyPacket, now: float) -> bool:
-        if self.run is None or self._watchdog is None:
-            return False
-        if reply.run == self.run.record.run:
-            self._watchdog.hear_reply(reply.instance)
-        return self.run.team.accept(reply, now)
-
-    def observe(self, now: float) -> None:
-        if self._watchdog:
-            self._watchdog.observe(now)
-
     def problems(self) -> Iterator[str]:
         """Names the agents that take part but are slow, or whose replies are suspect."""
-        if slow := self._watchdog.slow() if self._watchdog else None:
+        if slow := self.run.team.slow() if self.run else None:
             yield f"the run is slow because of {listed(slow)}; a time_limit would bound the wait"
         yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
 
@@ -101,17 +154,16 @@ class Runner:
     def harm(self, outcome: Outcome) -> tuple[dict[str, float], bool]:
         """What each lost agent cost the run, and whether a fault has spoiled its outcome."""
         assert self.run is not None
-        assert self._watchdog is not None
-        lost, limit = self._watchdog.lost(), self.run.record.settings["time_limit"]
+        lost, limit = self.run.team.lost(), self.run.record.settings["time_limit"]
         if outcome.result is None or cut_short(outcome.result) != "time limit":
             return lost, outcome.result is None
-        return lost, self._watchdog.longest_stall >= _STALL_SHARE * limit
+        return lost, self.run.team.longest_stall >= _STALL_SHARE * limit
 
     def end(self, outcome: Outcome) -> None:
         assert self.run is not None
         if outcome.result:
             self._successful, self._suspects = self.run.record, outcome.result.suspects
-        self.run = self._watchdog = None
+        self.run = None
         self._send(outcome)
         waiting, self._waiting = self._waiting, []
         for waiter in waiting:

@@ -5,18 +5,18 @@ import itertools
 import math
 from typing import Any
 
+from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
-from robust_selection.protocol.coordinator.leadership import Leadership
 from robust_selection.protocol.coordinator.roster import Census
-from robust_selection.protocol.health import ANOTHER_COORDINATOR, fleet_warning, left_out
+from robust_selection.protocol.health import ANOTHER_COORDINATOR
+from robust_selection.protocol.leadership import Leadership, farewell
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import codec
 from robust_selection.protocol.wire.pages import PAGE_LENGTH, pages_of
-from robust_selection.protocol.wire.records import Page, Status
+from robust_selection.protocol.wire.records import Page, Selection, Status
 from robust_selection.protocol.wire.topics import Send
 
 _MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # every agent reads every status
-_FAREWELLS = 6  # for a former instance; whoever misses them all times it out
 _AT_ONCE = ("instance", "state", "selection", "leading", "asks", "marks")
 _WHETHER_ANY = ("lagging", "warning")  # in a large fleet, their contents change at every tick
 
@@ -38,15 +38,10 @@ class StatusSender:
         """Sends if a period has passed, or something has changed that others wait for."""
         leadership, broadcaster = self._leadership, self._broadcaster
         current, leads = broadcaster.selection, leadership.role != "standby"
-        others = []
-        for peer in leadership.rivals.alive(now):
-            rival = f"{peer.beat.name} ({peer.beat.instance})"
-            others.append(f"{ANOTHER_COORDINATOR}: {rival}")
-            if peer.beat.scenario not in (None, own["scenario"]):
-                problems.append(f"the coordinator {rival} has a different scenario")
-            if leads and peer.beat.state != "standby":
-                problems.append(f"the coordinator {rival} does not stand by")
-        absent, lagging = left_out(census, current) if leads else {}, broadcaster.lagging(census)
+        rivals = (peer.beat for peer in leadership.rivals.alive(now))
+        others = [f"{ANOTHER_COORDINATOR}: {each.name} ({each.instance})" for each in rivals]
+        problems += leadership.disputes(own["scenario"], now)
+        absent, lagging = _left_out(census, current) if leads else {}, broadcaster.lagging(census)
         fields = own | {
             "instance": leadership.instance,
             "selection": current.run if current else None,
@@ -58,7 +53,7 @@ class StatusSender:
             "lagging": lagging,
             "unconfirmed": tuple(name for name, beat in census.heard.items() if beat.epoch is None),
             "absent": dict(itertools.islice(absent.items(), _MOST_ABSENT)),
-            "warning": fleet_warning(absent, lagging, problems),
+            "warning": _warning(absent, lagging, problems),
             "asks": broadcaster.asks,
         }
         if now >= self._due or self._is_news(fields):
@@ -66,7 +61,7 @@ class StatusSender:
             self._publish(fields)
 
     def leave(self) -> None:
-        self.status = self._farewell()
+        self.status = farewell(self.status)
         self._send(self.status)
 
     def _is_news(self, fields: dict[str, Any]) -> bool:
@@ -77,10 +72,8 @@ class StatusSender:
 
     def _publish(self, fields: dict[str, Any]) -> None:
         last = self.status
-        if fields["instance"] != last.instance and last.sequence:
-            self._farewells = [self._farewell()] * _FAREWELLS
-        if self._farewells:
-            self._send(self._farewells.pop())
+        if parting := self._leadership.next_farewell(last):
+            self._send(parting)
         self.status = dataclasses.replace(last, sequence=last.sequence + 1, **fields)
         self._send(self.status)
         if fields != self._last_fields:
@@ -89,6 +82,25 @@ class StatusSender:
         for page in pages_of(self.status, Page) if self._needs_pages else ():
             self._send(page)
 
-    def _farewell(self) -> Status:
-        last = self.status
-        return Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0)
+
+def _left_out(census: Census, selection: Selection | None) -> dict[str, str]:
+    """Who is absent, had no part in the current set, or has failed since, and why."""
+    if selection is None:
+        return census.absent
+    unserved = {
+        name: selection.excluded.get(name, "the current set was chosen without it")
+        for name in census.ready
+        if name not in selection.agent_values
+    }
+    failed = {n: beat.detail for n, beat in census.ready.items() if beat.failed_run}
+    return census.absent | failed | unserved
+
+
+def _warning(absent: dict[str, str], lagging: tuple[str, ...], problems: list[str]) -> str:
+    warnings = []
+    if absent:
+        name, more = next(iter(absent)), len(absent) - 1
+        warnings.append(f"{name} is out: {absent[name]}" + (f" (and {more} more)" if more else ""))
+    if lagging:
+        warnings.append(f"the current set has not reached {listed(lagging)}")
+    return "; ".join(warnings + problems[:1])

@@ -86,10 +86,10 @@ class Heartbeat(_FromNode):
     failed_run: str | None = None  # the run it cannot serve; `detail` says why
     held: tuple[str, ...] | None = None  # the names in its set, for a coordinator with none
     lacks_run: str | None = None  # a run whose record it needs and has not got
-    epoch: int | None = None  # the highest that it has held; None from the first release
+    epoch: int | None = None  # the highest that it has held; None if it does not tell
     selection: str | None = None  # the run whose set it holds
     revision: int = 0  # how often its objective has changed
-    sense: Sense | None = None  # None until it is known, and from the first release
+    sense: Sense | None = None  # None until it is known
     shares_model: bool | None = None
     struck: tuple[str, ...] = ()  # sites lost to an attack that the coordinator does not list yet
     marks: dict[str, int] = field(default_factory=dict)  # those that its coordinator lacks
@@ -114,7 +114,7 @@ class Status(_FromNode):
     agents: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
     recording: bool = False  # agents are to join only once a recorder listens to them
-    epoch: int | None = None  # of `selection`, else the highest heard; None in the first release
+    epoch: int | None = None  # of `selection`, else the highest heard; None if it has no epochs
     leading: bool = False  # it has taken charge, and agents follow it
     deaf: bool = False  # it hears no agent at all
     scenario: str | None = None  # a checksum of the problem, for other coordinators to compare

@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy
 RECORDER_WAIT = 30.0
 
 
-class Outlet:
+class Publisher:
     def __init__(self, node: Node, kind: Any, name: str, qos: Any) -> None:
         self._node, self._kind, self._name, self._qos = node, kind, name, qos
         self._open()
@@ -62,22 +62,22 @@ class Outlet:
 
 
 class RecorderWait:
-    """Lasts until a recorder listens to all `outlets`, since what it misses cannot be replayed.
+    """Lasts until a recorder listens to all `publishers`, since what it misses cannot be replayed.
 
     It ends after `patience` seconds if the graph shows no recorder at all.
     """
 
-    def __init__(self, outlets: Iterable[Outlet] = (), patience: float = math.inf) -> None:
-        self._outlets = list(outlets)
+    def __init__(self, publishers: Iterable[Publisher] = (), patience: float = math.inf) -> None:
+        self._awaited = list(publishers)
         self._patience = patience
         self._started = time.monotonic()
 
     def is_over(self) -> bool:
-        while self._outlets and self._outlets[-1].is_recorded():
-            self._outlets.pop()
-        if self._outlets:
+        while self._awaited and self._awaited[-1].is_recorded():
+            self._awaited.pop()
+        if self._awaited:
             waited = time.monotonic() - self._started
-            absent = waited > self._patience and not self._outlets[-1].recorders()
+            absent = waited > self._patience and not self._awaited[-1].recorders()
             if absent or waited > RECORDER_WAIT:
-                self._outlets = []
-        return not self._outlets
+                self._awaited = []
+        return not self._awaited

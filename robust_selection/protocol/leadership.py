@@ -1,27 +1,36 @@
-"""Which coordinator leads. No wall clock is compared.
+"""Which coordinator leads, as agents and coordinators each work it out.
 
-A coordinator that leads comes before one that does not, and of equals the lower instance comes
-first. Nodes of the first release know only the second rule, so a coordinator that gives way takes
-a new instance that sorts after all others: both rules then name the same leader. It does so too
-if it has led, so that no agent takes what it sent before for the word of a living coordinator.
+There is no election. Each coordinator says in its status whether it leads, and every node puts the
+coordinators that it hears in one order: those that lead come first, and of equals the lower
+instance. An agent follows the first, and says so in its heartbeats. A coordinator stands by while
+another comes before it. Nodes that hear the same statuses therefore agree. Those that do not, as
+in a split network, have two leaders until they do. No wall clock is compared.
+
+A coordinator says that it leads only while a quorum of agents follows it. So a latecomer does not
+displace a working leader, and a leader that was cut off does not displace its successor.
 
     role       it                              becomes
     listening  sends nothing                   candidate or standby, once it hears a coordinator
                                                in charge or an agent that follows none, or at 2 s
     candidate  waits for agents to follow it   leading, when it starts a run
     leading    selects and broadcasts          candidate, while fewer than a quorum follow it,
-                                               and for 2 s after it was paused
+                                               and for 2 s after its process was paused
     standby    only says that it is there      candidate, when nobody comes before it, or when a
                                                quorum follows it in place of another candidate;
                                                leading, when only it hears the agents
     any                                        standby, when it hears one that comes before it
+
+Nodes that send no epoch go by the instance alone. So a coordinator that gives way takes a new
+instance that sorts after all others, and both orders name the same leader. It does so too if it has
+led, so that no agent takes what it sent before for the word of a living coordinator. It then says a
+few times that its former instance has left.
 """
 
 import string
+from collections.abc import Iterator
 from typing import Literal
 
-from robust_selection.protocol.coordinator.roster import Census
-from robust_selection.protocol.peers import Peers, leader, precedence
+from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.records import Heartbeat, Status
 
@@ -30,9 +39,28 @@ _LISTENING = 4 * HEARTBEAT_PERIOD  # discovery, and a status or two
 _PREFERRED = 3 * HEARTBEAT_PERIOD  # longer than agents take to switch when they hear both
 _DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase  # in sorted order
 _HEAD, _TAIL = 12, 8  # an instance's start time, and its random part
+_FAREWELLS = 6  # whoever misses them all times the former instance out
+
+
+def precedence(status: Status) -> tuple[bool, str]:
+    """The order of coordinators, lowest first."""
+    # One that sends no epoch gives way only to a lower instance, so it leads unless it stands by.
+    leading = status.state != "standby" if status.epoch is None else status.leading
+    return not leading, status.instance
+
+
+def leader(coordinators: Peers[Status], now: float) -> Status | None:
+    """The coordinator that a node follows, of those that it hears."""
+    return min((peer.beat for peer in coordinators.alive(now)), key=precedence, default=None)
+
+
+def farewell(last: Status) -> Status:
+    return Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0)
 
 
 class Leadership:
+    """One coordinator's role."""
+
     def __init__(self, instance: str, silence: float, now: float) -> None:
         self.instance = instance
         self.role: Role = "listening"
@@ -40,6 +68,7 @@ class Leadership:
         self.rivals: Peers[Status] = Peers(silence)
         self.has_had_rivals = False
         self._own = {instance}
+        self._farewells: list[Status] = []
         self._listen_until = now + _LISTENING
         self._has_run = False
         self._followed_since = self._only_hearer_since = now
@@ -57,7 +86,7 @@ class Leadership:
             self._listen_until = now
         elif beat.coordinator not in self._own:
             self.has_had_rivals = True
-            # Agents of the first release would go over to a lower instance at its first status.
+            # Agents that send no epoch would go over to a lower instance at its first status.
             established = beat.selection is not None or beat.epoch is None
             if self.role == "listening" and established and beat.coordinator > self.instance:
                 self._move_behind(beat.coordinator)
@@ -67,17 +96,18 @@ class Leadership:
         if now >= self._unsure_until:
             self.role = "leading"
 
-    def decide(self, census: Census, quorum: int, now: float) -> None:
+    def decide(self, heard: int, followers: int, quorum: int, now: float) -> None:
+        """From how many agents it hears, and how many of those follow it."""
         if now - self._decided >= self.rivals.silence:
             # It was paused, so the heartbeats that it reads first may be from before a takeover.
             self._unsure_until = now + _LISTENING
         self._decided = now
         if self.role == "listening" and now < self._listen_until:
             return
-        rival, followed = leader(self.rivals, now), len(census.followers) >= quorum
+        rival, followed = leader(self.rivals, now), followers >= quorum
         if not followed:
             self._followed_since = now
-        if not (rival and rival.deaf and len(census.heard) >= quorum):
+        if not (rival and rival.deaf and heard >= quorum):
             self._only_hearer_since = now
         # Agents follow a deaf coordinator for as long as they hear it, unless another one leads.
         claims = now - self._only_hearer_since >= _PREFERRED
@@ -89,6 +119,21 @@ class Leadership:
         if rival and (self._has_run or self.instance < rival.instance):
             self._move_behind(max(peer.beat.instance for peer in self.rivals.alive(now)))
             self._has_run = False
+
+    def next_farewell(self, last: Status) -> Status | None:
+        """What to send ahead of the status that follows `last`."""
+        if last.sequence and last.instance != self.instance:
+            self._farewells = [farewell(last)] * _FAREWELLS
+        return self._farewells.pop() if self._farewells else None
+
+    def disputes(self, scenario: str, now: float) -> Iterator[str]:
+        """What is wrong with the other coordinators."""
+        for rival in (peer.beat for peer in self.rivals.alive(now)):
+            who = f"the coordinator {rival.name} ({rival.instance})"
+            if rival.scenario not in (None, scenario):
+                yield f"{who} has a different scenario"
+            if self.role != "standby" and rival.state != "standby":
+                yield f"{who} does not stand by"
 
     def _gives_way(self, rival: Status, leading: bool, now: float) -> bool:
         rank = precedence(rival)
