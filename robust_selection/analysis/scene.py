@@ -1,12 +1,17 @@
 """Where a selection takes place, as the pictures need it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.solvers.result import Result
+
+Points = dict[str, tuple[float, float]]  # by name
 
 _ROUNDING = 1e-9  # of a value; a smaller change is no gain
 
@@ -40,11 +45,31 @@ class Scene:
     serves: Mapping[str, str] = field(default_factory=dict)
     would_help: Mapping[str, float] = field(default_factory=dict)
 
+    @cached_property
+    def site_points(self) -> Points:
+        return _placed(self.actions)
+
+    @cached_property
+    def robot_points(self) -> Points:
+        return _placed(self.agents)
+
+    def panels(self) -> dict[str, "Scene"]:
+        """The parts that are drawn side by side, each under its caption."""
+        return {self.axes_caption: self}
+
     @property
-    def units(self) -> str:
+    def axes_caption(self) -> str:
         if self.datum is None:
             return f"Metres in frame {self.frame}"
         return f"Metres east and north of {self.datum.latitude:.5f}, {self.datum.longitude:.5f}"
+
+
+def _placed(things: Iterable[Action | Agent]) -> Points:
+    return {t.name: (t.x, t.y) for t in things if t.x is not None and t.y is not None}
+
+
+def as_array(points: Collection[tuple[float, float]]) -> Floats:
+    return np.array(list(points), np.float64).reshape(-1, 2)
 
 
 def with_gains(

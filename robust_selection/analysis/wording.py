@@ -16,6 +16,27 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if whole else f"{value:.{digits}g}"
 
 
+def unit_symbol(unit: str | None) -> str | None:
+    """What follows a number. A share is a bare number."""
+    return None if unit == "share" else unit
+
+
+def with_unit(value: float, unit: str | None, digits: int = 4) -> str:
+    return f"{number(value, digits)} {unit_symbol(unit) or ''}".rstrip()
+
+
+def fleet_value(result: Result) -> str:
+    """For a headline, which also gives the scale of a share."""
+    return with_unit(result.value, result.unit) + " out of 1" * (result.unit == "share")
+
+
+def about_values(unit: str | None, sense: str) -> str:
+    """What follows the heading of a table or an axis of values."""
+    scale = "0 to 1" if unit == "share" else unit
+    remarks = "; ".join(filter(None, [scale, "lower is better" * (sense == "min")]))
+    return f" ({remarks})" if remarks else ""
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -36,7 +57,7 @@ def quality(result: Result) -> str:
         proof = "no bound on the optimum"
     else:
         side = "at least" if result.sense == "min" else "at most"
-        proof = f"the optimum is {side} {number(result.bound)}"
+        proof = f"the optimum is {side} {with_unit(result.bound, result.unit)}"
     return f"lower is better; {proof}" if result.sense == "min" else proof
 
 
@@ -54,7 +75,7 @@ def qualifications(result: Result) -> list[str]:
     if critical := result.critical:
         sentences.append(
             f"Most depended on: {critical.action}. "
-            f"Without it, the worst-off value is {number(critical.value)}."
+            f"Without it, the worst-off value is {with_unit(critical.value, result.unit)}."
         )
     # A search that was meant to last until the time limit ends there with a fingerprint.
     if result.stopped and not result.fingerprint:
@@ -63,7 +84,7 @@ def qualifications(result: Result) -> list[str]:
 
 
 def assured(result: Result) -> dict[str, float]:
-    """A result of the first release has only the values with nothing lost."""
+    """A stored result may have only the values with nothing lost."""
     return result.assured_values or result.agent_values
 
 

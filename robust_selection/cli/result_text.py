@@ -11,16 +11,20 @@ _MOST_AGENTS = 12
 _MOST_NAMED = 10
 
 
-def result_lines(result: Result) -> list[str]:
+def result_lines(result: Result, total_seconds: float | None = None) -> list[str]:
+    """`total_seconds` also counts what came before the selection and after it."""
     lines = [f"Selected: {', '.join(result.selected) or 'nothing'}"]
     if result.installed:
         lines.append(f"Installed: {listed(result.installed, _MOST_NAMED)}")
     if result.cost is not None:
         lines.append(f"Cost: {wording.amount(result.cost)}")
-    lines.append(f"Worst-off value: {number(result.value)} ({wording.quality(result)})")
+    lines.append(f"Worst-off value: {wording.fleet_value(result)} ({wording.quality(result)})")
     lines += wording.qualifications(result)
     effort = f"{counted(result.rounds, 'round')}, {counted(result.evaluations, 'evaluated set')}"
-    lines.append(f"{result.algorithm}: {effort}, {result.seconds:.2f} s")
+    time = f"{result.seconds:.2f} s"
+    if total_seconds is not None:
+        time = f"{total_seconds:.2f} s in all, of which {time} selecting"
+    lines.append(f"{result.algorithm}: {effort}, {time}")
     lines += [f"Excluded {name}: {reason}" for name, reason in result.excluded.items()]
     lines += [f"Note: {note}" for note in result.notes]
     if result.positions:

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Output:
-    duration = arguments.duration
+    started, duration = time.monotonic(), arguments.duration
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(
             f"--duration: expected a finite number of seconds above 0, not {duration:g}"
@@ -68,7 +68,8 @@ def run(arguments: argparse.Namespace) -> Output:
         if records:
             timeline, notes = _look_back(scenario, records, duration)
             result = dataclasses.replace(result, notes=(*result.notes, *notes))
-        return solve_options.deliver(arguments, scenario, result, bag, timeline)
+        seconds = time.monotonic() - started
+        return solve_options.deliver(arguments, scenario, result, seconds, bag, timeline)
 
 
 def _unused_picture_name(suffix: str) -> Path:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import time
 
 from robust_selection.api import solve_scenario
 from robust_selection.cli import solve_options
@@ -15,7 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Output:
+    started = time.monotonic()
     scenario = solve_options.scenario_from(arguments)
     with contextlib.closing(ProgressLine()) as line:
         result = solve_scenario(scenario, lambda progress: line.show(progress_text(progress)))
-    return solve_options.deliver(arguments, scenario, result)
+    seconds = time.monotonic() - started
+    # In a plan, a robot that is crossed out unasked would read as a failure.
+    return solve_options.deliver(
+        arguments, scenario, result, seconds, draw_attack=scenario.asks_for_attack
+    )

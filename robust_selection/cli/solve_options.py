@@ -1,6 +1,7 @@
-"""What `solve` and `simulate` share: their options, and how they hand over a result."""
+"""The options that `solve` shares with `simulate` and `sweep`, and the files that they ask for."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from robust_selection.analysis.timeline import Timeline
@@ -57,22 +58,27 @@ def deliver(
     arguments: argparse.Namespace,
     scenario: Scenario,
     result: Result,
+    total_seconds: float,
     bag: Path | None = None,
     timeline: Timeline | None = None,
+    *,
+    draw_attack: bool = True,
 ) -> Output:
-    """With a `timeline`, the `result` is that of its start."""
-    result = result.located(scenario.actions, scenario.datum)
+    """Write the files that were asked for. With a `timeline`, the `result` is that of its start."""
+    result = replace(result.located(scenario.actions, scenario.datum), unit=scenario.unit)
+    drawn = result if draw_attack else replace(result, attack=None)
     written, failures = {}, []
     if bag and arguments.record:
         written["bag"] = str(bag)
     for kind in _WRITTEN:
         if path := getattr(arguments, kind):
             try:
-                _write(kind, path, scenario, result, bag, timeline)
+                _write(kind, path, scenario, drawn, bag, timeline)
                 written[kind] = str(path)
             except (InputError, OSError) as failure:
                 failures.append(f"the {kind} was not written: {failure}")
-    lines, document = result_lines(result), result.to_dict()
+    lines, document = result_lines(result, None if timeline else total_seconds), result.to_dict()
+    document["total_seconds"] = total_seconds
     if timeline:
         lines = ["At the start", *lines, "", *timeline.lines()]
         document |= timeline.to_dict()

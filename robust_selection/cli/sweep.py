@@ -4,7 +4,7 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from robust_selection.analysis.wording import amount, number
+from robust_selection.analysis.wording import about_values, amount, number
 from robust_selection.api.scenarios import sweep_scenario
 from robust_selection.cli import solve_options
 from robust_selection.cli.limits_option import default_limits, parse_limits
@@ -45,12 +45,12 @@ def run(arguments: argparse.Namespace) -> Output:
         found = sweep_scenario(scenario, limits, arguments.target, show)
     if not found.points:
         raise KeyboardInterrupt
-    document, lines, error = found.to_dict(), _lines(found, varied), None
+    document, lines, error = found.to_dict(), _lines(found, varied, scenario.unit), None
     if arguments.plot:
         from robust_selection.analysis.pictures.sweep_picture import save_sweep_picture
 
         try:
-            save_sweep_picture(arguments.plot, found, varied)
+            save_sweep_picture(arguments.plot, found, varied, scenario.unit)
             document["written"] = {"plot": str(arguments.plot)}
             lines += ["", f"Wrote the plot to {arguments.plot}"]
         except (InputError, OSError) as failure:
@@ -58,15 +58,18 @@ def run(arguments: argparse.Namespace) -> Output:
     return Output(document, lines, FAILED if error else 0, error)
 
 
-def _lines(found: Sweep, varied: str) -> list[str]:
+def _lines(found: Sweep, varied: str, unit: str | None) -> list[str]:
     has_costs = varied == "budget"
     rows = [[varied, "value", "bound", "optimal", "sites", *["cost"] * has_costs]]
     for point in found.points:
         cells = [amount(point.limit), number(point.value), number(point.bound)]
         cells += ["yes" if point.optimal else "", str(len(point.selected))]
         rows.append([*cells, *([] if point.cost is None else [amount(point.cost)])])
-    direction = " (lower is better)" if found.sense == "min" else ""
-    lines = [f"The worst-off value at each {varied}{direction}:", *table(rows), ""]
+    lines = [
+        f"The worst-off value at each {varied}{about_values(unit, found.sense)}:",
+        *table(rows),
+        "",
+    ]
     if found.least:
         point = next(point for point in found.points if point.limit == found.least.limit)
         proof = "proven: no lower one can" if found.least.proven else "not proven to be the least"

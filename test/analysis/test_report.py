@@ -7,14 +7,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.cm import ScalarMappable
 from PIL import Image
 from support.bag_samples import edited, fleet_of, plain_run, raw_messages, record, select_and_attack
 from support.scenario_files import room_with_pillar, scenario_with
 
 from robust_selection.analysis.bags.traffic import AgentTraffic, Traffic
-from robust_selection.analysis.pictures import drawing
+from robust_selection.analysis.pictures import drawing, scene_map
+from robust_selection.analysis.pictures.legend import ColourScale
 from robust_selection.analysis.pictures.result_picture import save_picture
-from robust_selection.analysis.pictures.scene_map import SceneMap, bounds
+from robust_selection.analysis.pictures.scene_map import draw_plan, view_of
+from robust_selection.analysis.pictures.served import listed_targets
 from robust_selection.analysis.report.page import write_bag_report, write_result_report
 from robust_selection.analysis.report.reply_times import timeline
 from robust_selection.analysis.scenario_scene import scene_of
@@ -53,7 +56,7 @@ def drawn(scene, result):
     """The colour at each point of the map."""
     figure = drawing.new_figure(5, 5)
     axes = figure.add_subplot()
-    SceneMap(scene, result).draw(axes, bounds(scene))
+    draw_plan(axes, scene, result, view_of(scene))
     figure.canvas.draw()
     pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3].astype(int)
     return lambda point: pixels[tuple(axes.transData.transform(point).astype(int)[::-1])].tolist()
@@ -168,6 +171,38 @@ def test_what_is_drawn_as_lacking_is_what_the_worst_off_robot_lacks(tmp_path):
     result = solve_scenario(scenario)
     assert 0 < result.value < 1
     assert scene_of(scenario, result).lacking.served.mean() == pytest.approx(result.value)
+
+
+def test_a_listed_target_has_one_mark_however_many_want_it():
+    scene, result = example(("a", "b"))
+    points = np.array([[0.0, 0], [1, 0], [2, 0], [3, 0]])
+    own = ServedTargets(points[:3], np.array([1, 0.7, 0]), None)
+    others = ServedTargets(points, np.array([1, 1, 1, 0]), None)
+    axes = drawing.new_figure(5, 5).add_subplot()
+    scene = dataclasses.replace(scene, covers=(others, own), lacking=own)
+    labels = [key.get_label() for key in listed_targets(axes, scene, result)]
+    assert dict(zip(labels, (line.get_xdata().tolist() for line in axes.lines), strict=True)) == {
+        "covered target": [0],
+        "partly covered": [1],
+        "worst off lacks": [2],
+        "uncovered target": [3],
+    }
+
+
+def test_a_new_layer_is_one_function_and_shows_in_every_panel(tmp_path, monkeypatch):
+    def signal(axes, scene, result):
+        axes.text(0, 0, f"over {scene.agents[0].name}")
+        yield ColourScale("dBm", ScalarMappable())
+
+    def panels(scene):
+        return {f"level {a.name}": dataclasses.replace(scene, agents=(a,)) for a in scene.agents}
+
+    monkeypatch.setattr(scene_map, "PLAN_LAYERS", (*scene_map.PLAN_LAYERS, signal))
+    monkeypatch.setattr(Scene, "panels", panels)
+    save_picture(tmp_path / "a.svg", *example(("a", "b", "c")))
+    texts = svg_texts((tmp_path / "a.svg").read_bytes())
+    assert {f"{word} {name}" for word in ("level", "over") for name in "abc"} <= set(texts)
+    assert (texts.count("dBm"), texts.count("chosen")) == (1, 1)
 
 
 def eventful(placed=True):

@@ -2,6 +2,8 @@
 
 import json
 import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -50,6 +52,55 @@ def test_the_text_gives_the_set_its_quality_and_the_attack(capfd, scenario):
     _, output, _ = run(capfd, "solve", scenario)
     assert output.startswith("Selected: shed\nWorst-off value: 4 (proven optimal)\n")
     assert "Attack: removed r2" in output
+
+
+def test_the_version_is_the_same_everywhere(capfd):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    declared = ElementTree.parse(Path(__file__).parents[2] / "package.xml").findtext("version")
+    assert capfd.readouterr().out == f"robust-selection {declared}\n"
+
+
+def test_only_an_attack_that_was_asked_for_is_drawn(capfd, scenario):
+    picture = scenario.with_suffix(".svg")
+    assert "Attack: removed r2" in run(capfd, "solve", scenario, "--plot", picture)[1]
+    assert "Without r2" not in picture.read_text()
+    scenario.write_text(scenario.read_text() + "attack: {strategy: best}\n")
+    run(capfd, "solve", scenario, "--plot", picture)
+    assert "Without r2" in picture.read_text()
+
+
+def test_the_time_counts_building_the_objectives(capfd, tmp_path):
+    (tmp_path / "unhurried.py").write_text(
+        "import time\ndef make(agent, actions):\n    time.sleep(0.2)\n    return len\n"
+    )
+    (tmp_path / "my.yaml").write_text(
+        "version: 1\nactions: [a]\nagents: [r]\nobjective: {type: 'unhurried:make'}\n"
+        "constraint: {type: cardinality, limit: 1}\n"
+    )
+    document = json.loads(run(capfd, "solve", tmp_path / "my.yaml", "--json")[1])
+    assert document["total_seconds"] >= document["seconds"] + 0.2
+
+
+@pytest.mark.parametrize(
+    ("keys", "unit", "shown"),
+    [
+        ("objective: {type: nearest}", "m", "5 m ("),
+        ("objective: {type: proximity, range: 10}", "share", "0.6065 out of 1 ("),
+        ("objective: {type: coverage, range: 1, spacing: 1}", "m²", "4 m² ("),
+        ("objective: {type: coverage, range: 1, spacing: 1, redundancy: 2}", None, "2 ("),
+        ("objective: {type: farthest}\nsolver: {normalize: true}", None, "1 ("),
+        ("objectives: {r: {type: farthest}, s: {type: proximity, range: 10}}", None, "0.6065 ("),
+    ],
+)
+def test_a_value_has_a_unit_only_where_that_is_certain(capfd, scenario, keys, unit, shown):
+    scenario.write_text(
+        "version: 1\nactions: [{name: a, x: 3, y: 4}]\n"
+        "constraint: {type: cardinality, limit: 1}\n"
+        f"agents: [{{name: r, x: 0, y: 0}}, {{name: s, x: 0, y: 0}}]\n{keys}\n"
+    )
+    assert json.loads(run(capfd, "solve", scenario, "--json")[1])["unit"] == unit
+    assert f"Worst-off value: {shown}" in run(capfd, "solve", scenario)[1]
 
 
 def test_a_worthless_set_from_fast_is_explained(capfd, scenario):

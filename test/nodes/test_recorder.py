@@ -105,7 +105,8 @@ def test_a_simulation_leaves_a_standard_bag_that_replays(tmp_path):
     assert (tmp_path / "sites.png").read_bytes().startswith(b"\x89PNG")
     assert not analysis.partial
     assert all(run.replay_matches for run in analysis.runs)
-    assert {"written": told["written"], **analysis.runs[0].result.to_dict()} == told
+    not_in_a_bag = {key: told[key] for key in ("written", "total_seconds", "unit")}
+    assert analysis.runs[0].result.to_dict() | not_in_a_bag == told
     assert np.array_equal(analysis.runs[0].site.grid.cells, load_scenario(scenario).grid.cells)
 
     # Two other readers, which go by the metadata, the index and the embedded definitions.

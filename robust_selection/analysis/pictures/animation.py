@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from robust_selection.analysis.pictures import drawing, ground
+from robust_selection.analysis.pictures import drawing, ground, legend
 from robust_selection.analysis.pictures.drawing import (
     AMBER,
     BLUE,
@@ -152,7 +152,7 @@ class _Film:
 
     def _legend(self, keys: list[Line2D], top: float) -> None:
         if keys:
-            drawing.add_legend(self._figure, keys, (_WIDTH / 2, top), "upper center", len(keys), 8)
+            legend.add_keys(self._figure, keys, (_WIDTH / 2, top), len(keys), fontsize=8)
 
     def _heading(self, moment: Moment, since: float) -> Iterator[Artist]:
         def line(x: float, down: float, text: str, **style: Any) -> Artist:

@@ -2,25 +2,28 @@
 
 import base64
 import contextlib
+import enum
 import io
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from robust_selection.analysis.wording import PICTURE_MARK
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 
 INK, MUTED, RULE = "#1f2933", "#5f6c7b", "#d5dbe1"
 BLUE, AMBER, RED, PURPLE = "#2166ac", "#f5a300", "#c62828", "#7b3294"
 TEAL, BROWN, GREY = "#00696b", "#8a5a00", "#a9b4bf"
+GREEN, PINK, KEEPOUT = "#2e9e5b", "#d6338f", "#7a5230"
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -37,6 +40,23 @@ _LABEL_SIZE = 8
 _DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
+class Depth(float, enum.Enum):
+    """What lies over what on a map, from the bottom up: Matplotlib's `zorder`."""
+
+    MAP = 1.0
+    FLOOR = 1.1
+    KEEPOUT = 1.2
+    OVERLAYS = 1.5
+    CANDIDATES = 2.0
+    LINES = 2.1
+    TARGETS = 2.2
+    LABELS = 2.5
+    ROBOTS = 3.0
+    MARKED_ROBOTS = 4.0
+    SITES = 6.0
+    CHOSEN_SITES = 7.0
+
+
 @contextlib.contextmanager
 def style() -> Iterator[None]:
     """Starts from the defaults, since a user's `text.usetex` would hand names to LaTeX."""
@@ -49,6 +69,14 @@ def new_figure(width: float, height: float) -> Figure:
     figure = Figure((width, height), dpi=72)
     FigureCanvasAgg(figure)
     return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    """As PNG, SVG or PDF, by the suffix."""
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf")
+    path.write_bytes(rendered(figure, kind))
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
@@ -73,26 +101,14 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
-def add_legend(
-    figure: Figure,
-    keys: Sequence[Artist],
-    at: tuple[float, float],
-    corner: Any,
-    columns: int,
-    size: float | None = None,
-) -> None:
-    figure.legend(
-        handles=keys,
-        loc=corner,
-        bbox_to_anchor=at,
-        bbox_transform=figure.dpi_scale_trans,
-        ncol=columns,
-        fontsize=size,
-        handlelength=1.2,
-        handletextpad=0.5,
-        columnspacing=1.2,
-        borderaxespad=0,
-    )
+def enlarge(figure: Figure, *, below: float) -> None:
+    """By so many inches. The axes keep their sizes, and their places from the top."""
+    width, height = figure.get_size_inches()
+    boxes = [(axes, axes.get_position(original=True)) for axes in figure.axes]
+    figure.set_size_inches(width, height + below)
+    kept = height / (height + below)
+    for axes, box in boxes:
+        axes.set_position((box.x0, 1 - kept * (1 - box.y0), box.width, kept * box.height))
 
 
 def shortened(name: str, limit: int = 22) -> str:
@@ -162,5 +178,5 @@ def place_labels(axes: Axes, labels: Sequence[Label], markers: Sequence[Any]) ->
             weight=weight,
             color=label.colour,
             bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
-            zorder=2.5,  # over the candidates, but never over a robot or a chosen action
+            zorder=Depth.LABELS,
         )

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from robust_selection.analysis.pictures import ground
-from robust_selection.analysis.pictures.drawing import AMBER, BLUE, GREY, MUTED
-from robust_selection.analysis.pictures.scene_map import bounds, candidate_area, placed
+from robust_selection.analysis.pictures.drawing import AMBER, BLUE, GREY, MUTED, Depth
+from robust_selection.analysis.pictures.markers import candidate_area
+from robust_selection.analysis.pictures.scene_map import draw_ground, view_of
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Incident, Moment, Timeline
 from robust_selection.problem.entities import Agent, Floats
@@ -29,16 +29,16 @@ class MovingScene:
         self.timeline = timeline
         moments = timeline.moments
         self.robots = list(dict.fromkeys(name for each in moments for name in each.positions))
-        self._candidates = placed(scene.actions)
+        self._candidates = scene.site_points
         self._event_times = [event.t for event in timeline.events]
         corners = []
         for moment in moments:
             points = [*moment.positions.values(), *moment.sites.values()]
             corners += [np.min(points, axis=0), np.max(points, axis=0)] if points else []
-        # What the sites cover changes with the set, so it is not part of the background.
+        # The view is to hold every moment, so the corners of each stand in for the robots.
         agents = tuple(Agent(str(count), *corner) for count, corner in enumerate(corners))
-        self.scene = replace(scene, agents=agents, covers=(), lacking=None)
-        self.view: tuple[Floats, Floats] | None = bounds(self.scene)
+        self.scene = replace(scene, agents=agents, covers=())
+        self.view = view_of(self.scene)
 
     def frames(self, most: int) -> list[Moment]:
         """Evenly spread, with the first moment and the last."""
@@ -89,12 +89,13 @@ class MovingScene:
     def draw_background(self, axes: Axes) -> None:
         """The map, the candidates, and where the robots went."""
         assert self.view is not None
-        ground.draw_backdrop(axes, self.scene)
+        draw_ground(axes, self.scene, self.view)
         for name in self.robots if len(self.robots) <= _MOST_TRAILS else ():
             trail = [each.positions.get(name, (np.nan, np.nan)) for each in self.timeline.moments]
-            axes.plot(*np.transpose(trail), color=TRAIL, linewidth=1.2, zorder=1.5)
+            axes.plot(*np.transpose(trail), color=TRAIL, linewidth=1.2, zorder=Depth.OVERLAYS)
         points = np.reshape(list(self._candidates.values()), (-1, 2))
         area = candidate_area(len(points))
-        axes.scatter(points[:, 0], points[:, 1], s=area, color=GREY, linewidths=0, zorder=2)
-        (left, bottom), (right, top) = self.view
-        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="auto", xticks=[], yticks=[])
+        axes.scatter(
+            points[:, 0], points[:, 1], s=area, color=GREY, linewidths=0, zorder=Depth.CANDIDATES
+        )
+        axes.set(aspect="auto", xticks=[], yticks=[])

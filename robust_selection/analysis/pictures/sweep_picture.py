@@ -9,13 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from robust_selection.analysis.pictures import drawing
 from robust_selection.analysis.pictures.drawing import BLUE, MUTED, RED, RULE
-from robust_selection.analysis.wording import amount, number
+from robust_selection.analysis.wording import about_values, amount, number
 from robust_selection.solvers.curve import Sweep
 
 _WIDEST = 100  # times the lowest cost: a cost of `missing` would flatten the rest of the curve
 
 
-def save_sweep_picture(path: Path, sweep: Sweep, varied: str) -> None:
+def save_sweep_picture(path: Path, sweep: Sweep, varied: str, unit: str | None = None) -> None:
     """As PNG, SVG or PDF by the suffix of `path`. `varied` is "budget" or "limit"."""
     with drawing.style():
         figure = drawing.new_figure(6.4, 4.0)
@@ -25,11 +25,11 @@ def save_sweep_picture(path: Path, sweep: Sweep, varied: str) -> None:
         is_cost = sweep.sense == "min"
         figure.text(0.12, 0.94, f"The worst-off robot at each {varied}", size=11, weight="bold")
         axes.set_xlabel(varied if varied == "budget" else "limit on the number of sites")
-        axes.set_ylabel("value (lower is better)" if is_cost else "value")
+        axes.set_ylabel(f"value{about_values(unit, sweep.sense)}")
         axes.legend(
             loc="best" if is_cost else "lower right", frameon=True, edgecolor="none", framealpha=0.9
         )
-        path.write_bytes(drawing.rendered(figure, path.suffix.lower().lstrip(".")))
+        drawing.save(figure, path)
 
 
 def _draw_curve(axes: Axes, sweep: Sweep) -> None:

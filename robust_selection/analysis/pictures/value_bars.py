@@ -14,7 +14,8 @@ from robust_selection.solvers.result import Result
 
 MOST_NAMED_BARS = 25
 _OUTLIER_OVERHANG = 1.15  # an outlier's bar is cut off here, lest it dwarf all the others
-_SHADES = LinearSegmentedColormap.from_list("value", ["#bfe3ee", "#3f93c6", "#12306b"])
+MIDDLE_SHADE = "#3f93c6"
+_SHADES = LinearSegmentedColormap.from_list("value", ["#bfe3ee", MIDDLE_SHADE, "#12306b"])
 
 
 def value_colours(result: Result) -> cm.ScalarMappable:
@@ -44,7 +45,7 @@ def draw_values(axes: Axes, result: Result) -> None:
     colours = [inks.get(name, shade) for name, shade in zip(names, shades, strict=True)]
     rows, thickness = np.arange(len(names)), 0.66 if named else 1.0
     axes.barh(rows, values.clip(max=longest), thickness, color=colours, linewidth=0)
-    texts = [number(value, 3) for value in values]
+    texts = [wording.with_unit(value, result.unit, 3) for value in values]
     caption = "Value to each robot" if named else "Value to each robot, worst first"
     if result.failed_actions:
         if named:
@@ -54,6 +55,7 @@ def draw_values(axes: Axes, result: Result) -> None:
         texts = [f"{text} ({number(each, 3)})" for text, each in zip(texts, intact, strict=True)]
         caption = "Assured value (black: none lost)"
     pad, room = 0.02 * len(names), 1.7 if result.failed_actions else 1.3
+    room += 0.2 * (wording.unit_symbol(result.unit) is not None)
     axes.set(xlim=(0, room * longest or 1), ylim=(len(names) - 0.5 + pad, -0.5 - pad))
     axes.set_yticks(rows if named else [])
     axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -14,10 +14,9 @@ from robust_selection.analysis import wording
 from robust_selection.analysis.bags import overview
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.analysis.bags.findings import Analysis, RunAnalysis
-from robust_selection.analysis.pictures import result_picture
 from robust_selection.analysis.pictures.drawing import data_address
 from robust_selection.analysis.pictures.value_bars import longest_bar
-from robust_selection.analysis.report import reply_times, slider
+from robust_selection.analysis.report import figures, reply_times, slider
 from robust_selection.analysis.scenario_scene import scene_of
 from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.timeline import Timeline
@@ -35,6 +34,7 @@ _FILTERS = (
     "amount",
     "counted",
     "milliseconds",
+    "fleet_value",
     "quality",
     "qualifications",
     "summary_cells",
@@ -119,17 +119,13 @@ def _slowest_first(uptake: tuple[str, float | None]) -> float:
 
 
 def _map_figure(scene: Scene, result: Result | None) -> list[str]:
-    drawn = (
-        [result_picture.scene_svg(scene, result, width) for width in (_WIDE, _NARROW)]
-        if result
-        else []
-    )
+    drawn = [figures.map_svg(scene, result, width) for width in (_WIDE, _NARROW)] if result else []
     return [data_address(svg, "svg+xml") for svg in drawn if svg]
 
 
 def _convergence_figure(progress: tuple[Progress, ...], void: list[int], sense: str) -> list[str]:
     widths = (_WIDE, _NARROW) if progress else ()
-    drawn = (result_picture.convergence_svg(progress, void, sense, width) for width in widths)
+    drawn = (figures.convergence_svg(progress, void, sense, width) for width in widths)
     return [data_address(svg, "svg+xml") for svg in drawn]
 
 

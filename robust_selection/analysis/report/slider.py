@@ -61,11 +61,12 @@ def _map(moving: MovingScene, sites: dict[Site, int]) -> dict[str, Any] | None:
         figure = drawing.new_figure(width, height)
         moving.draw_background(drawing.add_axes(figure, 0, 0, width, height))
         picture = drawing.data_address(drawing.rendered(figure, "png"), "png")
+    size = " by ".join(number(metres, 3) for metres in extent)
     most_sites = max(len(moment.selected) for moment in moving.timeline.moments)
     return {
         "picture": picture,
         "ratio": round(width / height, 4),
-        "caption": f"{moving.scene.units}: {number(extent[0], 3)} by {number(extent[1], 3)}.",
+        "caption": f"{moving.scene.axes_caption}: {size}.",
         "robots": moving.robots,
         "sites": [(name, *_percent(moving, x, y)) for name, x, y in sites],
         "is_crowded": max(len(moving.robots), most_sites) > MOST_NAMES,
