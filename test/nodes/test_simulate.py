@@ -75,7 +75,9 @@ def test_real_nodes_choose_what_solve_chooses_under_site_rules(tmp_path):
     assert expected["notes"]
     assert expected["coordinates"]
     differing = {key for key in expected | document if expected.get(key) != document.get(key)}
-    assert differing <= {"seconds"}, {key: (expected[key], document[key]) for key in differing}
+    assert differing <= {"seconds", "total_seconds"}, {
+        k: (expected.get(k), document[k]) for k in differing
+    }
 
 
 def test_the_showcase_runs_without_arguments_and_draws_its_picture(tmp_path):
