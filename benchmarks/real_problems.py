@@ -22,7 +22,7 @@ from scipy.spatial.distance import cdist
 from warehouse_coverage import warehouse_watch
 
 from robust_selection.problem.budget import Budget
-from robust_selection.problem.objectives.coverage import on_exact_grid
+from robust_selection.problem.objectives.targets import on_exact_grid
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.spacing import Spacing
 

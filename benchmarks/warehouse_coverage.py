@@ -16,7 +16,8 @@ from robust_selection.problem.entities import Floats
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.visibility import visibility
 from robust_selection.scenario.load import load_scenario
-from robust_selection.scenario.objectives.wanted_targets import Watch, read_watch
+from robust_selection.scenario.objectives.coverage import CoverageType
+from robust_selection.scenario.objectives.wanted_targets import WantedTargets
 
 SCENARIO = """\
 version: 1
@@ -64,18 +65,19 @@ def walked_visibility(
     return seen
 
 
-def warehouse_watch(folder: Path, seed: int, scratch: Path) -> Watch:
+def warehouse_watch(folder: Path, seed: int, scratch: Path) -> WantedTargets:
     map_file = next(folder.resolve().rglob("warehouse.yaml"), None)
     if map_file is None:
         sys.exit(f"there is no warehouse.yaml in {folder}")
     path = scratch / "scenario.yaml"
     path.write_text(SCENARIO.format(seed=seed, map=json.dumps(str(map_file))))
     scenario = load_scenario(path)
-    spec = scenario.objective_spec(scenario.agents[0].name)
-    return read_watch(spec, scenario.agents, scenario.actions, share=True)
+    kind = CoverageType(scenario.objective_spec(scenario.agents[0].name))
+    kind.read(scenario.agents, scenario.actions)
+    return kind.wanted
 
 
-def compare_visibility(watch: Watch) -> None:
+def compare_visibility(watch: WantedTargets) -> None:
     question = (watch.sites, watch.points, watch.reach, watch.walls)
     start = time.process_time()
     quick = visibility(*question)

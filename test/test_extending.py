@@ -4,18 +4,19 @@ import re
 from pathlib import Path
 
 import robust_selection
+from robust_selection.problem.objectives.table import SumTable
 from robust_selection.scenario import constraints
-from robust_selection.scenario.objectives import types as objectives
+from robust_selection.scenario.objectives import distances, types
 from robust_selection.solvers import run
 
 
 def test_the_documented_objective_matroid_and_algorithm_work_together(tmp_path, monkeypatch):
     page = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
     recipes = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    homes = {objectives: "_TYPES", constraints: "CONSTRAINTS", run: "ALGORITHMS"}
+    homes = {types: "TYPES", constraints: "CONSTRAINTS", run: "ALGORITHMS"}
     for (module, registry), recipe in zip(homes.items(), recipes, strict=True):
         monkeypatch.setattr(module, registry, dict(getattr(module, registry)))
-        exec(recipe, dict(vars(module)))
+        exec(recipe, vars(distances) | {"SumTable": SumTable} | vars(module))
     (tmp_path / "my.yaml").write_text(
         "version: 1\n"
         "actions: [{name: a, x: 0, y: 9}, {name: b, x: 0, y: 1}, {name: c, x: 1, y: 0}]\n"

@@ -7,7 +7,8 @@ import numpy as np
 from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.scenario.model import Scenario
-from robust_selection.scenario.objectives.types import build_objective, is_users_own, watch_of
+from robust_selection.scenario.objectives.types import build_objective, is_users_own, type_of
+from robust_selection.scenario.objectives.wanted_targets import TargetType
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.team import as_set
 
@@ -61,16 +62,19 @@ def _covers(
 ) -> Iterator[tuple[list[str], ServedTargets, ServedTargets | None]]:
     """For each objective: its robots, the targets that any wants, and those of the worst off."""
     in_use, worst = {*result.selected, *result.installed}, worst_agent(result)
-    chosen = np.flatnonzero([action.name in in_use for action in scenario.actions])
+    chosen = tuple(e for e, action in enumerate(scenario.actions) if action.name in in_use)
     for spec, agents in scenario.batches():
-        if (watch := watch_of(spec, agents, scenario.actions)) is None:
+        if not isinstance(kind := type_of(spec), TargetType):
             continue
-        served, weights = watch.cover(chosen), watch.weights()[0]
+        kind.read(agents, scenario.actions)
+        if np.isnan(kind.wanted.points).any():
+            continue
+        objective, spacing = kind.build(), kind.wanted.spacing
+        points, served = kind.wanted.points[objective.targets], objective.served(chosen)
         names = [agent.name for agent in agents]
-        wanted = np.flatnonzero(weights.getnnz(axis=0))
-        own = weights[names.index(worst)].indices if worst in names else None
+        own = objective.weights[names.index(worst)].indices if worst in names else None
         yield (
             names,
-            ServedTargets(watch.points[wanted], served[wanted], watch.spacing),
-            None if own is None else ServedTargets(watch.points[own], served[own], watch.spacing),
+            ServedTargets(points, served, spacing),
+            None if own is None else ServedTargets(points[own], served[own], spacing),
         )

@@ -10,14 +10,13 @@ from robust_selection.api.labels import labels_of, order_by_label, order_by_name
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import Model
-from robust_selection.problem.models.base import LARGEST_TOTAL
-from robust_selection.problem.models.targets import MAX_REDUNDANCY
 from robust_selection.problem.numbers import finite_number, whole_number
-from robust_selection.problem.objectives.base import Objective, as_objective
-from robust_selection.problem.objectives.table import MaxTable, MinTable, SumTable
+from robust_selection.problem.objectives.base import LARGEST_TOTAL, Objective
+from robust_selection.problem.objectives.coverage import Coverage
+from robust_selection.problem.objectives.own import as_objective
+from robust_selection.problem.objectives.table import TABLES
+from robust_selection.problem.objectives.targets import MAX_REDUNDANCY
 from robust_selection.scenario.input_sizes import MAX_MATRIX_CELLS
-
-_TABLES = {"max": MaxTable, "sum": SumTable, "min": MinTable}
 
 Order = Sequence[int] | None  # None leaves rows or columns as they are
 Groups = list[tuple[Sequence[str], Objective]]
@@ -49,8 +48,6 @@ def coverage(
         share: Divide each agent's value by the weight of all its targets.
     """
     from scipy.sparse import csr_matrix
-
-    from robust_selection.problem.objectives.coverage import Coverage
 
     needed = whole_number(redundancy, 1)
     if needed is None or needed > MAX_REDUNDANCY:
@@ -105,7 +102,7 @@ def _by_target(row: Any, targets: list[str] | None) -> Any:
 
 
 def read_objectives(given: Any, combine: str, missing: float | None) -> Objectives:
-    if not isinstance(combine, str) or combine not in _TABLES:
+    if not isinstance(combine, str) or combine not in TABLES:
         raise InputError(f"combine must be min, max or sum, not {combine!r:.60}")
     if isinstance(given, Objectives):
         return given
@@ -149,7 +146,7 @@ def _table(given: Any, agents: list[str] | None, combine: str, missing: float | 
     table = _matrix("objectives", given, "agents by actions")
 
     def build(names: Sequence[str], rows: Order, columns: Order) -> Groups:
-        return [(names, _TABLES[combine](_in_order(_in_order(table, rows).T, columns).T))]
+        return [(names, TABLES[combine](_in_order(_in_order(table, rows).T, columns).T))]
 
     return Objectives(table.shape[0], table.shape[1], agents, actions, build)
 

@@ -25,7 +25,8 @@ from robust_selection.nodes.robot.objective import (
 )
 from robust_selection.problem.entities import Action, Agent, plain_attribute, same_actions
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.objectives.base import Objective, as_objective
+from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.own import as_objective
 from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics

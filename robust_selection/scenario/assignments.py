@@ -6,7 +6,7 @@ from typing import Any
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.documents import Document, Place, within
 from robust_selection.scenario.names import closest, shown, suggestion, tidy
-from robust_selection.scenario.objectives.types import ObjectiveSpec
+from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.rosters import Entry
 
 

@@ -18,13 +18,10 @@ from robust_selection.scenario import live_candidates, rosters
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import as_sentence
+from robust_selection.scenario.objectives.options import ObjectiveSpec
+from robust_selection.scenario.objectives.own import load_factory
 from robust_selection.scenario.objectives.review import fleet_unit, mixed_units
-from robust_selection.scenario.objectives.types import (
-    ObjectiveSpec,
-    build_objective,
-    is_users_own,
-    load_factory,
-)
+from robust_selection.scenario.objectives.types import build_objective, is_users_own
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
 from robust_selection.scenario.rules import RulesSpec

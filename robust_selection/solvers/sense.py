@@ -10,11 +10,12 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.problem.models import MinModel, Model
+from robust_selection.problem.models import Model
 from robust_selection.problem.objectives.table import MaxTable
 from robust_selection.problem.text import listed
 from robust_selection.solvers.criterion import TIE
@@ -39,7 +40,7 @@ class Reciprocals(WrappedTeam):
         super().__init__(team)
         self._normalize = normalize
         self._row_of: dict[str, int] = {}  # in the first round
-        self._models: dict[str, MinModel] = {}
+        self._models: dict[str, Any] = {}
         self._latest: dict[str, Floats] = {}  # each agent's costs of the last round's bases
         self._cost = functools.cache(self._cost_of)
 
@@ -58,7 +59,7 @@ class Reciprocals(WrappedTeam):
 
     def models(self) -> Mapping[str, Model]:
         offered = self._team.models().items()
-        self._models = {name: model for name, model in offered if isinstance(model, MinModel)}
+        self._models = {name: model for name, model in offered if model.combine == "min"}
         if not self._models:
             return {}
         units, models = self._units_of(list(self._models)), self._models.values()

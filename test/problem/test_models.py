@@ -18,11 +18,13 @@ from robust_selection.problem.models import (
     MinModel,
     SumModel,
     model_from_bytes,
-    targets,
 )
-from robust_selection.problem.models.packing import REAL, WHOLE, laid_out
-from robust_selection.problem.objectives.base import as_objective, value_fault
-from robust_selection.problem.objectives.coverage import Coverage, Detection, Falloff
+from robust_selection.problem.objectives import coverage, targets
+from robust_selection.problem.objectives.base import value_fault
+from robust_selection.problem.objectives.coverage import Coverage
+from robust_selection.problem.objectives.detection import Detection, Falloff
+from robust_selection.problem.objectives.own import as_objective
+from robust_selection.problem.objectives.packing import REAL, WHOLE, laid_out
 from robust_selection.problem.objectives.table import MaxTable, MinTable
 
 SIZE = 9
@@ -61,7 +63,7 @@ def test_redundant_coverage_gives_the_same_bits_by_any_route_and_from_its_models
     rng = np.random.default_rng(2)
     sees, weights = csr_matrix(rng.random((SIZE, 900)) < 0.4), csr_matrix(rng.random((3, 900)))
     wandering = Coverage(sees, weights, np.full(3, 7.0), redundancy=3)
-    models = wandering.models()
+    models = [model_from_bytes(model.to_bytes(), SIZE) for model in wandering.models()]
     assert len(models[0].weights) < 2**SIZE
     for _ in range(30):
         chosen = rng.random(SIZE) < 0.5
@@ -76,6 +78,17 @@ def test_the_models_of_a_table_share_its_memory():
         assert FleetModel(models).groups[0][1] is table
         assert {model.sense for model in models} == {table.sense}
         assert FleetModel(models[::-1]).evaluate((0,), NONE)[0].tolist() == [0, 0, 1]
+
+
+def test_the_models_of_targets_share_their_objective_also_where_agents_are_alike():
+    weights = csr_matrix([[1.0, 1, 0], [0, 2, 3], [1, 1, 0]])
+    for kind in (Coverage, Detection):
+        objective = kind(csr_matrix(np.eye(3)), weights, np.ones(3))
+        first, second, third = objective.models()
+        assert first is third
+        assert FleetModel([first, second, third]).groups[0][1] is objective
+        assert FleetModel([second, first, third]).evaluate((2,), NONE)[0].tolist() == [3, 0, 0]
+        assert FleetModel([first, second]).evaluate((1,), NONE)[0].tolist() == [1, 2]
 
 
 def test_a_model_that_nothing_serves_is_worth_nothing():
@@ -130,9 +143,9 @@ def test_a_few_bytes_cannot_claim_much_memory():
 
 def test_an_objective_that_is_too_large_offers_no_model(monkeypatch):
     objective = Coverage(csr_matrix(np.eye(4)), csr_matrix(np.ones((2, 4))), np.ones(2))
-    for limit, value in (("MAX_PAIRS", 3), ("MAX_FLEET_ENTRIES", 15)):
+    for limit in ((coverage, "MAX_PAIRS", 3), (targets, "MAX_FLEET_ENTRIES", 15)):
         with monkeypatch.context() as patch:
-            patch.setattr(targets, limit, value)
+            patch.setattr(*limit)
             assert objective.models() is None
     assert len(objective.models()) == 2
 

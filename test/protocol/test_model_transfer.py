@@ -9,7 +9,7 @@ from support.memory_network import released
 
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import MAX_BYTES, MinModel, SumModel
-from robust_selection.problem.objectives.base import as_objective
+from robust_selection.problem.objectives.own import as_objective
 from robust_selection.protocol.coordinator import model_transfer
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire import topics

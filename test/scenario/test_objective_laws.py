@@ -11,7 +11,7 @@ from support.site_samples import cluttered_grid, sees
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.models import FleetModel, model_from_bytes
-from robust_selection.problem.objectives import coverage, information
+from robust_selection.problem.objectives import information, targets
 from robust_selection.problem.travel import travel_distances
 from robust_selection.scenario.objectives.types import ObjectiveSpec, build_objective
 
@@ -229,7 +229,7 @@ def test_a_model_is_the_same_alone_and_in_a_fleet_and_gives_the_objectives_bits(
 @pytest.mark.parametrize("case", ["weighted area", "owned targets", "detection", "area detection"])
 def test_sparse_and_dense_weights_give_the_same_bits(case, build, monkeypatch):
     dense = build(case)
-    monkeypatch.setattr(coverage, "_DENSE_FROM", 1.0)
+    monkeypatch.setattr(targets, "_DENSE_FROM", 1.0)
     sparse = build(case)
     for base in solver_like_bases(np.random.default_rng(4)):
         answers = [np.column_stack(each.evaluate(base, outside(base))) for each in (dense, sparse)]

@@ -12,11 +12,11 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files import source
 from robust_selection.scenario.files.documents import parse_yaml
 from robust_selection.scenario.objectives import tables
+from robust_selection.scenario.objectives.own import load_factory
 from robust_selection.scenario.objectives.types import (
     ObjectiveSpec,
     build_objective,
     check_objective,
-    load_factory,
     names_in_file,
 )
 

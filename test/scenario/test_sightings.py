@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.scenario_files import refusal, scenario_with, single_values
 
-from robust_selection.scenario.objectives.types import build_objective, watch_of
+from robust_selection.scenario.objectives.types import build_objective, check_objective
 
 FILES = {
     "sees.csv": "site,target\ndock,a\ndock,b\ndock,b\ngate,b\ngate,c\n",
@@ -29,7 +29,8 @@ def surveyed(folder, options="", files=None, **keys):
 def test_a_survey_needs_no_positions(tmp_path, options, values):
     scenario = surveyed(tmp_path, options)
     assert (single_values(scenario), scenario.notes) == (values, ())
-    assert watch_of(scenario.objective_spec("tug"), scenario.agents, scenario.actions) is None
+    kind = check_objective(scenario.objective_spec("tug"), scenario.agents, scenario.actions)
+    assert np.isnan(kind.wanted.points).all()
 
 
 def test_a_survey_names_the_actions_and_serves_some_of_them(tmp_path):
@@ -67,5 +68,5 @@ def test_refusals(tmp_path, options, files, words):
 def test_how_well_each_target_is_served(tmp_path, objective, cover):
     objective = f"{{{objective}, range: 5, targets: [[0, 1], [4.5, 0], [50, 0]]}}"
     scenario = scenario_with(tmp_path, objective=objective)
-    watch = watch_of(scenario.objective_spec("tug"), scenario.agents, scenario.actions)
-    assert watch.cover(np.array([0, 1])).tolist() == cover
+    built = build_objective(scenario.objective_spec("tug"), scenario.agents, scenario.actions)
+    assert built.served((0, 1)).tolist() == cover

@@ -9,7 +9,7 @@ from support.problem_families import coverage
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import CoverageModel, SumModel
-from robust_selection.problem.objectives.base import as_objective
+from robust_selection.problem.objectives.own import as_objective
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings

@@ -45,7 +45,8 @@ class MemoryFleet(Network):
 
         def make_objective(agent, actions):
             if function:
-                return code.module("problem.objectives.base").as_objective(function)
+                home = "own" if code is CURRENT else "base"
+                return code.module(f"problem.objectives.{home}").as_objective(function)
             row = self.table[[self.names.index(name)]]
             return code.module("problem.objectives.table").SumTable(row)
 

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from robust_selection.problem.matroids import Cardinality, Matroid, Partition
-from robust_selection.problem.objectives.base import Objective, as_objective
+from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.own import as_objective
 from robust_selection.problem.objectives.table import MaxTable, SumTable
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.run import run_selection

@@ -11,7 +11,7 @@ import numpy as np
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.matroids import IndependenceTest
-from robust_selection.problem.objectives.base import as_objective
+from robust_selection.problem.objectives.own import as_objective
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.spacing import Spacing
 from robust_selection.solvers.local_team import LocalTeam

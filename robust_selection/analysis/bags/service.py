@@ -6,13 +6,15 @@ what each site is worth to each robot, and the places of a detection model's tar
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.problem.entities import Floats
-from robust_selection.problem.models import DetectionModel, Model
+from robust_selection.problem.models import Model
+from robust_selection.problem.objectives.targets import TargetModel
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.team import Answer, Query
 
@@ -55,10 +57,10 @@ class Service:
         return with_gains(scene, self._result, self._alone, self._added)
 
     def _cover(self, model: Model) -> ServedTargets | None:
-        if not isinstance(model, DetectionModel) or model.places is None:
+        if model.places is None:
             return None
-        missed = 1 - model.by_target[:, sorted(self._in_use)].toarray()
-        return ServedTargets(model.places, 1 - missed.prod(axis=1), None)
+        served = cast(TargetModel, model).served(list(self._in_use))
+        return ServedTargets(model.places, served, None)
 
 
 def _pairs(actions: np.ndarray, changes: Floats) -> dict[int, float]:

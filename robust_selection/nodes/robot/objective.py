@@ -15,7 +15,7 @@ from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.objectives.base import Objective
 
 if TYPE_CHECKING:
-    from robust_selection.scenario.objectives.types import ObjectiveSpec
+    from robust_selection.scenario.objectives.options import ObjectiveSpec
 
 # The imports from `scenario` are local, so that a robot needs only the libraries that it uses.
 
@@ -67,7 +67,7 @@ def setup_from_parameters(
 ) -> AgentSetup:
     """The objective is the YAML `text`, with `keys` set over it, or `keys` if they have a type."""
     from robust_selection.scenario.files.documents import parse_yaml
-    from robust_selection.scenario.objectives.types import ObjectiveSpec
+    from robust_selection.scenario.objectives.options import ObjectiveSpec
 
     where = "parameter objective"
     given = parse_yaml(text, where).data if text and "type" not in keys else {}
@@ -86,7 +86,8 @@ def setup_from_parameters(
 def _setup(
     agent: Agent, frame: str, spec: "ObjectiveSpec", *, lacks_map: bool = False
 ) -> AgentSetup:
-    from robust_selection.scenario.objectives.types import is_users_own, load_factory, sense_of
+    from robust_selection.scenario.objectives.own import load_factory
+    from robust_selection.scenario.objectives.types import is_users_own, sense_of
 
     if is_users_own(spec):
         load_factory(spec)

@@ -1,18 +1,20 @@
-"""The interface of all objectives, and the adapters that bring a user's own to it."""
+"""The interfaces of every kind: an `Objective` answers queries, and a `Model` is its data."""
 
-import inspect
+import hashlib
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
+from robust_selection.problem.objectives.packing import Field, Reader, laid_out
 
-if TYPE_CHECKING:
-    from robust_selection.problem.models import Model
-
+LARGEST_TOTAL = 1e300  # sums of a model's numbers must not overflow
 _INFINITY_BITS = np.float64(np.inf).view(np.uint64)
 
 
@@ -53,74 +55,143 @@ class Objective(ABC):
         return None
 
 
-class _UsersOwn(Objective):
-    def __init__(self, own: Any) -> None:
-        self._own = own
-        if isinstance(sense := getattr(own, "sense", None), str) and sense == "min":
-            self.sense = sense
-        if isinstance(declared := getattr(own, "submodular", None), bool | np.bool_):
-            self.submodular = bool(declared)
+class SightingRows(NamedTuple):
+    """A gain that is `worths @ minimum(sees @ x, needs)`, which a MIP can hold in full."""
 
-    def models(self) -> "Sequence[Model] | None":
-        """From the user's `model()`. Raises `InputError` if that fails."""
-        from robust_selection.problem.models import Model
-
-        # An attribute of this name may well be something else, such as a neural network.
-        offer: Any = getattr(self._own, "model", None)
-        if not inspect.isroutine(offer):
-            return None
-        try:
-            inspect.signature(offer).bind()
-        except (TypeError, ValueError):
-            return None
-        try:
-            model = offer()
-        except (Exception, SystemExit) as error:
-            raise InputError(f"its model() raised {describe_exception(error)}") from error
-        if model is not None and not isinstance(model, Model):
-            raise InputError(f"its model() gave {type(model).__name__}, which is no model")
-        return None if model is None else [model]
+    sees: Any  # sparse, by target and action
+    needs: Floats
+    worths: Floats
 
 
-class _PlainFunction(_UsersOwn):
-    def __init__(self, function: Callable[[Sequence[int]], float]) -> None:
-        super().__init__(function)
-        self._last_base: tuple[tuple[int, ...], Any] | None = None
+class ConcaveGain(ABC):
+    """A concave function of a fractional set `x`, which no set's gain exceeds.
 
-    def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
-        # A lazy solver asks about one base many times, and a call may be slow.
-        if self._last_base is None or self._last_base[0] != base:
-            self._last_base = (base, self._own(list(base)))
-        extended = []
-        for candidate in candidates.tolist():
-            if self.checkpoint:
-                self.checkpoint()
-            extended.append(self._own(sorted((*base, candidate))))
-        return _as_row(self._last_base[1], extended)
+    `x` holds a share of each action. A tangent at any `x` is therefore a bound on every set.
+    """
 
+    rows: SightingRows | None = None
 
-class _BatchedObject(_UsersOwn):
-    def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
-        value, extended = self._own.evaluate(list(base), candidates.copy())
-        return _as_row(value, extended)
+    @abstractmethod
+    def at(self, x: Floats) -> tuple[float, Any]:
+        """What `x` gains, and what `tangent` needs to know of it."""
+
+    @abstractmethod
+    def tangent(self, point: Any) -> tuple[float, Floats]:
+        """The intercept, and a slope for each action."""
 
 
-def _as_row(value: Any, extended: Any) -> tuple[Floats, Floats]:
-    return np.array([value], dtype=np.float64), np.array([extended], dtype=np.float64)
+class Model(ABC):
+    """One agent's objective as data, in the user's units. It never changes.
+
+    A model holds no arithmetic of its own: `stacked` turns models into the built-in objective that
+    they came from, so that their values equal that objective's to the last bit.
+    """
+
+    code: ClassVar[int]  # names the kind in the bytes
+    # These three are as of an `Objective`.
+    sense = "max"
+    submodular = True
+    combine: str | None = None
+    kernel: str | None = None  # what the compiled search calls this kind, if it knows it
+    size: int  # the number of actions
+    entries = 0  # the numbers that it holds, unless they are only one for each action
+    places: Floats | None = None  # of its targets, if it has any and knows where they are
+
+    # The objective that this came from, its row, and the row that stands for each of that
+    # objective's agents. A fleet in one process then needs no second copy of its data.
+    _origin: tuple[Objective, int, list[int]] | None = None
+
+    @classmethod
+    @abstractmethod
+    def read(cls, reader: Reader, size: int) -> "Model":
+        """The reverse of `fields`."""
+
+    @abstractmethod
+    def fields(self) -> list[Field]:
+        """The arrays that are sent."""
+
+    @abstractmethod
+    def objective_of(self, models: Sequence[Any]) -> Objective:
+        """A new objective with a row for each of these models, which are of this one's `family`."""
+
+    @property
+    def family(self) -> Hashable:
+        """Models of one family can be evaluated together."""
+        return self.code
+
+    def above(self) -> "Model":
+        """A submodular model that no set is worth less to, for the bounds.
+
+        A kind that is not submodular must give another than itself.
+        """
+        assert self.submodular
+        return self
+
+    def concave_gain(self, installed: Floats, scale: float) -> ConcaveGain | None:
+        """Over the `installed` actions, which have a 1, and divided by `scale`.
+
+        Without one, the bounds add up what each action gains alone.
+        """
+        return None
+
+    def evaluate(self, base: Sequence[int], candidates: ArrayLike) -> tuple[float, Floats]:
+        """The value of the actions `base`, and of `base` with each of the other `candidates`."""
+        value, extended = self._objective.evaluate(
+            tuple(sorted(base)), np.asarray(candidates, np.intp)
+        )
+        return float(value[0]), extended[0]
+
+    def model(self) -> "Model":
+        """Itself, so that a model can stand wherever a user's objective can."""
+        return self
+
+    def to_bytes(self) -> bytes:
+        header, body = laid_out(self.code, self.size, self.fields())
+        return header + zlib.compress(body)
+
+    @cached_property
+    def digest(self) -> str:
+        """32 hex digits of the content, whichever zlib packs it."""
+        content = b"".join(laid_out(self.code, self.size, self.fields()))
+        return hashlib.sha256(content).hexdigest()[:32]
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return stacked([self])
 
 
-def as_objective(own: Any) -> Objective:
-    """Adapt one agent's function of a set, or its object with `evaluate(base, candidates)`."""
-    if isinstance(own, Objective):
-        return own
-    if callable(getattr(own, "evaluate", None)):
-        return _BatchedObject(own)
-    if callable(own):
-        return _PlainFunction(own)
-    raise TypeError(
-        "an objective is a function of a set or has evaluate(base, candidates), "
-        f"but this is {type(own).__name__}"
-    )
+def as_rows_of(objective: Objective, models: list[Model]) -> list[Model]:
+    """Mark these as the objective's own models. One may stand for several rows."""
+    first_rows: dict[Model, int] = {}
+    rows = [first_rows.setdefault(model, row) for row, model in enumerate(models)]
+    for model, row in first_rows.items():
+        model._origin = objective, row, rows
+    return models
+
+
+def stacked(models: Sequence[Model]) -> Objective:
+    """The objective with a row for each of these models, which are of one family."""
+    if origin := models[0]._origin:
+        objective, _, rows = origin
+        origins = [model._origin and model._origin[:2] for model in models]
+        if len(rows) == len(models) and origins == [(objective, row) for row in rows]:
+            return objective
+    return models[0].objective_of(models)
+
+
+def checked_numbers(given: ArrayLike, what: str, most: float = LARGEST_TOTAL) -> Floats:
+    """A read-only copy of a list of numbers from 0 to `most`."""
+    try:
+        numbers = np.array(given, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"a model's {what} must be numbers") from None
+    if numbers.ndim != 1:
+        raise InputError(f"a model's {what} must be one list of numbers, not {numbers.ndim} axes")
+    for bad in numbers[~((numbers >= 0) & (numbers <= most))][:1]:
+        raise InputError(f"a model's {what} must be from 0 to {most:g}, not {bad}")
+    numbers += 0.0  # no zero keeps a sign
+    numbers.flags.writeable = False
+    return numbers
 
 
 class ObjectiveFailed(Exception):

@@ -31,6 +31,9 @@ class Incremental(Objective, Generic[State]):
         """The answer for the base that has this state."""
 
     def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
+        return self._values(self._state_of(base), candidates)
+
+    def _state_of(self, base: tuple[int, ...]) -> State:
         last_base, was_in, state = self._last
         if base is not last_base and base != last_base:
             members = np.fromiter(base, np.intp, len(base))
@@ -43,4 +46,4 @@ class Incremental(Objective, Generic[State]):
             else:
                 state = self._moved(self._empty, members, members[:0], members)
             self._last = (base, is_in, state)
-        return self._values(state, candidates)
+        return state

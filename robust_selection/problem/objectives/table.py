@@ -7,21 +7,98 @@ contiguous reads however many agents there are. Answers are transposed views.
 import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.objectives.base import (
+    LARGEST_TOTAL,
+    Model,
+    as_rows_of,
+    checked_numbers,
+)
 from robust_selection.problem.objectives.incremental import Incremental, State
-
-if TYPE_CHECKING:
-    from robust_selection.problem.models import Model
+from robust_selection.problem.objectives.packing import REAL, Field, Reader
 
 _BLOCK_VALUES = 1 << 15  # stays in the processor's cache between two passes
 _STRIPE_AGENTS = 64  # transposed at a time, which keeps the reads in the cache too
-_LARGEST_SUM = 1e300  # leaves room below overflow for the grids of a sum
+_LARGEST = float(np.finfo(np.float64).max)
+
+
+class TableModel(Model):
+    """One agent's row of a table."""
+
+    values: Floats
+    empty = 0.0  # the value of no action
+
+    def _hold(self, values: Floats) -> None:
+        self.values, self.size = values, len(values)
+
+    @classmethod
+    def read(cls, reader: Reader, size: int) -> Model:
+        return cls(reader.array(REAL, size))  # type: ignore[call-arg]
+
+    def fields(self) -> list[Field]:
+        return [(REAL, self.values)]
+
+
+class MaxModel(TableModel):
+    """A set is worth its best action.
+
+    `values` has a number for each action. `empty` is the value of no action, and the least of any.
+    """
+
+    code, combine, kernel = 1, "max", "max"
+
+    def __init__(self, values: ArrayLike, empty: float = 0.0) -> None:
+        self.empty = float(checked_numbers([empty], "value of no action", _LARGEST)[0])
+        self._hold(np.maximum(checked_numbers(values, "values", _LARGEST), self.empty))
+
+    @classmethod
+    def read(cls, reader: Reader, size: int) -> Model:
+        return cls(reader.array(REAL, size), reader.array(REAL, 1)[0])
+
+    def fields(self) -> list[Field]:
+        return [(REAL, self.values), (REAL, [self.empty])]
+
+    def objective_of(self, models: Sequence[Any]) -> "MaxTable":
+        return MaxTable([model.values for model in models], [model.empty for model in models])
+
+
+class SumModel(TableModel):
+    """A set is worth the sum of its actions. `values` has a number for each action."""
+
+    code, combine, kernel = 2, "sum", "sum"
+
+    def __init__(self, values: ArrayLike) -> None:
+        count = len(checked_numbers(values, "values"))
+        self._hold(checked_numbers(values, "values", LARGEST_TOTAL / max(1, count)))
+
+    def objective_of(self, models: Sequence[Any]) -> "SumTable":
+        return SumTable([model.values for model in models])
+
+
+class MinModel(TableModel):
+    """Lower is better: a set costs what its cheapest action does, and no action the most.
+
+    `costs` has a number for each action.
+    """
+
+    code, combine, sense = 3, "min", "min"
+
+    def __init__(self, costs: ArrayLike) -> None:
+        self._hold(checked_numbers(costs, "costs", _LARGEST))
+        self.empty = float(self.values.max(initial=0.0))
+
+    @property
+    def costs(self) -> Floats:
+        return self.values
+
+    def objective_of(self, models: Sequence[Any]) -> "MinTable":
+        return MinTable([model.values for model in models])
 
 
 def _by_action(values: ArrayLike) -> Floats:
@@ -64,6 +141,7 @@ class Table(Incremental[State]):
     by_action: Floats
     empty: Floats  # each agent's value of no action
     _combine: np.ufunc
+    _model: type[TableModel]
 
     def __init__(self, values: ArrayLike) -> None:
         self.by_action = _by_action(values)
@@ -89,11 +167,13 @@ class Table(Incremental[State]):
         kept = self._combine.accumulate(ranked, axis=0)[: -failures - 2 : -1, None]
         return self._combine(layers, kept, out=layers)
 
-    def models(self) -> "Sequence[Model]":
-        from robust_selection.problem.models import MaxModel, MinModel, SumModel
-
-        kinds = (kind for kind in (MaxModel, MinModel, SumModel) if isinstance(self, kind.table))
-        return next(kinds).rows_of(self)
+    def models(self) -> Sequence[Model]:
+        models: list[Model] = []
+        for values, empty in zip(self.by_action.T, self.empty.tolist(), strict=True):
+            model = object.__new__(self._model)  # its numbers are checked, and need no copy
+            model.values, model.size, model.empty = values, len(values), empty
+            models.append(model)
+        return as_rows_of(self, models)
 
 
 class _Best(NamedTuple):
@@ -133,7 +213,7 @@ class MaxTable(_BestTable):
     With none it gets its entry in `empty`, by default 0, which none of its values may be below.
     """
 
-    combine, _combine = "max", np.maximum
+    combine, _combine, _model = "max", np.maximum, MaxModel
 
     def __init__(self, values: ArrayLike, empty: ArrayLike | None = None) -> None:
         super().__init__(values)
@@ -143,7 +223,7 @@ class MaxTable(_BestTable):
 class MinTable(_BestTable):
     """Each agent pays for its cheapest selected action, or with none for its dearest of all."""
 
-    sense, combine, _combine = "min", "min", np.minimum
+    sense, combine, _combine, _model = "min", "min", np.minimum, MinModel
 
     def __init__(self, costs: ArrayLike) -> None:
         super().__init__(costs)
@@ -163,14 +243,14 @@ class SumTable(Table[_Total]):
     grids as the smallest value needs to lose no bit; for other agents the extra ones hold zeros.
     """
 
-    combine, _combine = "sum", np.add
+    combine, _combine, _model = "sum", np.add, SumModel
 
     def __init__(self, values: ArrayLike) -> None:
         super().__init__(values)
         rows = self.by_action
         actions, agents = rows.shape
         largest = rows.max(axis=0, initial=0.0)
-        if largest.max(initial=0.0) > _LARGEST_SUM / max(1, actions):
+        if largest.max(initial=0.0) > LARGEST_TOTAL / max(1, actions):
             raise InputError(f"values as large as {largest.max():g} cannot be added up")
         smallest = np.minimum(rows.min(axis=0, where=rows > 0, initial=np.inf), largest)
         top, headroom = np.frexp(largest)[1], actions.bit_length() + 1
@@ -190,3 +270,6 @@ class SumTable(Table[_Total]):
                     combine(total, part.sum(axis=0), out=total)
                     rest -= part
         return _Total(parts, reduce(np.add, parts[::-1]))
+
+
+TABLES = {"max": MaxTable, "min": MinTable, "sum": SumTable}  # by `combine`

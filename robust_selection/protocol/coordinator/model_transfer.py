@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from robust_selection.problem.entities import Indices
-from robust_selection.problem.models import MAX_FLEET_ENTRIES, CoverageModel, DetectionModel, Model
+from robust_selection.problem.models import MAX_FLEET_ENTRIES, Model
 from robust_selection.protocol.coordinator.round import LinkEstimate
 from robust_selection.protocol.wire.model_pieces import (
     MODEL_ROUND,
@@ -152,7 +152,7 @@ class ModelTransfer:
             if entries <= MAX_FLEET_ENTRIES:
                 download.unpack(self._actions)
             model = download.model
-            entries += model.entries if isinstance(model, CoverageModel | DetectionModel) else 0
+            entries += model.entries if model else 0
             if entries > MAX_FLEET_ENTRIES:
                 self.faults[slot] = f"the fleet's models hold over {MAX_FLEET_ENTRIES:,} numbers"
             elif model and model.sense == sense:

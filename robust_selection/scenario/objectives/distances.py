@@ -1,4 +1,4 @@
-"""The option `distance`: how far each agent is from each action, straight or round the walls."""
+"""The types that go by how far each agent is from each action, straight or round the walls."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,14 +7,58 @@ import numpy as np
 from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
-from robust_selection.problem.objectives.distance import straight_distances
+from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.distance import nearness, straight_distances
+from robust_selection.problem.objectives.table import MaxTable, MinTable
 from robust_selection.problem.text import listed
 from robust_selection.problem.travel import beyond_any_way, travel_distances
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives.base import METRES, SHARE, ObjectiveType, Unit
 from robust_selection.scenario.objectives.options import ObjectiveSpec, Options, positions
 
 Measure = Callable[[], Floats]
+
+
+class FarthestType(ObjectiveType):
+    def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
+        self._metres = measure(self.spec, self.options, agents, actions)
+
+    def build(self) -> Objective:
+        return MaxTable(self._metres())
+
+    def unit(self) -> Unit:
+        return METRES
+
+
+class ProximityType(ObjectiveType):
+    keys = ("range", "distance")
+
+    def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
+        self._reach = self.options.positive("range")
+        self._metres = measure(self.spec, self.options, agents, actions)
+
+    def build(self) -> Objective:
+        return MaxTable(nearness(self._metres(), self._reach))
+
+    def unit(self) -> Unit:
+        return SHARE
+
+
+class NearestType(ObjectiveType):
+    keys = ("distance",)
+
+    def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
+        self._metres = finite_measure(self.spec, self.options, agents, actions)
+
+    def build(self) -> Objective:
+        return MinTable(self._metres())
+
+    def sense(self) -> str:
+        return "min"
+
+    def unit(self) -> Unit:
+        return METRES
 
 
 def _walls(spec: ObjectiveSpec, options: Options) -> OccupancyGrid | None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from robust_selection.problem.entities import Action, Agent, Floats, Indices
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.table import TABLES
 from robust_selection.problem.sharing import SharedCache
 from robust_selection.problem.text import listed
 from robust_selection.scenario.files.headers import may_head_position
@@ -20,14 +22,36 @@ from robust_selection.scenario.files.tables import (
 )
 from robust_selection.scenario.names import closest, shown, suggestion
 from robust_selection.scenario.notes import Notes
-from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
+from robust_selection.scenario.objectives.base import Names, ObjectiveType
+from robust_selection.scenario.objectives.options import FILE_KEYS, ObjectiveSpec, Options
 
 Named = Sequence[Agent] | Sequence[Action]
 
-_TABLES: SharedCache[ValueTable] = SharedCache(lambda table: table.content.nbytes, 100_000_000)
+_FILES: SharedCache[ValueTable] = SharedCache(lambda table: table.content.nbytes, 100_000_000)
 _GAIN_WORDS = re.compile(
     r"sav(ed|ings?)|gain(ed|s)?|inverse|score|utility|benefit|reduction|avoided"
 )
+
+
+class TableType(ObjectiveType):
+    keys = (*FILE_KEYS, "combine", "missing", "transpose")
+
+    def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
+        self._combine = self.options.choice("combine", TABLES, "max")
+        self._values = read_values(self.spec, self.options, agents, actions, self._combine)
+
+    def build(self) -> Objective:
+        return TABLES[self._combine](self._values())
+
+    def sense(self) -> str:
+        return "min" if self.options.values.get("combine") == "min" else "max"
+
+    def largest(self) -> float:
+        return shared_table(self.spec, self.options).largest
+
+    def names(self) -> tuple[Names, Names]:
+        table = shared_table(self.spec, self.options)
+        return table.agents, table.actions
 
 
 def shared_table(
@@ -40,7 +64,7 @@ def shared_table(
     def read() -> ValueTable:
         return read_table(source, allow_gaps=gaps, transposed=transposed, named=named)
 
-    return source.shared(_TABLES, read, gaps, transposed, named)
+    return source.shared(_FILES, read, gaps, transposed, named)
 
 
 def read_values(

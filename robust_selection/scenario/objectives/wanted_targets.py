@@ -1,16 +1,18 @@
-"""What each robot wants watched: a list of targets or an area, within its region."""
+"""What each robot wants served: a list of targets or an area, within its region."""
 
 import functools
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from robust_selection.problem.entities import Action, Agent, Floats, Indices
+from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.objectives.targets import TargetObjective, on_exact_grid
 from robust_selection.problem.regions import (
     Disc,
     Polygon,
@@ -20,7 +22,7 @@ from robust_selection.problem.regions import (
     region_weights,
 )
 from robust_selection.scenario.files.documents import within
-from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives.base import SHARE, ObjectiveType, Unit
 from robust_selection.scenario.objectives.options import (
     ObjectiveSpec,
     Options,
@@ -34,7 +36,6 @@ from robust_selection.scenario.objectives.targets import read_targets
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
-WATCH_KEYS = ("range", "line_of_sight", "region", "targets", "spacing", "share")
 MAX_AREA_POINTS = 4_000_000
 MAX_WEIGHTS = 20_000_000
 
@@ -43,7 +44,7 @@ _PLANE_DIVISIONS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class WantedTargets:
     """Targets at `points`. An agent's weight for one is its own times that of its region.
 
     Where a file says what each site sees, `sites` and `points` may be NaN.
@@ -59,25 +60,11 @@ class Watch:
     own_weights: Callable[[int], Floats | float] = lambda agent: 1.0
     spacing: float | None = None  # of the points, where they stand for an area
     given_seen: Callable[[], "csr_matrix"] | None = None
-    redundancy: int = 1
-    falloff: tuple[float, float] | None = None  # of detection: the probability, and where it is 0
 
     @property
     def per_unit(self) -> float:
         """How many targets make a square metre, where they stand for an area."""
         return 1 / self.spacing / self.spacing if self.spacing else 1.0
-
-    def cover(self, chosen: Indices) -> Floats:
-        """For each target, from 0 to 1, how well these actions serve it."""
-        from robust_selection.problem.objectives.coverage import Falloff
-
-        seen = self.seen()[chosen]
-        if self.falloff is None:
-            return np.minimum(seen.getnnz(axis=0), self.redundancy) / self.redundancy
-        chances = Falloff(self.sites[chosen], self.points, *self.falloff).chances(seen)
-        missed = np.ones(len(self.points))
-        np.multiply.at(missed, chances.indices, 1 - chances.data)
-        return 1 - missed
 
     def seen(self) -> "csr_matrix":
         if self.given_seen:
@@ -92,8 +79,6 @@ class Watch:
     def weights(self) -> tuple["csr_matrix", Floats]:
         """A row for each agent, and what its value is divided by."""
         from scipy.sparse import csr_matrix
-
-        from robust_selection.problem.objectives.coverage import on_exact_grid
 
         columns, values, ends = [], [], [0]
         for agent, region in enumerate(self.regions):
@@ -111,63 +96,91 @@ class Watch:
         return csr_matrix(entries, shape=(len(values), len(self.points))), np.array(divisors)
 
 
-def read_watch(
+class TargetType(ObjectiveType):
+    """A type that adds up how well the chosen sites serve each of a robot's targets."""
+
+    keys: ClassVar[tuple[str, ...]] = (
+        *("range", "line_of_sight"),
+        *("region", "targets", "spacing", "share"),
+    )
+    is_share_by_default = True
+    wanted: WantedTargets
+
+    def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
+        self.wanted = _read_wanted(self.spec, self.options, agents, actions, self._is_share())
+
+    @abstractmethod
+    def build(self) -> TargetObjective[Any]: ...
+
+    def is_all_or_nothing(self) -> bool:
+        """Whether a target counts in full or not at all."""
+        return True
+
+    def unit(self) -> Unit:
+        if self._is_share():
+            return SHARE
+        if "targets" in self.options or "sees" in self.options:
+            return Unit("target weight")
+        is_weighted = any("weight" in part for part in _region_parts(self.spec))
+        return Unit("square metres", "m²" if self.is_all_or_nothing() and not is_weighted else None)
+
+    def _is_share(self) -> bool:
+        return self.options.flag("share", self.is_share_by_default)
+
+
+def _read_wanted(
     spec: ObjectiveSpec,
+    options: Options,
     agents: Sequence[Agent],
     actions: Sequence[Action],
-    *,
     share: bool,
-    notes: Notes | None = None,
-) -> Watch:
-    """The options in `WATCH_KEYS`, and `sees`. `share` is the default for that option."""
-    options = Options(spec.options, spec.where, notes)
+) -> WantedTargets:
     if "sees" in options:
-        return _given_watch(spec, options, agents, actions, options.flag("share", share))
+        return _given_sightings(spec, options, agents, actions, share)
     reach, sites = options.positive("range"), positions(actions, spec.where)
     line_of_sight = options.flag("line_of_sight", spec.grid is not None)
     if line_of_sight and spec.grid is None:
         raise InputError(f"{options.place('line_of_sight')}: needs a map")
     walls = spec.grid if line_of_sight else None
     regions = read_regions(options, agents)
-    share = options.flag("share", share)
-    watch = functools.partial(Watch, spec.where, sites, reach, walls, share, regions)
+    wanted = functools.partial(WantedTargets, spec.where, sites, reach, walls, share, regions)
     if "targets" in options:
         if "spacing" in options:
             raise InputError(f"{options.place('spacing')}: is for an area, not for 'targets'")
-        targets = read_targets(spec, notes)
+        targets = read_targets(spec, options.notes)
         points = targets.placed(None if spec.has_live_map else walls)
-        return watch(points, targets.own_weights(agents, options.place("targets")))
+        return wanted(points, targets.own_weights(agents, options.place("targets")))
     if spec.grid is not None:
         points, spacing = _floor(options, spec.grid)
     else:
         points, spacing = _plane(options, regions, sites, reach)
-    return watch(points, spacing=spacing)
+    return wanted(points, spacing=spacing)
 
 
-def _given_watch(
+def _given_sightings(
     spec: ObjectiveSpec,
     options: Options,
     agents: Sequence[Agent],
     actions: Sequence[Action],
     share: bool,
-) -> Watch:
+) -> WantedTargets:
     for key in ("range", "line_of_sight", "spacing"):
         if key in options:
             raise InputError(f"{options.place(key)}: has no effect, since sees says what is seen")
     sightings, regions = read_sightings(spec, options.notes), read_regions(options, agents)
     sites = np.array([(action.x, action.y) for action in actions], np.float64)
-    watch = functools.partial(Watch, spec.where, sites, math.inf, None, share, regions)
+    wanted = functools.partial(WantedTargets, spec.where, sites, math.inf, None, share, regions)
     if options.notes:
         sightings.review(actions, options.notes, has_targets="targets" in options)
     if "targets" not in options:
         if "region" in options:
             raise InputError(f"{options.place('region')}: needs targets with positions")
         nowhere = np.full((len(sightings.targets), 2), np.nan)
-        return watch(nowhere, given_seen=sightings.matrix(actions, sightings.targets))
+        return wanted(nowhere, given_seen=sightings.matrix(actions, sightings.targets))
     targets = read_targets(spec, options.notes)
     points = targets.placed(None) if "region" in options else targets.points
     seen = sightings.matrix(actions, targets.names)
-    return watch(points, targets.own_weights(agents, options.place("targets")), given_seen=seen)
+    return wanted(points, targets.own_weights(agents, options.place("targets")), given_seen=seen)
 
 
 def read_regions(options: Options, agents: Sequence[Agent]) -> list[Region]:
@@ -186,9 +199,12 @@ def read_regions(options: Options, agents: Sequence[Agent]) -> list[Region]:
 
 def has_fixed_region(spec: ObjectiveSpec) -> bool:
     """Whether its checked options place a region by x and y."""
+    return any("center" in part or "polygon" in part for part in _region_parts(spec))
+
+
+def _region_parts(spec: ObjectiveSpec) -> list[Any]:
     given = spec.options.get("region", [])
-    parts = given if isinstance(given, list) else [given]
-    return any("center" in part or "polygon" in part for part in parts)
+    return given if isinstance(given, list) else [given]
 
 
 def _region_part(part: Options, agents: Sequence[Agent]) -> Sequence[Disc | Polygon]:

@@ -14,7 +14,7 @@ from scipy import sparse
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.bounds.covering import max_type_by_model, values_without_passing
 from robust_selection.solvers.bounds.cuts import Cuts
-from robust_selection.solvers.bounds.envelope import CoverageTargets, Envelope
+from robust_selection.solvers.bounds.envelope import Envelope
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.state import SearchState
 
@@ -110,21 +110,24 @@ class TargetRows:
 def target_rows(state: SearchState) -> TargetRows:
     """Agents share a target where the same actions see it. Without models there are none."""
     oracle = state.oracle
-    targets = Envelope(oracle.model, oracle.empty, oracle.singles).targets if oracle.model else {}
-    agents = {agent: own for agent, own in targets.items() if isinstance(own, CoverageTargets)}
+    empty, agents = oracle.empty, {}
+    if oracle.model:
+        envelope = Envelope(oracle.model, oracle.empty, oracle.singles)
+        empty = envelope.empty
+        agents = {agent: gain.rows for agent, gain in envelope.concave_gains.items() if gain.rows}
     numbers: dict[tuple[bytes, float], int] = {}
     columns = [
         numbers.setdefault((seers.tobytes(), need), len(numbers))
         for own in agents.values()
         for seers, need in zip(
-            np.split(own.by_target.indices, own.by_target.indptr[1:-1]), own.needs, strict=False
+            np.split(own.sees.indices, own.sees.indptr[1:-1]), own.needs, strict=False
         )
     ]
     firsts = np.unique(np.array(columns, np.intp), return_index=True)[1]
     nothing = sparse.csr_matrix((0, oracle.size))
-    sees = sparse.vstack([nothing, *(own.by_target for own in agents.values())], format="csr")
+    sees = sparse.vstack([nothing, *(own.sees for own in agents.values())], format="csr")
     needs = np.hstack([[], *(own.needs for own in agents.values())])
     worths = np.hstack([[], *(own.worths for own in agents.values())])
     starts = np.cumsum([0, *(len(own.needs) for own in agents.values())])
     by_agent = sparse.csr_matrix((worths, columns, starts), shape=(len(agents), len(numbers)))
-    return TargetRows(oracle.empty[list(agents)], by_agent, sees[firsts], needs[firsts])
+    return TargetRows(empty[list(agents)], by_agent, sees[firsts], needs[firsts])

@@ -21,7 +21,7 @@ import numpy as np
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.models import FleetModel
-from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.search.compiled.task import SearchTask
 from robust_selection.solvers.stopping import Stopper
 
 # Below these, the general search is as good, and done before Numba has loaded.
@@ -40,8 +40,10 @@ def is_available() -> bool:
 
 
 def is_worthwhile(model: FleetModel, constraint: Constraint) -> bool:
-    """Whether the problem is large enough to wait for Numba, and small enough for the tables."""
-    task, agents = Task(model, constraint), len(model.agent_models)
+    """Whether kernels know these kinds, and the size is worth the wait and fits their tables."""
+    if not all(each.kernel for each in model.agent_models):
+        return False
+    task, agents = SearchTask(model, constraint), len(model.agent_models)
     swaps = int(constraint.usable.sum()) * constraint.typical_picks
     if constraint.typical_picks < 2 or swaps < _LEAST_SWAPS:
         return False
@@ -78,6 +80,6 @@ def compiled_search(
 
     most = np.minimum(np.inf if caps is None else caps, enough)
     outliers = min(outlier_agents, len(model.agent_models) - 1)
-    task = Task(model, constraint, min(failed_actions, model.size), outliers, most)
+    task = SearchTask(model, constraint, min(failed_actions, model.size), outliers, most)
     sets = [tuple(sorted(map(int, start))) for start in starts] or [()]
     return Restarts(task, stopper, seed, effort, on_better).search(sets)

@@ -10,7 +10,7 @@ from robust_selection.solvers.search.compiled import cover_kernel
 from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace, starts_of
 from robust_selection.solvers.search.compiled.move_kernel import NONE
-from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.search.compiled.task import SearchTask
 
 _MOST_LINKS = 3_000_000  # they take 150 MB to sort; beyond that each agent keeps only its best
 _ENTRANTS = 64  # in one step; more only slow it down, where few picks make the lists long
@@ -19,7 +19,7 @@ _ENTRANTS = 64  # in one step; more only slow it down, where few picks make the 
 class CoverLandscape(Landscape):
     kernel = staticmethod(cover_kernel.advance)
 
-    def __init__(self, task: Task, starts: Sequence[tuple[int, ...]]) -> None:
+    def __init__(self, task: SearchTask, starts: Sequence[tuple[int, ...]]) -> None:
         self._task = task
         slots = task.slots(max(map(len, starts)))
         super().__init__(task, np.arange(task.model.size), FIRST_SLOT, slots)

@@ -14,7 +14,7 @@ from robust_selection.solvers.search.compiled.jit import compiled, entry_point
 from robust_selection.solvers.search.compiled.move_kernel import (
     NEVER,
     NONE,
-    Limits,
+    RuleArrays,
     Walk,
     below,
     choose,
@@ -57,7 +57,7 @@ class Cover(NamedTuple):
 
 
 @entry_point
-def advance(links: Links, cover: Cover, limits: Limits, walk: Walk) -> None:
+def advance(links: Links, cover: Cover, limits: RuleArrays, walk: Walk) -> None:
     """Make the pending move, and more until the walk `is_over` or pauses."""
     now = walk.now[0]
     while True:

@@ -23,7 +23,7 @@ from robust_selection.solvers.search.compiled.value_kernel import (
 _MOST_TRIALS = 2000
 
 
-class Losses(NamedTuple):
+class WorstLosses(NamedTuple):
     every_target: Any
     is_active: Any  # by view
     order: Any  # the slots that serve the agent, best first
@@ -34,7 +34,7 @@ class Losses(NamedTuple):
 
 
 @compiled
-def follow_worst(fleet: Fleet, state: Values, losses: Losses, walk: Walk, agent: int) -> int:
+def follow_worst(fleet: Fleet, state: Values, losses: WorstLosses, walk: Walk, agent: int) -> int:
     """Point the agent's views at its worst losses, and give the value after the very worst."""
     count, size = _enumerate(fleet, state, losses, walk, agent)
     views = range(agent * fleet.views, (agent + 1) * fleet.views)
@@ -79,7 +79,7 @@ def _toggle(fleet: Fleet, state: Values, walk: Walk, agent: int, view: int, slot
 
 @compiled
 def _enumerate(
-    fleet: Fleet, state: Values, losses: Losses, walk: Walk, agent: int
+    fleet: Fleet, state: Values, losses: WorstLosses, walk: Walk, agent: int
 ) -> tuple[int, int]:
     """Fill `worst_values` and `worst_slots`. Gives the number of losses, and of slots in each."""
     order, picks, singles, serving = losses.order, losses.picks, fleet.singles[agent], 0
@@ -127,7 +127,7 @@ def _enumerate(
 
 
 @compiled
-def _rank(losses: Losses, value: int, size: int) -> None:
+def _rank(losses: WorstLosses, value: int, size: int) -> None:
     place = len(losses.worst_values) - 1
     if value >= losses.worst_values[place]:
         return

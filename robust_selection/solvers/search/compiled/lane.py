@@ -13,8 +13,8 @@ from robust_selection.problem.entities import Indices
 from robust_selection.problem.matroids import Laminar
 from robust_selection.problem.recorded_tests import is_users_own
 from robust_selection.problem.spacing import Spacing
-from robust_selection.solvers.search.compiled.move_kernel import COUNTERS, NONE, Limits, Walk
-from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.search.compiled.move_kernel import COUNTERS, NONE, RuleArrays, Walk
+from robust_selection.solvers.search.compiled.task import SearchTask
 
 _COST_BITS = 60  # rounding each cost up then takes far less than a budget's own allowance
 
@@ -40,7 +40,7 @@ class Landscape(ABC):
     is_whole = True  # whether the pool holds every action of any use
     most_lanes = 16  # more would each do too little
 
-    def __init__(self, task: Task, pool: Indices, first_slot: int, slots: int) -> None:
+    def __init__(self, task: SearchTask, pool: Indices, first_slot: int, slots: int) -> None:
         self.pool, self.first_slot, self.slots = pool, first_slot, slots
         self.limits, self._room = _limits(task, pool, slots)
 
@@ -108,7 +108,7 @@ def starts_of(counts: Any) -> Any:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
 
 
-def _limits(task: Task, pool: Indices, slots: int) -> tuple[Limits, Any]:
+def _limits(task: SearchTask, pool: Indices, slots: int) -> tuple[RuleArrays, Any]:
     """And the room in each row."""
     parts = task.constraint.parts if kernels_know(task.constraint) else ()
     everything = np.arange(task.model.size)
@@ -125,7 +125,7 @@ def _limits(task: Task, pool: Indices, slots: int) -> tuple[Limits, Any]:
     order = np.argsort(places, kind="stable")[np.count_nonzero(places == NONE) :]
     prices = budgets[0].costs[pool] if budgets else np.zeros(len(pool))
     spacings = [part for part in parts if isinstance(part, Spacing)]
-    limits = Limits(
+    limits = RuleArrays(
         starts=starts_of(np.bincount(places[order], minlength=len(pool))),
         rows=numbers[order].astype(np.uint32),
         costs=costs[order],

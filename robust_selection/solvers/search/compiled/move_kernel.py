@@ -40,7 +40,7 @@ COUNTERS = np.dtype(
 )
 
 
-class Limits(NamedTuple):
+class RuleArrays(NamedTuple):
     """Counts and budgets as rows of whole costs, listed for each action, and spacings."""
 
     starts: Any
@@ -84,7 +84,7 @@ def is_over(now: Any) -> bool:
 
 
 @compiled
-def reseat(limits: Limits, walk: Walk, index: int) -> tuple[int, int, int]:
+def reseat(limits: RuleArrays, walk: Walk, index: int) -> tuple[int, int, int]:
     """Carry out one part of the move. Gives the slot, its old member and its new one."""
     now = walk.now[0]
     new = walk.entering[index] if index < now.entering else NONE
@@ -118,7 +118,7 @@ def keep_best(walk: Walk, level: float) -> None:
 
 
 @compiled
-def choose(limits: Limits, walk: Walk) -> None:
+def choose(limits: RuleArrays, walk: Walk) -> None:
     """An addition that helps goes before any swap. Of equal entrants, the longest out wins."""
     now = walk.now[0]
     worth, most_credit = _worth_of_budget(limits, walk)
@@ -146,7 +146,7 @@ def choose(limits: Limits, walk: Walk) -> None:
 
 
 @compiled
-def _worth_of_budget(limits: Limits, walk: Walk) -> tuple[float, int]:
+def _worth_of_budget(limits: RuleArrays, walk: Walk) -> tuple[float, int]:
     """The penalty that a unit of unspent budget stands for, and the most that any move can earn.
 
     Without it no move would take a cheaper action to make room for more. It is a random share of
@@ -169,7 +169,7 @@ def _worth_of_budget(limits: Limits, walk: Walk) -> tuple[float, int]:
 
 
 @compiled
-def _exits(limits: Limits, walk: Walk, place: int, worth: float, bar: int) -> tuple[int, int]:
+def _exits(limits: RuleArrays, walk: Walk, place: int, worth: float, bar: int) -> tuple[int, int]:
     """The score of an entrant with the members that best make way, whose slots go in `trial`.
 
     Those too near it must go. After them either one member makes all the room that is lacking, or

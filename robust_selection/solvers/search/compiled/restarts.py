@@ -19,7 +19,7 @@ from robust_selection.solvers.search.compiled.cover import CoverLandscape
 from robust_selection.solvers.search.compiled.jit import prepare
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, kernels_know
 from robust_selection.solvers.search.compiled.swap import SwapLandscape
-from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.search.compiled.task import SearchTask
 from robust_selection.solvers.search.compiled.tested_moves import TESTED_WORK, TestedMoves
 from robust_selection.solvers.stopping import Stopper
 
@@ -96,7 +96,7 @@ class _Runner:
 class Restarts:
     def __init__(
         self,
-        task: Task,
+        task: SearchTask,
         stopper: Stopper,
         seed: int,
         effort: float,

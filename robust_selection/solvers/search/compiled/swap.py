@@ -12,14 +12,13 @@ import numpy as np
 
 from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Indices
-from robust_selection.problem.models.targets import TargetModel
 from robust_selection.solvers.bounds.lagrangian import weighted_sums
 from robust_selection.solvers.search.compiled import swap_kernel
-from robust_selection.solvers.search.compiled.failure_kernel import Losses
+from robust_selection.solvers.search.compiled.failure_kernel import WorstLosses
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace
 from robust_selection.solvers.search.compiled.move_kernel import NONE
 from robust_selection.solvers.search.compiled.swap_kernel import Goals
-from robust_selection.solvers.search.compiled.task import LEAST_CHOICE, MOST_GAINS, Task
+from robust_selection.solvers.search.compiled.task import LEAST_CHOICE, MOST_GAINS, SearchTask
 from robust_selection.solvers.search.compiled.value_kernel import Values
 from robust_selection.solvers.search.compiled.whole_numbers import in_whole_numbers
 
@@ -34,10 +33,12 @@ _FLATNESS = 0.1  # in choosing the rest, the best-off agent counts about so much
 class SwapLandscape(Landscape):
     kernel = staticmethod(swap_kernel.advance)
 
-    def __init__(self, task: Task, starts: Sequence[tuple[int, ...]], rng: random.Random) -> None:
+    def __init__(
+        self, task: SearchTask, starts: Sequence[tuple[int, ...]], rng: random.Random
+    ) -> None:
         self._task, self._rows = task, _distinct_rows(task)
         models = [task.model.agent_models[row] for row in self._rows]
-        self._tables = sum(not isinstance(model, TargetModel) for model in models)
+        self._tables = sum(bool(model.combine) for model in models)
         slots = task.slots(max(map(len, starts)))
         cells = (len(self._rows) - self._tables) * (slots + 1)
         affordable = MOST_GAINS // max(1, cells * (slots + LEAST_CHOICE))
@@ -127,7 +128,7 @@ class SwapLandscape(Landscape):
             carried_at=np.zeros(self.slots + 1, np.uint32),
             live=np.zeros(slots + 1, np.uint32),
         )
-        losses = Losses(
+        losses = WorstLosses(
             every_target=np.arange(len(fleet.weights), dtype=np.uint32),
             is_active=np.ones(views, bool),
             order=zeros(slots),
@@ -169,11 +170,11 @@ class _SwapLane(Lane):
         super().restart(selected, kicks)
 
 
-def _distinct_rows(task: Task) -> Indices:
+def _distinct_rows(task: SearchTask) -> Indices:
     """Tables first. Agents that are alike count once, unless outliers are counted."""
     models = task.model.agent_models
     rows: dict[Any, int] = {}
     for row, model in enumerate(models):
-        may_merge = isinstance(model, TargetModel) and not task.outliers
+        may_merge = not (model.combine or task.outliers)
         rows.setdefault((model.digest, task.scales[row], task.caps[row]) if may_merge else row, row)
-    return np.array(sorted(rows.values(), key=lambda row: isinstance(models[row], TargetModel)))
+    return np.array(sorted(rows.values(), key=lambda row: not models[row].combine))

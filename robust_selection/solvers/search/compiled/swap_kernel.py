@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_selection.solvers.search.compiled.failure_kernel import Losses, follow_worst
+from robust_selection.solvers.search.compiled.failure_kernel import WorstLosses, follow_worst
 from robust_selection.solvers.search.compiled.jit import compiled, entry_point
 from robust_selection.solvers.search.compiled.move_kernel import (
     NEVER,
     NONE,
-    Limits,
+    RuleArrays,
     Walk,
     below,
     choose,
@@ -55,7 +55,7 @@ class Goals(NamedTuple):
 
 @entry_point
 def advance(
-    fleet: Fleet, state: Values, losses: Losses, goals: Goals, limits: Limits, walk: Walk
+    fleet: Fleet, state: Values, losses: WorstLosses, goals: Goals, limits: RuleArrays, walk: Walk
 ) -> None:
     """Make the pending move, and more until the walk `is_over` or pauses."""
     now = walk.now[0]
@@ -145,7 +145,7 @@ def _set_aside(goals: Goals, count: int) -> float:
 
 
 @compiled
-def _rate(fleet: Fleet, state: Values, losses: Losses, goals: Goals, walk: Walk) -> None:
+def _rate(fleet: Fleet, state: Values, losses: WorstLosses, goals: Goals, walk: Walk) -> None:
     now, size = walk.now[0], np.uint64(len(walk.slots))
     alone, before, now.penalty = walk.alone, walk.least, 0
     for action in range(size):

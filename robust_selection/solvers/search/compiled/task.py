@@ -11,12 +11,9 @@ import numpy as np
 
 from robust_selection.problem.constraint import Constraint, highest, mask_of
 from robust_selection.problem.entities import Floats, Mask
-from robust_selection.problem.models import CoverageModel, FleetModel, MaxModel, Model
-from robust_selection.problem.models.table import TableModel
-from robust_selection.problem.models.targets import TargetModel
-from robust_selection.problem.objectives.table import MaxTable
+from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.team import NO_CANDIDATES
+from robust_selection.solvers.team import NO_CANDIDATES, as_set
 
 MOST_GAINS = 8_000_000  # in one lane's tables, which then take 64 MB
 LEAST_CHOICE = 32  # a pool of actions has so many more than a set can
@@ -29,7 +26,7 @@ _KEPT: WeakKeyDictionary[FleetModel, dict[str, tuple[Hashable, Any]]] = WeakKeyD
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SearchTask:
     model: FleetModel
     constraint: Constraint
     failures: int = 0
@@ -50,7 +47,7 @@ class Task:
 
     @cached_property
     def is_max_type(self) -> bool:
-        return all(isinstance(objective, MaxTable) for _, objective in self.model.groups)
+        return bool(self.model.is_max.all())
 
     @cached_property
     def usable(self) -> Mask:
@@ -94,11 +91,14 @@ class Task:
         return self.kept("wholes", (), lambda: self.model.evaluate(usable, NO_CANDIDATES)[0])
 
     def _ceilings(self) -> Floats:
-        present, values = np.flatnonzero(self.usable | self.installed), []
-        for model, singles in zip(self.model.agent_models, self.singles, strict=True):
-            left = np.delete(present, highest(singles[present], self.failures))
-            values.append(_value_of(model, mask_of(model.size, left)))
-        return np.array(values) / self.scales
+        present, values = np.flatnonzero(self.usable | self.installed), np.empty(len(self.empties))
+        losers: dict[tuple[int, ...], list[int]] = {}
+        for agent, singles in enumerate(self.singles):
+            losers.setdefault(as_set(highest(singles[present], self.failures)), []).append(agent)
+        for lost, agents in losers.items():
+            left = tuple(np.delete(present, lost).tolist())
+            values[agents] = self.model.evaluate_exactly(left, NO_CANDIDATES)[0][agents]
+        return values
 
     def ranks(self, selected: Sequence[int]) -> Floats:
         """Each agent's value, or infinity if it is content. Only max type allows for failures."""
@@ -151,24 +151,6 @@ class Task:
     @property
     def fits_in_memory(self) -> bool:
         models, slots = self.model.agent_models, self.slots()
-        with_targets = len({model.digest for model in models if isinstance(model, TargetModel)})
+        with_targets = len({model.digest for model in models if not model.combine})
         rows = max(with_targets * (slots + 1), slots + len(self.model.installed))
         return rows * (slots + len(self.model.installed) + LEAST_CHOICE) <= MOST_GAINS
-
-
-def _value_of(model: Model, chosen: Mask) -> float:
-    """To rounding, and without the objective that `evaluate` would build."""
-    if isinstance(model, TableModel):
-        values = model.values[chosen]
-        return float(
-            values.max(initial=model.empty) if isinstance(model, MaxModel) else values.sum()
-        )
-    assert isinstance(model, TargetModel)
-    table = model.by_target
-    if not table.nnz:
-        return 0.0
-    if isinstance(model, CoverageModel):
-        shares = np.minimum(table @ chosen.astype(float), model.redundancy) / model.redundancy
-    else:
-        shares = 1 - np.multiply.reduceat(1 - table.data * chosen[table.indices], table.indptr[:-1])
-    return float((model.weights * shares).sum()) / model.divisor

@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.models import CoverageModel, DetectionModel, MaxModel, SumModel
-from robust_selection.problem.models.targets import TargetModel
-from robust_selection.problem.objectives.runs import Runs
+from robust_selection.problem.objectives.targets import Runs
 from robust_selection.solvers.search.compiled import value_kernel
 from robust_selection.solvers.search.compiled.lane import starts_of
 from robust_selection.solvers.search.compiled.move_kernel import NEVER
-from robust_selection.solvers.search.compiled.task import Task
+from robust_selection.solvers.search.compiled.task import SearchTask
 from robust_selection.solvers.search.compiled.value_kernel import CHANCE_BITS, Fleet
 
 _KINDS = {
-    MaxModel: value_kernel.MAX,
-    SumModel: value_kernel.SUM,
-    CoverageModel: value_kernel.COVERAGE,
-    DetectionModel: value_kernel.DETECTION,
+    "max": value_kernel.MAX,
+    "sum": value_kernel.SUM,
+    "coverage": value_kernel.COVERAGE,
+    "detection": value_kernel.DETECTION,
 }
 # An agent's value of all actions becomes a number of so many bits, or of fewer where it is
 # multiplied by a chance.
@@ -30,7 +28,9 @@ _LEAST_SPAN = 1e-280  # so that a unit is not zero
 _NEAR_CAP = 1 - 2e-10
 
 
-def in_whole_numbers(task: Task, rows: Indices, pool: Indices, slots: int, views: int) -> Fleet:
+def in_whole_numbers(
+    task: SearchTask, rows: Indices, pool: Indices, slots: int, views: int
+) -> Fleet:
     """These agents and actions, for sets of at most `slots` members."""
     key = rows.tobytes(), pool.tobytes()
     arrays = task.kept("whole numbers", key, lambda: _arrays(task, rows, pool))
@@ -46,24 +46,24 @@ def in_whole_numbers(task: Task, rows: Indices, pool: Indices, slots: int, views
     )
 
 
-def _arrays(task: Task, rows: Indices, pool: Indices) -> dict[str, Any]:
-    models, empties = [task.model.agent_models[row] for row in rows], task.empties[rows]
+def _arrays(task: SearchTask, rows: Indices, pool: Indices) -> dict[str, Any]:
+    models: list[Any] = [task.model.agent_models[row] for row in rows]
+    kinds, empties = [_KINDS[model.kernel] for model in models], task.empties[rows]
     spans = np.maximum(task.wholes[rows] - empties, _LEAST_SPAN)
     units = np.ldexp(1.0, np.frexp(spans)[1] - _BITS)
-    redundancies = [getattr(model, "redundancy", 1) for model in models]
+    redundancies = [1 if model.combine else model.redundancy for model in models]
     weights, parts = [], []
     for agent, model in enumerate(models):
         own = np.empty(0)
-        if isinstance(model, TargetModel):
+        if not model.combine:
             part = model.by_target if len(pool) == model.size else model.by_target[:, pool]
             seen = np.flatnonzero(np.diff(part.indptr))
             own = model.weights[seen] / model.divisor / task.scales[rows[agent]]
-            if isinstance(model, DetectionModel):
+            if kinds[agent] == value_kernel.DETECTION:
                 largest = max(own.max(initial=0), spans[agent])
                 units[agent] = math.ldexp(1, math.frexp(largest)[1] - _DETECTION_BITS)
             parts.append(part if len(seen) == part.shape[0] else part[seen])
         weights.append(own / redundancies[agent] / units[agent])
-    kinds = [next(n for kind, n in _KINDS.items() if isinstance(m, kind)) for m in models]
     gains = task.singles.T[pool].T[rows] - empties[:, None]
     return {
         "kinds": np.array(kinds, np.int64),

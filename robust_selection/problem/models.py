@@ -1,12 +1,42 @@
-"""All agents' models as one objective."""
+"""Every kind of model, and all agents' models as one objective.
+
+A model is an agent's objective as data, which it can send once instead of answering queries.
+"""
 
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.models.base import Model
-from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.objectives.base import Model, Objective, stacked
+from robust_selection.problem.objectives.coverage import CoverageModel
+from robust_selection.problem.objectives.detection import DetectionModel
+from robust_selection.problem.objectives.packing import MAX_BYTES, unpacked
+from robust_selection.problem.objectives.table import MaxModel, MinModel, SumModel
+from robust_selection.problem.objectives.targets import MAX_FLEET_ENTRIES
+
+__all__ = [
+    "MAX_BYTES",
+    "MAX_FLEET_ENTRIES",
+    "CoverageModel",
+    "DetectionModel",
+    "FleetModel",
+    "MaxModel",
+    "MinModel",
+    "Model",
+    "SumModel",
+    "model_from_bytes",
+]
+
+_KINDS: list[type[Model]] = [MaxModel, SumModel, MinModel, CoverageModel, DetectionModel]
+
+
+def model_from_bytes(data: bytes, size: int) -> Model:
+    """The reverse of `to_bytes`, for `size` actions. Any other `data` raises `InputError`."""
+    kind, reader = unpacked(data, size, {kind.code: kind for kind in _KINDS})
+    model = kind.read(reader, size)
+    reader.finish()
+    return model
 
 
 class FleetModel(Objective):
@@ -31,9 +61,16 @@ class FleetModel(Objective):
         for row, model in enumerate(models):
             families.setdefault(model.family, []).append(row)
         self.groups: list[tuple[Indices, Objective]] = [
-            (np.array(rows, np.intp), models[rows[0]].stacked([models[row] for row in rows]))
+            (np.array(rows, np.intp), stacked([models[row] for row in rows]))
             for rows in families.values()
         ]
+
+    @property
+    def above(self) -> "FleetModel":
+        """Submodular, and no set is worth less to any agent. Its bounds hold for this one too."""
+        if self.submodular:
+            return self
+        return FleetModel([m.above() for m in self.agent_models], self.installed, self.scales)
 
     def evaluate(self, base: tuple[int, ...], candidates: Indices) -> tuple[Floats, Floats]:
         if not self.installed:
