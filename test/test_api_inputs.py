@@ -7,9 +7,10 @@ import re
 import numpy as np
 import pytest
 from scipy.sparse import coo_matrix, csr_matrix, dok_matrix
-from support.scenario_files import refusal, room_with_pillar
+from support.scenario_files import refusal, room_with_pillar, scenario_with
 
 import robust_selection as rs
+from robust_selection.api.arguments import read_arguments
 
 TABLE = np.array([[10, 0, 4], [0, 10, 4]])
 SITES = ["dock", "gate", "shed"]
@@ -211,6 +212,21 @@ def test_a_keepout_mask_and_positions(tmp_path):
     assert "keepout" in refusal(
         rs.select, TABLE, 1, actions=actions, keepout=mask, installed="shed"
     )
+
+
+def test_a_call_and_a_scenario_give_one_problem(tmp_path):
+    sites = [("a", 0, 0, "no"), ("b", 3, 3, "no"), ("c", 6, 0, "yes")]
+    files = room_with_pillar() | {
+        "s.csv": "name,x,y,built\n" + "".join(",".join(map(str, site)) + "\n" for site in sites)
+    }
+    options = {"installed": {"column": "built"}, "tolerate": {"failed_actions": 1}, "seed": 4}
+    scenario = scenario_with(
+        tmp_path, files, actions="{file: s.csv}", keepout="room.yaml", **options
+    )
+    actions = [rs.Action(name, x, y, attributes={"built": built}) for name, x, y, built in sites]
+    called = read_arguments(TABLE, 1, actions=actions, keepout=tmp_path / "room.yaml", **options)
+    assert called.problem().checksum == scenario.problem().checksum
+    assert (called.settings, called.forbidden) == (scenario.settings, ("b",))
 
 
 def test_a_sweep_of_a_count_a_budget_and_a_scenario():

@@ -3,23 +3,19 @@
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from robust_selection.api.labels import options_of
+from robust_selection.api.arguments import read_arguments
 from robust_selection.api.objectives import Objectives
-from robust_selection.api.problem import read_problem
 from robust_selection.api.scenarios import open_scenario, solve_scenario, sweep_scenario
-from robust_selection.api.swept_limits import budget_of, even_limits, with_limit
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.entities import Action
+from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import Model
-from robust_selection.solvers.local_run import select_and_attack
+from robust_selection.scenario.given import options_of
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.settings import Settings
 
@@ -38,7 +34,7 @@ def select(
     constraint: AnyConstraint,
     *,
     actions: int | Sequence[str] | Sequence[Action] | None = None,
-    agents: Sequence[str] | None = None,
+    agents: Sequence[str] | Sequence[Agent] | None = None,
     combine: Literal["max", "sum", "min"] = "max",
     missing: float | None = None,
     installed: Iterable[str | int | bool] = (),
@@ -71,12 +67,14 @@ def select(
             list of these that must all hold. One that was given names is lined up by name.
         actions: Their names, their count, or an `Action` for each, with its position. By default
             they have the table's labels, the constraint's names, or else their indices.
-        agents: Their names. By default they have the labels or keys, or else their indices.
+        agents: Their names, or an `Agent` for each. By default they have the labels or keys, or
+            else their indices.
         combine: How an agent's chosen columns make its value: the largest (`max`), their `sum`, or
             the smallest (`min`), which makes lower values the better ones.
         missing: The value of a table's NaN cells, and of the pairs that a sparse matrix lacks.
-        installed: Actions that are built already: names, indices, or True or False for each. They
-            serve every agent, use up no limit or budget, and keep new ones at the spacing.
+        installed: Actions that are built already: names, indices, or True or False for each, or
+            `{"column": ATTRIBUTE}`. They serve every agent, use up no limit or budget, and keep new
+            ones at the spacing.
         forbidden: Actions that may not be chosen, in the same forms.
         keepout: The YAML file of a Nav2 keepout mask. No action inside it is chosen. It needs
             `actions` with positions.
@@ -102,33 +100,7 @@ def select(
         InputError: An argument is wrong.
         SelectionFailed: No agent is left, or an independence test raised.
     """
-    problem = read_problem(
-        objectives,
-        constraint,
-        actions=actions,
-        agents=agents,
-        combine=combine,
-        missing=missing,
-        installed=installed,
-        forbidden=forbidden,
-        keepout=keepout,
-        tolerate=tolerate,
-        algorithm=algorithm,
-        effort=effort,
-        models=models,
-        delta=delta,
-        epsilon=epsilon,
-        curvature=curvature,
-        normalize=normalize,
-        lazy=lazy,
-        max_rounds=max_rounds,
-        max_evaluations=max_evaluations,
-        time_limit=time_limit,
-        seed=seed,
-    )
-    run = problem.team, problem.constraint, problem.action_names, problem.settings
-    result = select_and_attack(*run, problem.attack_plan(attack))
-    return replace(result, notes=(*problem.notes, *result.notes)).located(problem.actions)
+    return solve_scenario(read_arguments(**locals()))
 
 
 def solve(
@@ -167,8 +139,6 @@ def sweep(
         options: The other keywords of `solve`, or those of `select` but `attack`. A limit on time,
             rounds or evaluations holds for each of `limits`.
     """
-    from robust_selection.solvers.sweep import sweep as sweep_team
-
     if not (limits is None or isinstance(limits, Iterable)) or isinstance(limits, str):
         raise InputError(f"limits: expected a list of numbers, as range(1, 9), not {limits!r:.60}")
     if isinstance(problem, str | os.PathLike):
@@ -177,15 +147,8 @@ def sweep(
         scenario = open_scenario(problem, **options_of("sweep", options, _keywords(solve)))
         return sweep_scenario(scenario, limits, target)
     keywords = options_of("sweep", options, [key for key in _keywords(select) if key != "attack"])
-    given = read_problem(problem, 1 if constraint is None else constraint, **keywords)
-    if limits is None:
-        budget = budget_of(given.constraint)
-        limits = even_limits(budget.limit if budget else None)
-    limited = partial(with_limit, given.constraint)
-    found = sweep_team(
-        given.team, limited, given.action_names, given.settings, limits, target=target
-    )
-    return replace(found, notes=(*given.notes, *found.notes))
+    given = read_arguments(problem, 1 if constraint is None else constraint, **keywords)
+    return sweep_scenario(given, limits, target)
 
 
 def analyze(bag: str | Path) -> "Analysis":

@@ -1,7 +1,7 @@
 """The names of agents and actions, and how data with labels of its own lines up with them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -63,14 +63,3 @@ def order_by_label(
     if all(place_of.get(label, place) == place for place, label in enumerate(labels or ())):
         return None
     return order_by_name(what, labels or (), names, noun)
-
-
-def options_of(what: str, given: object, keys: Sequence[str]) -> dict[str, Any]:
-    """A mapping with some of these keys, as a scenario has them."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise InputError(f"{what}: expected a mapping with some of {', '.join(keys)}")
-    for key in (key for key in given if key not in keys):
-        raise InputError(f"{what}: unwanted key {shown(str(key))}{suggestion(str(key), keys)}")
-    return dict(given)

@@ -1,23 +1,25 @@
-"""What a caller gives as rules, lined up with the actions and made into one constraint."""
+"""What a caller gives as rules, lined up with the actions and put as a scenario has them."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from robust_selection.api.labels import labels_of, order_by_label, order_by_name, usable_labels
+from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint, Labels
 from robust_selection.problem.entities import Action
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.matroids import Cardinality
-from robust_selection.problem.site_rules import Rules, constraint_from_description
-from robust_selection.scenario.names import shown, suggestion
+from robust_selection.problem.matroids import Cardinality, Partition
+from robust_selection.problem.site_rules import constraint_from_description
+from robust_selection.scenario.constraints import ConstraintSpec
+from robust_selection.scenario.rosters import Entry
 
 # The key under which a constraint's stored form lists something for each action.
 _PER_ACTION = ("groups", "costs", "positions", "edges", "carriers")
+_KINDS = {Cardinality: "cardinality", Partition: "partition"}
 
 
 def listed_parts(constraint: Any) -> list[Any]:
@@ -58,26 +60,52 @@ def lined_up(part: Any, names: Sequence[str], *, named: bool, reordered: bool) -
     return constraint_from_description(stored | moved)
 
 
-def whole_rules(
-    parts: Sequence[Constraint],
-    actions: Sequence[Action],
-    installed: Any,
-    forbidden: Any,
-    keepout: str | os.PathLike[str] | None,
-) -> Constraint:
-    names = [action.name for action in actions]
-    built, barred = _indices("installed", installed, names), _indices("forbidden", forbidden, names)
-    inside = [] if keepout is None else _kept_out(keepout, actions)
-    for others, cause in ((barred, "forbidden"), (inside, "inside the keepout mask")):
-        for index in sorted(set(built).intersection(others)):
-            raise InputError(f"{shown(names[index])} is both installed and {cause}")
-    if len(parts) == 1 and not (built or barred or inside):
-        return parts[0]
-    return Rules(parts, built, [*barred, *inside])
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Ready(ConstraintSpec):
+    """A caller's object. It is made again only to give it another limit."""
+
+    part: Constraint
+
+    @property
+    def has_limit(self) -> bool:  # type: ignore[override]
+        return "limit" in self.options or type(self.part) in _KINDS
+
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
+        return self.part
+
+    def with_limit(self, limit: float) -> ConstraintSpec:
+        if type(self.part) not in (Budget, Cardinality, Partition):
+            raise InputError(
+                f"{self.where}: the limit of {type(self.part).__name__} cannot be varied; give a "
+                "plain Budget"
+            )
+        stored = self.part.describe()
+        if type(self.part) is Budget:
+            return replace(self, part=Budget(stored["costs"], limit))
+        kind: Any = type(self.part)
+        return replace(self, part=kind(stored.get("groups", self.part.size), limit))
 
 
-def _indices(what: str, given: Any, names: Sequence[str]) -> list[int]:
-    """From names, from indices, or from a yes or no for each action."""
+def as_specs(parts: Sequence[Constraint]) -> list[ConstraintSpec]:
+    """Only the first budget counts as the budget, which is the one that a result's cost is of."""
+    budget = next((part for part in parts if part.cost(()) is not None), None)
+    specs: list[ConstraintSpec] = []
+    for part in parts:
+        options: dict[str, Any] = {"type": _KINDS.get(type(part), type(part).__name__)}
+        if part is budget:
+            options = {"type": "budget", "limit": getattr(part, "limit", 1)}
+        specs.append(_Ready(options, part=part))
+    return specs
+
+
+def marked(what: str, given: Any, names: Sequence[str]) -> Any:
+    """Names, from names, indices, or a yes or no for each action. A `column` stays as it is."""
+    if (
+        isinstance(given, Mapping)
+        and list(given) == ["column"]
+        and isinstance(given["column"], str)
+    ):
+        return dict(given)
     if isinstance(given, Mapping):
         if not all(isinstance(mark, bool | np.bool_) for mark in given.values()):
             raise InputError(f"{what}: a mapping gives True or False under each action's name")
@@ -88,30 +116,17 @@ def _indices(what: str, given: Any, names: Sequence[str]) -> list[int]:
         if len(items) != len(names) or not all(isinstance(i, bool | np.bool_) for i in items):
             raise InputError(f"{what}: expected True or False for each of {len(names):,} actions")
         order = order_by_label(what, labels_of(given, "index"), names, "action")
-        return [index for index, place in enumerate(order or range(len(names))) if items[place]]
+        return [
+            name for name, at in zip(names, order or range(len(names)), strict=True) if items[at]
+        ]
     if len(items) == len(names) > 2 and set(map(str, items)) <= {"0", "1"}:
         raise InputError(f"{what}: to mark each action, give True and False, not 1 and 0")
-    index_of = {name: index for index, name in enumerate(names)}
     # Where names are numbers, a number is a name: taking some for indices would be a trap.
     by_index = not any(name.lstrip("-").isdigit() for name in names)
-    indices = []
-    for item in items:
-        name = item.name if isinstance(item, Action) else str(item)
+
+    def name_of(item: Any) -> str:
         if by_index and isinstance(item, Integral) and 0 <= int(item) < len(names):
-            name = names[int(item)]
-        if name not in index_of:
-            raise InputError(f"{what}: there is no action {shown(name)}{suggestion(name, names)}")
-        indices.append(index_of[name])
-    return indices
+            return names[int(item)]
+        return item.name if isinstance(item, Action) else str(item)
 
-
-def _kept_out(mask_file: str | os.PathLike[str], actions: Sequence[Action]) -> list[int]:
-    from robust_selection.scenario.files.maps import read_keepout
-    from robust_selection.scenario.rules import is_kept_out
-
-    if not isinstance(mask_file, str | os.PathLike):
-        raise InputError("keepout: expected the path of a mask's YAML file")
-    if any(action.x is None or action.y is None for action in actions):
-        raise InputError("keepout: it needs positions; give actions as Action(name, x, y)")
-    inside = is_kept_out(read_keepout(Path(mask_file)), np.array([(a.x, a.y) for a in actions]))
-    return np.flatnonzero(inside).tolist()
+    return list(map(name_of, items))

@@ -1,4 +1,4 @@
-"""Running a scenario file in this process, as the commands and the Python API both do."""
+"""Running a problem in this process, as the commands and the Python API both do."""
 
 import contextlib
 import re
@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robust_selection.api.swept_limits import even_limits
 from robust_selection.problem.errors import InputError
+from robust_selection.scenario.problem_spec import ProblemSpec
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.solvers.curve import Sweep, SweepPoint
 from robust_selection.solvers.local_run import select_and_attack
@@ -55,7 +55,7 @@ def scenario_file(path: str | Path) -> str | Path:
 
 
 def solve_scenario(
-    scenario: "Scenario", on_progress: Callable[[Progress], None] | None = None
+    scenario: ProblemSpec, on_progress: Callable[[Progress], None] | None = None
 ) -> Result:
     """Run its selection and attack.
 
@@ -63,15 +63,14 @@ def solve_scenario(
         scenario: What `open_scenario` returns.
         on_progress: Called with the best value and bound so far, whenever the run moves on.
     """
-    names = [action.name for action in scenario.actions]
-    problem = (scenario.team(), scenario.constraint(), names, scenario.settings)
-    result = select_and_attack(*problem, scenario.attack, on_progress)
-    result = replace(result, notes=(*scenario.notes, *result.notes), unit=scenario.unit)
-    return result.located(scenario.actions, scenario.datum)
+    team, problem = scenario.team(), scenario.problem()
+    run = team, problem.constraint, problem.action_names, problem.settings
+    result = select_and_attack(*run, scenario.attack, on_progress)
+    return replace(problem.completed(result), unit=scenario.unit)
 
 
 def sweep_scenario(
-    scenario: "Scenario",
+    scenario: ProblemSpec,
     limits: Iterable[float] | None,
     target: float | None,
     on_point: Callable[[SweepPoint], None] | None = None,
@@ -88,3 +87,16 @@ def sweep_scenario(
         on_point=on_point,
     )
     return replace(found, notes=(*scenario.notes, *found.notes))
+
+
+def even_limits(budget: float | None, most: int = 12) -> tuple[float, ...]:
+    """`most` even steps up to the budget, or with none the counts from 1 to `most`."""
+    if budget is None:
+        return tuple(range(1, most + 1))
+    steps = (float(f"{budget * number / most:.3g}") for number in range(1, most))
+    return tuple(dict.fromkeys(plain(min(step, budget)) for step in (*steps, budget)))
+
+
+def plain(limit: float) -> float:
+    """A whole limit is shown and stored without a decimal point."""
+    return int(limit) if limit % 1 == 0 else limit

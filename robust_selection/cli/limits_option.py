@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from robust_selection.api.swept_limits import even_limits, plain
+from robust_selection.api.scenarios import even_limits, plain
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.model import Scenario
 

@@ -1,8 +1,6 @@
 """The types of `constraint`. A new one is a subclass here with a line in `CONSTRAINTS`."""
 
-import functools
 import inspect
-import operator
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -17,7 +15,8 @@ from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.spacing import Spacing
 from robust_selection.scenario.coordinates import NoPosition
-from robust_selection.scenario.files.documents import Document, Keys
+from robust_selection.scenario.files.documents import Keys
+from robust_selection.scenario.given import Given
 from robust_selection.scenario.input_sizes import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, require, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference
@@ -33,10 +32,10 @@ class ConstraintSpec(ABC):
     """The schema has checked `options` if it lists the type; otherwise `check` must."""
 
     options: Mapping[str, Any]
-    keys: Keys  # that lead to it in the document
-    where: str
-    folder: Path
-    zones: Collection[str]
+    keys: Keys = ("constraint",)  # that lead to it in the input
+    where: str = "constraint"
+    folder: Path = Path()
+    zones: Collection[str] = ()
     agents: Collection[str] = ()
     # The installed and forbidden actions. None can be chosen, so none needs a cost or a group.
     exempt: Collection[str] = ()
@@ -55,7 +54,7 @@ class ConstraintSpec(ABC):
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         """For the scenario's own actions, or for others that came later."""
 
-    def check(self, actions: Sequence[Entry], document: Document) -> None:
+    def check(self, actions: Sequence[Entry], given: Given) -> None:
         """Hold the options to the scenario's own actions, running none of the user's code."""
         self.constraint(actions)
 
@@ -146,13 +145,13 @@ class _Partition(ConstraintSpec):
     def named_groups(self) -> list[str]:
         return list(self.options.get("limits", ()))
 
-    def check(self, actions: Sequence[Entry], document: Document) -> None:
+    def check(self, actions: Sequence[Entry], given: Given) -> None:
         if not self.options.keys() & {"limit", "limits"}:
             raise InputError(f"{self.where}: give limit, for every group, or limits, for each")
         groups = self.groups(actions)
         for group in self.options.get("limits", {}) if groups else ():
-            require(group, groups, "action in group", document.where(*self.keys, "limits", group))
-        super().check(actions, document)
+            require(group, groups, "action in group", given.where(*self.keys, "limits", group))
+        super().check(actions, given)
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         limits: dict[Hashable, int] = {}
@@ -179,14 +178,14 @@ class _Laminar(ConstraintSpec):
     def named_groups(self) -> list[str]:
         return [tidy(name) for each in self.options["budgets"] for name in each.get("groups", ())]
 
-    def check(self, actions: Sequence[Entry], document: Document) -> None:
+    def check(self, actions: Sequence[Entry], given: Given) -> None:
         known = {"groups": self.groups(actions), "actions": dict.fromkeys(a.name for a in actions)}
         for index, budget in enumerate(self.options["budgets"]):
             for key, what in (("groups", "action in group"), ("actions", "action")):
                 for position, name in enumerate(budget.get(key, ())):
-                    where = document.where(*self.keys, "budgets", index, key, position)
+                    where = given.where(*self.keys, "budgets", index, key, position)
                     require(tidy(name), known[key], what, where)
-        super().check(actions, document)
+        super().check(actions, given)
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         index_of = {action.name: index for index, action in enumerate(actions)}
@@ -251,8 +250,8 @@ class _Transversal(ConstraintSpec):
 class _UsersTest(ConstraintSpec):
     """`factory(actions, **options)` returns the test of a list of action indices."""
 
-    def check(self, actions: Sequence[Entry], document: Document) -> None:
-        split_reference(self.kind, document.where(*self.keys, "type"))
+    def check(self, actions: Sequence[Entry], given: Given) -> None:
+        split_reference(self.kind, given.where(*self.keys, "type"))
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
         options = dict(self.options)
@@ -294,12 +293,14 @@ CONSTRAINTS: dict[str, type[ConstraintSpec]] = {
 }
 
 
-def read_constraint(
-    document: Document, folder: Path, zones: Collection[str], keys: Keys = ("constraint",)
-) -> ConstraintSpec:
-    options = functools.reduce(operator.getitem, keys, document.data)
-    name = options["type"]
-    if ":" not in name and name not in CONSTRAINTS:
-        advice = suggestion(name, [*CONSTRAINTS, "module:factory"])
-        raise InputError(f"{document.where(*keys, 'type')}: unknown type {shown(name)}{advice}")
-    return CONSTRAINTS.get(name, _UsersTest)(options, keys, document.where(*keys), folder, zones)
+def read_constraints(given: Given, folder: Path, zones: Collection[str]) -> list[ConstraintSpec]:
+    listed, parts = given.data["constraint"], []
+    for index, options in enumerate(listed if isinstance(listed, list) else [listed]):
+        keys: Keys = ["constraint", index] if isinstance(listed, list) else ["constraint"]
+        name = options["type"]
+        if ":" not in name and name not in CONSTRAINTS:
+            advice = suggestion(name, [*CONSTRAINTS, "module:factory"])
+            raise InputError(f"{given.where(*keys, 'type')}: unknown type {shown(name)}{advice}")
+        kind = CONSTRAINTS.get(name, _UsersTest)
+        parts.append(kind(options, keys, given.where(*keys), folder, zones))
+    return parts

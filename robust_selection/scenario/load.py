@@ -14,6 +14,7 @@ from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.text import printable
 from robust_selection.scenario import input_sizes, rosters
 from robust_selection.scenario.assignments import Assignments
+from robust_selection.scenario.constraints import read_constraints
 from robust_selection.scenario.coordinates import NoPosition, Places, settle
 from robust_selection.scenario.files.documents import Document, read_yaml
 from robust_selection.scenario.files.text import named_file
@@ -29,7 +30,6 @@ from robust_selection.scenario.objectives.wanted_targets import has_fixed_region
 from robust_selection.scenario.placement import Layout, Terrain
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role, Wanted
 from robust_selection.scenario.rules import read_rules
-from robust_selection.scenario.settings import read_attack, read_settings
 from robust_selection.scenario.validation import validate
 
 
@@ -95,7 +95,8 @@ class _Loader:
         self._seed = document.data.get("seed", 0)
         self._notes = Notes()
         self._notes.add(*(terrain.grid.notes if terrain.grid else ()))
-        self._rules = read_rules(document, path.parent.absolute(), tuple(terrain.zones))
+        parts = read_constraints(document, path.parent.absolute(), tuple(terrain.zones))
+        self._rules = read_rules(document, parts, path.parent, terrain.grid)
         self._layouts: dict[Role, Layout] = {}
         self._listed: dict[Role, Places] = {}
         for role, wanted in self._wanted().items():
@@ -105,8 +106,9 @@ class _Loader:
             elif role.key in document.data:
                 listed = rosters.read_listed(document, role, path.parent, wanted, self._notes)
                 self._listed[role] = listed
-        self._keepout = self._read_keepout()
-        has_frame = bool(terrain.grid or terrain.zones or self._keepout or ACTIONS in self._layouts)
+        keepout = self._rules.keepout
+        self._notes.add(*(keepout.notes if keepout else ()))
+        has_frame = bool(terrain.grid or terrain.zones or keepout or ACTIONS in self._layouts)
         lists = list(self._listed.values())
         self._datum = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
         self._objectives = Assignments(document, self._spec)
@@ -128,32 +130,25 @@ class _Loader:
                 f"actions is over the limit of {input_sizes.MAX_MATRIX_CELLS:,}"
             )
         names, sites = [agent.name for agent in agents], [action.name for action in actions]
-        rules = self._rules.checked(actions, names, self._keepout, document)
         own = objectives.own(agents)
         # A robot that joins later takes the fleet's objective, even if no listed one does.
         specs = dict.fromkeys(filter(None, (objectives.fleet, *own.values())))
         frame = frame_name(checked_name(document.data.get("frame", "map"), document.where("frame")))
-        attack = (document.data.get("attack", {}), document.where("attack"))
         routes = read_routes(document, agents, self._terrain, self._datum, self._notes)
         agents = [with_route(agent, routes.get(agent.name)) for agent in agents]
-        scenario = Scenario(
+        scenario = Scenario.read(
+            document,
+            self._rules,
+            actions,
+            [entry.agent() for entry in agents],
+            fleet_sense(specs),
             path=self._path.absolute(),
-            seed=self._seed,
             frame=checked_name(frame, document.where("frame")),
-            actions=tuple(entry.action() for entry in actions),
-            agents=tuple(entry.agent() for entry in agents),
-            settings=read_settings(document, self._seed, fleet_sense(specs), names),
-            attack=read_attack(*attack, names, sites, self._seed),
-            asks_for_attack="attack" in document.data,
-            rules=rules,
             datum=self._datum,
-            keepout=self._keepout,
             routes=routes,
             events=read_events(document, names, sites, self._seed),
             fleet_objective=objectives.fleet,
-            _notes=(),
             _terrain=self._terrain,
-            _entries=actions,
             _layouts=self._layouts,
             _own_objectives=own,
         )
@@ -163,11 +158,9 @@ class _Loader:
         self._review([spec for spec in specs if not is_users_own(spec)], names)
         if not specs or any(map(is_users_own, specs)):
             self._notes.left_to_users_code("actions", "agents")
-        elif any(":" in part.kind for part in rules.parts):
+        elif any(":" in part.kind for part in self._rules.parts):
             self._notes.left_to_users_code("actions")
-        return replace(
-            scenario, _notes=_portable([*self._notes.sentences(), *rules.notes], self._path)
-        )
+        return replace(scenario, _notes=_portable(self._notes.sentences(), self._path))
 
     def _review(self, built_in: Sequence[ObjectiveSpec], agents: Sequence[str]) -> None:
         """The notes that need the whole scenario."""
@@ -226,13 +219,3 @@ class _Loader:
             return Datum(*given) if given else None
         except InputError as error:
             raise InputError(f"{self._document.where('datum')}: {error}") from None
-
-    def _read_keepout(self) -> OccupancyGrid | None:
-        if (name := self._document.data.get("keepout")) is None:
-            return None
-        from robust_selection.scenario.files.maps import read_keepout
-
-        path = named_file(self._path.parent, name, self._document.where("keepout"))
-        mask = read_keepout(path, self._terrain.grid)
-        self._notes.add(*mask.notes)
-        return mask

@@ -1,4 +1,4 @@
-"""A validated scenario, and the problem that it describes."""
+"""A validated scenario: a problem, with the objectives, the map and the events of its file."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError, describe_exception
-from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.route import Route
@@ -23,34 +21,20 @@ from robust_selection.scenario.objectives.own import load_factory
 from robust_selection.scenario.objectives.review import fleet_unit, mixed_units
 from robust_selection.scenario.objectives.types import build_objective, is_users_own
 from robust_selection.scenario.placement import Layout, Terrain
-from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role
-from robust_selection.scenario.rules import RulesSpec
-from robust_selection.solvers.attack import AttackPlan
+from robust_selection.scenario.problem_spec import ProblemSpec
+from robust_selection.scenario.rosters import ACTIONS, AGENTS, Role
 from robust_selection.solvers.local_team import LocalTeam
-from robust_selection.solvers.settings import Settings
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Scenario:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scenario(ProblemSpec):
     """Made by `load_scenario`. It holds none of the user's code, so it can be pickled."""
 
     path: Path
-    seed: int
-    frame: str
-    actions: tuple[Action, ...]
-    agents: tuple[Agent, ...]
-    settings: Settings
-    attack: AttackPlan
-    asks_for_attack: bool  # without the key `attack`, the default one is made but not drawn
-    rules: RulesSpec
-    datum: Datum | None
-    keepout: OccupancyGrid | None
     routes: Mapping[str, Route]  # by agent
     events: tuple[Event, ...]
     fleet_objective: ObjectiveSpec | None  # of every agent that has none of its own
-    _notes: tuple[str, ...]
     _terrain: Terrain
-    _entries: Sequence[Entry]  # the actions, with what the constraint needs of them
     _layouts: Mapping[Role, Layout]
     _own_objectives: Mapping[str, ObjectiveSpec]
 
@@ -60,6 +44,14 @@ class Scenario:
     @property
     def grid(self) -> OccupancyGrid | None:
         return self._terrain.grid
+
+    @property
+    def keepout(self) -> OccupancyGrid | None:
+        return self.rules.keepout
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
 
     @property
     def is_random(self) -> bool:
@@ -77,34 +69,18 @@ class Scenario:
         return bool(self.fleet_objective or self._own_objectives)
 
     @property
-    def forbidden(self) -> tuple[str, ...]:
-        """The actions that are forbidden by name, or lie inside the keepout mask."""
-        return self.rules.forbidden(self._entries)
-
-    @property
     def unit(self) -> str | None:
         """Of the fleet's value, where it is known. Under `normalize` that is a ratio."""
         return None if self.settings.normalize else fleet_unit(spec for spec, _ in self.batches())
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What was ignored, assumed or looks wrong in the files. A clean input has none."""
         # The rest are made here, since a robot loads the scenario too and never asks for them.
         units = None if self.settings.normalize else mixed_units(self.batches())
         floor = None
         if layout := self._layouts.get(ACTIONS):
             floor = layout.unserved_floor(np.array([(a.x, a.y) for a in self.actions]))
-        return tuple(map(as_sentence, filter(None, (*self._notes, floor, units))))
-
-    def constraint(self, actions: Sequence[Action] | None = None) -> Constraint:
-        """All the rules, on the scenario's actions or on others if their types allow that."""
-        if actions is None:
-            return self.rules.constraint(self._entries)
-        own = dict(zip(self.actions, self._entries, strict=True))
-        where = live_candidates.WHERE
-        return self.rules.constraint(
-            [Entry.of(a, own[a].where if a in own else where) for a in actions]
-        )
+        return tuple(map(as_sentence, filter(None, (*super().notes, floor, units))))
 
     def actions_at(
         self, points: Sequence[tuple[float, float]], yaws: Sequence[float] | None = None
@@ -116,9 +92,10 @@ class Scenario:
         that has no yaw of its own takes its point's.
         """
         specs = dict.fromkeys(filter(None, (self.fleet_objective, *self._own_objectives.values())))
-        entries = live_candidates.entries_at(points, yaws, self._entries, self._terrain, specs)
+        known = self._entries(self.actions)
+        entries = live_candidates.entries_at(points, yaws, known, self._terrain, specs)
         lacking = set(self.rules.installed).difference(entry.name for entry in entries)
-        entries += [entry for entry in self._entries if entry.name in lacking]
+        entries += [entry for entry in known if entry.name in lacking]
         return tuple(entry.action() for entry in entries)
 
     def objective_spec(self, agent_name: str) -> ObjectiveSpec:
@@ -160,21 +137,16 @@ class Scenario:
 
     def reseeded(self, seed: int) -> "Scenario":
         """The scenario as its file would load with this seed."""
-        entries, agents = self._entries, self.agents
+        actions, agents = self.actions, self.agents
         if (layout := self._layouts.get(ACTIONS)) and layout.is_random:
             entries = rosters.zoned(rosters.laid_out(layout, ACTIONS, seed), self._terrain)
+            actions = tuple(entry.action() for entry in entries)
         if (layout := self._layouts.get(AGENTS)) and layout.is_random:
             agents = tuple(entry.agent() for entry in rosters.laid_out(layout, AGENTS, seed))
         return replace(
             self,
-            seed=seed,
-            actions=tuple(entry.action() for entry in entries),
+            actions=actions,
             agents=agents,
             settings=replace(self.settings, seed=seed),
             attack=replace(self.attack, seed=seed),
-            _entries=entries,
         )
-
-    def with_limit(self, limit: float) -> "Scenario":
-        """With this limit of the budget, or else of the count; in a partition, of every group."""
-        return replace(self, rules=self.rules.with_limit(limit))

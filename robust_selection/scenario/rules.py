@@ -1,5 +1,6 @@
-"""All the rules of a scenario: its constraints, and what is installed, forbidden or kept out."""
+"""All the rules of a problem: its constraints, and what is installed, forbidden or kept out."""
 
+import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,11 +18,11 @@ from robust_selection.scenario import constraints
 from robust_selection.scenario.constraints import (
     ConstraintSpec,
     positions,
-    read_constraint,
     yes_or_no,
 )
-from robust_selection.scenario.files.documents import Document
 from robust_selection.scenario.files.sheet import heading
+from robust_selection.scenario.files.text import named_file
+from robust_selection.scenario.given import Given
 from robust_selection.scenario.names import require, shown, tidy
 from robust_selection.scenario.near_misses import near_misses
 from robust_selection.scenario.rosters import Entry
@@ -36,10 +37,10 @@ class RulesSpec:
 
     parts: tuple[ConstraintSpec, ...]
     mark_columns: Mapping[str, str]  # from `installed` or `forbidden` to the column that says so
+    keepout: OccupancyGrid | None
     installed: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     _forbidden: tuple[str, ...] = ()
-    _keepout: OccupancyGrid | None = None
 
     @property
     def needs_groups(self) -> bool:
@@ -79,25 +80,22 @@ class RulesSpec:
         """With this limit of the budget, or else of the count; in a partition, of every group."""
         if not (varied := self._varied):
             kinds = " and ".join(dict.fromkeys(part.kind for part in self.parts))
-            raise InputError(f"{self.parts[0].where}: type {kinds} has no limit to vary")
+            raise InputError(
+                f"{self.parts[0].where}: type {kinds} has no limit to vary; add a count"
+            )
         parts = (part.with_limit(limit) if part in varied else part for part in self.parts)
         return replace(self, parts=tuple(parts))
 
     def checked(
-        self,
-        actions: Sequence[Entry],
-        agents: Collection[str],
-        keepout: OccupancyGrid | None,
-        document: Document,
+        self, actions: Sequence[Entry], agents: Collection[str], given: Given
     ) -> "RulesSpec":
-        """Hold the rules to the scenario's own actions, running none of the user's code."""
-        installed, forbidden = (self._marked(key, actions, document) for key in _MARKS)
+        """Hold the rules to the problem's own actions, running none of the user's code."""
+        installed, forbidden = (self._marked(key, actions, given) for key in _MARKS)
         rules = replace(
             self,
             parts=tuple(replace(part, agents=agents) for part in self.parts),
             installed=tuple(installed),
             _forbidden=tuple(forbidden),
-            _keepout=keepout,
         )
         kept_out = rules._kept_out(actions)
         for name, where in installed.items():
@@ -110,8 +108,8 @@ class RulesSpec:
                     f"{where}: {shown(name)} is installed, but inside the keepout mask"
                 )
         for part in rules._exempting({*installed, *forbidden, *kept_out}):
-            part.check(actions, document)
-        notes = rules._group_notes(actions)
+            part.check(actions, given)
+        notes, keepout = rules._group_notes(actions), self.keepout
         if keepout is not None and not keepout.locate(positions(actions, "keepout"))[2].any():
             notes.append("No action lies on the keepout mask's area; check the mask's origin.")
         return replace(rules, notes=tuple(notes))
@@ -136,23 +134,21 @@ class RulesSpec:
         return [replace(part, exempt=names) for part in self.parts]
 
     def _kept_out(self, actions: Sequence[Entry]) -> set[str]:
-        if self._keepout is None:
+        if self.keepout is None:
             return set()
-        inside = is_kept_out(self._keepout, positions(actions, "keepout"))
+        inside = is_kept_out(self.keepout, positions(actions, "keepout"))
         return {action.name for action, is_in in zip(actions, inside, strict=True) if is_in}
 
-    def _marked(self, key: str, actions: Sequence[Entry], document: Document) -> dict[str, str]:
+    def _marked(self, key: str, actions: Sequence[Entry], given: Given) -> dict[str, str]:
         """The actions that are `installed`, or `forbidden`, each with the place that says so."""
         if key in self.mark_columns:
-            return _marked_in_column(self.mark_columns[key], actions, document.where(key, "column"))
-        given = document.data.get(key) or []
-        known = dict.fromkeys(action.name for action in actions)
-        if isinstance(given, str):
-            marked = {tidy(given): document.where(key)}
-        else:
-            marked = {tidy(name): document.where(key, place) for place, name in enumerate(given)}
-        for name, where in marked.items():
-            require(name, known, "action", where)
+            return _marked_in_column(self.mark_columns[key], actions, given.where(key, "column"))
+        names, known = given.data.get(key) or [], dict.fromkeys(a.name for a in actions)
+        marked = {}
+        for place, text in enumerate([names] if isinstance(names, str) else names):
+            name = text if text in known else tidy(text)
+            marked[name] = given.where(key) if isinstance(names, str) else given.where(key, place)
+            require(name, known, "action", marked[name])
         return marked
 
     def _group_notes(self, actions: Sequence[Entry]) -> list[str]:
@@ -192,15 +188,25 @@ def _marked_in_column(column: str, actions: Sequence[Entry], where: str) -> dict
     }
 
 
-def read_rules(document: Document, folder: Path, zones: Collection[str]) -> RulesSpec:
-    given = document.data["constraint"]
-    places = [[index] for index in range(len(given))] if isinstance(given, list) else [[]]
-    parts = [read_constraint(document, folder, zones, ["constraint", *place]) for place in places]
+def read_rules(
+    given: Given, parts: Sequence[ConstraintSpec], folder: Path, grid: OccupancyGrid | None = None
+) -> RulesSpec:
+    """A keepout mask is looked for in `folder`, and lies on the map `grid`."""
     columns = {}
     for key in _MARKS:
-        if isinstance(source := document.data.get(key), dict):
+        if isinstance(source := given.data.get(key), dict):
             columns[key] = tidy(source["column"])
             if heading(columns[key]) in ("", *_TAKEN_COLUMNS):
                 cause = f"expected a column of yes and no, not {shown(columns[key])}"
-                raise InputError(f"{document.where(key, 'column')}: {cause}")
-    return RulesSpec(tuple(parts), columns)
+                raise InputError(f"{given.where(key, 'column')}: {cause}")
+    return RulesSpec(tuple(parts), columns, _read_keepout(given, folder, grid))
+
+
+def _read_keepout(given: Given, folder: Path, grid: OccupancyGrid | None) -> OccupancyGrid | None:
+    if (name := given.data.get("keepout")) is None:
+        return None
+    from robust_selection.scenario.files.maps import read_keepout
+
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"{given.where('keepout')}: expected the path of a mask's YAML file")
+    return read_keepout(named_file(folder, os.fspath(name), given.where("keepout")), grid)

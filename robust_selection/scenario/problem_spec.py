@@ -1,0 +1,114 @@
+"""The one place where a problem is checked and built, from a scenario file or from Python.
+
+An option is read here, or by a function called from here, out of a `Given`. Beyond that it needs
+only its key in the schema and its keyword in `select`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.geodesy import Datum
+from robust_selection.scenario import live_candidates
+from robust_selection.scenario.given import Given
+from robust_selection.scenario.rosters import Entry
+from robust_selection.scenario.rules import RulesSpec
+from robust_selection.scenario.settings import read_attack, read_settings
+from robust_selection.solvers.attack import AttackPlan
+from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.problem import Problem
+from robust_selection.solvers.settings import Settings
+
+Spec = TypeVar("Spec", bound="ProblemSpec")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ProblemSpec(ABC):
+    """A checked problem, which can be built again with other actions or another limit.
+
+    A subclass knows where the objectives come from.
+    """
+
+    actions: tuple[Action, ...]
+    agents: tuple[Agent, ...]
+    rules: RulesSpec
+    settings: Settings
+    attack: AttackPlan
+    asks_for_attack: bool  # without the key `attack`, the default one is made but not drawn
+    frame: str = "map"
+    datum: Datum | None = None
+    _origins: Mapping[str, str]  # the place in the input that gave each action
+    _notes: tuple[str, ...] = ()
+
+    @classmethod
+    def read(
+        cls: type[Spec],
+        given: Given,
+        rules: RulesSpec,
+        actions: Sequence[Entry],
+        agents: Sequence[Agent],
+        sense: str,
+        **fields: Any,
+    ) -> Spec:
+        """Hold the options to these actions and agents. None of the user's code is run."""
+        names, sites = [agent.name for agent in agents], [action.name for action in actions]
+        rules, settings = rules.checked(actions, names, given), read_settings(given, sense, names)
+        attack = given.data.get("attack")
+        return cls(
+            actions=tuple(entry.action() for entry in actions),
+            agents=tuple(agents),
+            rules=rules,
+            settings=settings,
+            attack=read_attack(attack, given.where("attack"), names, sites, settings.seed),
+            asks_for_attack=attack is not None,
+            _origins={entry.name: entry.where for entry in actions},
+            **fields,
+        )
+
+    @abstractmethod
+    def team(self) -> LocalTeam:
+        """All the objectives, in this process."""
+
+    @property
+    def has_objective(self) -> bool:
+        return True
+
+    @property
+    def unit(self) -> str | None:
+        """Of the fleet's value, where it is known."""
+        return None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was ignored, assumed or looks wrong in the input. A clean one has none."""
+        return (*self._notes, *self.rules.notes)
+
+    @property
+    def forbidden(self) -> tuple[str, ...]:
+        """The actions that are forbidden by name, or lie inside the keepout mask."""
+        return self.rules.forbidden(self._entries(self.actions))
+
+    def constraint(self, actions: Sequence[Action] | None = None) -> Constraint:
+        """All the rules, on its own actions or on others if their types allow that."""
+        return self.rules.constraint(self._entries(actions or self.actions))
+
+    def problem(self, actions: Sequence[Action] | None = None) -> Problem:
+        return Problem(
+            tuple(actions or self.actions),
+            self.constraint(actions),
+            self.settings,
+            self.frame,
+            self.notes,
+            self.datum,
+            sense_from_agents=not self.has_objective,
+        )
+
+    def with_limit(self: Spec, limit: float) -> Spec:
+        """With this limit of the budget, or else of the count; in a partition, of every group."""
+        return replace(self, rules=self.rules.with_limit(limit))
+
+    def _entries(self, actions: Sequence[Action]) -> list[Entry]:
+        return [Entry.of(a, self._origins.get(a.name, live_candidates.WHERE)) for a in actions]

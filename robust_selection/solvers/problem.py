@@ -1,0 +1,57 @@
+"""What is to be solved, in this process or by a coordinator."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Action
+from robust_selection.problem.geodesy import Datum
+from robust_selection.problem.site_rules import without_actions
+from robust_selection.solvers.result import Result
+from robust_selection.solvers.settings import Settings
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All of it but the objectives, which a team holds. `ProblemSpec.problem` makes one."""
+
+    actions: tuple[Action, ...]
+    constraint: Constraint
+    settings: Settings
+    frame: str = "map"
+    notes: tuple[str, ...] = ()  # about the input, for the result
+    datum: Datum | None = None
+    sense_from_agents: bool = False  # the scenario names no objective, so it has no sense
+
+    @functools.cached_property
+    def checksum(self) -> str:
+        """Of what decides which set is best, not of how it is searched for.
+
+        Attributes are left out, so that a coordinator of any release arrives at the same.
+        """
+        settings = self.settings
+        problem = (
+            [(a.name, a.x, a.y, a.group) for a in self.actions],
+            self.constraint.describe(),
+            self.frame.lstrip("/"),
+            (settings.sense, settings.normalize, settings.failed_actions, settings.outlier_agents),
+        )
+        return hashlib.sha256(json.dumps(problem, sort_keys=True).encode()).hexdigest()[:12]
+
+    @functools.cached_property
+    def index_of(self) -> dict[str, int]:
+        return {action.name: index for index, action in enumerate(self.actions)}
+
+    @property
+    def action_names(self) -> list[str]:
+        return list(self.index_of)
+
+    def constraint_without(self, failed: Collection[str]) -> Constraint:
+        return without_actions(self.constraint, [self.index_of[name] for name in failed])
+
+    def completed(self, result: Result) -> Result:
+        """With what the solvers do not know: where the sites are, and the input's notes."""
+        return replace(result, notes=(*self.notes, *result.notes)).located(self.actions, self.datum)
