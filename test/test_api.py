@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.release import release_tree
+from support.release import FIRST, SECOND, release_tree
 
 import robust_selection
 from robust_selection import InputError, Partition, SelectionFailed, select
@@ -105,13 +106,15 @@ def test_the_documented_examples_run_without_importing_ros():
     assert run.returncode == 0
 
 
-def test_the_first_releases_own_tests_and_examples_pass(tmp_path):
+@pytest.mark.parametrize("release", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
+def test_a_releases_own_tests_and_examples_pass(tmp_path, release):
     """Its test of the examples reads its own `docs/python.md`."""
-    for name in ("test/test_api.py", "docs/python.md"):
-        (tmp_path / name).parent.mkdir()
-        (tmp_path / name).write_bytes((release_tree() / name).read_bytes())
+    shutil.copytree(release_tree(release) / "docs", tmp_path / "docs")
+    shutil.copytree(release_tree(release) / "test", tmp_path / "test")
+    (tmp_path / "test/conftest.py").unlink(missing_ok=True)
+    tests = sorted(tmp_path.glob("test/test_api*.py"))
     run = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "test/test_api.py"],
+        [sys.executable, "-m", "pytest", "-q", "-k", "not releases_own", *tests],
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": os.pathsep.join([str(CHECKOUT), *filter(None, sys.path)])},
         capture_output=True,

@@ -17,6 +17,7 @@ from support.bag_samples import (
     text_bytes,
 )
 from support.memory_network import released
+from support.release import FIRST, SECOND
 
 import robust_selection
 from robust_selection.cli.main import main
@@ -108,8 +109,11 @@ def test_all_forms_keep_the_users_direction_where_lower_is_better(analyze, tmp_p
     assert (last["value"], last["lower_bound"], last["upper_bound"]) == ("3.0", "3.0", "")
 
 
-def test_the_releases_export_is_replaced_and_its_columns_keep_their_places(analyze, bag, tmp_path):
-    tables = released().module("analysis.tables")
+@pytest.mark.parametrize(("release", "module"), [(FIRST, "tables"), (SECOND, "bags.tables")])
+def test_a_releases_export_is_replaced_and_its_columns_keep_their_places(
+    analyze, bag, tmp_path, release, module
+):
+    tables = released(release).module(f"analysis.{module}")
     for table, path in tables.csv_files(tmp_path / "out").items():
         tables.write_csv(path, [], table)
     headers = {path: path.read_text().rstrip() for path in (tmp_path / "out").iterdir()}

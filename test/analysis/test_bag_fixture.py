@@ -1,4 +1,4 @@
-"""Frozen recordings of `simulate`, which every release must open, and fresh ones of the first."""
+"""Frozen recordings of `simulate`, which every release must open, and fresh ones of each."""
 
 import dataclasses
 import struct
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from support.bag_samples import Raw, record, text_bytes
-from support.release import release_environment, release_tree
+from support.release import FIRST, SECOND, release_environment, release_tree
 
 from robust_selection.analysis.bags import replay
 from robust_selection.analysis.bags.analyze import analyze_bag
@@ -138,9 +138,9 @@ def test_an_edit_is_not_verified_and_no_solver_is_blamed(tmp_path, change, verdi
 RECORD_WITH_THE_RELEASE = """
 import sys
 from pathlib import Path
-from support.bag_samples import fleet_of, raw_messages, record, select_and_attack
+from bag_samples import fleet_of, raw_messages, record, select_and_attack
 from robust_selection.problem.matroids import IndependenceTest, Partition
-from robust_selection.solvers.attack import AttackPlan
+from robust_selection.solvers.attacks import AttackPlan
 from robust_selection.solvers.settings import Settings
 
 own = IndependenceTest(12, lambda s: len({e % 4 for e in s}) == len(s) and 5 not in s)
@@ -166,10 +166,11 @@ record(Path(sys.argv[1]), messages)
 """
 
 
-def test_all_that_the_release_records_is_verified_and_fast_matches(tmp_path):
+@pytest.mark.parametrize("release", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
+def test_all_that_a_release_records_is_verified_and_fast_matches(tmp_path, release):
     command = [sys.executable, "-c", RECORD_WITH_THE_RELEASE, tmp_path / "bag"]
-    folder = release_tree() / "test"
-    subprocess.run(command, cwd=folder, env=release_environment(), check=True, timeout=120)
+    folder, environment = release_tree(release) / "test", release_environment(commit=release)
+    subprocess.run(command, cwd=folder, env=environment, check=True, timeout=120)
     runs = analyze_bag(tmp_path / "bag").runs
     assert len(runs) == 18
     for run in runs:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from support.dds_fleet import dds_fleets
-from support.release import release_environment
+from support.release import FIRST, SECOND, release_environment
 
 from robust_selection.nodes import plan
 from robust_selection.nodes.common import messages
@@ -43,9 +43,9 @@ def fleet(tmp_path):
         yield fleet
 
 
-def spawn_released(fleet, executable, node_name, **parameters):
+def spawn_released(fleet, release, executable, node_name, **parameters):
     program = ("-m", f"robust_selection.nodes.{executable}")
-    return fleet.spawn(program, node_name, release_environment(), **parameters)
+    return fleet.spawn(program, node_name, release_environment(commit=release), **parameters)
 
 
 def holds(fleet, name, selection):
@@ -64,20 +64,23 @@ def agreed(fleet, coordinator):
     return fleet.until(lambda: next(filter(settled, heard[seen:]), None))
 
 
-def test_released_agents_serve_a_new_coordinator_and_new_ones_a_released_coordinator(fleet):
+@pytest.mark.parametrize("release", [FIRST, pytest.param(SECOND, marks=pytest.mark.slow)])
+def test_released_agents_serve_a_new_coordinator_and_new_ones_a_released_one(fleet, release):
     beats = fleet.heard(topics.HEARTBEAT)
-    spawn_released(fleet, "agent", plan.agent_node_name("r1"), name="r1")
+    spawn_released(fleet, release, "agent", plan.agent_node_name("r1"), name="r1")
     fleet.agents("r2", "r3")
-    old = spawn_released(fleet, "coordinator", "old", join_timeout=90)
+    old = spawn_released(fleet, release, "coordinator", "old", join_timeout=90)
     first = fleet.selection_for(*NAMES)
-    assert first.epoch is None
+    assert (first.epoch is None) == (release == FIRST)
     assert all(holds(fleet, name, first) for name in NAMES)
-    assert {beat.name for beat in beats if beat.epoch is None} == {"r1"}
+    assert {beat.name for beat in beats if beat.epoch is None} == (
+        {"r1"} if release == FIRST else set()
+    )
 
     fleet.spawn(("-c", AN_HOUR_BEHIND), "new", join_timeout=90)
     fleet.health("new", lambda status: status.message.startswith("standby"))
     old.send_signal(signal.SIGINT)
-    second = fleet.latest(topics.SELECTION, lambda selection: selection.epoch)
+    second = fleet.latest(topics.SELECTION, lambda each: (each.epoch or 0) > (first.epoch or 0))
     assert (second.selected, set(second.agent_values)) == (first.selected, set(NAMES))
     assert agreed(fleet, "new").lagging == ()
     values = fleet.heard(topics.VALUE)

@@ -14,7 +14,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import Float32
 from std_srvs.srv import SetBool
 from support.dds_fleet import LATCHED, pose_at
-from support.release import release_tree
+from support.release import SECOND, release_tree
 
 from robust_selection.protocol.wire import topics
 
@@ -84,10 +84,12 @@ def test_the_released_courier_joins_a_running_fleet_and_drives_to_the_right_char
     assert robot.wait(30) == 0
 
 
-def test_the_examples_run_and_a_changed_preference_is_heeded(fleet):
+@pytest.mark.parametrize("release", [None, pytest.param(SECOND, marks=pytest.mark.slow)])
+def test_the_examples_run_and_a_changed_preference_is_heeded(fleet, release):
+    examples = release_tree(release) / "examples" if release else EXAMPLES
     fleet.coordinator(agents=["courier"], limit=1)
     arguments = ["-r", "__ns:=/r1", "-p", f"fleet:={fleet.nodes.namespace}", "-p", "x:=28"]
-    robot = fleet.python(EXAMPLES / "courier.py", "--ros-args", *arguments)
+    robot = fleet.python(examples / "courier.py", "--ros-args", *arguments)
     goals = goals_on(fleet, "/r1/goal_pose")
     first = fleet.selection_for("courier")
     assert (first.selected, first.value) == (("mast",), pytest.approx(math.exp(-2 / 10)))
@@ -96,7 +98,7 @@ def test_the_examples_run_and_a_changed_preference_is_heeded(fleet):
     battery = fleet.probe.create_publisher(Float32, "/r1/range_left", 1)
     fleet.probe.create_timer(0.2, lambda: battery.publish(Float32(data=4.0)))
     assert fleet.selection_for("courier", after=first).value == pytest.approx(math.exp(-2 / 4))
-    mission = fleet.python(EXAMPLES / "mission.py", fleet.nodes.namespace)
+    mission = fleet.python(examples / "mission.py", fleet.nodes.namespace)
     assert fleet.output_of(mission) == "Place a beacon at mast\nThe worst-off robot gets 0.607\n"
 
     robot.send_signal(signal.SIGINT)

@@ -5,6 +5,7 @@ import pytest
 from support.fleet_history import History
 from support.memory_network import released
 from support.random_histories import BASES, ROBOTS, random_history, without_bounds
+from support.release import FIRST, SECOND
 
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings
@@ -33,10 +34,11 @@ def test_a_rebooted_robot_stops_asking_for_the_record_of_a_dead_leaders_run():
 
 
 @pytest.mark.parametrize("old", [("r0",), ROBOTS, ("south",), BASES], ids="+".join)
-def test_released_nodes_and_new_ones_come_to_agree(old):
+@pytest.mark.parametrize(("release", "seeds"), [(FIRST, 12), (SECOND, 4)])
+def test_released_nodes_and_new_ones_come_to_agree(old, release, seeds):
     with without_bounds():
-        for seed in range(12):
-            history = random_history(seed, old)
+        for seed in range(seeds):
+            history = random_history(seed, old, release=release)
             assert not history.violations, (seed, history.story)
 
 

@@ -193,9 +193,9 @@ class History(MemoryFleet):
         known_by = self._wrong_since + 2 * self.timeouts.silence + 2 * HEARTBEAT_PERIOD
         # An open fleet cannot miss a robot that it has never heard.
         if self.now > known_by and self.rules.get("names", True):
-            any_current = any(host.code is CURRENT for host in self.hosts)
+            any_current = any(_has_health(host) for host in self.hosts)
             for host in self.hosts:
-                judged = host.code is CURRENT or not any_current
+                judged = _has_health(host) or not any_current
                 if judged and self.now > host.paused_until + HEARTBEAT_PERIOD and _is_ok(host):
                     self.violate("truth", f"a node is OK although {wrong}")
 
@@ -260,11 +260,15 @@ def _follows(robot, base):
     return leader is not None and leader.instance == base.logic.status.instance
 
 
+def _has_health(host):
+    return hasattr(host.logic, "health")
+
+
 def _is_ok(host):
     logic = host.logic
-    if host.code is CURRENT:
+    if _has_health(host):
         return logic.health().level == 0
-    # The release decided this in its nodes.
+    # The first release decided this in its nodes.
     if hasattr(logic, "census"):
         faults = [text for text in logic.status.problems if "another coordinator" not in text]
         return logic.status.state in ("idle", "selecting") and not (logic.census.absent or faults)

@@ -1,4 +1,4 @@
-"""A virtual clock and network, on which the real protocol of either release runs."""
+"""A virtual clock and network, on which the real protocol of any release runs."""
 
 import functools
 import heapq
@@ -12,7 +12,7 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from support.release import release_tree
+from support.release import FIRST, release_tree
 
 PACKET_BYTES = 1400  # what is left of a network packet for a message
 MOVED = {
@@ -25,7 +25,7 @@ MOVED = {
 
 
 class Code:
-    """The protocol's modules, of this checkout or of the release."""
+    """The protocol's modules, of this checkout or of a release."""
 
     def __init__(self, package):
         self.package = package
@@ -44,18 +44,21 @@ class Code:
 CURRENT = Code("robust_selection")
 
 
+def released(commit=FIRST):
+    return _released(commit)
+
+
 @functools.cache
-def released():
-    """A copy under another name, so that both can be in one process."""
-    tree, folder = release_tree() / "robust_selection", tempfile.TemporaryDirectory()
+def _released(commit):
+    """A copy under another name, so that all can be in one process."""
+    tree, folder = release_tree(commit) / "robust_selection", tempfile.TemporaryDirectory()
+    package = f"release_{commit}"
     for path in tree.rglob("*.py"):
-        copy = Path(folder.name, "first_release", path.relative_to(tree))
+        copy = Path(folder.name, package, path.relative_to(tree))
         copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_text(
-            re.sub(r"\bfrom robust_selection\b", "from first_release", path.read_text())
-        )
+        copy.write_text(re.sub(r"\bfrom robust_selection\b", f"from {package}", path.read_text()))
     sys.path.append(folder.name)
-    code = Code("first_release")
+    code = Code(package)
     code.folder = folder
     return code
 

@@ -10,6 +10,7 @@ from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings
 from support.fleet_history import History
 from support.memory_network import released
+from support.release import FIRST
 
 ROBOTS, BASES = ("r0", "r1", "r2"), ("north", "south")
 # Half the default timeouts or less, since a history costs in proportion to its length.
@@ -24,12 +25,12 @@ def without_bounds():
     return mock.patch("robust_selection.solvers.attempt.bound_from_memory", return_value=None)
 
 
-def random_history(seed, released_nodes=(), *, fair=True):
+def random_history(seed, released_nodes=(), *, release=FIRST, fair=True):
     """Runs to its end, and returns the `History` with its violations.
 
-    If it is to be `fair` to the released nodes, it has only faults that they can cope with.
+    If it is to be `fair` to nodes of the first release, it has only faults that they can cope with.
     """
-    chance = random.Random(seed)
+    chance, fair = random.Random(seed), fair and release == FIRST
     old_robots, old_bases = (fair and {*each} & {*released_nodes} for each in (ROBOTS, BASES))
     faults = _OUTAGES + (() if old_bases else _OF_ROBOTS + (() if old_robots else _OF_LINKS))
     # The protocol is under test, so most histories use the cheapest algorithm.
@@ -44,7 +45,7 @@ def random_history(seed, released_nodes=(), *, fair=True):
         Settings(algorithm=algorithm, time_limit=limit),
         QUICK,
         seed=seed,
-        codes={name: released() for name in released_nodes},
+        codes={name: released(release) for name in released_nodes},
         long_names=chance.random() < 0.3,
         **rules,
     )

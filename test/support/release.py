@@ -1,4 +1,4 @@
-"""The first release, unpacked from the git history, to test and measure against."""
+"""The releases, unpacked from the git history, to test and measure against."""
 
 import functools
 import io
@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
-RELEASE = "fc9d113"
+RELEASES = FIRST, SECOND = "fc9d113", "ee59e09"
 
 
 @functools.cache
-def _unpacked():
-    command = ["git", "-C", str(Path(__file__).parents[2]), "archive", RELEASE]
+def _unpacked(commit):
+    command = ["git", "-C", str(Path(__file__).parents[2]), "archive", commit]
     try:
         archive = subprocess.run(command, capture_output=True, check=True, timeout=60).stdout
     except (OSError, subprocess.CalledProcessError):
@@ -27,14 +27,15 @@ def _unpacked():
     return folder
 
 
-def release_tree():
-    """The release's checkout. Skips the test where the git history is missing."""
-    folder = _unpacked()
+def release_tree(commit=FIRST):
+    """A release's checkout. Without the git history the test is skipped, or in CI fails."""
+    folder = _unpacked(commit)
     if folder is None:
-        pytest.skip(f"commit {RELEASE} is not in this checkout's history")
+        end = pytest.fail if os.environ.get("ROBUST_SELECTION_NEEDS_HISTORY") else pytest.skip
+        end(f"commit {commit} is not in this checkout's history; try git fetch --unshallow")
     return Path(folder.name)
 
 
-def release_environment(environment=os.environ):
+def release_environment(environment=os.environ, commit=FIRST):
     """For a process that is to import the release. Start it outside this checkout."""
-    return {**environment, "PYTHONPATH": str(release_tree())}
+    return {**environment, "PYTHONPATH": str(release_tree(commit))}
