@@ -152,13 +152,14 @@ cases = {
     "fast_out_of_rounds": ({"max_rounds": 3}, None),
     "refined": ({"algorithm": "refined"}, None),
     "refined_shares_own_test": ({"algorithm": "refined", "normalize": True}, own),
-    "refined_out_of_time": ({"algorithm": "refined", "time_limit": 0.25}, None),
+    "refined_out_of_time": ({"algorithm": "refined", "time_limit": 0.25, "models": False}, None),
     "saturate": ({"algorithm": "saturate"}, None),
 }
 messages = []
 for seed, (name, (settings, matroid)) in enumerate(cases.items()):
     fleet = fleet_of(seed=seed, limit=4)
-    fleet.settings = Settings(**{"algorithm": "fast", **settings})
+    known = {key: each for key, each in settings.items() if hasattr(Settings, key)}
+    fleet.settings = Settings(**{"algorithm": "fast", **known})
     fleet.matroid = matroid or fleet.matroid
     fleet.add_agents(allow_attacks=True, seconds=0.05)
     messages += raw_messages(select_and_attack(fleet, AttackPlan(replan=True)).log, f"/{name}")
