@@ -215,7 +215,7 @@ def test_a_keepout_mask_and_positions(tmp_path):
 
 
 def test_a_call_and_a_scenario_give_one_problem(tmp_path):
-    sites = [("a", 0, 0, "no"), ("b", 3, 3, "no"), ("c", 6, 0, "yes")]
+    sites = [("a", 0.0, 0.0, "no"), ("b", 3.0, 3.0, "no"), ("c", 6.0, 0.0, "yes")]
     files = room_with_pillar() | {
         "s.csv": "name,x,y,built\n" + "".join(",".join(map(str, site)) + "\n" for site in sites)
     }

@@ -19,7 +19,6 @@ from robust_selection.nodes.coordination.selection_services import SelectionServ
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.coordinator.coordinator import Coordinator
 from robust_selection.protocol.coordinator.runner import FleetRun
-from robust_selection.protocol.coordinator.task import Task
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Outcome, new_instance
 from robust_selection.scenario.names import shown, suggestion
@@ -31,29 +30,22 @@ _FAILED_SITES = "failed_sites"
 class CoordinatorNode(FleetNode):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("coordinator", **node_options)
-        self._problem = LiveScenario(self, self._on_new_problem)
-        scenario = self._problem.scenario
+        self._live = LiveScenario(self, self._on_new_problem)
+        scenario = self._live.scenario
         self._limit = tuning.read_limit(self._declared)
-        task = Task(
-            self._problem.actions,
-            self._problem.constraint(self._limit),
-            tuning.read_settings(self._declared, scenario.settings),
-            scenario.frame,
-            notes=tuple(scenario.notes),
-            datum=scenario.datum,
-            sense_from_agents=not scenario.has_objective,
-        )
+        settings = tuning.read_settings(self._declared, scenario.settings)
+        problem = dataclasses.replace(self._live.problem(self._limit), settings=settings)
         self._coordinator = Coordinator(
             self.get_fully_qualified_name(),
             new_instance(),
-            task,
+            problem,
             tuning.read_rules(self._declared, scenario),
             tuning.read_timeouts(self._declared, self._silence_timeout()),
             self._send,
             self._monitor,
             time.monotonic,
         )
-        self._coordinator.wait_for(self._problem.lack)
+        self._coordinator.wait_for(self._live.lack)
         self._listed_as_failed: set[str] = set()
         self._mark(self._read_failed_sites())
         self._connect(
@@ -73,7 +65,7 @@ class CoordinatorNode(FleetNode):
     def _read_failed_sites(self) -> set[str]:
         description = "The sites that are out of order. Take a name out once it is mended."
         names = set(self._declared.read(_FAILED_SITES, [], description, live=True))
-        known = [action.name for action in self._problem.actions]
+        known = [action.name for action in self._live.actions]
         for name in names.difference(known, self._listed_as_failed):
             cause = f"no site is named {shown(name)}{suggestion(name, known)}"
             raise InputError(f"parameter {_FAILED_SITES}: {cause}")
@@ -93,22 +85,20 @@ class CoordinatorNode(FleetNode):
             failed = self._read_failed_sites()
             limit = tuning.read_limit(declared)
             coordinator.reconfigure(
-                settings=tuning.read_settings(declared, coordinator.task.settings),
-                rules=tuning.read_rules(declared, self._problem.scenario),
+                settings=tuning.read_settings(declared, coordinator.problem.settings),
+                rules=tuning.read_rules(declared, self._live.scenario),
                 timeouts=tuning.read_timeouts(declared, coordinator.timeouts.silence),
-                constraint=None if limit == self._limit else self._problem.constraint(limit),
+                constraint=None if limit == self._limit else self._live.problem(limit).constraint,
             )
             self._limit = limit
             self._mark(failed)
 
     def _on_new_problem(self) -> None:
-        coordinator, problem = self._coordinator, self._problem
-        constraint = problem.constraint(self._limit)
+        coordinator, problem = self._coordinator, self._live.problem(self._limit)
         with self._monitor:
-            notes = tuple(problem.scenario.notes)
-            coordinator.task = dataclasses.replace(coordinator.task, notes=notes)
-            coordinator.replace_actions(problem.actions, constraint)
-            coordinator.wait_for(problem.lack)
+            coordinator.problem = dataclasses.replace(coordinator.problem, notes=problem.notes)
+            coordinator.replace_actions(problem.actions, problem.constraint)
+            coordinator.wait_for(self._live.lack)
 
     def _receive(self, message: object) -> None:
         if self._coordinator.receive(message):
@@ -164,7 +154,7 @@ class CoordinatorNode(FleetNode):
 
     def _show(self) -> None:
         if self._coordinator.serving:
-            self._display.show(self._coordinator, self._problem)
+            self._display.show(self._coordinator, self._live)
         elif not self._closing:
             # A standby leaves nothing latched, which a robot could take for the leader's.
             self._display.withdraw()
@@ -184,7 +174,7 @@ class CoordinatorNode(FleetNode):
             self._solving = None
             self._coordinator.finish(outcome)
             if self._coordinator.serving:
-                self._display.show(self._coordinator, self._problem)
+                self._display.show(self._coordinator, self._live)
 
     def _request(self, on_outcome: Callable[[Outcome], None] | None) -> tuple[bool, str]:
         with self._monitor:

@@ -139,7 +139,7 @@ def test_settings_and_rules_change_while_it_runs_and_bad_ones_change_nothing(fle
         base.reconfigure(Settings(algorithm="gredy"))
     with pytest.raises(InputError, match="4 is more than the 3 agents"):
         base.reconfigure(Settings(algorithm="fast"), dataclasses.replace(base.rules, quorum=4))
-    assert (base.task.settings, base.rules.quorum) == (Settings(), 1)
+    assert (base.problem.settings, base.rules.quorum) == (Settings(), 1)
     base.reconfigure(Settings(algorithm="fast"))
     assert fleet.next_outcome().result.algorithm == "fast"
     base.reconfigure(constraint=Budget([1] * 6, 1))

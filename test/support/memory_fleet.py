@@ -9,11 +9,11 @@ from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.table import SumTable
 from robust_selection.protocol.attacker import Attacker
-from robust_selection.protocol.coordinator.coordinator import Task
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
 from robust_selection.protocol.wire import topics
 from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.problem import Problem
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
 from support.memory_network import CURRENT, Host, Killed, Network, Sent, SolverThread
@@ -140,7 +140,7 @@ class MemoryFleet(Network):
 
     def _task(self, code):
         if code is CURRENT:
-            return Task(self.actions, self.matroid, self.settings, **self.task_options)
+            return Problem(self.actions, self.matroid, self.settings, **self.task_options)
         action, settings = code.module("problem.entities").Action, code.module("solvers.settings")
         known = (field.name for field in dataclasses.fields(settings.Settings))
         return code.module("protocol.coordinator").Task(

@@ -19,7 +19,7 @@ MOVED = {
     "protocol.agent": "protocol.agent.agent",
     "protocol.codec": "protocol.wire.codec",
     "protocol.coordinator": "protocol.coordinator.coordinator",
-    "protocol.rules": "protocol.coordinator.task",
+    "protocol.rules": "protocol.coordinator.triggers",
     "protocol.topics": "protocol.wire.topics",
 }
 

@@ -55,7 +55,7 @@ class Display:
         scenario, selection, census = problem.scenario, coordinator.selection, coordinator.census
         if scenario.grid and self._is_new("map", scenario.grid):
             self._map.publish(self._grid_message(scenario.grid))
-        failed, actions = set(coordinator.failed_actions), coordinator.task.actions
+        failed, actions = set(coordinator.failed_actions), coordinator.problem.actions
         selected = [each for each in coordinator.selected or () if each.name not in failed]
         is_new = selection and self._is_new("poses", (selection.run, selected))
         if is_new and _placed(actions) and len(_placed(selected)) == len(selected):
@@ -64,7 +64,7 @@ class Display:
         gone = {n: robot for n, robot in self._robots.items() if census.absent.get(n) == REMOVED}
         working = {name: Agent(name, beat.x, beat.y) for name, beat in census.ready.items()}
         self._robots = working | gone
-        state = (coordinator.task, selection, failed, set(working), set(gone))
+        state = (coordinator.problem, selection, failed, set(working), set(gone))
         if self._is_new("markers", state):
             things = _sites_by_kind(coordinator, scenario.keepout)
             things |= {"selected": selected, "robots": [*working.values()]}
@@ -116,7 +116,7 @@ class Display:
 
 
 def _sites_by_kind(coordinator: Coordinator, keepout: OccupancyGrid | None) -> dict[str, Placed]:
-    actions, constraint = coordinator.task.actions, coordinator.task.constraint
+    actions, constraint = coordinator.problem.actions, coordinator.problem.constraint
     kinds = dict.fromkeys(constraint.installed, "installed")
     for index in constraint.forbidden if isinstance(constraint, Rules) else ():
         site = actions[index]

@@ -13,7 +13,6 @@ from robust_selection.nodes.live_map import (
     load_before_first_map,
     read_live_map,
 )
-from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
@@ -22,6 +21,7 @@ from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.scenario.input_sizes import MAX_ACTIONS
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.model import Scenario
+from robust_selection.solvers.problem import Problem
 
 
 class LiveScenario:
@@ -51,12 +51,12 @@ class LiveScenario:
     def actions(self) -> tuple[Action, ...]:
         return self._candidates or self.scenario.actions
 
-    def constraint(self, limit: float | None) -> Constraint:
+    def problem(self, limit: float | None) -> Problem:
         try:
             scenario = self.scenario.with_limit(limit) if limit else self.scenario
         except InputError as error:
             raise InputError(f"parameter limit: {error}") from None
-        return scenario.constraint(self._candidates)
+        return scenario.problem(self._candidates)
 
     def _take_candidates(self, message: Any) -> None:
         self._check_frame(message, "the candidates are")

@@ -4,7 +4,7 @@ import dataclasses
 
 from robust_selection.nodes.common.parameters import Parameters
 from robust_selection.problem.errors import InputError
-from robust_selection.protocol.coordinator.task import FleetRules
+from robust_selection.protocol.coordinator.triggers import FleetRules
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.run import check_settings

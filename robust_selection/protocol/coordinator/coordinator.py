@@ -25,8 +25,7 @@ from robust_selection.protocol.coordinator.fleet_team import Monitor, quorum_fai
 from robust_selection.protocol.coordinator.roster import REMOVED, Census, Roster
 from robust_selection.protocol.coordinator.runner import FleetRun, Runner, Waiter
 from robust_selection.protocol.coordinator.status_sender import StatusSender
-from robust_selection.protocol.coordinator.task import FleetRules, Task
-from robust_selection.protocol.coordinator.triggers import Triggers
+from robust_selection.protocol.coordinator.triggers import FleetRules, Triggers
 from robust_selection.protocol.health import Health, coordinator_health
 from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.site_marks import SiteMarks
@@ -43,10 +42,9 @@ from robust_selection.protocol.wire.records import (
     Status,
 )
 from robust_selection.protocol.wire.topics import Send
+from robust_selection.solvers.problem import Problem
 from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import Settings
-
-__all__ = ["Coordinator", "Task"]
 
 
 class Coordinator:
@@ -59,14 +57,14 @@ class Coordinator:
         self,
         name: str,
         instance: str,
-        task: Task,
+        problem: Problem,
         rules: FleetRules,
         timeouts: Timeouts,
         send: Send,
         monitor: Monitor,
         clock: Callable[[], float],
     ) -> None:
-        self.task, self.rules, self.timeouts = task, rules, timeouts
+        self.problem, self.rules, self.timeouts = problem, rules, timeouts
         self.census = Census()
         self.recording = False  # agents are to join only once a recorder listens to them
         self._clock = clock
@@ -107,7 +105,7 @@ class Coordinator:
 
     @property
     def failed_actions(self) -> tuple[str, ...]:
-        return tuple(name for name in self._marks.failed if name in self.task.index_of)
+        return tuple(name for name in self._marks.failed if name in self.problem.index_of)
 
     def health(self) -> Health:
         return coordinator_health(self.status)
@@ -149,10 +147,10 @@ class Coordinator:
         return True, "queued behind the running selection" if queued else started
 
     def replace_actions(self, actions: tuple[Action, ...], constraint: Constraint) -> None:
-        are_same = same_actions(actions, self.task.actions)
-        if not are_same or constraint.describe() != self.task.constraint.describe():
+        are_same = same_actions(actions, self.problem.actions)
+        if not are_same or constraint.describe() != self.problem.constraint.describe():
             reason = "new constraint" if are_same else "new candidates"
-            self.task = dataclasses.replace(self.task, actions=actions, constraint=constraint)
+            self.problem = dataclasses.replace(self.problem, actions=actions, constraint=constraint)
             self._triggers.request(reason)
 
     def wait_for(self, reason: str | None) -> None:
@@ -167,15 +165,15 @@ class Coordinator:
         constraint: Constraint | None = None,
     ) -> None:
         """New settings or a new constraint start a run. After an `InputError` nothing changed."""
-        settings, rules = settings or self.task.settings, rules or self.rules
+        settings, rules = settings or self.problem.settings, rules or self.rules
         check_settings(settings)
         if rules.names is not None and rules.quorum > len(rules.names):
             raise InputError(f"quorum: {rules.quorum} is more than the {len(rules.names)} agents")
-        if settings != self.task.settings:
-            self.task = dataclasses.replace(self.task, settings=settings)
+        if settings != self.problem.settings:
+            self.problem = dataclasses.replace(self.problem, settings=settings)
             self._triggers.request("new settings")
         if constraint is not None:
-            self.replace_actions(self.task.actions, constraint)
+            self.replace_actions(self.problem.actions, constraint)
         self.rules = self._triggers.rules = rules
         self.timeouts = self._triggers.timeouts = timeouts or self.timeouts
         self._roster.reconfigure(rules.names, self.timeouts)
@@ -183,7 +181,7 @@ class Coordinator:
 
     def mark(self, name: str, failed: bool) -> str:
         """Say that a site has failed or is mended. Raises `InputError` for an unknown one."""
-        if name not in self.task.index_of and name not in self._marks.counts:
+        if name not in self.problem.index_of and name not in self._marks.counts:
             raise InputError(f"there is no site named {name!r:.100}")
         if not self._marks.mark(name, failed):
             return f"{name} is {'already' if failed else 'not'} marked as failed"
@@ -245,7 +243,7 @@ class Coordinator:
         else:
             for instance in [each for each in roster.suspended if self._triggers.is_due(each, now)]:
                 del roster.suspended[instance]
-        sense: Any = None if self.task.sense_from_agents else self.task.settings.sense
+        sense: Any = None if self.problem.sense_from_agents else self.problem.settings.sense
         self.census = roster.census(now, sense)
         leadership.decide(
             len(self.census.heard), len(self.census.followers), self.rules.quorum, now
@@ -286,7 +284,7 @@ class Coordinator:
                 self._triggers.request("the quorum is back", unless_asked=True)
                 if not self._below_quorum:
                     self._below_quorum, self._failure = True, failure
-                    self._runner.fail(self.task, census, failure)
+                    self._runner.fail(self.problem, census, failure)
             self._runner.refuse(failure)
 
     def _start(self, reason: str, start: Selection | None) -> None:
@@ -297,11 +295,11 @@ class Coordinator:
         self._triggers.run_started(census)
         self._broadcaster.run_started(census)
         self._runner.start(
-            self.task,
+            self.problem,
             census,
             self.rules.quorum,
             reason=reason,
-            previous=self._broadcaster.previous(census, self.task.actions),
+            previous=self._broadcaster.previous(census, self.problem.actions),
             fingerprint=fingerprint,
             failed_actions=self.failed_actions,
         )
@@ -337,7 +335,7 @@ class Coordinator:
             state=state,
             detail=detail,
             recording=self.recording,
-            scenario=self.task.checksum,
+            scenario=self.problem.checksum,
             failed_actions=failed,
             marks=self._marks.counts,
         )

@@ -15,11 +15,11 @@ from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import cut_short
 from robust_selection.protocol.coordinator.fleet_team import FleetMemory, FleetTeam, Monitor
 from robust_selection.protocol.coordinator.roster import Census, Roster
-from robust_selection.protocol.coordinator.task import Task
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.pages import paginate
 from robust_selection.protocol.wire.records import Member, Outcome, Run
 from robust_selection.protocol.wire.topics import Send
+from robust_selection.solvers.problem import Problem
 from robust_selection.solvers.result import Progress
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
@@ -49,10 +49,12 @@ def progress_text(progress: Progress) -> str:
 class FleetRun:
     """One run of the solver against a fleet, kept in such a way that a bag can repeat it."""
 
-    def __init__(self, record: Run, task: Task, constraint: Constraint, team: FleetTeam) -> None:
+    def __init__(
+        self, record: Run, problem: Problem, constraint: Constraint, team: FleetTeam
+    ) -> None:
         self.record, self.team, self.stopper = record, team, team.stopper
         self.activity = "asking the first round"
-        self._task, self._constraint = task, constraint
+        self._problem, self._constraint = problem, constraint
         self._verdicts = bytearray()
 
     def solve(self) -> Outcome:
@@ -68,9 +70,9 @@ class FleetRun:
                 previous_fingerprint=self.record.fingerprint,
                 stopper=self.stopper,
                 on_progress=self._note_progress,
-            ).located(self.record.actions, self._task.datum)
-            notes = (*self._task.notes, *result.notes, *self.team.notes)
-            result = dataclasses.replace(result, notes=notes)
+            )
+            result = dataclasses.replace(result, notes=(*result.notes, *self.team.notes))
+            result = self._problem.completed(result)
         except (InputError, SelectionFailed) as error:
             failure = str(error)
         except Exception as error:
@@ -116,25 +118,25 @@ class Runner:
 
     def start(
         self,
-        task: Task,
+        problem: Problem,
         census: Census,
         quorum: int,
         failed_actions: tuple[str, ...],
         **fields: Any,
     ) -> None:
         """`fields` go into the run's record."""
-        constraint = task.constraint_without(failed_actions)
+        constraint = problem.constraint_without(failed_actions)
         fields |= {"failed_actions": failed_actions, "rebuild": self._requested}
-        record = self._announce(task, census, constraint, **fields)
+        record = self._announce(problem, census, constraint, **fields)
         link = (self._send, self._monitor, self._clock)
         team = FleetTeam(record, self._roster, quorum, *link, self.memory)
-        self.run = FleetRun(record, task, constraint, team)
+        self.run = FleetRun(record, problem, constraint, team)
         self._requested, self._waiting, self._waiting_for_next = False, self._waiting_for_next, []
 
-    def fail(self, task: Task, census: Census, failure: str) -> None:
+    def fail(self, problem: Problem, census: Census, failure: str) -> None:
         """Put on record a run that cannot start."""
         record = self._announce(
-            task, census, task.constraint, reason="too few agents", previous=None
+            problem, census, problem.constraint, reason="too few agents", previous=None
         )
         self._send(Outcome(record.run, None, failure))
 
@@ -184,19 +186,21 @@ class Runner:
         for waiter in waiting:
             waiter(Outcome(f"{self._roster.coordinator}-{self._count}", None, failure))
 
-    def _announce(self, task: Task, census: Census, constraint: Constraint, **fields: Any) -> Run:
+    def _announce(
+        self, problem: Problem, census: Census, constraint: Constraint, **fields: Any
+    ) -> Run:
         self._count += 1
         self._next_pages.clear()
         self._latest = Run(
             run=f"{self._roster.coordinator}-{self._count}",
-            frame=task.frame,
-            actions=task.actions,
+            frame=problem.frame,
+            actions=problem.actions,
             agents=tuple(
                 Member(b.name, b.instance, b.x, b.y, b.attributes) for b in census.ready.values()
             ),
             absent=census.absent,
             constraint=constraint.describe(),
-            settings=dataclasses.asdict(task.settings) | {"sense": census.sense},
+            settings=dataclasses.asdict(problem.settings) | {"sense": census.sense},
             solver_revision=SOLVER_REVISION,
             libraries=library_versions(),
             **fields,

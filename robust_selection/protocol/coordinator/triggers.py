@@ -10,9 +10,9 @@ a run lost an agent, failed or was held up         after a pause that doubles ea
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 from robust_selection.protocol.coordinator.roster import REMOVED, Census
-from robust_selection.protocol.coordinator.task import FleetRules
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
 
 # A fault that passes is soon made good, and one that stays costs the fleet a run a minute.
@@ -20,6 +20,15 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
 _MOST_PAUSE_PER_COST = 4  # so that an agent which stalls runs takes at most a fifth of the time
 _SWITCHING = 5 * HEARTBEAT_PERIOD  # agents time a dead leader out at different moments
 _THE_RUN = ""  # among the retries of agents, which go by instance
+
+
+@dataclass(frozen=True)
+class FleetRules:
+    names: tuple[str, ...] | None = None  # None: any agent may join
+    quorum: int = 1
+    move_distance: float = 1.0  # 0: movement starts no selection
+    on_membership: bool = True
+    after_attack: bool = True
 
 
 class Triggers:
