@@ -5,18 +5,15 @@ import zlib
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import SelectionFailed, Stopped
-from robust_selection.solvers.bounds.cutting_planes import bound_from_memory
+from robust_selection.solvers.bounds.choice import bound_without_asking
 from robust_selection.solvers.confirmation.last_rounds import (
     Dependence,
     confirmed,
-    from_replies,
     may_ask_more,
     most_depended_on,
     unless_lucky,
@@ -30,9 +27,6 @@ from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import AgentsLost, as_set
-from robust_selection.solvers.tolerance.baselines import assure_quick_set
-from robust_selection.solvers.tolerance.bound import lower_the_bound
-from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values
 
 Solver = Callable[[SearchState], Sequence[int]]
 
@@ -56,14 +50,6 @@ class Ending:
         return bool(self.stopped) and not is_awaited
 
 
-class _Void(NamedTuple):
-    """The best set of an attempt that lost agents."""
-
-    agents: tuple[str, ...]
-    best: Evaluated
-    intact: Floats
-
-
 class Attempts:
     """Any number of runs with one first round and, while no agent is lost, one oracle.
 
@@ -76,10 +62,11 @@ class Attempts:
         self._spending = spending
         self._has_previous = previous is not None
         self._previous = None if previous is None else _if_feasible(previous, constraint)
-        bases, installed = [self._previous] if self._previous else [], constraint.installed
-        if failures := spending.settings.failed_actions:
-            losses, installed = PossibleLosses(failures, installed), ()
-            bases = [base for each in ((), *bases) for base in losses.sets_to_assure(each) if base]
+        failures = spending.settings.failed_actions
+        losses = PossibleLosses.of(failures, constraint)
+        sets = [(), self._previous] if self._previous else [()]
+        bases = [base for each in sets for base in losses.sets_to_assure(each) if base]
+        installed = () if failures else constraint.installed
         most_sets = spending.settings.max_evaluations
         if most_sets is not None and failures:  # these may be none of the singles that it affords
             most_sets -= len({base for base in bases if len(base) == 1})
@@ -102,34 +89,31 @@ class Attempts:
     ) -> Ending:
         # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
         # get just what they would have got alone.
-        void: list[_Void] = []
+        void: list[tuple[tuple[str, ...], Evaluated]] = []
         while True:
             state = self._new_state(own.constraint, previous_fingerprint)
             try:
                 chosen, stopped = _attempt(solver, state, own)
                 if stopped:
                     for earlier in void:
-                        _salvage(earlier, state)
+                        _salvage(*earlier, state)
                     chosen = state.best
                 return _ending(state, keep_previous(state, chosen), stopped)
             except AgentsLost as loss:
                 if isinstance(loss, ModelsDropped):
                     self._spending.withdraw_bounds()
                 self._oracle = None
-                best = state.best
-                void.append(_Void(state.oracle.agents, best, intact_values(state, best)))
+                void.append((state.oracle.agents, state.best))
 
     def _new_state(self, constraint: Constraint, previous_fingerprint: str | None) -> SearchState:
         oracle, settings = self.oracle(), self._spending.settings
         outliers = min(settings.outlier_agents, len(oracle.agents) - 1)
-        kind = OutlierState if settings.outlier_agents else SearchState
-        kind = FailureState if settings.failed_actions else kind
-        state = kind(oracle, constraint, Criterion(outliers), self._spending)
+        criterion = Criterion(settings.failed_actions, outliers)
+        state = SearchState(oracle, constraint, criterion, self._spending)
         if outliers < settings.outlier_agents:
             state.note(f"Too few agents are left to set {settings.outlier_agents} aside.")
         if self._previous is not None:
-            replies = {answer.base: answer.values for answer in oracle.first_round}
-            state.previous = from_replies(state, self._previous, replies)
+            state.previous = state.from_replies(self._previous, oracle.first_values)
             state.consider(state.previous)
             if previous_fingerprint:
                 state.is_unchanged = previous_fingerprint == fingerprint(state, state.previous)
@@ -150,19 +134,19 @@ def _attempt(
         if not state.oracle.has_all_singles:
             raise Stopped("evaluation limit")
         chosen = _solved(solver, state)
-        if not (isinstance(state, OutlierState) and state.settings.algorithm in _SELF_BOUNDING):
-            _bound_without_asking(state)
+        if state.criterion.is_plain or state.settings.algorithm not in _SELF_BOUNDING:
+            bound_without_asking(state)
         own.test_answer(chosen.selected)
         state.is_constraint_sound = not own.fault
     except Stopped as stop:
         own.close()
         state.is_constraint_sound = not own.fault
-        if isinstance(state, FailureState) and not (state.best.selected or state.previous):
+        if state.losses.failures and not (state.best.selected or state.previous):
             with suppress(Stopped), state.stopper.overtime():
-                assure_quick_set(state)
+                _assure_quick_set(state)
         with suppress(Stopped):
             if state.oracle.has_all_singles:
-                _bound_without_asking(state)
+                bound_without_asking(state)
         return state.best, str(stop)
     return chosen, None
 
@@ -192,19 +176,35 @@ def _ending(state: SearchState, chosen: Evaluated, stopped: str | None) -> Endin
     return Ending(state, confirmed(state, chosen), stopped, noisy, critical)
 
 
-def _bound_without_asking(state: SearchState) -> None:
-    if isinstance(state, OutlierState):
-        lower_the_bound(state, may_ask=False)
-    else:
-        bound_from_memory(state)
+def _assure_quick_set(state: SearchState) -> None:
+    """For a run that was stopped with no set: one from the single actions, assured in one round.
+
+    The agent that would be worst off if it valued only its best action takes its best that fits.
+    """
+    constraint, singles = state.constraint, state.oracle.singles
+    if not state.oracle.has_all_singles:
+        return
+    selected: list[int] = []
+    helps = singles > state.oracle.empty[:, None]
+    while len(selected) < constraint.typical_picks:
+        useful = helps & constraint.addable(selected)
+        if not len(agents := np.flatnonzero(useful.any(axis=1))):
+            break
+        held = singles[:, list(state.losses.working(selected))][agents]
+        counted = state.losses.failures + 1
+        best_held = np.sort(np.pad(held, ((0, 0), (counted, 0))), axis=1)[:, -counted:]
+        agent = agents[np.lexsort(best_held.T[::-1])[0]]
+        selected.append(int(np.where(useful[agent], singles[agent], -np.inf).argmax()))
+    found = state.evaluate(selected)
+    if not state.criterion.prefers(state.best.values, found.values):
+        state.best = found
 
 
-def _salvage(void: _Void, state: SearchState) -> None:
-    row_of = {name: row for row, name in enumerate(void.agents)}
+def _salvage(agents: Sequence[str], best: Evaluated, state: SearchState) -> None:
+    """Consider the best set of an attempt for these agents, of whom some were lost."""
+    row_of = {name: row for row, name in enumerate(agents)}
     rows = [row_of[name] for name in state.oracle.agents]
-    if isinstance(state, FailureState):
-        state.intact[void.best.selected] = void.intact[rows]
-    state.consider(state.evaluated(void.best.selected, void.best.raw[rows]))
+    state.consider(state.evaluated(best.selected, best.raw[rows], best.intact[rows]))
 
 
 def fingerprint(state: SearchState, chosen: Evaluated) -> str:

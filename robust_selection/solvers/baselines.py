@@ -6,7 +6,7 @@ from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
 from robust_selection.solvers.state import SearchState
-from robust_selection.solvers.team import as_set
+from robust_selection.solvers.team import Query, as_set
 
 _FIRST_BATCH = 32  # with the team: fewer would save few sets and cost many rounds
 _VALUES_PER_BLOCK = 2**16  # on a model: they stay in the processor's cache until they are added
@@ -56,20 +56,66 @@ def ratio(state: SearchState) -> tuple[int, ...]:
     return selected
 
 
+def ram(state: SearchState) -> tuple[int, ...]:
+    """RAM, the resilient greedy of Tzoumas, Jadbabaie and Pappas.
+
+    It takes the best single actions as bait, one for each failure, and then a greedy set that
+    counts on none of them. It needs one submodular function, and is given SATURATE's: the mean of
+    the values up to a level. The level is bisected, and the set that assures most is returned.
+    """
+    lower, upper = 0.0, state.criterion.worth(state.oracle.whole)
+    epsilon = state.settings.epsilon or RELATIVE_EPSILON * upper
+    best = state.evaluate(())
+    while upper - lower > epsilon and lower < (level := (lower + upper) / 2) < upper:
+        found = state.evaluate(_bait_and_greedy(state, level))
+        state.consider(found)
+        lower, upper = (level, upper) if found.value >= level else (lower, level)
+        if not best.selected or state.criterion.prefers(found.values, best.values):
+            best = found
+    return best.selected
+
+
+def _bait_and_greedy(state: SearchState, level: float) -> list[int]:
+    constraint, oracle = state.constraint, state.oracle
+    counted = set(state.losses.installed)  # what the greedy part builds on
+    selected: list[int] = []
+    alone: Floats = surrogate(oracle.singles, level)
+    for _ in range(state.losses.failures):
+        open_ = constraint.addable(selected).copy()
+        open_[list(counted)] = True
+        if not open_.any():
+            break
+        bait = int(np.where(open_, alone, -np.inf).argmax())
+        selected += [] if bait in counted else [bait]
+        counted.discard(bait)
+    while len(candidates := np.flatnonzero(constraint.addable(selected))):
+        state.stopper.check()
+        (answer,) = oracle.ask([Query(as_set(counted), candidates)])
+        reached = surrogate(answer.extended, level)
+        if reached.max() <= surrogate(answer.base[:, None], level)[0]:
+            break
+        selected.append(int(candidates[reached.argmax()]))
+        counted.add(selected[-1])
+    return selected
+
+
 def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Floats]:
     """The greedy set for the mean of the values up to `cap`, and the agents' values for it.
 
     Minoux's method: gains only shrink, so an action is asked about again only while its old gain
-    could still win.
+    could still win. Where an objective is monotone only, any could.
     """
     selected: tuple[int, ...] = ()
     values = state.oracle.empty
     gains = surrogate(state.oracle.singles, cap) - surrogate(values[:, None], cap)
     while values.min() < cap:
         reached = surrogate(values[:, None], cap)
+        if selected and not state.oracle.submodular.all():
+            gains[:] = np.inf
         gains[~state.constraint.addable(selected)] = 0
         fresh = np.full(len(gains), not selected)
         batch = max(_VALUES_PER_BLOCK // len(values), 1) if state.oracle.model else _FIRST_BATCH
+        batch = batch if state.oracle.submodular.all() else len(gains)
         while gains.max(initial=0) > 0 and not fresh[gains.argmax()]:
             rivals = np.flatnonzero(~fresh & (gains > 0) & (gains >= gains[fresh].max(initial=0)))
             stale = np.sort(rivals[highest(gains[rivals], batch)])

@@ -5,21 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.solvers.oracle.cache import column_blocks, take_columns
 
 # Values closer than this, relatively, count as equal. It is far above the rounding of a sum.
 TIE = 1e-9
 _ROUNDING = 1e-13  # what two orders of adding the same values may differ by
+_WATCHED_AGENTS = 16  # a column's minimum is sought among so many of the worst off first
 
 
 @dataclass(frozen=True)
 class Criterion:
     """The value of the worst-off agent, once the `outlier_agents` worst are set aside.
 
-    There must be more agents than that.
+    There must be more agents than that. An agent's value is what it keeps after the loss of the
+    `failed_actions` that hurts it most.
     """
 
+    failed_actions: int = 0
     outlier_agents: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.failed_actions or self.outlier_agents)
 
     def worth(self, values: Floats) -> float:
         return float(self.worths(values))
@@ -29,6 +37,21 @@ class Criterion:
         if not self.outlier_agents:
             return values.min(axis=0)
         return np.partition(values, self.outlier_agents, axis=0)[self.outlier_agents]
+
+    def leading_worths(self, extended: Floats, values: Floats, among: Mask) -> Floats:
+        """`worths`, of which only the highest `among` these columns are sure to be exact.
+
+        The agents with the lowest `values` nearly always settle it, so most others are never read.
+        """
+        count = _WATCHED_AGENTS + self.outlier_agents
+        if len(values) <= 8 * count or not among.any():
+            return np.where(among, self.worths(extended), -np.inf)
+        watched = np.argpartition(values, count)[:count]
+        worths = np.where(among, self.worths(extended.T[:, watched].T), -np.inf)
+        rivals = np.flatnonzero(worths >= self.worths(extended[:, worths.argmax()]))
+        for block in column_blocks(len(values), len(rivals)):
+            worths[rivals[block]] = self.worths(take_columns(extended, rivals[block]))
+        return worths
 
     def outliers(self, values: Floats) -> Indices:
         """The rows that are set aside, from the worst off. The earlier row wins a tie."""

@@ -37,6 +37,8 @@ def bisection(state: SearchState, batch: int) -> Iterator[tuple[int, ...]]:
     lower, upper = 0.0, state.criterion.worth(state.oracle.whole)
     epsilon = settings.epsilon or RELATIVE_EPSILON * upper
     curvature = _Curvature(state)
+    if not state.oracle.submodular.all():  # old gains then bound nothing
+        batch = state.constraint.size
     lazy = batch < state.constraint.size
     chosen: tuple[int, ...] = ()
     # The second test ends it where epsilon is finer than floating point.

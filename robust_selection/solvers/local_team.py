@@ -30,6 +30,9 @@ class LocalTeam:
         self.agents = tuple(agents)
         self.excluded: dict[str, str] = {}
         self._groups = [(tuple(names), objective) for names, objective in groups]
+        self.monotone_only = {
+            name for names, objective in self._groups if not objective.submodular for name in names
+        }
         self._stopper: Stopper | None = None
         self._answered = False
         self.exclude(excluded or {})

@@ -6,16 +6,17 @@ For a table that takes the best or the sum of its actions, the worst loss is tha
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 
 import numpy as np
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import FleetModel
 from robust_selection.problem.objectives.base import Objective
-from robust_selection.problem.objectives.table import MaxTable, SumTable
+from robust_selection.solvers.oracle.cache import column_blocks
+from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Ask, Query, as_set, ask_in_rounds
 
 # Two failures among 200 actions, or three among 50. Assuring one such set takes seconds.
@@ -56,12 +57,35 @@ class PossibleLosses:
     failures: int
     installed: tuple[int, ...]
 
+    @classmethod
+    def of(cls, failures: int, constraint: Constraint) -> "PossibleLosses":
+        """Where nothing fails, the oracle adds the installed actions to every set itself."""
+        # With more failures than actions, nothing is left either.
+        return cls(min(failures, max(constraint.size, 1)), constraint.installed if failures else ())
+
     def working(self, selected: Sequence[int]) -> tuple[int, ...]:
         return as_set((*selected, *self.installed))
 
     def sets_to_assure(self, selected: Sequence[int]) -> list[tuple[int, ...]]:
         working = self.working(selected)
         return list(dict.fromkeys([working, *remainders(working, self.failures)]))
+
+    def ceilings(self, oracle: Oracle, constraint: Constraint) -> Floats:
+        """An agent keeps no more than all actions but its best ones add up to, one by one."""
+        actions = np.union1d(np.flatnonzero(constraint.usable), self.installed).astype(np.intp)
+        kept = len(actions)
+        if self.failures:
+            can_survive = constraint.most_picks + len(self.installed) > self.failures
+            kept = max(kept - self.failures, 0) * can_survive
+        most = oracle.empty.copy()
+        for rows in column_blocks(len(actions), len(most)) if kept else ():
+            gains = np.maximum(oracle.singles[rows][:, actions] - oracle.empty[rows, None], 0)
+            if self.failures:
+                gains = np.partition(gains, kept - 1, axis=1)[:, :kept]
+            most[rows] += np.where(oracle.is_max[rows], gains.max(axis=1), gains.sum(axis=1))
+        return np.where(
+            oracle.submodular | (not kept), np.minimum(oracle.whole, most), oracle.whole
+        )
 
     def by_asking(self, ask: Ask, queries: Sequence[Query], caps: Floats) -> list[AfterLoss]:
         """One call of `ask`, unless that would be too large. `caps` has an entry for each agent."""
@@ -82,13 +106,10 @@ class PossibleLosses:
         self, model: FleetModel, queries: Sequence[Query], caps: Floats, check: Callable[[], None]
     ) -> list[AfterLoss]:
         """In the agents' own units. `check` is called between batches of evaluations."""
-        by_group = []
-        for rows, objective in model.groups:
-            if isinstance(objective, MaxTable | SumTable):
-                by_group.append([self._of_table(objective, query, caps[rows]) for query in queries])
-            else:
-                ask = partial(evaluations, objective, check)
-                by_group.append(self.by_asking(ask, queries, caps[rows]))
+        by_group = [
+            self._on_objective(objective, queries, caps[rows], check)
+            for rows, objective in model.groups
+        ]
         if len(by_group) == 1:
             return by_group[0]
         order = np.argsort(np.concatenate([rows for rows, _ in model.groups]))
@@ -111,27 +132,31 @@ class PossibleLosses:
         for kept in remainders(working, self.failures - 1) if len(candidates) else ():
             yield Query(kept, NO_CANDIDATES), tally.count_loss_with_candidate
 
-    def _of_table(self, table: MaxTable | SumTable, query: Query, caps: Floats) -> AfterLoss:
-        members = table.by_action.take(self.working(query.base), axis=0)
-        failures = min(self.failures, len(members) + 1)
-        padding = np.broadcast_to(table.empty, (failures + 1, len(caps)))
-        ranked = np.sort(np.concatenate([padding, members]), axis=0)
-        entrants = np.concatenate([padding[:1], table.by_action.take(query.candidates, axis=0)])
-        # A layer for each number of failures. A candidate that is lost saves the last one lost.
-        saved = np.concatenate([np.full((1, len(caps)), np.inf), ranked[: -failures - 1 : -1]])
-        layers = np.minimum(entrants, saved[:, None])
-        if isinstance(table, MaxTable):
-            np.maximum(layers, ranked[: -failures - 2 : -1, None], out=layers)
-        else:
-            layers += np.cumsum(ranked, axis=0)[: -failures - 2 : -1, None]
-        return AfterLoss(layers[0].T, layers[-1].T, np.minimum(layers[1:], caps).mean(axis=0).T)
+    def _on_objective(
+        self,
+        objective: Objective,
+        queries: Sequence[Query],
+        caps: Floats,
+        check: Callable[[], None],
+    ) -> list[AfterLoss]:
+        def ask(batch: Sequence[Query]) -> list[Answer]:
+            check()
+            return evaluations(objective, batch)
+
+        found = []
+        for query in queries:
+            layers = objective.after_losses(
+                self.working(query.base), query.candidates, self.failures
+            )
+            if layers is None:
+                return self.by_asking(ask, queries, caps)
+            typical = np.minimum(layers[1:], caps).mean(axis=0)
+            found.append(AfterLoss(layers[0].T, layers[-1].T, typical.T))
+        return found
 
 
-def evaluations(
-    objective: Objective, check: Callable[[], None], queries: Sequence[Query]
-) -> list[Answer]:
+def evaluations(objective: Objective, queries: Sequence[Query]) -> list[Answer]:
     """A model's answers."""
-    check()
     return [Answer(*objective.evaluate(query.base, query.candidates)) for query in queries]
 
 

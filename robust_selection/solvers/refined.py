@@ -1,207 +1,197 @@
-"""The default algorithm: Algorithm 1, tabu search, a bound, and what is left for the next worst.
+"""The default algorithm: start by Algorithm 1, search, bound, and serve the next worst.
 
 | the agents' objectives | the search runs on | rounds after the first |
 |---|---|---|
 | all have models | the models | the first step of the bisection, and one to confirm |
 | all have models, or look like a max or a sum | a guess, checked by asking | a few |
-| any others | the team's answers | at most `round_budget` |
+| any others | the team's answers | at most those of the `RoundBudget` |
+
+The stages are the same whatever the criterion.
 """
 
+import random
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
-from robust_selection.problem.models import FleetModel
-from robust_selection.problem.recorded_tests import is_undeclared
-from robust_selection.solvers.bounds.branching import Branching
-from robust_selection.solvers.bounds.covering import bound_by_covering, max_type_by_model
-from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
-from robust_selection.solvers.bounds.linear import bound_by_model
-from robust_selection.solvers.confirmation.margin import worth_replacing
-from robust_selection.solvers.criterion import TIE
-from robust_selection.solvers.fast import bisection
-from robust_selection.solvers.search.guessing import (
-    guessed_model,
-    is_compiled,
-    predicts,
-    search_on_model,
+from robust_selection.solvers.bounds.choice import (
+    bound_thoroughly,
+    bound_without_asking,
+    run_short_tree,
 )
+from robust_selection.solvers.bounds.covering import bound_by_covering
+from robust_selection.solvers.confirmation.margin import keeps_previous, worth_replacing
+from robust_selection.solvers.fast import bisection
+from robust_selection.solvers.search.guessing import guess_for_most, guessed_model
 from robust_selection.solvers.search.leximin import serve_next_worst
-from robust_selection.solvers.search.tabu import search_by_asking
+from robust_selection.solvers.search.methods import NOBODY, Search
+from robust_selection.solvers.search.shrinking import shrunk_set
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
-
-_OPENING_ROUNDS = 12  # of real replies before models take over: a second on a slow link
-_OPENING_VALUES = 20_000_000  # each pick reads all single values: a fifth of a second
-# Agents times actions. Beyond it, the later steps would take longer than the search they start.
-LARGEST_BISECTION = 500_000
-_ROUNDS = 78  # without models: 8 s on a link with a round trip of 100 ms
-_ROUNDS_PER_PICK, _FREE_PICKS = 12, 8  # more picks need more rounds, to fill a set and swap it
-UNCHANGED_ROUNDS = 8  # the last run searched this very problem
-_LEFTOVER_ROUNDS = 6  # two for each level
-_GUESS_EFFORT = 0.02  # just enough to fill a set
-FIRST_EFFORT = 0.2  # a short search first, so that a proof can spare a small problem the rest
-# Shares of the round budget. The bisection only gives a start, so the search gets the most. What
-# a stage leaves, and the rest, goes to a second search and to the next worst.
-_FIRST_STEP_SHARE = 0.25  # for the bisection's first step, which gives a whole set
-_BISECTION_SHARE = 0.28  # by when the bisection must end, counted from the start
-_SEARCH_SHARE, _BOUND_SHARE = 0.35, 0.25
-_PATIENCE_SHARE = 1 / 6  # about half of the search's share, so that one gain can still renew it
-_NEAR_ENOUGH = 0.995  # of the bound, to spare a second search with the team
-_VALUES_PER_SWEEP = 10_000  # a lazy batch of so few values costs no more than its round
-_LEAST_BATCH = 32  # fewer would save few sets and cost many rounds
-FURTHER_EFFORT = 2.0  # of each search until the limit: long enough that its set-up is a small part
+from robust_selection.solvers.tuning import EFFORTS, OPENING
 
 _Steps = Iterator[tuple[int, ...]]
 
 
 def refined(state: SearchState) -> tuple[int, ...]:
-    if not state.constraint.usable.any():
-        return ()
-    steps = open_with_replies(state)
-    model = state.oracle.model
-    if model:
-        if state.oracle.singles.size <= LARGEST_BISECTION and not state.previous:
-            _finish(state, steps)
-        _search_and_bound(state, model)
-        if not _keeps_previous(state):
-            serve_next_worst(state, model)
-    else:
-        with state.spending.allowance(UNCHANGED_ROUNDS if state.is_unchanged else np.inf):
-            model = _search_without_models(state, steps)
-    if state.settings.effort == "until_limit" and state.settings.algorithm == "refined":
-        _search_until_stopped(state, model)
+    if state.constraint.usable.any():
+        search = Search(state)
+        run_pipeline(search)
+        while state.settings.effort == "until_limit" and not state.is_settled:
+            state.stopper.check()
+            search.improve(EFFORTS.until_limit)
     return state.best.selected
+
+
+def run_pipeline(search: Search) -> None:
+    """It leaves the search with the model that the team has borne out, if any."""
+    state = search.state
+    spending, budget = state.spending, state.round_budget
+    with spending.allowance(budget.unchanged if state.is_unchanged else np.inf):
+        steps = open_with_replies(state)
+        last_round = spending.rounds + _rounds(state, 1) - 1
+        search.model = state.oracle.model
+        if search.model:
+            is_worthwhile = state.oracle.singles.size <= OPENING.largest_bisection
+            _finish(state, steps if is_worthwhile and not state.previous else iter(()), np.inf)
+            _search_and_bound(search)
+        else:
+            _search_without_models(search, steps, last_round)
+        if not keeps_previous(state):
+            # Where the minimum is settled early, the next worst have the rounds that are left.
+            with spending.allowance(max(last_round - spending.rounds, budget.next_worst)):
+                serve_next_worst(search)
 
 
 def open_with_replies(state: SearchState) -> _Steps:
     """If all agents have models, check these on a step of the bisection. Returns the rest of it."""
-    batch = max(_VALUES_PER_SWEEP // len(state.oracle.agents), _LEAST_BATCH)
+    plain, spending = state.without_failures, state.spending
+    batch = max(OPENING.batch_values // len(state.oracle.agents), OPENING.least_batch)
     batch = 1 if state.settings.lazy else batch
-    steps, spending = bisection(state, batch), state.spending
+    steps = bisection(plain, batch)
     state.steps.clear()  # a second call goes through them again, from cached answers
     if not state.oracle.model and state.offered_models() == len(state.oracle.agents):
         # The limits must leave room for the round that confirms the result.
-        rounds = min(_OPENING_ROUNDS, max(_OPENING_VALUES / state.oracle.singles.size, 1))
+        rounds = min(OPENING.rounds, max(OPENING.values / state.oracle.singles.size, 1))
         rounds = min(rounds, spending.rounds_left - 1)
-        rounds = min(rounds, (spending.evaluations_left - 1) / (state.constraint.size + 1) - 1)
+        sets = spending.evaluations_left - state.confirming_sets
+        rounds = min(rounds, sets / (state.constraint.size + 1) - 1)
         with spending.allowance(0 if state.previous else rounds):
             next(steps, None)
-        steps = steps if state.steps else bisection(state, batch)
-        state.use_models()
+        steps = steps if state.steps else bisection(plain, batch)
+        if state.use_models():
+            state.lower_ceilings()
     return steps
 
 
-def _keeps_previous(state: SearchState) -> bool:
-    """Whether the margin is sure to keep the current set, whatever the next worst could gain."""
-    previous, best = state.previous, state.best
-    if previous is None or (best.values >= state.ceilings * (1 - TIE))[best.values.argmin()]:
-        return False
-    return 0 < best.value <= worth_replacing(state, previous.value)
+def _rounds(state: SearchState, share: float) -> float:
+    total = state.round_budget.total(state.constraint.typical_picks)
+    return share * total * state.settings.search_effort
 
 
-def _finish(state: SearchState, steps: _Steps) -> None:
-    while not state.proven and next(steps, None) is not None:
-        pass
+def _finish(state: SearchState, steps: _Steps, rounds: float) -> None:
+    """Go on with Algorithm 1. It knows no failures, so its sets are assured afterwards."""
+    last: tuple[int, ...] = ()
+    with state.spending.allowance(rounds):
+        while not state.is_settled and (selected := next(steps, None)) is not None:
+            last = selected
+    if state.losses.failures and not state.is_settled:
+        starts = dict.fromkeys([last, state.without_failures.best.selected])
+        state.ask([Query(selected, NO_CANDIDATES) for selected in starts])
 
 
-def _search_without_models(state: SearchState, steps: _Steps) -> FleetModel | None:
-    """Returns the guess, if the team bore it out."""
-    spending, budget = state.spending, round_budget(state)
-    last_round = spending.rounds + budget - 1
-    model = guessed_model(state)
-    _ask_about_guesses(state, model)
-    with spending.allowance(_FIRST_STEP_SHARE * budget):
+def _search_without_models(search: Search, steps: _Steps, last_round: float) -> None:
+    state = search.state
+    spending, budget = state.spending, state.round_budget
+    search.model, missed = guess_for_most(state)
+    _ask_about_guesses(search)
+    with spending.allowance(_rounds(state, budget.first_step_share)):
         next(steps, None)
+    if len(missed):  # whatever these report, the others get their own optimum
+        search.improve(state.settings.search_effort, ignored=missed)
+        search.model = None
     # A guess needs so few rounds that its proof may spare the rest of the bisection.
-    if model and not _search_and_bound(state, model):
-        model = None
-    with spending.allowance(last_round - spending.rounds - (1 - _BISECTION_SHARE) * budget):
-        _finish(state, steps)
-    if not model or not predicts(model, state.best):
-        model = None
-        with spending.allowance(last_round - spending.rounds - _LEFTOVER_ROUNDS):
-            _search_with_team(state, budget)
-    # Where the minimum is settled early, the next worst have the rounds that are left.
-    with spending.allowance(max(last_round - spending.rounds, _LEFTOVER_ROUNDS)):
-        serve_next_worst(state, model)
-    return model
+    if search.model:
+        _search_and_bound(search)
+    _finish(state, steps, last_round - spending.rounds - _rounds(state, 1 - budget.bisection_share))
+    search.check_guess(state.best)
+    if not search.model:
+        with spending.allowance(last_round - spending.rounds - budget.next_worst):
+            bound_without_asking(state)
+            _search_and_bound(search)
 
 
-def round_budget(state: SearchState, rounds: int = _ROUNDS) -> float:
-    """For a search with no models, which at the usual effort has so many `rounds` for few picks."""
-    more = _ROUNDS_PER_PICK * max(state.constraint.typical_picks - _FREE_PICKS, 0)
-    return (rounds + more) * state.settings.search_effort
-
-
-def _ask_about_guesses(state: SearchState, model: FleetModel | None) -> None:
+def _ask_about_guesses(search: Search) -> None:
     """Have whole sets evaluated in the second round, so that an early stop finds one."""
+    state = search.state
     everyone = np.ones(len(state.oracle.agents), bool)
-    kinds = () if model else (everyone, ~everyone)
-    guesses = [model, *(guessed_model(state, as_max) for as_max in kinds)]
+    guesses = (
+        [search.model] if search.model else [guessed_model(state, m) for m in (everyone, ~everyone)]
+    )
     start = state.previous.selected if state.previous else ()
-    found = [search_on_model(state, guess, start, _GUESS_EFFORT) for guess in guesses if guess]
-    state.ask([Query(solution.selected, NO_CANDIDATES) for solution in found])
+    found = [Search(state, guess).run(start, EFFORTS.filling) for guess in guesses]
+    state.ask([Query(selected, NO_CANDIDATES) for selected in found])
 
 
-def _search_and_bound(state: SearchState, model: FleetModel) -> bool:
-    """Raise the fleet's value and bound it. False as soon as the team contradicts the model."""
-    is_own = model is state.oracle.model
-    are_max = (max_type_by_model(state) if is_own else state.oracle.max_type).all()
-    for seed, effort in enumerate((FIRST_EFFORT, 1 - FIRST_EFFORT)):
-        if state.proven or (seed and _is_settled(state)):
-            break
-        effort *= state.settings.search_effort
-        found = search_on_model(state, model, state.best.selected, effort, seed=seed)
-        evaluated = state.evaluate(found.selected)
-        state.consider(evaluated)
-        if not predicts(model, evaluated):
-            return False
-        is_first = seed == 0
-        if not are_max:
-            if is_first:
-                (bound_by_model if is_own else bound_by_asking)(state)
-                # It proves only what has few picks and actions, which needs no compiled search.
-                if not (is_own and is_compiled(state, model)):
-                    Branching(state).run()
-        elif is_own and not is_first:
-            bound_by_model(state)
-        elif state.has_gap and not bound_by_covering(state, proof_only=is_first):
-            return False
-    # Of a user's undeclared test, only branching learns anything.
-    if are_max and any(map(is_undeclared, state.constraint.parts)):
-        Branching(state).run()
-    return True
+def _search_and_bound(search: Search) -> None:
+    """A short search, a bound, and a longer search. It ends where the team contradicts a guess."""
+    state, model = search.state, search.model
+    oracle, budget, rng = state.oracle, state.round_budget, random.Random(state.settings.seed)
+    first, second = (
+        state.settings.search_effort * each
+        for each in (EFFORTS.on_model if model else EFFORTS.by_asking)
+    )
+    # Their bound is a bisection down to the best set, so it waits for the longer search.
+    are_max = bool(model and model.is_max.all())
+
+    _start_from_above(search, rng)
+    unsound = np.flatnonzero(~oracle.sound)[: state.criterion.outlier_agents]
+    with state.spending.allowance(_rounds(state, budget.search_share)):
+        search.improve(first, ignored=NOBODY if model else unsound)
+    with state.spending.allowance(_rounds(state, budget.bound_share)):
+        if search.model is model:
+            _bound(search, are_max=are_max, is_last=False)
+    if search.model is not model or not _is_worth_going_on(search):
+        return
+
+    before = state.best
+    _start_from_above(search, rng)
+    search.improve(second)
+    with state.spending.allowance(_rounds(state, budget.bound_share)):
+        if search.model is model and are_max:
+            _bound(search, are_max=True, is_last=True)
+        elif state.best is not before and not state.criterion.is_plain:
+            bound_by_covering(state, proof_only=True)
+    for _ in range(EFFORTS.retries if are_max and not state.previous else 0):
+        is_doubtful = state.best.value < EFFORTS.doubtful * state.bound
+        if is_doubtful and search.model and not (state.criterion.is_plain or search.is_compiled):
+            search.improve(first + second)
 
 
-def _is_settled(state: SearchState) -> bool:
-    """Whether a longer search is unlikely to replace the current set, or is sure not to."""
+def _bound(search: Search, *, are_max: bool, is_last: bool) -> None:
+    state = search.state
+    if not are_max or (is_last and state.oracle.model):
+        bound_thoroughly(state)
+    elif not bound_by_covering(state, proof_only=not is_last):
+        search.model = None
+    # A tree proves only what has few picks and actions, which needs no compiled search.
+    if is_last == are_max and not search.is_compiled:
+        run_short_tree(state)
+
+
+def _start_from_above(search: Search, rng: random.Random) -> None:
+    state = search.state
+    if not (state.oracle.submodular.all() or state.is_settled or search.is_compiled):
+        with state.spending.allowance(_rounds(state, state.round_budget.search_share)):
+            state.consider(state.evaluate(shrunk_set(state, rng)))
+
+
+def _is_worth_going_on(search: Search) -> bool:
+    """Not if a longer search is unlikely to gain, or to replace the current set."""
+    state = search.state
+    bound = np.inf if state.upper_bound is None else state.upper_bound
+    if state.is_settled or not search.model:
+        return not state.is_settled and state.best.value < EFFORTS.near_enough * bound
     if state.previous is None:
-        return False
-    needed = worth_replacing(state, state.previous.value)
-    return state.is_unchanged or (state.upper_bound or np.inf) <= needed
-
-
-def _search_with_team(state: SearchState, budget: float) -> None:
-    patience = max(round(_PATIENCE_SHARE * budget), 2)
-    bound_from_memory(state)
-    with state.spending.allowance(_SEARCH_SHARE * budget):
-        search_by_asking(state, patience)
-    with state.spending.allowance(_BOUND_SHARE * budget):
-        bound_by_asking(state)
-        Branching(state).run()
-    if state.upper_bound is None or state.best.value < _NEAR_ENOUGH * state.bound:
-        search_by_asking(state, 2 * patience, 1)
-
-
-def _search_until_stopped(state: SearchState, model: FleetModel | None) -> None:
-    for seed in count(2):
-        if state.proven:
-            return
-        state.stopper.check()
-        if model:
-            found = search_on_model(state, model, state.best.selected, FURTHER_EFFORT, seed=seed)
-            state.consider(state.evaluate(found.selected))
-        else:
-            search_by_asking(state, round(round_budget(state)), seed)
+        return True
+    return not state.is_unchanged and bound > worth_replacing(state, state.previous.value)

@@ -4,10 +4,11 @@ import difflib
 import importlib
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.errors import InputError
+from robust_selection.problem.errors import InputError, Stopped
 from robust_selection.solvers.attempt import Attempts, Ending, Solver, fingerprint
 from robust_selection.solvers.confirmation.notes import explain
 from robust_selection.solvers.confirmation.suspects import find_suspects
@@ -21,8 +22,6 @@ from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import Team
-from robust_selection.solvers.tolerance.baselines import as_if_nothing_fails, ram
-from robust_selection.solvers.tolerance.state import FailureState, OutlierState, intact_values
 
 
 def _on_demand(module: str, name: str) -> Solver:
@@ -41,13 +40,9 @@ ALGORITHMS: dict[str, Solver] = {
     "ratio": _on_demand("baselines", "ratio"),
     "saturate": _on_demand("baselines", "saturate"),
     "greedy": _on_demand("baselines", "greedy"),
-    "ram": ram,
+    "ram": _on_demand("baselines", "ram"),
 }
-# These search for assured values where failures or outliers are planned for.
-_TOLERANT: dict[str, Solver] = {
-    "refined": _on_demand("tolerance.refined", "refined"),
-    "exact": _on_demand("tolerance.proof", "exact"),
-}
+_PLAN_FOR_FAILURES = ("refined", "exact", "ram")
 
 
 def check_settings(settings: Settings) -> None:
@@ -155,12 +150,28 @@ class Selector:
     def solver(self, state: SearchState) -> Sequence[int]:
         """The algorithm of the settings, in the form that suits the state."""
         name = self.settings.algorithm
-        plain = self.costs.greedy if self.costs and name == "greedy" else ALGORITHMS[name]
-        if isinstance(state, OutlierState) and name in _TOLERANT:
-            return _TOLERANT[name](state)
-        if isinstance(state, FailureState) and name != "ram":
-            return as_if_nothing_fails(plain, state)
-        return plain(state)
+        solver = self.costs.greedy if self.costs and name == "greedy" else ALGORITHMS[name]
+        if state.losses.failures and name not in _PLAN_FOR_FAILURES:
+            return _as_if_nothing_fails(solver, state)
+        return solver(state)
+
+
+def _as_if_nothing_fails(solver: Solver, state: SearchState) -> Sequence[int]:
+    """Run a plain algorithm, and keep a round in hand to assure its best set if it is stopped."""
+    name = state.settings.algorithm
+    state.note(
+        f"The algorithm {name} does not plan for failed actions. Its set is judged after the worst "
+        "loss all the same; refined plans for it."
+    )
+    plain, stop = state.without_failures, Stopped("round limit")
+    try:
+        with state.spending.allowance(state.spending.rounds_left - 1):
+            return solver(plain)
+    except Stopped as other:
+        stop = other
+    with suppress(Stopped), state.stopper.overtime():
+        state.consider(state.evaluate(plain.best.selected))
+    raise stop
 
 
 def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Result:
@@ -179,7 +190,7 @@ def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Res
         value=chosen.value,
         upper_bound=None if bound is None else max(bound, chosen.value),
         optimal=state.proves(chosen),
-        agent_values=dict(zip(agents, intact_values(state, chosen).tolist(), strict=True)),
+        agent_values=dict(zip(agents, chosen.intact.tolist(), strict=True)),
         excluded=dict(spending.excluded),
         rounds=spending.rounds,
         evaluations=spending.evaluations,

@@ -1,42 +1,48 @@
 """Where a search stands: the best feasible set so far, and the lowest bound."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.criterion import TIE, Criterion
-from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks, take_columns
+from robust_selection.problem.models import FleetModel
+from robust_selection.solvers.criterion import TIE, Criterion, target_above
+from robust_selection.solvers.losses import AfterLoss, PossibleLosses, check_assurable, evaluations
+from robust_selection.solvers.oracle.cache import CachedAnswer, take_columns
 from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
+from robust_selection.solvers.tuning import HARD_ROUNDS, PLAIN_ROUNDS
 
-_WATCHED_AGENTS = 16  # a column's minimum is sought among so many of the worst off first
 BOUND_SLACK = 1e-5  # ten times the audit's noise: a set further above the bound disproves it
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
-    """A set with each agent's value for it, in the run's units and as the agents gave them."""
+    """A set, and what each agent keeps of it after the loss that hurts that agent most."""
 
     selected: tuple[int, ...]
-    values: Floats
-    raw: Floats
+    values: Floats  # in the run's units
+    raw: Floats  # as the agents gave them
+    intact: Floats  # the same with nothing lost
     value: float  # to the fleet
 
 
 class SearchState:
-    """One attempt at a selection, for the oracle's agents.
+    """One attempt at a selection, for the oracle's agents. Its values are those of its criterion.
 
     A solver is a function that takes a state and returns a feasible set. It lets `Stopped` and
     `AgentsLost` pass: the run then ends with `best`, or starts again for the survivors.
 
-    `bound` is the lowest declared so far; `upper_bound` says whether it can be trusted.
-    `previous` is the set to start from, if there is one and it is still feasible.
     `best` is the best feasible set that any answer has shown, so solvers ask through the state.
+    `previous` is the set to start from, if there is one and it is still feasible.
+    `required` is 0, or the value that is sought. The search then ends at a set that has it, or at
+    a bound below it.
     """
 
     def __init__(
@@ -48,35 +54,48 @@ class SearchState:
         self.spending = spending
         self.settings = spending.settings
         self.stopper = spending.stopper
+        self.losses = PossibleLosses.of(criterion.failed_actions, constraint)
+        is_plain = criterion.is_plain and oracle.submodular.all()
+        self.round_budget = PLAIN_ROUNDS if is_plain else HARD_ROUNDS
         self.notes: list[str] = []
         self.steps: list[BisectionStep] = []
         self.previous: Evaluated | None = None
+        self.required = 0.0
         self.is_unchanged = False  # since the run that chose `previous`, by the first round
         self.is_constraint_sound = True
         self.serves_next_worst = True  # a sweep wants the value alone
+        self._reporter = self
         self._ceilings = oracle.whole
-        self.bound = criterion.worth(self._ceilings)
-        self.best = self.evaluated((), oracle.first_round[0].values)
+        self._known_faults = len(oracle.faults)
+        self._bound = criterion.worth(self.ceilings)
+        self.best = self.from_replies((), oracle.first_values)
 
-    def take_cached_answers(self) -> None:
-        """Start from the best feasible set that the oracle has seen. It may raise `Stopped`."""
-        for cached in self.oracle.cached():
-            self._offer(cached)
+    @cached_property
+    def without_failures(self) -> "SearchState":
+        """For the algorithms that know of none. With installed actions, it costs a round."""
+        if not self.losses.failures:
+            return self
+        oracle = self.oracle.with_installed(self.losses.installed)
+        criterion = replace(self.criterion, failed_actions=0)
+        plain = SearchState(oracle, self.constraint, criterion, self.spending)
+        plain.notes, plain.steps, plain.previous = self.notes, self.steps, self.previous
+        plain._reporter = self  # its sets are not assured, so the run's progress never shows them
+        return plain
 
-    def lower_ceilings(self) -> None:
-        """No agent gains more than the usable actions do one by one. It may raise `Stopped`."""
-        oracle, usable = self.oracle, self.constraint.usable
-        if not usable.all() and oracle.has_all_singles:
-            self._ceilings = oracle.whole.copy()
-            for rows in column_blocks(oracle.size, len(oracle.agents)):
-                gains = np.maximum(oracle.singles[rows][:, usable] - oracle.empty[rows, None], 0)
-                most = oracle.empty[rows] + gains.sum(axis=1)
-                self._ceilings[rows] = np.minimum(oracle.whole[rows], most)
-            self.declare_bound(self.criterion.worth(self._ceilings))
+    # Asking
+
+    @property
+    def confirming_sets(self) -> int:
+        """About how many sets the agents must evaluate to confirm one."""
+        if not self.losses.failures:
+            return 1
+        working = self.constraint.typical_picks + len(self.losses.installed)
+        return 1 + math.comb(working, self.losses.failures)
 
     def offered_models(self) -> int:
         """How many agents offer a model, if the settings and the limits leave room to use any."""
-        affordable = min(self.spending.rounds_left, self.spending.evaluations_left) >= 1
+        spending = self.spending
+        affordable = spending.rounds_left >= 1 and spending.evaluations_left >= self.confirming_sets
         wanted = self.settings.models and (affordable or self.oracle.model)
         return len(self.oracle.shared.of(self.oracle.agents)) if wanted else 0
 
@@ -85,12 +104,40 @@ class SearchState:
         return self.offered_models() == len(self.oracle.agents) and self.oracle.use_models()
 
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
-        """The oracle's answers, in one round or none. Bases need not be feasible."""
+        """Each agent's assured values, in one round or none. Bases need not be feasible."""
+        if self.losses.failures:
+            tables = (self.oracle.scaled(found.worst) for found in self.after_losses(queries))
+            return [Answer(table[:, 0], table[:, 1:]) for table in tables]
         if self.oracle.model:
             self.stopper.check()
         answers = self.oracle.ask(queries, self._offer)
         self.report()
         return answers
+
+    def ask_intact(self, queries: Sequence[Query], *, raw: bool = False) -> list[Answer]:
+        """The values with nothing lost, on which bounds rest. `raw` ones are not scaled."""
+        self.stopper.check()
+        if self.oracle.model and not raw:
+            return evaluations(self.oracle.model, queries)
+        return self.oracle.ask(queries, None if self.losses.failures else self._offer, raw=raw)
+
+    def after_losses(
+        self, queries: Sequence[Query], model: FleetModel | None = None, level: float = 0.0
+    ) -> list[AfterLoss]:
+        """In the agents' own units. The sets that a given `model` values are not considered."""
+        oracle, losses = self.oracle, self.losses
+        caps = level * (np.ones(len(oracle.agents)) if oracle.scales is None else oracle.scales)
+        if answering := model or oracle.model:
+            all_found = losses.on_model(answering, queries, caps, self.stopper.check)
+        else:
+            all_found = losses.by_asking(lambda q: self.ask_intact(q, raw=True), queries, caps)
+        for query, found in () if model else zip(queries, all_found, strict=True):
+            worst = CachedAnswer(
+                query.base, found.worst[:, 0], query.candidates, found.worst[:, 1:]
+            )
+            self._offer(worst, found.intact)
+        self.report()
+        return all_found
 
     def extend(self, base: Iterable[int], candidates: Indices = NO_CANDIDATES) -> Answer:
         """`ask` for one base, given in any order, and sorted candidates."""
@@ -101,83 +148,66 @@ class SearchState:
         selected = as_set(actions)
         if selected == self.best.selected:
             return self.best
+        if self.losses.failures:
+            (found,) = self.after_losses([Query(selected, NO_CANDIDATES)])
+            return self.evaluated(selected, found.worst[:, 0], found.intact[:, 0])
         raw = self.oracle.raw_values(selected, self._offer)
         self.report()
         return self.evaluated(selected, raw)
 
-    def declare_bound(self, bound: float) -> None:
-        """No feasible set is worth more, provided that all objectives are sound."""
-        self.bound = min(self.bound, float(bound))
+    def values_by(self, model: FleetModel | None, selected: tuple[int, ...]) -> Floats:
+        """One set's assured values by a model, which may be a guess, or else by `evaluate`."""
+        if not model:
+            return self.evaluate(selected).values
+        if not self.losses.failures:
+            return model.evaluate(selected, NO_CANDIDATES)[0]
+        (found,) = self.after_losses([Query(selected, NO_CANDIDATES)], model)
+        return self.oracle.scaled(found.worst[:, 0])
 
-    @property
-    def ceilings(self) -> Floats:
-        """For each agent, a value that no feasible set exceeds."""
-        ceilings = self._ceilings.copy()
-        ceilings[list(self.oracle.faults)] = np.inf
-        return ceilings
+    def from_replies(
+        self, selected: tuple[int, ...], replies: Mapping[tuple[int, ...], Floats]
+    ) -> Evaluated:
+        """`replies` has the agents' own values of each of `losses.sets_to_assure`."""
+        intact, *others = (replies[base] for base in self.losses.sets_to_assure(selected))
+        return self.evaluated(selected, np.min(others or [intact], axis=0), intact)
 
-    @property
-    def helpless(self) -> Mask:
-        """The agents that no feasible action helps."""
-        return self.ceilings <= self.oracle.empty * (1 + TIE)
-
-    @property
-    def upper_bound(self) -> float | None:
-        """None once a reply has contradicted what the bound rests on."""
-        value = self.best.value
-        if not self._is_bound_sound or value * (1 - BOUND_SLACK) > self.bound:
-            return None
-        return value if value >= self.bound * (1 - TIE) else self.bound
-
-    @property
-    def _is_bound_sound(self) -> bool:
-        return self.is_constraint_sound and not self.oracle.faults
-
-    @property
-    def enough(self) -> float:
-        """A search can end once it has a set of this worth."""
-        return np.inf if self.upper_bound is None else self.bound * (1 - TIE)
-
-    @property
-    def proven(self) -> bool:
-        """Whether no feasible set is worth more than `best`."""
-        return self.proves(self.best)
-
-    @property
-    def has_gap(self) -> bool:
-        """Whether there is a bound, and it lies above `best`."""
-        return self.upper_bound is not None and not self.proven
-
-    def proves(self, evaluated: Evaluated) -> bool:
-        bound = self.upper_bound
-        return bound is not None and evaluated.value >= bound * (1 - TIE)
-
-    def note(self, text: str) -> None:
-        """Tell the user something, in a full sentence."""
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def report(self) -> None:
-        self.spending.report(self.best.value, self.upper_bound)
-
-    def evaluated(self, selected: tuple[int, ...], raw: Floats) -> Evaluated:
+    def evaluated(
+        self, selected: tuple[int, ...], raw: Floats, intact: Floats | None = None
+    ) -> Evaluated:
         raw = raw.copy()  # a column would keep its whole answer alive
         values = self.oracle.scaled(raw)
-        return Evaluated(selected, values, raw, self.criterion.worth(values))
+        intact = raw if intact is None else intact.copy()
+        return Evaluated(selected, values, raw, intact, self.criterion.worth(values))
+
+    # The best set
 
     def consider(self, feasible: Evaluated) -> None:
         if self.criterion.prefers(feasible.values, self.best.values):
             self.best = feasible
 
-    def _offer(self, answer: CachedAnswer) -> None:
-        """Keep the base, or its best feasible extension, if it beats `best`."""
-        floor = self.best.value * (1 - TIE)
+    def take_cached_answers(self) -> None:
+        """Start from the best feasible set that the oracle has seen. It may raise `Stopped`."""
+        for cached in () if self.losses.failures else self.oracle.cached():
+            self._offer(cached)
+
+    def _offer(self, answer: CachedAnswer, intact: Floats | None = None) -> None:
+        """Keep the base, or its best feasible extension, if it beats `best`.
+
+        `intact` has a column for the base and then one for each candidate.
+        """
+
+        def consider(selected: tuple[int, ...], raw: Floats, column: int) -> None:
+            self.consider(
+                self.evaluated(selected, raw, None if intact is None else intact[:, column])
+            )
+
+        criterion, floor = self.criterion, self.best.value * (1 - TIE)
         extended, values = self.oracle.scaled(answer.extended), self.oracle.scaled(answer.values)
-        worths = self._leading_worths(extended, values, np.ones(extended.shape[1], bool))
-        contends = max(self.criterion.worth(values), worths.max(initial=-np.inf)) >= floor
+        worths = criterion.leading_worths(extended, values, np.ones(extended.shape[1], bool))
+        contends = max(criterion.worth(values), worths.max(initial=-np.inf)) >= floor
         if not contends or not self.constraint.is_independent(answer.base):
             return
-        self.consider(self.evaluated(answer.base, answer.values))
+        consider(answer.base, answer.values, 0)
         if worths.max(initial=-np.inf) < floor:
             return
         # A user's test is slow, and the best column nearly always fits.
@@ -185,28 +215,105 @@ class SearchState:
         if not self.constraint.fitting(answer.base, answer.candidates[[column]])[0]:
             feasible = worths >= floor
             feasible[feasible] = self.constraint.fitting(answer.base, answer.candidates[feasible])
-            worths = self._leading_worths(extended, values, feasible)
+            worths = criterion.leading_worths(extended, values, feasible)
             if worths.max() < floor:
                 return
             column = _best_column(extended, worths)
         selected = as_set((*answer.base, answer.candidates[column]))
-        self.consider(self.evaluated(selected, answer.extended[:, column]))
+        consider(selected, answer.extended[:, column], 1 + column)
 
-    def _leading_worths(self, extended: Floats, values: Floats, among: Mask) -> Floats:
-        """The worth of each column, of which only the highest `among` these are sure to be exact.
+    # The bound
 
-        The agents with the lowest `values` nearly always settle it, so most others are never read.
-        """
-        worths_of = self.criterion.worths
-        count = _WATCHED_AGENTS + self.criterion.outlier_agents
-        if len(values) <= 8 * count or not among.any():
-            return np.where(among, worths_of(extended), -np.inf)
-        watched = np.argpartition(values, count)[:count]
-        worths = np.where(among, worths_of(extended.T[:, watched].T), -np.inf)
-        rivals = np.flatnonzero(worths >= worths_of(extended[:, worths.argmax()]))
-        for block in column_blocks(len(values), len(rivals)):
-            worths[rivals[block]] = worths_of(take_columns(extended, rivals[block]))
-        return worths
+    @property
+    def ceilings(self) -> Floats:
+        """For each agent, a value that no feasible set exceeds."""
+        return np.where(self.oracle.sound, self._ceilings, np.inf)
+
+    def lower_ceilings(self) -> None:
+        """By what the rules and the failures leave to each agent. It may raise `Stopped`."""
+        constraint, losses = self.constraint, self.losses
+        if losses.failures:
+            check_assurable(constraint.typical_picks + len(losses.installed), losses.failures)
+        if not constraint.usable.any() and losses.failures:
+            self._ceilings = self.best.values
+        elif self.oracle.has_all_singles and (losses.failures or not constraint.usable.all()):
+            self._ceilings = losses.ceilings(self.oracle, constraint)
+        self.declare_bound(self.criterion.worth(self.ceilings))
+
+    @property
+    def helpless(self) -> Mask:
+        """The agents that no feasible action helps."""
+        return self.ceilings <= self.oracle.empty * (1 + TIE)
+
+    @property
+    def bound(self) -> float:
+        """The lowest declared so far. `upper_bound` says whether it can be trusted."""
+        if self._known_faults != len(self.oracle.faults):
+            # It may have rested on an agent that has since contradicted itself.
+            self._known_faults = len(self.oracle.faults)
+            self._bound = self.criterion.worth(self.ceilings)
+            self.spending.withdraw_bounds()
+        return self._bound
+
+    def declare_bound(self, bound: float) -> None:
+        """No feasible set is worth more, provided that the sound agents are what they seem."""
+        self._bound = min(self.bound, float(bound))
+
+    def below(self, target: float) -> float:
+        """The bound that follows if no feasible set is worth so much."""
+        value = self.best.value
+        return value if target <= target_above(value) else math.nextafter(target, 0)
+
+    @property
+    def upper_bound(self) -> float | None:
+        """None once replies have contradicted what the bound rests on."""
+        value, bound = self.best.value, self.bound
+        is_sound = self.is_constraint_sound and self._known_faults <= self.criterion.outlier_agents
+        if not is_sound or bound == np.inf or value * (1 - BOUND_SLACK) > bound:
+            return None
+        return value if value >= bound * (1 - TIE) else bound
+
+    def proves(self, evaluated: Evaluated) -> bool:
+        """Whether no feasible set is worth more."""
+        bound = self.upper_bound
+        return bound is not None and evaluated.value >= bound * (1 - TIE)
+
+    @property
+    def next_target(self) -> float:
+        """The least value that is still of interest."""
+        return max(target_above(self.best.value), self.required)
+
+    @property
+    def enough(self) -> float:
+        """A search can end once it has a set of this worth."""
+        most = np.inf if self.upper_bound is None else self.bound * (1 - TIE)
+        return min(most, self.required or np.inf)
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether no feasible set has the `required` value."""
+        return self.upper_bound is not None and self.upper_bound < self.required
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether there is nothing left to seek."""
+        is_met = 0 < self.required <= self.best.value
+        return is_met or self.is_out_of_reach or self.proves(self.best)
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether there is a bound, and a lower one would be of use."""
+        return self.upper_bound is not None and not self.is_settled
+
+    # Telling the user
+
+    def note(self, text: str) -> None:
+        """In a full sentence."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def report(self) -> None:
+        self.spending.report(self._reporter.best.value, self._reporter.upper_bound)
 
 
 def _best_column(extended: Floats, worths: Floats) -> int:

@@ -17,6 +17,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.numbers import finite_number
 from robust_selection.problem.text import listed
 from robust_selection.solvers.attempt import Solver
+from robust_selection.solvers.bounds.choice import refute
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.curve import Least, Sweep, SweepPoint
 from robust_selection.solvers.local_run import interruptible
@@ -25,7 +26,6 @@ from robust_selection.solvers.result import Result
 from robust_selection.solvers.run import Selector
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import BOUND_SLACK, SearchState
-from robust_selection.solvers.tolerance.refutation import refute
 
 _EFFORT = 0.25  # of a selection's, at each limit: it starts from the set of the limit before
 # Where agents value only their best action, bounds are so tight that a wider gap means a poor set.
@@ -149,12 +149,12 @@ class _Sweeping:
         def solver(state: SearchState) -> Sequence[int]:
             state.serves_next_worst = False
             self._from_below(state, limit)
-            if state.best.value < floor:
-                refute(state, floor)
+            state.required = floor
+            refute(state)
             return state.best.selected
 
         result, state = self._select(limit, solver)
-        if result.bound is not None and state.best.value < floor and state.bound <= floor:
+        if result.bound is not None and state.is_out_of_reach:
             self._refuted_up_to = limit
         return result
 
@@ -225,7 +225,7 @@ class _Sweeping:
         if lower:
             start = [self._index_of[name] for name in lower[-1].selected]
             state.consider(state.evaluate(start))
-        return state.best.selected if lower and state.proven else self._selector.solver(state)
+        return state.best.selected if lower and state.is_settled else self._selector.solver(state)
 
     def _share(self, extra: SweepPoint | None = None) -> None:
         """Give each point the best set that its limit allows, and the best bound from above it."""

@@ -1,6 +1,6 @@
 """The one seam between solvers and robots: a team answers a batch of queries."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
@@ -70,6 +70,10 @@ class Team(Protocol):
     def excluded(self) -> dict[str, str]:
         """Those who do not, each with the reason."""
 
+    @property
+    def monotone_only(self) -> Set[str]:
+        """Those whose objectives declare that they are not submodular. Known after a round."""
+
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """One round. Values are finite and not negative.
 
@@ -94,6 +98,10 @@ class WrappedTeam:
     @property
     def excluded(self) -> dict[str, str]:
         return self._team.excluded
+
+    @property
+    def monotone_only(self) -> Set[str]:
+        return self._team.monotone_only
 
     def models(self) -> Mapping[str, "Model"]:
         return self._team.models()

@@ -17,6 +17,7 @@ from support.bag_samples import (
     with_fields,
 )
 from support.memory_fleet import Sent
+from support.problem_families import monotone_only
 
 from robust_selection.analysis.bags.analyze import analyze_bag
 from robust_selection.problem.matroids import IndependenceTest, Partition
@@ -72,6 +73,18 @@ def test_every_algorithm_replays_through_loss_and_duplication(runs_of, algorithm
     assert run.result.selected == run.replayed == expected.selected
     assert (run.steps, run.progress) == (expected.steps, expected.progress)
     assert run.result.attack == fleet.messages(Attack)[-1].report
+
+
+def test_an_objective_that_is_monotone_only_says_so_over_topics_and_in_a_replay(runs_of):
+    fleet = fleet_of(2, 12, algorithm="refined", loss=0.15)
+    fleet.add_agent("r0", monotone_only(lambda s: 0.01 * len(s) + ({2, 5, 9} <= set(s))))
+    fleet.add_agent("r1", lambda s: float(len(s)))
+    fleet.add_coordinator()
+    result = fleet.next_outcome().result
+    assert (result.indices, result.optimal, result.suspects) == ((2, 5, 9), True, {})
+    assert runs_of(fleet.log)[0].replay_matches
+    declaring = {reply.instance for reply in fleet.messages(ReplyPacket) if reply.monotone_only}
+    assert declaring == {fleet.messages(Run)[0].agents[0].instance}
 
 
 def test_replies_in_many_parts_and_pieces_replay_in_any_order(runs_of):

@@ -1,6 +1,5 @@
 """No bound lies below the optimum, whatever the rules, and the models' is as tight as their LP."""
 
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -14,12 +13,13 @@ from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import CoverageModel, MaxModel, SumModel
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.spacing import Spacing
-from robust_selection.solvers.bounds import branching, linear, simplex
-from robust_selection.solvers.bounds.branching import Branching
+from robust_selection.solvers.bounds import simplex
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking
 from robust_selection.solvers.bounds.linear import bound_by_model
+from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.run import ALGORITHMS
+from robust_selection.solvers.tuning import LINEAR, TREE
 
 RUNNABLE = [name for name in ALGORITHMS if name != "exact" or hasattr(scipy.optimize, "milp")]
 
@@ -66,17 +66,17 @@ def test_each_bound_is_true_by_itself(rule, alone):
         case, normalize = random_case(rule, fleet, 10), bool(seed % 2)
         floor = case.optimum(normalize) * (1 - 1e-9)
         assert alone(case, bound_by_model, normalize=normalize)[1] >= floor
-        asking = partial(bound_by_covering, proof_only=False) if seed % 3 == 0 else bound_by_asking
+        asking = bound_by_covering if seed % 3 == 0 else bound_by_asking
         assert alone(case, asking, models=False, normalize=normalize)[1] >= floor
 
 
-@pytest.mark.parametrize("most_held", [0, 10**9])
+@pytest.mark.parametrize("nodes", [1, 128])
 @pytest.mark.parametrize("rule", RULES)
-def test_the_tree_alone_ends_at_the_optimum(rule, most_held, alone, monkeypatch):
-    monkeypatch.setattr(branching, "_MOST_HELD", most_held)
+def test_the_tree_alone_ends_at_the_optimum(rule, nodes, alone, monkeypatch):
+    monkeypatch.setattr(TREE, "nodes_per_round", nodes)
     for seed, fleet in enumerate(FLEETS):
-        case = random_case(rule, fleet, 20 + bool(most_held), as_test=seed == 4)
-        result, _ = alone(case, lambda state: Branching(state).advance(1000))
+        case = random_case(rule, fleet, 20 + (nodes > 1), as_test=seed == 4)
+        result, _ = alone(case, lambda state: Tree(state).search())
         assert result.optimal
         assert result.value == pytest.approx(case.optimum(), rel=1e-9)
 
@@ -84,7 +84,7 @@ def test_the_tree_alone_ends_at_the_optimum(rule, most_held, alone, monkeypatch)
 def test_an_action_that_pushes_nothing_out_is_not_ruled_out(alone):
     # The cheap action scores far less than the dear ones, yet it fits beside one of them.
     case = Case([SumModel([10, 9.9, 0.5])], [], Budget([10, 10, 1], 11), bool)
-    assert alone(case, lambda state: Branching(state).advance(100))[0].indices == (0, 2)
+    assert alone(case, lambda state: Tree(state).search())[0].indices == (0, 2)
 
 
 def explicit_lp(models, rows, limits):
@@ -155,8 +155,8 @@ def test_the_simplex_does_not_stall_where_one_agent_can_gain_no_more(seed):
 @pytest.mark.parametrize("fault", ["little work", "wrong pivots"])
 def test_the_bound_of_models_survives_a_failing_lp(fault, alone, monkeypatch):
     if fault == "little work":
-        monkeypatch.setattr(linear, "_MOST_WORK", 1e5)
-        monkeypatch.setattr(linear, "_WORK_PER_CHECK", 1)
+        monkeypatch.setattr(LINEAR, "work", 1e5)
+        monkeypatch.setattr(LINEAR, "work_per_check", 1)
     else:
         pivot, noise = simplex.Simplex._pivot, np.random.default_rng(0)
 
@@ -165,8 +165,8 @@ def test_the_bound_of_models_survives_a_failing_lp(fault, alone, monkeypatch):
             return pivot(self, *arguments)
 
         monkeypatch.setattr(simplex.Simplex, "_pivot", sloppy)
-        monkeypatch.setattr(linear, "_MOST_WORK", 1e7)
-        monkeypatch.setattr(linear, "_WORK_PER_CHECK", 1e6)
+        monkeypatch.setattr(LINEAR, "work", 1e7)
+        monkeypatch.setattr(LINEAR, "work_per_check", 1e6)
     for rule, fleet in zip(RULES, FLEETS[1:], strict=False):
         case = random_case(rule, fleet, 30)
         assert alone(case, bound_by_model)[1] >= case.optimum() * (1 - 1e-9)

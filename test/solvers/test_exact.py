@@ -25,14 +25,15 @@ from robust_selection.problem.errors import SelectionFailed
 from robust_selection.problem.matroids import Cardinality, IndependenceTest
 from robust_selection.solvers.exact import highs, proof
 from robust_selection.solvers.stopping import Stopper
+from robust_selection.solvers.tuning import PROOF
 
 pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="needs SciPy 1.9")
 
 
 def without_head_start(monkeypatch):
-    monkeypatch.setattr(proof, "refined", lambda state: state.best.selected)
+    monkeypatch.setattr(proof, "run_pipeline", lambda search: None)
     monkeypatch.setattr(proof, "serve_next_worst", lambda *_: None)
-    monkeypatch.setattr(proof._Proof, "_search", lambda *_: False)
+    monkeypatch.setattr(proof._Proof, "_searched", lambda *_: False)
 
 
 @pytest.fixture(params=["tree", "programs"])
@@ -40,7 +41,7 @@ def route(request, monkeypatch):
     """Small problems fall to the first means tried, so the earlier ones are taken away."""
     without_head_start(monkeypatch)
     if request.param != "tree":
-        monkeypatch.setattr(proof, "_TREE_ROUNDS", 0)
+        monkeypatch.setattr(PROOF, "tree_queries", 0)
 
 
 @pytest.fixture

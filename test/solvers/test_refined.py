@@ -16,7 +16,7 @@ from support.problem_families import (
 from support.random_matroids import MATROID_KINDS
 
 from robust_selection.problem.matroids import Cardinality, Partition
-from robust_selection.solvers.bounds import covering
+from robust_selection.solvers.bounds import rows
 
 needs_mip = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="needs SciPy 1.9")
 
@@ -80,7 +80,7 @@ def test_it_stops_once_the_answer_is_proven():
 def test_the_sparse_rows_of_large_problems_give_the_same_bound(monkeypatch):
     problems = [proximity(seed, 40, 80, 4) for seed in range(3)]
     dense = [problem.solve().progress for problem in problems]
-    monkeypatch.setattr(covering, "_LARGEST_DENSE", 0)
+    monkeypatch.setattr(rows, "_LARGEST_DENSE", 0)
     assert [problem.solve().progress for problem in problems] == dense
     assert all(progress[-1].upper_bound < progress[0].upper_bound for progress in dense)
 

@@ -27,6 +27,8 @@ from robust_selection.solvers.team import AgentsLost, Answer
 class Watched:
     """A team that logs its questions, and can lose agents or be interrupted in a given round."""
 
+    monotone_only = frozenset()
+
     def __init__(self, problem, lose=None, stopper=None, interrupt_in=None, layout=np.asarray):
         self._team = problem.team()
         self._lose, self._layout = lose or {}, layout
@@ -191,7 +193,7 @@ def test_the_questions_are_those_of_this_solver_revision():
         for settings in ({}, {"algorithm": "fast"}, {"algorithm": "fast", "lazy": True}):
             team = Watched(problem)
             asked += [problem.solve(team, **settings).indices, team.rounds]
-    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (3, 2989272936)
+    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (4, 4046586448)
 
 
 def test_with_nobody_left_the_reasons_are_given():

@@ -36,7 +36,7 @@ def test_an_answer_in_parts_gives_any_of_its_columns(count):
 def test_a_fault_is_seen_in_any_part_and_block(monkeypatch, action, value, lacking):
     monkeypatch.setattr(cache, "_BLOCK_VALUES", 4)
     actions, ones = np.arange(12), np.ones(2)
-    audit = Audit(CachedAnswer((), 0 * ones, actions, np.full((2, 12), 2.0)), 9 * ones)
+    audit = Audit(CachedAnswer((), 0 * ones, actions, np.full((2, 12), 2.0)), 9 * ones, ones > 0)
     parent = in_parts((0,), 2 * ones, np.full((2, 12), 3.0), np.array_split(actions[2:], 3))
     extended = np.full((2, 10), 3.2)
     audit.inspect(CachedAnswer((0, 1), 2.4 * ones, actions[2:], extended), [parent])

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.optimize
-from support.failure_cases import assured, assured_optimum, broken, multicover_optimum, with_models
+from support.failure_cases import (
+    assert_truthful,
+    assured_optimum,
+    broken,
+    multicover_optimum,
+    with_models,
+)
 from support.problem_families import (
     Problem,
     coverage,
@@ -20,13 +26,14 @@ from support.rule_families import KINDS, RULES, ruled
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.matroids import Cardinality, IndependenceTest
 from robust_selection.problem.site_rules import Rules
+from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.run import ALGORITHMS, Selector
 from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import AgentsLost
-from robust_selection.solvers.tolerance.bound import lower_the_bound
+from robust_selection.solvers.tuning import HARD_ROUNDS, PROOF
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="SciPy has no milp")
 PLANS = [(1, 0), (2, 0), (0, 1), (1, 1), (2, 1)]
@@ -53,20 +60,6 @@ def case(seed):
     return problem, {"failed_actions": failures, "outlier_agents": outliers}
 
 
-def assert_truthful(problem, result, optimum):
-    working = sorted((*result.indices, *problem.matroid.installed))
-    values = assured(problem, result.indices, result.failed_actions)
-    assert problem.matroid.is_independent(result.indices)
-    assert list(result.agent_values.values()) == pytest.approx(problem.values(working))
-    assert list(result.assured_values.values()) == pytest.approx(values)
-    assert result.value == pytest.approx(np.sort(values)[len(result.outliers)])
-    assert all(result.assured_values[name] <= result.value for name in result.outliers)
-    assert all(
-        p.bound is None or p.bound >= optimum * (1 - 1e-8) for p in (result, *result.progress)
-    )
-    assert not result.optimal or result.value >= optimum * (1 - 1e-8)
-
-
 @pytest.mark.parametrize("seed", range(15))
 def test_refined_finds_the_optimum_and_the_baselines_are_judged_truly(seed):
     problem, plan = case(seed)
@@ -83,16 +76,19 @@ def test_refined_finds_the_optimum_and_the_baselines_are_judged_truly(seed):
 def solved_by(solver, problem, plan):
     names = [f"a{e}" for e in range(problem.matroid.size)]
     selector = Selector(problem.team(), names, Settings(**plan))
-    return selector.select(
-        problem.matroid, solver=lambda state: solver(state) or state.best.selected
-    )[0]
+
+    def best_after(state):
+        solver(state)
+        return state.best.selected
+
+    return selector.select(problem.matroid, solver=best_after)[0]
 
 
 @pytest.mark.parametrize("seed", range(100, 120))
 def test_with_no_search_the_bound_holds_and_the_tree_finds_the_optimum(seed):
     problem, plan = case(seed)
     optimum = assured_optimum(problem, *plan.values())
-    assert_truthful(problem, solved_by(lower_the_bound, problem, plan), optimum)
+    assert_truthful(problem, solved_by(bound_by_covering, problem, plan), optimum)
     result = solved_by(lambda state: Tree(state).search(), problem, plan)
     assert (result.value, result.optimal) == (pytest.approx(optimum), True)
 
@@ -100,9 +96,9 @@ def test_with_no_search_the_bound_holds_and_the_tree_finds_the_optimum(seed):
 @needs_milp
 @pytest.mark.parametrize("seed", [200, 201, 204, 208, 210, 213, 217])
 def test_with_no_search_exact_proves_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(Search, "improve", lambda *_: None)
-    monkeypatch.setattr("robust_selection.solvers.tolerance.proof._TREE_QUERIES", 1)
-    monkeypatch.setattr("robust_selection.solvers.tolerance.refined._TREE_VALUES", 0)
+    monkeypatch.setattr(Search, "improve", lambda *_, **__: None)
+    monkeypatch.setattr(PROOF, "tree_queries", 1)
+    monkeypatch.setattr(HARD_ROUNDS, "tree_values", 0)
     problem, plan = case(seed)
     result = problem.solve(algorithm="exact", **plan)
     optimum = assured_optimum(problem, *plan.values())
@@ -125,7 +121,7 @@ def test_proximity_reaches_the_mip_optimum_in_few_rounds(failures, outliers):
 def test_an_agent_that_only_seems_of_max_type_does_not_falsify_the_bound():
     """One action satisfies it, but so do any three of the others."""
     problem = Problem([lambda s: 3.0 if 0 in s else min(len(s), 3.0)], Cardinality(8, 4))
-    assert solved_by(lower_the_bound, problem, {"failed_actions": 1}).bound == 3
+    assert solved_by(bound_by_covering, problem, {"failed_actions": 1}).bound == 3
     assert problem.solve(failed_actions=1).value == 3
 
 
@@ -249,5 +245,5 @@ def test_a_stop_before_the_first_search_ends_still_leaves_a_set(models):
 
 def test_the_least_values_count_as_better_than_nothing():
     problem = max_problem(np.array([[3, 2, 0, 0], [0, 0, 2, 1]]) * 1e-305, Cardinality(4, 4))
-    result = solved_by(lower_the_bound, problem, {"failed_actions": 1})
+    result = solved_by(bound_by_covering, problem, {"failed_actions": 1})
     assert result.bound >= 1e-305

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import pytest
 
 from robust_selection.problem.models import CoverageModel
 
@@ -21,6 +22,20 @@ def assured_optimum(problem, failures, outliers=0):
     remembered.values = functools.cache(problem.values)
     sets = problem.feasible_sets()
     return max(np.sort(assured(remembered, s, failures))[outliers] for s in sets)
+
+
+def assert_truthful(problem, result, optimum):
+    working = sorted((*result.indices, *problem.matroid.installed))
+    values = assured(problem, result.indices, result.failed_actions)
+    assert problem.matroid.is_independent(result.indices)
+    assert list(result.agent_values.values()) == pytest.approx(problem.values(working))
+    assert list(result.assured_values.values()) == pytest.approx(values)
+    assert result.value == pytest.approx(np.sort(values)[len(result.outliers)])
+    assert all(result.assured_values[name] <= result.value for name in result.outliers)
+    assert all(
+        p.bound is None or p.bound >= optimum * (1 - 1e-8) for p in (result, *result.progress)
+    )
+    assert not result.optimal or result.value >= optimum * (1 - 1e-8)
 
 
 def multicover_optimum(problem, failures, outliers=0):

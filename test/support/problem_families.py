@@ -164,6 +164,20 @@ def mixed(seed):
     return Problem(functions, matroid, None, "coverage", table, np.hstack(covers))
 
 
+def monotone_only(function):
+    function.submodular = False
+    return function
+
+
+def complementary(rng, size):
+    """Targets that need two or three sightings, a convex sum, or groups that pay only whole."""
+    sees, weights = rng.random((size, 6)) < 0.45, rng.random(6)
+    needs = [rng.integers(2, 4, 6), None, np.maximum(sees.sum(axis=0), 1)][rng.integers(3)]
+    if needs is None:
+        return monotone_only(lambda s: float((sees[list(s)] @ weights).sum() ** 2))
+    return monotone_only(lambda s: float(weights[sees[list(s)].sum(axis=0) >= needs].sum()))
+
+
 def small_problem(seed, kind="cardinality", size=10):
     """Small enough for brute force. By the seed: max, sum, coverage, or a fleet of all three."""
     rng = np.random.default_rng(seed)

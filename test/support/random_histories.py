@@ -22,7 +22,7 @@ _LEAST_VALUE = 0.15  # a robot with far less than the others would be reported a
 
 def without_bounds():
     """The bound that ends a run has no bearing on the protocol, and costs a third of the time."""
-    return mock.patch("robust_selection.solvers.attempt.bound_from_memory", return_value=None)
+    return mock.patch("robust_selection.solvers.attempt.bound_without_asking", return_value=None)
 
 
 def random_history(seed, released_nodes=(), *, release=FIRST, fair=True):

@@ -52,6 +52,7 @@ class RecordedTeam:
     ) -> None:
         self.agents = tuple(member.name for member in run.agents)
         self.excluded = dict(run.absent)
+        self.monotone_only = transcript.monotone_only  # it grows as rounds are read
         self.departure: tuple[int, str] | None = None
         self.lacks_models = False
         self._transcript = transcript

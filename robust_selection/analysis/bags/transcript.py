@@ -36,6 +36,7 @@ class _RecordedRound:
     ) -> None:
         self.number = number
         self.contradiction: str | None = None
+        self.monotone_only: set[str] = set()
         self._run = run
         self._slots, self._asked = slots, set(slots)
         self._traffic = traffic
@@ -133,6 +134,8 @@ class _RecordedRound:
         replies = self._parts.get(packet.part)
         if replies is None or slot not in self._asked:
             return
+        if packet.monotone_only:
+            self.monotone_only.add(self._run.agents[slot].name)
         try:
             if replies.add(slot, packet):
                 self._arrived[slot, packet.part] = time
@@ -157,6 +160,7 @@ class Transcript:
         outcome = records.outcome
         result = outcome.result if outcome else None
         self.losses = losses
+        self.monotone_only: set[str] = set()  # by the replies read so far
         self.traffic = Traffic({member.name: AgentTraffic() for member in run.agents})
         self.verifier = Verifier(run, records)
         # Each is shown every sound round, with the names of those who answered.
@@ -182,6 +186,7 @@ class Transcript:
         gone = {loss.agent for loss in self.losses if loss.round < self.round}
         slots = [slot for slot, member in enumerate(self._run.agents) if member.name not in gone]
         recorded = _RecordedRound(self._run, self.round, received, slots, self.traffic)
+        self.monotone_only |= recorded.monotone_only
         end = self._ahead[0].time if self._ahead else self._records.last_time
         recorded.add_timing(self._records.first_time, end)
         checked = self._check(recorded) if slots else None

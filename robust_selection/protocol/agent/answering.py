@@ -138,7 +138,8 @@ class Answerer:
     def spare_context(self, run: Run, agent: Agent, slot: int = -1) -> RunContext:
         """A context for a run, with the last one's objective if that still fits."""
         sense = str(run.settings.get("sense", "max"))
-        context, last = RunContext(run.run, slot, agent, run.actions, sense), self._reusable
+        context = RunContext(run.run, slot, agent, run.actions, sense, run.hears_monotone)
+        last = self._reusable
         is_same = last and last.agent == agent and same_actions(last.actions, run.actions)
         if last and is_same and not last.failure:
             context.actions, context.objective = last.actions, last.objective
@@ -267,10 +268,11 @@ class Answerer:
             return
         # A datagram is lost with any one of its fragments, so a third try needs none.
         size = max(packet.piece if reply.sends < 2 else 0, SMALL_PIECE_VALUES)
-        values = reply.values
+        values, context = reply.values, self._contexts.get(packet.run)
+        monotone_only = bool(context and context.declares_monotone)
         tag = (packet.run, self._instance, packet.round, packet.part, len(values))
         for offset in range(0, len(values), size):
-            self._send(ReplyPacket(*tag, offset, values[offset : offset + size]))
+            self._send(ReplyPacket(*tag, offset, values[offset : offset + size], monotone_only))
         reply.sends, reply.sent = reply.sends + 1, self._clock()
 
     def _jobs(self) -> list[Job]:

@@ -29,6 +29,7 @@ class RunContext:
     agent: Agent
     actions: tuple[Action, ...]
     sense: str = "max"
+    hears_monotone: bool = False  # as in the `Run`
     struck: tuple[int, ...] = ()  # lost to an attack, although the run may still choose them
     objective: Objective | None = None
     upload: Upload = field(default_factory=Upload)
@@ -36,6 +37,10 @@ class RunContext:
     selection_heard: bool = False
     sites: dict[str, int] = field(default_factory=dict)  # selected and then installed, with indices
     values: dict[tuple[int, ...], float] = field(default_factory=dict)  # of the sets last reported
+
+    @property
+    def declares_monotone(self) -> bool:
+        return self.hears_monotone and self.objective is not None and not self.objective.submodular
 
 
 @dataclass(eq=False)

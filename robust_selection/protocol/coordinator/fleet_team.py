@@ -88,6 +88,7 @@ class FleetTeam:
     ) -> None:
         self.excluded = dict(run.absent)
         self.agents = tuple(member.name for member in run.agents)
+        self.monotone_only: set[str] = set()
         self.losses: list[Loss] = []
         self.digests: list[str] = []
         self.model_digests: dict[str, str] | None = None
@@ -189,6 +190,8 @@ class FleetTeam:
         self._waits[slot].quiet = self._waits[slot].idle = 0.0
         if current is None or reply.round != current.number:
             return False
+        if reply.monotone_only:
+            self.monotone_only.add(self._run.agents[slot].name)
         try:
             if current.accept(slot, reply, now):
                 self._last_progress[slot] = now

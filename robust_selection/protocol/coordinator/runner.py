@@ -203,6 +203,7 @@ class Runner:
             settings=dataclasses.asdict(problem.settings) | {"sense": census.sense},
             solver_revision=SOLVER_REVISION,
             libraries=library_versions(),
+            hears_monotone=True,
             **fields,
         )
         self._send(self._latest)

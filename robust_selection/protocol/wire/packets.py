@@ -11,6 +11,7 @@ from robust_selection.solvers.team import Query
 
 _FAMILY = "robust_selection"
 _TAG = f"{_FAMILY}/{PROTOCOL_VERSION}"
+_MONOTONE = " monotone"
 
 PART_VALUES = 32_768  # the most that one part asks of an agent
 PART_CODES = 128  # with its header and a few slots, a query then fits one network packet
@@ -102,16 +103,19 @@ class ReplyPacket:
     total: int
     offset: int
     values: Floats
+    monotone_only: bool = False  # the objective declares that it is not submodular
 
     def to_wire(self) -> tuple[str, Floats]:
         header = [self.round, self.part, self.total, self.offset]
-        return f"{_TAG} reply {self.run} {self.instance}", np.concatenate([header, self.values])
+        label = f"{_TAG} reply {self.run} {self.instance}{_MONOTONE * self.monotone_only}"
+        return label, np.concatenate([header, self.values])
 
     @classmethod
     def from_wire(cls, label: str, data: Floats) -> "ReplyPacket":
-        run, instance = _read_label(label, "reply", 2, data)
+        monotone_only = label.endswith(_MONOTONE) and label.count(" ") > 3
+        run, instance = _read_label(label.removesuffix(_MONOTONE * monotone_only), "reply", 2, data)
         number, part, total, offset = _read_counts(data, 0, 4)
-        return cls(run, instance, number, part, total, offset, data[4:])
+        return cls(run, instance, number, part, total, offset, data[4:], monotone_only)
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,6 +151,7 @@ class Run(_OfRun):
     fingerprint: str | None = None  # of the result that chose `previous`
     failed_actions: tuple[str, ...] = ()  # `constraint` already rules them out
     rebuild: bool = False  # it was asked for, so users' objectives are built again
+    hears_monotone: bool = False  # a reply may say that its objective is monotone only
 
 
 @dataclass(frozen=True)

@@ -1,128 +1,106 @@
-"""An upper bound for agents that value only their best action, for whom cuts are weak.
+"""An upper bound by bisection: the lowest target whose covering rows no feasible set can meet.
 
-It bisects on the level of a set-cover relaxation, as for the p-center problem (Minieka, 1970).
+It serves agents that value only their best action, for whom cuts are weak, and every criterion.
 """
+
+import random
 
 import numpy as np
 
 from robust_selection.problem.constraint import Relaxation
-from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.problem.models import MaxModel
-from robust_selection.solvers.bounds.lagrangian import lagrangian_bound
-from robust_selection.solvers.criterion import TIE
+from robust_selection.problem.entities import Floats, Indices
+from robust_selection.solvers.bounds.rows import MET, Rows, RowSource
 from robust_selection.solvers.state import SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, Ask, Query, ask_in_rounds
+from robust_selection.solvers.tuning import COVERING
 
-_LEVEL_BISECTIONS = 7  # they leave under 1% of the values in the first gap
-_MOST_LEVELS = 4096  # a sample of the values, far finer than the bisection
-_STEPS = 300, 150  # for the first level, and for those that start from the last one's weights
-_BELOW_ONE = 1 - 1e-9  # far enough for the rounding of a mean
-_MOST_SPARSE = 0.3  # the share of entries above which a dense product is the quicker
-_LARGEST_DENSE = 300_000  # smaller products take less time than importing SciPy
+_WITNESS_STEPS = 40  # few, as they start from weights that refute all the rows
 
 
-def bound_by_covering(state: SearchState, *, proof_only: bool) -> bool:
-    """For agents that seem to value only their best action. False if the team shows otherwise.
+def bound_by_covering(
+    state: SearchState, *, proof_only: bool = False, may_ask: bool = True
+) -> bool:
+    """Try the next target and then, unless `proof_only`, bisect above it.
 
-    To pass a level, each agent needs an action that passes it alone. The lowest level at which no
-    feasible set has one for each is sought with no question. The agents that show it are then
-    asked about all their lesser actions together: every feasible set leaves one of them with no
-    more than that, so the bound rests on their replies and not on the guess.
+    False if the team showed that some agent only seems to value just its best action.
     """
-    oracle = state.oracle
+    if not state.has_gap:
+        return True
+    source, rng = RowSource(state, may_ask=may_ask), random.Random(state.settings.seed)
+    presumed, usage = source.presumed.sum(), None
+    source.add_cached_cuts()
+    for number in range(COVERING.passes if may_ask and state.oracle.model else 1):
+        if number and (usage is None or not source.add_drawn_cuts(usage, rng)):
+            break
+        bound = None
+        while bound is None and state.has_gap:
+            bound, usage = _bisect(state, source, proof_only, may_ask)
+        if bound is not None:
+            state.declare_bound(bound)
+        if not state.has_gap:
+            break
+    state.report()
+    return bool(source.presumed.sum() == presumed)
+
+
+def _bisect(
+    state: SearchState, source: RowSource, proof_only: bool, may_ask: bool
+) -> tuple[float | None, Floats | None]:
+    """A bound, or None if answers overturned it, and each action's usage in meeting the rows."""
     relaxation = state.constraint.relaxation((), np.arange(state.constraint.size))
-    lowest = state.best.value * (1 + TIE / 2)
-    table = _Table(oracle.singles, lowest)
-    levels = np.append(lowest, [] if proof_only else table.levels(state.bound))
-    low, high, place = 0, len(levels), 0
-    weights, refuted = np.ones(len(oracle.agents)), None
-    for attempt in range(1 + _LEVEL_BISECTIONS):
-        state.stopper.check()
-        level = float(levels[place])
-        short = np.flatnonzero(oracle.empty <= level)
-        rows = table.passing(level, short)
-        found = lagrangian_bound(
-            np.zeros(len(short)),
-            rows,
-            relaxation,
-            _STEPS[bool(attempt)],
-            _BELOW_ONE,
-            weights[short],
-        )
-        weights[short] = found.weights
-        if found.bound <= _BELOW_ONE:
-            refuted, high = (level, short, rows, found.weights), int(levels.searchsorted(level))
+    targets = np.append(state.next_target, [] if proof_only else _higher_targets(state, source))
+    low, high, place = 0, len(targets), 0
+    weights, refuted, usage = np.ones(len(state.oracle.agents)), None, None
+    for attempt in range(1 + COVERING.bisections):
+        if may_ask:
+            state.stopper.check()
+        target = float(targets[place])
+        rows, found = source.rows(target), None
+        if source.are_all_max:  # each agent has one row, whose weight suits the next target too
+            steps, start = COVERING.max_type_steps[bool(attempt)], weights[rows.agents]
         else:
-            low = int(levels.searchsorted(level, "right"))
+            steps = COVERING.work // (1 + int(np.count_nonzero(rows.shares)))
+            steps, start = int(np.clip(steps, *COVERING.steps)), None
+        if len(rows.agents):
+            found = rows.lagrangian(relaxation, state.criterion.outlier_agents, steps, start)
+            weights[rows.agents] = found.weights
+        if found and found.bound <= MET:
+            refuted, high = (target, rows, found.weights), int(targets.searchsorted(target))
+        else:
+            low = int(targets.searchsorted(target, "right"))
+            usage = found.usage[: state.oracle.size] if found else None
         if low >= high:
             break
         place = (low + high) // 2
     if refuted is None:
-        return True
-    level, short, rows, weights = refuted
-    reached = level
-    if not max_type_by_model(state).all():
-        agents = short[_witnesses(rows, weights, relaxation)]
-        reached = values_without_passing(state.ask, agents, oracle.singles > level).max()
-    state.declare_bound(reached)
-    state.report()
-    return bool(reached <= level * (1 + TIE))
+        return np.inf, usage
+    target, rows, weights = refuted
+    return source.confirm(_witnesses(state, source, rows, weights, relaxation), target), usage
 
 
-def max_type_by_model(state: SearchState) -> Mask:
-    """The agents whose models say that they value only their best action."""
-    model = state.oracle.model
-    if not model:
-        return np.zeros(len(state.oracle.agents), np.bool_)
-    return np.array([isinstance(each, MaxModel) for each in model.agent_models])
+def _higher_targets(state: SearchState, source: RowSource) -> Floats:
+    """Sorted, so that a bisection halves their number, however the values are spread."""
+    low, high, singles = state.next_target, state.bound, state.oracle.singles.T
+    if source.are_all_max:  # a set is then worth what some single action is
+        values = singles[(low < singles) & (singles <= high)]
+        return np.sort(values[:: 1 + len(values) // COVERING.most_levels])
+    # Square roots are rounded alike on every machine, which powers are not.
+    targets = np.array([max(low, high / COVERING.widest), high])
+    for _ in range(COVERING.bisections):
+        roots = np.sqrt(targets)
+        targets = np.sort(np.append(targets, roots[:-1] * roots[1:]))
+    return targets[(low < targets) & (targets < high)]
 
 
-def values_without_passing(ask: Ask, agents: Indices, passing: Mask) -> Floats:
-    """Ask what each of `agents` gets from all actions together but those that pass for it.
-
-    `passing` has a row for each agent of the fleet. This confirms that an agent is of max type.
-    """
-    lesser = (tuple(np.flatnonzero(~passing[agent]).tolist()) for agent in agents)
-    answers = ask_in_rounds(ask, (Query(base, NO_CANDIDATES) for base in lesser), len(passing))
-    return np.array([answer.base[agent] for answer, agent in zip(answers, agents, strict=True)])
-
-
-def _witnesses(rows: Floats, weights: Floats, relaxation: Relaxation) -> Indices:
-    """Few rows that no feasible set covers, given weights that show it for all. Each is a query."""
+def _witnesses(
+    state: SearchState, source: RowSource, rows: Rows, weights: Floats, relaxation: Relaxation
+) -> Indices:
+    """The agents of rows that no feasible set meets. Few, where each costs a query."""
     heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-    count = max(len(heaviest) // 16, 2)
-    while count < len(heaviest):
+    count, outliers = max(len(heaviest) // 16, 2), state.criterion.outlier_agents
+    while count < len(heaviest) and source.are_all_max and not state.oracle.model:
         few = np.sort(heaviest[:count])
-        found = lagrangian_bound(
-            np.zeros(count), rows[few], relaxation, 40, _BELOW_ONE, weights[few]
-        )
-        if found.bound <= _BELOW_ONE:
-            return few[found.weights > 0]
+        found = rows.only(few).lagrangian(relaxation, outliers, _WITNESS_STEPS, weights[few])
+        if found.bound <= MET:
+            return rows.agents[few[found.weights > 0]]
         count *= 2
-    return np.sort(heaviest)
-
-
-class _Table:
-    """The single actions' values above the `lowest` level. In a large table they are few."""
-
-    def __init__(self, singles: Floats, lowest: float) -> None:
-        above = lowest < singles.T
-        self._singles, self._values, self._sparse = singles, singles.T[above], None
-        if above.size > _LARGEST_DENSE and len(self._values) < _MOST_SPARSE * above.size:
-            from scipy.sparse import csc_matrix
-
-            starts = np.append(0, np.cumsum(np.count_nonzero(above, axis=1)))
-            agents = np.flatnonzero(above) % len(singles)
-            self._sparse = csc_matrix((self._values, agents, starts), singles.shape)
-
-    def levels(self, bound: float) -> Floats:
-        """Sorted, so that a bisection halves the number of values, however they are spread."""
-        values = self._values[self._values < bound]
-        return np.sort(values[:: 1 + len(values) // _MOST_LEVELS])
-
-    def passing(self, level: float, agents: Indices) -> Floats:
-        """For these agents, 1 where an action alone passes the level. It may be sparse."""
-        table = self._singles if self._sparse is None else self._sparse
-        return (table > level)[agents if len(agents) < table.shape[0] else slice(None)].astype(
-            float
-        )
+    return rows.agents[heaviest]

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.state import SearchState
-
-_MOST_CUTS = 4000  # a few hundred steps of the Lagrangian bound cannot balance more
+from robust_selection.solvers.tuning import CUTTING_PLANES
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +22,9 @@ class Cuts:
     gains: Floats  # by action and cut
 
     @classmethod
-    def of(
-        cls, oracle: Oracle, answer: CachedAnswer, agents: Indices, *, is_raw: bool = True
-    ) -> "Cuts":
-        """A raw answer is in the agents' own units."""
-        scales = oracle.scales[agents] if is_raw and oracle.scales is not None else 1.0
+    def of(cls, oracle: Oracle, answer: CachedAnswer, agents: Indices) -> "Cuts":
+        """For submodular agents, from an answer in their own units."""
+        scales = 1.0 if oracle.scales is None else oracle.scales[agents]
         offsets = answer.values[agents] / scales
         # An action that was not asked about gains at most what it gains alone.
         gains = oracle.singles.T.take(agents, axis=1) - oracle.empty[agents]
@@ -42,13 +39,16 @@ class Cuts:
 
     def below(self, target: float) -> "Cuts":
         """Those that a set could fail at this target."""
-        short = self.offsets < target
-        return self if short.all() else Cuts(self.offsets[short], self.gains[:, short])
+        return self.only(self.offsets < target)
 
-    def shares(self, target: float) -> Floats:
-        """Covering rows: in each, the shares of a set that reaches the target add up to 1."""
+    def only(self, kept: Mask) -> "Cuts":
+        return self if kept.all() else Cuts(self.offsets[kept], self.gains[:, kept])
+
+    def shares(self, target: float, failures: int | Indices = 0) -> Floats:
+        """Covering rows, by cut and action, for cuts `below` the target. See `bounds.rows`."""
         deficits = target - self.offsets
-        return np.minimum(self.gains, deficits) / deficits
+        parts = np.minimum(self.gains, deficits) / deficits
+        return (parts / (1 + failures * parts) if np.any(failures) else parts).T
 
 
 def cached_cuts(state: SearchState, most_values: int) -> Cuts:
@@ -62,12 +62,12 @@ def cached_cuts(state: SearchState, most_values: int) -> Cuts:
             values = oracle.scaled(answer.values)
             gain = oracle.scaled(answer.extended.mean(axis=1)) - values
             height = values + state.constraint.typical_picks * gain
-            heights.append(np.where(values < state.bound, height, np.inf))
+            heights.append(np.where((values < state.bound) & oracle.submodular, height, np.inf))
             answers.append(answer)
             if len(answers) * oracle.singles.size >= 4 * most_values:
                 break
     ranked = np.concatenate(heights)
-    count = min(max(most_values // oracle.size, 10), _MOST_CUTS)
+    count = min(max(most_values // oracle.size, 10), CUTTING_PLANES.most_cuts)
     lowest = np.argsort(ranked, kind="stable")[:count]
     numbers, rows = np.divmod(np.sort(lowest[ranked[lowest] < np.inf]), agents)
     used = np.union1d(numbers, [0])

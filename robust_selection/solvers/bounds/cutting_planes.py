@@ -10,34 +10,33 @@ from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagran
 from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query, as_set
-
-# The most coefficients, products and steps. The quick bound may follow a time limit or Ctrl-C, so
-# it takes a few hundredths of a second; the thorough one takes up to half a second.
-_QUICK_VALUES, _QUICK_WORK, _QUICK_STEPS = 500_000, 20_000_000, 50
-_VALUES, _WORK, _STEPS = 4_000_000, 400_000_000, 150
-_CUT_ROUNDS, _CUTS_PER_ROUND = 5, 8  # few, as the cuts of further bases come ever closer to these
-_VALUES_PER_ROUND = 400_000  # 3 MB of replies
-_STALLED = 0.997  # of the last bound: a smaller fall is not worth another round
+from robust_selection.solvers.tuning import CUTTING_PLANES
 
 
 def bound_from_memory(state: SearchState) -> None:
     """Tighten the bound in a moment, with no question and no check of the stopper."""
     if state.has_gap:
-        bound_by_cuts(state, cached_cuts(state, _QUICK_VALUES), _QUICK_WORK, _QUICK_STEPS)
+        values, work, steps = CUTTING_PLANES.quick
+        bound_by_cuts(state, cached_cuts(state, values), work, steps)
 
 
 def bound_by_asking(state: SearchState) -> None:
     """Ask about sets drawn from the LP's solution, while that lowers the bound."""
-    rng = random.Random(state.settings.seed)
-    count = min(max(_VALUES_PER_ROUND // state.oracle.singles.size, 1), _CUTS_PER_ROUND)
+    tuning, rng = CUTTING_PLANES, random.Random(state.settings.seed)
+    values, work, steps = tuning.thorough
+    count = min(
+        max(tuning.values_per_round // state.oracle.singles.size, 1), tuning.bases_per_round
+    )
     before = np.inf
-    for rounds in range(_CUT_ROUNDS + 1):
-        if not state.has_gap:
+    for rounds in range(tuning.rounds + 1):
+        if not (state.has_gap and state.oracle.submodular.any()):
             return
         state.stopper.check()
-        bound, usage = bound_by_cuts(state, cached_cuts(state, _VALUES))
-        stalled = bound > _STALLED * before and (rounds > 1 or count == _CUTS_PER_ROUND)
-        if stalled or state.oracle.additive.all() or rounds == _CUT_ROUNDS or not state.has_gap:
+        bound, usage = bound_by_cuts(state, cached_cuts(state, values), work, steps)
+        stalled = bound > tuning.stalled * before and (
+            rounds > 1 or count == tuning.bases_per_round
+        )
+        if stalled or state.oracle.additive.all() or rounds == tuning.rounds or not state.has_gap:
             return
         before = bound
         state.ask(drawn_queries(usage, state.constraint.typical_picks, count, rng))
@@ -56,7 +55,7 @@ def drawn_queries(usage: Floats, picks: int, count: int, rng: random.Random) -> 
 
 
 def bound_by_cuts(
-    state: SearchState, cuts: Cuts, work: int = _WORK, most_steps: int = _STEPS
+    state: SearchState, cuts: Cuts, work: int, most_steps: int
 ) -> tuple[float, Floats]:
     """Declare the Lagrangian bound of these cuts. Returns it, with the LP's solution."""
     relaxation = state.constraint.relaxation((), np.arange(state.constraint.size))
@@ -73,7 +72,7 @@ def bound_by_cuts(
     # To beat the best set, each cut must make up its whole deficit, and no more than that counts.
     target = target_above(state.best.value)
     if state.has_gap and len((short := cuts.below(target)).offsets):
-        rows, enough = in_grains(short.shares(target).T, 1), GRAINS - 1
+        rows, enough = in_grains(short.shares(target), 1), GRAINS - 1
         if (
             lagrangian_bound(0 * short.offsets, rows, relaxation, steps // 2, enough).bound
             <= enough

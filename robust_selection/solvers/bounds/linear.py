@@ -2,8 +2,10 @@
 
 The LP has a variable for each action and one for the value. Each pass adds a cut for each of the
 worst-off agents, and the constraint's rows that are broken. Cuts are taken at a running average of
-the solutions, which needs far fewer passes (Ben-Ameur and Neto's in-out separation, 2007). No gain
-counts beyond the bound so far, so the result often lies below the plain relaxation's.
+the solutions, which needs far fewer passes (Ben-Ameur and Neto's in-out separation, 2007).
+
+An action's gain is cut off where it would lift an agent above the bound so far. That makes the
+result lower than the textbook relaxation's, where a small share of a very good action counts.
 """
 
 import math
@@ -23,24 +25,10 @@ from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.bounds.simplex import Simplex
 from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.tuning import CUTTING_PLANES, LINEAR
 
 # From a fractional set, a level and a count to so many cuts, and the set's relaxed value.
 Separation = Callable[[Floats, float, int], tuple[Cuts, float]]
-
-_GAP = 0.004  # to a fractional set's value: the bound is then within 0.5% of the relaxation's
-_STALLED = 0.001  # a smaller fall in two passes is not worth a third
-# A solution's share of the running average. Long steps suit the first passes, but with few agents
-# and many picks the solutions go on jumping, and only ever shorter steps settle.
-_FIRST_STEP, _DAMPING = 0.4, 5
-_ROWS_PER_PASS = 40  # more would mostly be slack after the first few pivots
-_SPARED_ROWS = 60  # slack rows that stay, since the next passes often need them again
-_PASSES_PER_SEPARATION = 4  # a search for cliques costs as much as several passes
-_MOST_PASSES = 400  # only a guard: the gap or the work is meant to end it long before
-# In entries of the tableau, of which a second updates about a billion. Agents of max type have a
-# bound near the LP's without it.
-_MOST_WORK, _MOST_WORK_IF_MAX, _WORK_PER_CHECK = 3e9, 1e8, 3e7
-_LARGEST_IF_MAX = 20_000  # agents times actions, for which that work is enough
-_LEAST_BISECTIONS, _MOST_BISECTIONS = 6, 16  # for a small gap, and for a best set worth nothing
 
 
 def bound_by_model(state: SearchState) -> None:
@@ -50,15 +38,16 @@ def bound_by_model(state: SearchState) -> None:
     if not state.has_gap:
         return
     envelope = Envelope(oracle.model, oracle.empty, oracle.singles)
-    if envelope.is_max.all():
-        bound_by_covering(state, proof_only=False)
+    are_max = oracle.is_max.all()
+    if are_max:
+        bound_by_covering(state)
         # Over one matroid that was the same LP, nearly solved, and a large one is slow to finish.
-        if state.constraint.is_matroid and oracle.singles.size > _LARGEST_IF_MAX:
+        if state.constraint.is_matroid and oracle.singles.size > LINEAR.largest_if_max:
             return
-    work = _MOST_WORK_IF_MAX if envelope.is_max.all() else None
+    work = LINEAR.work_if_max if are_max else None
     relaxation = LinearRelaxation(state, envelope.cuts, work)
     if envelope.is_max.any():
-        relaxation.bisect(oracle.singles if envelope.is_max.all() else None)
+        relaxation.bisect(oracle.singles if are_max else None)
     else:
         relaxation.descend()
 
@@ -67,7 +56,7 @@ class LinearRelaxation:
     """Lowers the state's bound with the cuts of `separate`, within so much `work` in all."""
 
     def __init__(self, state: SearchState, separate: Separation, work: float | None = None) -> None:
-        self._state, self._separate, self._work = state, separate, work or _MOST_WORK
+        self._state, self._separate, self._work = state, separate, work or LINEAR.work
         self._limits = LimitRows(state.constraint)
         self._point = mask_of(state.constraint.size, state.best.selected).astype(float)
         self._cuts: list[Cuts] = []
@@ -80,15 +69,18 @@ class LinearRelaxation:
         lacks_rows = any(p.is_matroid and not p.rows_are_complete for p in state.constraint.parts)
         if state.has_gap and (lacks_rows or self._work <= 0):
             state.stopper.check()
-            bound_by_cuts(state, Cuts.joined(*self._cuts[-10:]).below(state.bound))
+            _, work, steps = CUTTING_PLANES.thorough
+            bound_by_cuts(state, Cuts.joined(*self._cuts[-10:]).below(state.bound), work, steps)
         state.report()
 
     def bisect(self, values: Floats | None = None) -> None:
         """For cuts that hold only at their level. The optimum is among `values`, if given."""
         state = self._state
         low = level = target_above(state.best.value)
-        for attempt in range(_MOST_BISECTIONS):
-            is_near = attempt >= _LEAST_BISECTIONS and low >= state.bound * (1 - _GAP / 2)
+        for attempt in range(LINEAR.most_bisections):
+            is_near = attempt >= LINEAR.least_bisections and low >= state.bound * (
+                1 - LINEAR.gap / 2
+            )
             if not state.has_gap or self._work <= 0 or is_near or low >= state.bound:
                 break
             if self._solve(level, descending=False) >= level:
@@ -107,13 +99,13 @@ class LinearRelaxation:
         state, unit = self._state, level
         simplex = Simplex(state.constraint.size + 1)
         x, reached, bounds = self._point, 0.0, [math.inf, math.inf]
-        for number in range(_MOST_PASSES):
+        for number in range(LINEAR.most_passes):
             state.stopper.check()
-            cuts, value = self._separate(self._point, level, _ROWS_PER_PASS)
+            cuts, value = self._separate(self._point, level, LINEAR.rows_per_pass)
             reached = max(reached, value / self._limits.loads(self._point).max(initial=1))
-            is_near = reached >= level * (1 - (_GAP if descending else _GAP / 2))
-            is_done = is_near and not (descending and level < bounds[-2] * (1 - _STALLED))
-            if (is_done or number % _PASSES_PER_SEPARATION == 1) and self._find_limits(x):
+            is_near = reached >= level * (1 - (LINEAR.gap if descending else LINEAR.gap / 2))
+            is_done = is_near and not (descending and level < bounds[-2] * (1 - LINEAR.stalled))
+            if (is_done or number % LINEAR.passes_per_separation == 1) and self._find_limits(x):
                 reached, is_done = 0.0, False
             if is_done:
                 break
@@ -129,9 +121,9 @@ class LinearRelaxation:
                 break
             x = np.clip(simplex.solution()[:-1], 0, 1) * state.constraint.usable
             # A cut that missed the solution is taken again at the solution itself.
-            step = min(_FIRST_STEP, _DAMPING / (number + _DAMPING))
+            step = min(LINEAR.first_step, LINEAR.damping / (number + LINEAR.damping))
             self._point = self._point + step * (x - self._point) if added else x
-            simplex.trim(_SPARED_ROWS)
+            simplex.trim(LINEAR.spared_rows)
         return min(bounds)
 
     def _add_cuts(self, simplex: Simplex, cuts: Cuts, level: float, unit: float) -> int:
@@ -145,10 +137,10 @@ class LinearRelaxation:
         any_broken = False
         while self._work > 0:
             before = simplex.work
-            is_solved = simplex.improve(_WORK_PER_CHECK)
+            is_solved = simplex.improve(LINEAR.work_per_check)
             if is_solved:
                 loads = self._limits.loads(simplex.solution())
-                worst = np.argsort(-loads, kind="stable")[:_ROWS_PER_PASS]
+                worst = np.argsort(-loads, kind="stable")[: LINEAR.rows_per_pass]
                 broken = np.sort(worst[loads[worst] > 1 + LP_SLACK])
                 rows = np.pad(self._limits.dense(broken), ((0, 0), (0, 1)))
                 if len(broken) and simplex.add_violated(rows, self._limits.limits[broken]):

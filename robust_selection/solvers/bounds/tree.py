@@ -3,8 +3,8 @@
 A node fixes some actions and allows some others. The answers about what is left of the fixed ones
 after each loss give covering rows, which rule out actions and whole nodes.
 
-`bounds.branching` ranks its nodes by a bound on a submodular value. An assured value is not one,
-so this tree can only test each node against one target.
+An agent that is monotone only gives no such rows. It rules a node out if it misses the target even
+with all that the node allows.
 """
 
 import math
@@ -14,16 +14,15 @@ import numpy as np
 
 from robust_selection.problem.constraint import LP_SLACK, Relaxation
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.bounds.rows import MET, Rows, shares_of
+from robust_selection.solvers.bounds.cuts import Cuts
+from robust_selection.solvers.bounds.rows import MET, Rows
 from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.losses import remainders
-from robust_selection.solvers.team import Answer, Query, as_set
-from robust_selection.solvers.tolerance.state import OutlierState
+from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
+from robust_selection.solvers.tuning import TREE
 
 _MET = 1 - 1e-10  # of a row, which leaves room for the rounding of its sum
-_NODES_PER_ROUND = 128  # enough to fill a round, and few enough to stay nearly depth first
-_VALUES_PER_ROUND = 1_000_000  # 8 MB of answers
-_STEPS = 8  # of the weights at each node: few, since every node pays for them
 
 
 class _Subtree(NamedTuple):
@@ -34,42 +33,37 @@ class _Subtree(NamedTuple):
 
 
 class Tree:
-    """Finds a set that beats the state's best and reaches `floor`, or shows that none does."""
+    """Finds a set that reaches the state's next target, or shows that none does."""
 
-    def __init__(self, state: OutlierState, floor: float = 0.0) -> None:
+    def __init__(self, state: SearchState) -> None:
         self._state = state
-        self._floor = floor
         self._faults = -1
         self._stack: list[_Subtree] = []
 
     def search(self, most_queries: float = math.inf, most_values: float = math.inf) -> None:
         """Go on until the question is settled, or so many queries or values were asked for."""
         state = self._state
-        while state.has_gap and not 0 < self._floor <= state.best.value:
+        while state.has_gap:
             if self._faults != len(state.oracle.faults):  # what was ruled out rested on their rows
                 self._faults = len(state.oracle.faults)
                 self._stack = [_Subtree((), np.flatnonzero(state.constraint.usable))]
             if not self._stack:
-                state.declare_refuted(self._target)
+                state.declare_bound(state.below(state.next_target))
                 return
             if min(most_queries, most_values) <= 0:
                 return
-            queries, values = self._expand()
+            queries, values = self._expand(most_values)
             most_queries -= queries
             most_values -= values
 
-    @property
-    def _target(self) -> float:
-        return max(target_above(self._state.best.value), self._floor)
-
-    def _expand(self) -> tuple[int, int]:
+    def _expand(self, most_values: float) -> tuple[int, int]:
         """One round. Returns how many queries and values it took."""
         state, losses = self._state, self._state.losses
         nodes: list[tuple[_Subtree, Indices]] = []
         queries: list[Query] = []
         values = 0
-        for node in reversed(self._stack[-_NODES_PER_ROUND:]):
-            if values >= _VALUES_PER_ROUND:
+        for node in reversed(self._stack[-TREE.nodes_per_round :]):
+            if values >= min(TREE.values_per_round, most_values):
                 break
             working = losses.working(node.fixed)
             counts = range(min(losses.failures, len(working)) + 1)
@@ -77,18 +71,37 @@ class Tree:
             nodes.append((node, np.array([losses.failures - len(working) + len(b) for b in bases])))
             queries += [Query(base, node.allowed) for base in bases]
             values += len(bases) * len(node.allowed) * len(state.oracle.agents)
-        answers = iter(state.ask_plainly(queries))
-        families = [
-            self._children(node, left, [next(answers) for _ in left]) for node, left in nodes
-        ]
+        fullest = []
+        if not state.oracle.submodular.all():
+            fullest = [
+                Query(as_set((*query.base, *query.candidates)), NO_CANDIDATES) for query in queries
+            ]
+        answers = self._answers(queries + fullest)
+        families, first = [], 0
+        for node, left in nodes:
+            own = slice(first, first := first + len(left))
+            ceilings = [answer.base for answer in answers[len(queries) :][own]]
+            families.append(self._children(node, left, answers[own], ceilings))
         self._stack[-len(nodes) :] = reversed([child for each in families for child in each])
         state.report()
-        return len(queries), values
+        return len(answers), values
+
+    def _answers(self, queries: list[Query]) -> list[Answer]:
+        """Additive agents need not be asked."""
+        state, oracle = self._state, self._state.oracle
+        if oracle.model or not (oracle.additive & oracle.sound).all():
+            return state.ask_intact(queries)
+        state.stopper.check()
+        gains = oracle.singles - oracle.empty[:, None]
+        bases = (oracle.empty + gains[:, list(query.base)].sum(axis=1) for query in queries)
+        pairs = zip(bases, queries, strict=True)
+        return [Answer(base, base[:, None] + gains[:, query.candidates]) for base, query in pairs]
 
     def _children(
-        self, node: _Subtree, failures_left: Indices, answers: list[Answer]
+        self, node: _Subtree, failures_left: Indices, answers: list[Answer], ceilings: list[Floats]
     ) -> list[_Subtree]:
-        state = self._state
+        """There is an answer for each loss. `ceilings` are the values with all that is allowed."""
+        state, oracle = self._state, self._state.oracle
         values = np.array([answer.base for answer in answers])  # by loss and agent
         extended = np.array([answer.extended for answer in answers])
         if len(node.allowed) and not failures_left.min():
@@ -99,11 +112,19 @@ class Tree:
                 state.consider(state.evaluate((*node.fixed, node.allowed[worths.argmax()])))
         if min(state.constraint.most_picks - len(node.fixed), len(node.allowed)) < 2:
             return []
-        agents, layers = np.nonzero((values < self._target).T & state.sound[:, None])
-        offsets = values[layers, agents]
-        gains = extended[layers, agents] - offsets[:, None]
-        rows = Rows(agents, shares_of(gains, self._target - offsets, failures_left[layers]))
-        return self._split(node, rows)
+        target = state.next_target
+        has_row = (values < target) & oracle.gives_cuts
+        if ceilings:
+            has_row |= (np.array(ceilings) < target) & oracle.sound
+        agents, layers = np.nonzero(has_row.T)
+        offsets, reached = values[layers, agents], extended[layers, agents]
+        gains = np.maximum(reached - offsets[:, None], 0)
+        if ceilings:  # nothing meets the row of an agent that misses the target with everything
+            gains[np.array(ceilings)[layers, agents] < target] = 0
+        if oracle.is_max.any():
+            gains[oracle.is_max[agents, None] & (reached < target)] = 0
+        shares = Cuts(np.minimum(offsets, np.nextafter(target, 0)), gains.T)
+        return self._split(node, Rows(agents, shares.shares(target, failures_left[layers])))
 
     def _split(self, node: _Subtree, rows: Rows) -> list[_Subtree]:
         constraint = self._state.constraint
@@ -114,8 +135,7 @@ class Tree:
         if outliers < 0 or picks < 2:
             return []
         if len(hopeless):
-            hopeful = ~np.isin(rows.agents, hopeless)
-            rows = Rows(rows.agents[hopeful], rows.shares[hopeful])
+            rows = rows.only(~np.isin(rows.agents, hopeless))
         # Every set that is sought meets all of `required`, whichever agents it sets aside.
         required = rows.shares[:0] if outliers else rows.shares
         if picks > 2 and len(rows.agents):
@@ -146,7 +166,7 @@ class Tree:
 
 def _weighted_mean(rows: Rows, relaxation: Relaxation, outliers: int) -> Floats | None:
     """No row, or one that is met whoever the outliers are. None if it cannot be met."""
-    found = rows.lagrangian(relaxation, outliers, _STEPS)
+    found = rows.lagrangian(relaxation, outliers, TREE.steps)
     if found.bound <= MET:
         return None
     scores, aside = np.split(found.scores, [rows.shares.shape[1]])

@@ -3,7 +3,7 @@ that the fleet depends on most.
 """
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
-from robust_selection.solvers.tolerance.state import FailureState
 
 _CONFIRMED_SWAPS = 128  # with the set itself, a reply of one network packet
 _CONFIRMED_MEMBERS = 4  # each is a base of its own, which an agent must work out
@@ -31,21 +30,12 @@ class Dependence(NamedTuple):
     value: float
 
 
-def from_replies(
-    state: SearchState, selected: tuple[int, ...], replies: Mapping[tuple[int, ...], Floats]
-) -> Evaluated:
-    """`replies` has the agents' own values of each of `_sets_that_show` the set."""
-    if isinstance(state, FailureState):
-        return state.assured_by(selected, replies)
-    return state.evaluated(selected, replies[selected])
-
-
 def confirmed(state: SearchState, chosen: Evaluated) -> Evaluated:
     """With the agents' own values, where models may have given them. Some swaps are checked too."""
     if not state.oracle.shared.were_used:
         return chosen
     selected = chosen.selected
-    sets = _sets_that_show(state, selected)
+    sets = state.losses.sets_to_assure(selected)
     queries = [Query(base, NO_CANDIDATES) for base in sets]
     if state.oracle.model and state.spending.evaluations_left > _CONFIRMED_SWAPS + len(sets):
         rng = random.Random(state.settings.seed)
@@ -58,7 +48,7 @@ def confirmed(state: SearchState, chosen: Evaluated) -> Evaluated:
     with state.spending.overtime():
         answers = state.oracle.confirm(queries)
     replies = {base: answer.base for base, answer in zip(sets, answers, strict=False)}
-    own = from_replies(state, selected, replies)
+    own = state.from_replies(selected, replies)
     if state.best.selected == selected:
         state.best = own
     return own
@@ -72,7 +62,7 @@ def unless_lucky(state: SearchState, new: Evaluated) -> tuple[Evaluated, list[in
     previous, oracle = state.previous, state.oracle
     if previous is None or previous.selected == new.selected or oracle.shared.were_used:
         return new, []
-    both = [_sets_that_show(state, each.selected) for each in (previous, new)]
+    both = [state.losses.sets_to_assure(each.selected) for each in (previous, new)]
     sets = list(dict.fromkeys([*both[0], *both[1]]))
     if len(sets) > _MOST_SETS or not _is_affordable(state, 0):
         return new, []
@@ -117,11 +107,6 @@ def _worst_loss(criterion: Criterion, actions: Sequence[int], left: Floats) -> D
     ranked = criterion.ranked(left)
     place = np.lexsort(ranked[::-1])[0]
     return Dependence(actions[place], float(ranked[0, place]))
-
-
-def _sets_that_show(state: SearchState, selected: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """The bases whose values, as the state's oracle knows them, give this set's."""
-    return state.losses.sets_to_assure(selected) if isinstance(state, FailureState) else [selected]
 
 
 def may_ask_more(settings: Settings) -> bool:

@@ -22,6 +22,15 @@ def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
     return previous
 
 
+def keeps_previous(state: SearchState) -> bool:
+    """Whether the margin is sure to keep the current set, whatever the next worst could gain."""
+    previous, best = state.previous, state.best
+    is_pinned = (best.values >= state.ceilings * (1 - TIE)) & (best.values == best.value)
+    if previous is None or is_pinned.any():
+        return False
+    return 0 < best.value <= worth_replacing(state, previous.value)
+
+
 def _lowest(state: SearchState, evaluated: Evaluated, among: Mask) -> float:
     values = np.where(among, evaluated.values, np.inf)
     return float(np.delete(values, state.criterion.outliers(evaluated.values)).min())

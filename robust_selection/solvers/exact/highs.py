@@ -73,6 +73,9 @@ class Highs:
 
         The first `whole` variables are integers. Returns SciPy's result, or None if no `x` fits.
         """
+        if not len(objective):  # which SciPy refuses
+            is_met = (floors <= 0).all()
+            return scipy.optimize.OptimizeResult(x=objective, fun=0.0) if is_met else None
         result = self.solve(
             "milp",
             matrix.nnz,

@@ -5,96 +5,118 @@ Values count in parts of the target and costs in parts of the dearest, so HiGHS 
 tiny number. Wherever a coefficient is changed for its sake, more sets pass, never fewer.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from robust_selection.problem.constraint import LP_SLACK, Row
-from robust_selection.problem.entities import Floats, Indices, Mask
+from robust_selection.problem.constraint import LP_SLACK, Row, mask_of
+from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.limit_rows import LimitRows
+from robust_selection.solvers.bounds.rows import RowSource
 from robust_selection.solvers.exact.dominance import undominated
 from robust_selection.solvers.exact.highs import OPTIMAL, Highs, cost_matrix, gain_matrix
-from robust_selection.solvers.exact.rows import CoveringRows, TargetRows, target_rows
+from robust_selection.solvers.exact.target_rows import TargetRows, target_rows
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import as_set
+from robust_selection.solvers.tuning import PROOF
 
 _ROUNDING = 1e-10  # more than a sum of duals can be off by
-_NEW_ROWS = 60  # an LP of fewer rows takes no less time
 _LIMIT_PASSES = 8  # a constraint can have very many rows, and other means should get their turn
 _MOST_PAIRS = 50_000  # of actions that exclude each other; more are added as they are broken
 # The MIP counts value in this part of the target, so that its absolute gap is a relative one.
 _UNIT = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxed:
-    """Given the `support` rows, a set that reaches the target holds only `possible` actions."""
+class Programs:
+    """Both programs start from a few hard rows, and add those that their solutions break.
 
-    refuted: bool
-    support: Indices
-    possible: Mask
-
-
-@dataclass(frozen=True, eq=False)
-class Searched:
-    """Given the `support` rows, no feasible set is worth more than `bound` times the target.
-
-    `selected` is a feasible set that meets those rows, if one was found.
+    Their columns are the actions and then, if there may be outliers, the agents.
     """
 
-    selected: tuple[int, ...] | None
-    bound: float
-    support: Indices
-
-
-class Programs:
-    """Both programs start from a few hard rows, and add those that their solutions break."""
-
-    def __init__(self, state: SearchState, highs: Highs) -> None:
+    def __init__(self, state: SearchState, highs: Highs, source: RowSource) -> None:
         self._state = state
         self._constraint = state.constraint
         self._highs = highs
+        self._source = source
         self._limits = LimitRows(state.constraint)
+        self._hard_agents = np.zeros(len(state.oracle.agents), np.bool_)
 
-    def relax(self, covering: CoveringRows, hard: Mask) -> Relaxed:
-        """Try to refute the rows by the LP, adding to `hard` the rows that it needed."""
-        usable, passes = self._constraint.usable, 0
-        while True:
-            costs = cost_matrix(self._limits, self._constraint.size)
-            actions, rows = self._reduced(covering, usable, hard, costs)
-            x, weights, prices = self._lp(covering, actions, rows, costs)
+    def aim_at(self, target: float) -> None:
+        """Start from the rows that were hard at a lower target, and those least met now."""
+        rows = self._source.rows(target)
+        self.target, self._agents = target, rows.agents
+        self._shares = rows.columns(self._state.criterion.outlier_agents).T  # by column and row
+        self._is_cut = ~self._source.presumed[rows.agents]
+        self._hard = self._hard_agents[rows.agents] & ~self._is_cut
+        self._needed = np.zeros(len(rows.agents), np.bool_)  # by what has been shown
+        self._possible = np.ones(len(self._shares), np.bool_)  # in a set that meets the rows
+        self._possible[: self._constraint.size] = self._constraint.usable
+        self._solution = mask_of(len(self._shares), self._state.best.selected).astype(float)
+        self.add_unmet_rows()
+
+    @property
+    def hard_rows(self) -> int:
+        return int(self._hard.sum())
+
+    @property
+    def witnesses(self) -> Indices:
+        """The agents on whose rows the programs' findings rest."""
+        return self._agents[self._needed]
+
+    def add_unmet_rows(self) -> bool:
+        """Mark as hard the other rows that the last solution meets least, if any is unmet."""
+        used = np.flatnonzero(self._solution)
+        cover = self._solution[used] @ self._shares[used]
+        unmet = np.flatnonzero(~self._hard & (cover < 1 - LP_SLACK))
+        least = unmet[
+            np.argsort(cover[unmet], kind="stable")[: max(PROOF.new_rows, self.hard_rows)]
+        ]
+        self._hard[least] = self._hard_agents[self._agents[least]] = True
+        return len(unmet) > 0
+
+    def is_refuted_by_lp(self) -> bool:
+        """If not, the LP still rules out the actions that no set which meets the rows can hold."""
+        passes = 0
+        while self._hard.any():
+            costs, limits = self._costs()
+            columns, rows = self._reduced(costs)
+            weights, prices = self._lp(columns, rows, costs, limits)
             support = rows[weights > 0]
             # Any weights give a valid bound, so this does not rest on the LP's accuracy.
-            profits = covering.shares[:, support] @ weights[weights > 0] - costs.T @ prices
-            most = prices @ self._limits.limits + np.maximum(profits[usable], 0).sum()
+            profits = self._shares[:, support] @ weights[weights > 0] - costs.T @ prices
+            most = prices @ limits + np.maximum(profits[self._possible], 0).sum()
             spare = most - weights.sum() * (1 - _ROUNDING)
-            if spare < 0:
-                return Relaxed(True, support, np.zeros_like(usable))
-            used = np.flatnonzero(x)
-            if mark_violated_rows(hard, x[used] @ covering.shares[used]):
+            if spare >= 0 and self.add_unmet_rows():
                 continue
             passes += 1
-            if passes > _LIMIT_PASSES or not self._limits.add(self._constraint.violated_rows(x)):
-                return Relaxed(False, support, usable & (profits >= -spare))
+            if spare < 0 or passes > _LIMIT_PASSES or not self._limits.add(self._broken_limits()):
+                self._needed[support] = True
+                self._possible &= profits >= -spare
+                return bool(spare < 0)
+        return False
 
-    def search(self, covering: CoveringRows, hard: Mask, possible: Mask) -> Searched:
-        """Settle the hard rows by the MIP. With cuts, it seeks the set that they rate highest."""
-        hard[len(covering.presumed) :] = True
+    def solve_mip(self) -> tuple[tuple[int, ...] | None, float]:
+        """A feasible set that meets the hard rows, if one is found, and a bound on all that do.
+
+        With cuts and the plain criterion, it seeks the set that the cuts rate highest.
+        """
+        self._hard |= self._is_cut
+        size = self._constraint.size
         for _ in range(_LIMIT_PASSES):
-            self._add_conflicts(np.flatnonzero(possible))
-            costs = cost_matrix(self._limits, self._constraint.size)
-            actions, rows = self._reduced(covering, possible, hard, costs)
-            x, bound = self._mip(covering, actions, rows, costs)
-            if x is None:
-                break
-            if self._constraint.is_independent(selected := as_set(np.flatnonzero(x))):
-                return Searched(selected, bound, rows)
+            self._add_conflicts(np.flatnonzero(self._possible[:size]))
+            costs, limits = self._costs()
+            columns, rows = self._reduced(costs)
+            bound = self._mip(columns, rows, costs, limits)
+            self._needed[rows] = True
+            if bound is None:
+                return None, 0.0
+            chosen = np.flatnonzero(self._solution[:size])
+            if self._constraint.is_independent(selected := as_set(chosen)):
+                return selected, bound
             # Within HiGHS's tolerance a set may seem to obey a row, but never the last of these.
-            no_good = Row.at_most(np.flatnonzero(x), len(selected) - 1)
-            self._limits.add([*self._constraint.violated_rows(x), no_good])
-        return Searched(None, bound, rows)
+            self._limits.add([*self._broken_limits(), Row.at_most(chosen, len(chosen) - 1)])
+        return None, np.inf if bound is None else bound
 
     @cached_property
     def _targets(self) -> TargetRows:
@@ -107,86 +129,84 @@ class Programs:
                 ends = actions[np.column_stack([pairs.row, pairs.col])]
                 self._limits.add(Row.at_most(pair, 1) for pair in ends)
 
-    def _reduced(
-        self, covering: CoveringRows, allowed: Mask, hard: Mask, costs: sparse.csr_matrix
-    ) -> tuple[Indices, Indices]:
-        actions, rows = np.flatnonzero(allowed), np.flatnonzero(hard)
-        if len(covering.cuts.offsets):
-            return actions, rows
-        return undominated(covering.shares, costs, actions, rows, self._state.stopper)
+    def _broken_limits(self) -> list[Row]:
+        return self._constraint.violated_rows(self._solution[: self._constraint.size])
+
+    def _costs(self) -> tuple[sparse.csr_matrix, Floats]:
+        """What each column takes of each limit, and the limits."""
+        count, outliers = len(self._shares), self._state.criterion.outlier_agents
+        costs = cost_matrix(self._limits, count)
+        if not outliers:
+            return costs, self._limits.limits
+        set_aside = sparse.csr_matrix(np.arange(count) >= self._constraint.size, dtype=float)
+        return sparse.vstack([costs, set_aside], "csr"), np.append(self._limits.limits, outliers)
+
+    def _reduced(self, costs: sparse.csr_matrix) -> tuple[Indices, Indices]:
+        columns, rows = np.flatnonzero(self._possible), np.flatnonzero(self._hard)
+        if self._shares.dtype != np.bool_ or not len(rows):
+            return columns, rows
+        return undominated(self._shares, costs, columns, rows, self._state.stopper)
 
     def _lp(
-        self, covering: CoveringRows, actions: Indices, rows: Indices, costs: sparse.csr_matrix
-    ) -> tuple[Floats, ...]:
-        """Meet the largest part of every row: the solution, and the duals of both kinds of row."""
-        shares = sparse.csr_matrix(covering.shares[actions][:, rows].T, dtype=np.float64)
-        matrix = sparse.bmat([[-shares, np.ones((len(rows), 1))], [costs[:, actions], None]])
+        self, columns: Indices, rows: Indices, costs: sparse.csr_matrix, limits: Floats
+    ) -> tuple[Floats, Floats]:
+        """Meet the largest part of every row. Returns the duals of both kinds of row."""
+        shares = sparse.csr_matrix(self._shares[columns][:, rows].T, dtype=np.float64)
+        matrix = sparse.bmat([[-shares, np.ones((len(rows), 1))], [costs[:, columns], None]])
         result = self._highs.solve(
             "linprog",
             matrix.nnz,
-            c=np.append(np.zeros(len(actions)), -1),
+            c=np.append(np.zeros(len(columns)), -1),
             A_ub=matrix,
-            b_ub=np.append(np.zeros(len(rows)), self._limits.limits),
-            bounds=np.array([(0, 1)] * len(actions) + [(0, np.inf)]),
+            b_ub=np.append(np.zeros(len(rows)), limits),
+            bounds=np.array([(0, 1)] * len(columns) + [(0, np.inf)]),
             method="highs-ds",
             options={"presolve": False},
         )
-        x, duals = np.zeros(self._constraint.size), np.zeros(matrix.shape[0])
+        self._solution, duals = np.zeros(len(self._shares)), np.zeros(matrix.shape[0])
         if result.status == OPTIMAL:
-            x[actions], duals = result.x[:-1], np.maximum(-result.ineqlin.marginals, 0)
-        return x, duals[: len(rows)], duals[len(rows) :]
+            self._solution[columns], duals = result.x[:-1], np.maximum(-result.ineqlin.marginals, 0)
+        return duals[: len(rows)], duals[len(rows) :]
 
     def _mip(
-        self, covering: CoveringRows, actions: Indices, rows: Indices, costs: sparse.csr_matrix
-    ) -> tuple[Floats | None, float]:
-        """A solution, and a bound as a multiple of the target.
+        self, columns: Indices, rows: Indices, costs: sparse.csr_matrix, limits: Floats
+    ) -> float | None:
+        """Find a solution. Returns a bound on its value, or None if there is none.
 
-        The variables are the actions, the sightings that count for each target of a coverage
+        The variables are the columns, the sightings that count for each target of a coverage
         model, and the least excess of an agent over the target.
         """
-        target, cuts = covering.target, covering.cuts
-        has_cuts = len(cuts.offsets) > 0
-        targets = self._targets.below(target)
-        worths = targets.worths.copy()
-        worths.data = _in_units(worths.data, target)
-        count = len(targets.needs)
-        gains = _in_units(cuts.gains[actions].T, target)
-        matrix = sparse.bmat(
-            [
-                [gain_matrix(covering.shares[actions][:, rows].T), None, None],
-                [-costs[:, actions], None, None],
-                [targets.sees[:, actions], -sparse.identity(count), None],
+        target, count = self.target, len(columns)
+        blocks = [[gain_matrix(self._shares[columns][:, rows].T)], [-costs[:, columns]]]
+        floors = [np.ones(len(rows)), -limits]
+        # Any solution will do, but asking for few actions guides the branching.
+        objective, most = (columns < self._constraint.size).astype(float), np.ones(count)
+        rates = self._state.criterion.is_plain and self._is_cut.any()
+        if rates:
+            cuts, targets = self._source.cuts(target), self._targets.below(target)
+            worths, gains = targets.worths.copy(), _in_units(cuts.gains[columns].T, target)
+            worths.data = _in_units(worths.data, target)
+            sightings = len(targets.needs)
+            blocks = [
+                *([*block, None, None] for block in blocks),
+                [targets.sees[:, columns], -sparse.identity(sightings), None],
                 [gain_matrix(gains), None, -np.ones((len(gains), 1))],
                 [None, gain_matrix(worths), -np.ones((len(targets.offsets), 1))],
-            ],
-            format="csc",
-        )
-        deficits = _in_units(target - np.append(cuts.offsets, targets.offsets), target)
-        floors = np.ones(len(rows)), -self._limits.limits, np.zeros(count), deficits
-        most = has_cuts / _UNIT
+            ]
+            deficits = _in_units(target - np.append(cuts.offsets, targets.offsets), target)
+            floors += [np.zeros(sightings), deficits]
+            objective = np.append(np.zeros(count + sightings), -1)
+            most = np.hstack([most, targets.needs, 1 / _UNIT])
+        matrix = sparse.bmat(blocks, format="csc")
         result = self._highs.mip(
-            # Without cuts any solution will do, but asking for few actions guides the branching.
-            np.repeat([float(not has_cuts), 0, -1], [len(actions), count, 1]),
-            np.hstack([np.ones(len(actions)), targets.needs, most]),
-            len(actions),
-            matrix,
-            np.concatenate(floors),
-            gap=0.0 if has_cuts else 1.0,
+            objective, most, count, matrix, np.concatenate(floors), gap=0.0 if rates else 1.0
         )
         if result is None:
-            return None, 0.0
-        x = np.zeros(self._constraint.size)
-        x[actions] = result.x[: len(actions)] > 0.5
-        excess = -result.fun
-        return x, 1 + excess * _UNIT if has_cuts and excess < most / 2 else np.inf
-
-
-def mark_violated_rows(hard: Mask, cover: Floats) -> bool:
-    """Mark as hard the least covered of the other unmet rows, if there are any."""
-    unmet = np.flatnonzero(~hard & (cover < 1 - LP_SLACK))
-    count = max(_NEW_ROWS, int(hard.sum()))
-    hard[unmet[np.argsort(cover[unmet], kind="stable")[:count]]] = True
-    return len(unmet) > 0
+            return None
+        self._solution = np.zeros(len(self._shares))
+        self._solution[columns] = result.x[:count] > 0.5
+        excess = -result.fun * _UNIT
+        return target * (1 + excess) if rates and excess < 1 / 2 else np.inf
 
 
 def _in_units(values: Floats, target: float) -> Floats:

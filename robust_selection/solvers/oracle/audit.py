@@ -16,12 +16,16 @@ _MOST_ADDED = 256  # actions by which a base is checked against a smaller: more 
 
 
 class Audit:
-    """`faults` maps an agent's row to the property that it was first seen to lack."""
+    """`faults` maps an agent's row to the property that it was first seen to lack.
 
-    def __init__(self, singles: CachedAnswer, whole: Floats) -> None:
+    Only the agents marked in `submodular` are held to that.
+    """
+
+    def __init__(self, singles: CachedAnswer, whole: Floats, submodular: Mask) -> None:
         self.faults: dict[int, str] = {}
         self._singles = singles
         self._whole = whole
+        self._submodular = submodular
         self._check_monotone(singles)
 
     def inspect(self, answer: CachedAnswer, parents: Iterable[CachedAnswer] = ()) -> None:
@@ -75,6 +79,7 @@ class Audit:
                 self._blame((rise + NOISE * after).min(axis=1) < 0, "monotone")
 
     def _blame(self, rows: Mask, lacking: str) -> None:
+        rows = rows & self._submodular if lacking == "submodular" else rows
         if rows.any():
             for row in np.flatnonzero(rows).tolist():
                 self.faults.setdefault(row, lacking)

@@ -1,10 +1,11 @@
 """The value oracle: a team's answers, each asked for once. It knows no constraint."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from robust_selection.problem.constraint import mask_of
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.models import FleetModel, Model
 from robust_selection.solvers.criterion import TIE
@@ -12,7 +13,7 @@ from robust_selection.solvers.oracle.audit import Audit
 from robust_selection.solvers.oracle.cache import AnswerCache, CachedAnswer
 from robust_selection.solvers.oracle.installed import WithInstalled
 from robust_selection.solvers.oracle.shared_models import ModelsDropped, SharedModels
-from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, Team, as_set
+from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, Team, WrappedTeam, as_set
 
 # Looking for a set among the extensions of its subsets takes time quadratic in its size.
 _LARGEST_LOOKUP = 64
@@ -65,7 +66,8 @@ class Oracle:
     Values are in the run's units, which `normalize` scales, except in a `CachedAnswer`, which holds
     them as the agents gave them. No array may be written to. From the first round,
     `empty[i]` is `h_i({})`, `singles[i, e]` is `h_i({e})` and `whole[i]` is `h_i(V)`.
-    The installed actions are part of every set, the empty one too.
+    The installed actions are part of every set, the empty one too, unless they may fail.
+    `submodular` marks the agents whose objectives do not declare otherwise.
     """
 
     def __init__(
@@ -84,7 +86,8 @@ class Oracle:
         self.singles = self.scaled(singles.extended)
         self.whole = self.scaled(everything.values)
         self._cache = AnswerCache(singles)
-        self._audit = Audit(singles, everything.values)
+        self.submodular = np.array([name not in team.monotone_only for name in self.agents])
+        self._audit = Audit(singles, everything.values, self.submodular)
         self._learn(everything)
 
     def ask(
@@ -158,6 +161,18 @@ class Oracle:
                 raise ModelsDropped
         return answers
 
+    def with_installed(self, installed: tuple[int, ...]) -> "Oracle":
+        """One that adds these actions to every set, and asks this one. It may cost a round."""
+        if not installed:
+            return self
+        first_round = FirstRound(_OracleTeam(self), self.size, [], None, installed)
+        return first_round.oracle(normalize=self.scales is not None)
+
+    @property
+    def first_values(self) -> dict[tuple[int, ...], Floats]:
+        """The agents' own values of the first round's bases."""
+        return {answer.base: answer.values for answer in self.first_round}
+
     def cached(self) -> list[CachedAnswer]:
         """The empty set's answer, and then the others from the latest used."""
         return list(self._cache)
@@ -171,12 +186,27 @@ class Oracle:
     def additive(self) -> Mask:
         """Whose gains add up to `h(V)`. For a submodular `h` they then do so in any set."""
         gains = self.singles.sum(axis=1) - self.size * self.empty
-        return np.abs(self.empty + gains - self.whole) <= TIE * self.whole
+        return (np.abs(self.empty + gains - self.whole) <= TIE * self.whole) & self.submodular
 
     @cached_property
     def max_type(self) -> Mask:
         """Who gets `h(V)` from one action, and so seems to value only its best. It is a guess."""
-        return self.singles.max(axis=1, initial=0) >= self.whole * (1 - TIE)
+        return (self.singles.max(axis=1, initial=0) >= self.whole * (1 - TIE)) & self.submodular
+
+    @property
+    def is_max(self) -> Mask:
+        """Who values only its best action, by the models in use. It is no guess."""
+        return self.model.is_max if self.model else np.zeros(len(self.agents), np.bool_)
+
+    @property
+    def sound(self) -> Mask:
+        """Whose replies have not contradicted each other."""
+        return ~mask_of(len(self.agents), list(self.faults))
+
+    @property
+    def gives_cuts(self) -> Mask:
+        """Whose gains bound its values."""
+        return self.sound & self.submodular
 
     @property
     def faults(self) -> dict[int, str]:
@@ -205,3 +235,17 @@ class Oracle:
         if cached.base:
             self._cache.put(cached)
         return cached
+
+
+class _OracleTeam(WrappedTeam):
+    """An oracle as a team, which offers no models: the oracle answers from them itself."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        super().__init__(oracle.team)
+        self._oracle = oracle
+
+    def ask(self, queries: Sequence[Query]) -> list[Answer]:
+        return self._oracle.ask(queries, raw=True)
+
+    def models(self) -> Mapping[str, Model]:
+        return {}

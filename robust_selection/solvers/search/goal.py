@@ -8,25 +8,24 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.bounds.lagrangian import weighted_sums
-from robust_selection.solvers.criterion import TIE
-from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.criterion import TIE, Criterion
+from robust_selection.solvers.oracle.oracle import Oracle
+from robust_selection.solvers.tuning import TABU
 
 # Shortfalls are whole numbers of this part of what an agent needs. Their weighted sums are then
 # exact in any order, so neither the units nor the machine can change which move wins.
 _GRAINS = 2.0**20
 _ABOVE_ZERO = 1e-300  # the least value that beats 0
-_AIM = 0.03  # above the best so far: near enough to reach, and far enough to give a slope
-_RANKING_AGENTS = 64  # the heaviest, which rank the actions: a ranking need only be rough
 _EVERYONE = slice(None)
 
 
 class Goal:
     """An agent at its cap is content, whatever the others reach. Values have a row for each set."""
 
-    def __init__(self, state: SearchState, caps: Floats) -> None:
-        self._oracle = state.oracle
-        self._criterion = state.criterion
-        self._outliers = state.criterion.outlier_agents
+    def __init__(self, oracle: Oracle, criterion: Criterion, caps: Floats) -> None:
+        self._oracle = oracle
+        self._criterion = criterion
+        self._outliers = criterion.outlier_agents
         # An agent that is content at a low cap would still take an outlier's place.
         self._caps = np.full(len(caps), np.inf) if self._outliers else caps
         self._content = self._caps * (1 - TIE)
@@ -40,7 +39,7 @@ class Goal:
     def aim_above(self, level: float) -> None:
         floor = max(level * (1 + TIE), _ABOVE_ZERO)
         self.floors = np.minimum(self._content, floor)
-        slope = _AIM * np.maximum(level - self._oracle.empty, 0)
+        slope = TABU.aim * np.maximum(level - self._oracle.empty, 0)
         self.targets = np.minimum(self._caps, floor + slope)
         needs = np.maximum(self.targets - self._oracle.empty, self.targets / _GRAINS)
         self._grains = np.maximum(needs, _ABOVE_ZERO) / _GRAINS
@@ -70,7 +69,7 @@ class Goal:
             return candidates
         oracle = self._oracle
         short = np.flatnonzero(values < self.targets)
-        short = short[np.argsort(-weights[short], kind="stable")[:_RANKING_AGENTS]]
+        short = short[np.argsort(-weights[short], kind="stable")[: TABU.ranking_agents]]
         # One that values only its best action gets no more than that action alone gives.
         kept = np.where(oracle.max_type, 0, values - oracle.empty)
         hoped = np.maximum(oracle.singles.T[:, short] + kept[short], values[short])

@@ -1,54 +1,56 @@
-"""What the worst-off agents cannot use goes to the next worst: a heuristic for the leximin set."""
+"""What the worst-off agents cannot use goes to the next worst, and last to the outliers.
 
-import math
+It is a heuristic for the leximin set.
+"""
 
 import numpy as np
 
-from robust_selection.problem.models import FleetModel
+from robust_selection.problem.constraint import highest
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.oracle.cache import take_columns
-from robust_selection.solvers.search.guessing import is_compiled, search_on_model
-from robust_selection.solvers.search.moves import Solution
-from robust_selection.solvers.search.tabu import asking_plan, tabu_search
+from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.state import SearchState
-
-# Each level is a search, and holds more agents in place than the last, so that less can move.
-_LEVELS, _SMALL_MODEL_LEVELS = 3, 10
-_EFFORT = 0.03  # of a full search, for each level: it starts from a good set
-_PATIENCE = 1  # rounds with the team, for each level: the best swap, or none
-# Where a ceiling pins the minimum, the main search ended before the others had their turn.
-_FIRST_TURN = 8
-_ONLY_TURN = 32  # where no action helps the worst off, the main search never began
+from robust_selection.solvers.team import Query
+from robust_selection.solvers.tuning import NEXT_WORST
 
 
-def serve_next_worst(state: SearchState, model: FleetModel | None) -> None:
-    """Hold the worst-off agents where they are and lift the next, level by level."""
+def serve_next_worst(search: Search) -> None:
+    state = search.state
     if not state.serves_next_worst:
         return
-    at = Solution(state.best.selected, state.best.values)
-    caps = state.ceilings
-    held = np.zeros(len(caps), bool)
-    is_small = model and not is_compiled(state, model)
-    for level in range(_SMALL_MODEL_LEVELS if is_small else _LEVELS):
+    _lift_level_by_level(search)
+    _fill(state)
+    for _ in state.best.selected if state.criterion.outlier_agents else ():
+        if not _swap_for_outliers(state):
+            break
+    if state.losses.failures:
+        _fill_for_nothing_lost(state)
+
+
+def _lift_level_by_level(search: Search) -> None:
+    """Hold the worst-off agents where they are, and lift the next."""
+    state, tuning = search.state, NEXT_WORST
+    selected, values, caps = state.best.selected, state.best.values, state.ceilings
+    outliers = state.criterion.outliers(values)
+    held = np.isin(np.arange(len(caps)), outliers)
+    is_small = search.model and state.criterion.is_plain and not search.is_compiled
+    for level in range(tuning.small_model_levels if is_small else tuning.levels):
+        worst = ~held & (values <= values.min(where=~held, initial=np.inf) * (1 + TIE))
+        pinned, effort = worst & (values >= caps * (1 - TIE)), tuning.effort
+        if level == 0 and pinned.any():
+            worst = pinned
+            effort = tuning.only_effort if state.helpless[worst].any() else tuning.pinned_effort
+        caps[worst] = values[worst]
+        held |= values >= caps * (1 - TIE)
         if held.all():
             break
-        worst = ~held & (at.values <= at.values[~held].min() * (1 + TIE))
-        caps[worst] = at.values[worst]
-        held |= worst | (at.values >= caps * (1 - TIE))
-        length = 1.0
-        if level == 0 and (caps >= state.ceilings * (1 - TIE))[worst].all():
-            length = _ONLY_TURN if state.helpless[worst].all() else _FIRST_TURN
-        if model:
-            found = search_on_model(state, model, at.selected, _EFFORT * length, caps=caps)
-        else:
-            patience = math.ceil(_PATIENCE * length) + 1
-            found = tabu_search(state, state.ask, at, caps, asking_plan(state, patience))
-        at = found if state.criterion.prefers(found.values, at.values) else at
-    state.consider(state.evaluate(at.selected))
-    fill(state)
+        found = search.run(selected, effort * state.settings.search_effort, caps, outliers)
+        if state.criterion.prefers(found_values := state.values_by(search.model, found), values):
+            selected, values = found, found_values
+    state.consider(state.evaluate(selected))
 
 
-def fill(state: SearchState) -> None:
+def _fill(state: SearchState) -> None:
     """Add actions while there is room, each for the worst-off agent that can still gain."""
     while (state.best.values < state.ceilings * (1 - TIE)).any():
         best = state.best
@@ -65,3 +67,35 @@ def fill(state: SearchState) -> None:
         state.consider(state.evaluate((*best.selected, room[fairest])))
         if state.best is best:
             return
+
+
+def _swap_for_outliers(state: SearchState) -> bool:
+    """Make a swap that helps an outlier and harms no other agent, if there is one."""
+    best, constraint = state.best, state.constraint
+    outliers = state.criterion.outliers(best.values)
+    alone = np.where(constraint.usable, state.oracle.singles[outliers], -1)
+    liked = [e for row in alone for e in highest(row, NEXT_WORST.outliers_actions)]
+    entrants = np.setdiff1d(liked, best.selected).astype(np.intp)
+    bases = [tuple(e for e in best.selected if e != leaver) for leaver in best.selected]
+    queries = [Query(base, entrants[constraint.fitting(base, entrants)]) for base in bases]
+    queries = [query for query in queries if len(query.candidates)]
+    if not queries:
+        return False
+    values = np.hstack([answer.extended for answer in state.ask(queries)])
+    column = np.lexsort(state.criterion.ranked(values)[::-1])[-1]
+    if state.criterion.prefers(values[:, column], state.best.values):
+        swaps = [(*query.base, e) for query in queries for e in query.candidates]
+        state.consider(state.evaluate(swaps[column]))
+    return state.best is not best
+
+
+def _fill_for_nothing_lost(state: SearchState) -> None:
+    """Room that can raise no assured value may still help while nothing has failed."""
+    best = state.best
+    if state.constraint.addable(best.selected).any():
+        plain = state.without_failures
+        plain.best = plain.evaluated(best.selected, best.intact)
+        _fill(plain)
+        filled = state.evaluate(plain.best.selected)
+        if not state.criterion.prefers(state.best.values, filled.values):
+            state.best = filled

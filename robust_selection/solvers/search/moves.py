@@ -15,12 +15,7 @@ from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.search.goal import Goal
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
-
-_PROBED = 200  # actions a step: the promising ones, in a reply of a few packets
-_LEAST_ENTRANTS = 4  # for each member, however many members share a step's swaps
-_FORCED = 6  # actions a step that need several members to leave; each is a base of its own
-_STEPS_OUT = range(2, 9)  # how long an action that left stays out: random, so that no cycle lasts
-_STEPS_IN = range(1, 3)  # and one that entered stays in: short, as a set has few members
+from robust_selection.solvers.tuning import TABU
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +40,7 @@ class TabuWalk:
         self.at = start
         self._constraint = state.constraint
         self._goal = goal
+        self._is_submodular = state.oracle.submodular.all()
         self._breadth = breadth
         self._rng = random.Random(seed)
         self._steps = 0
@@ -83,11 +79,12 @@ class TabuWalk:
         room = free[self._constraint.fitting(at.selected, free)]
         if not len(room):
             return False
-        probed = goal.promising(at.values, self._weights, room, max(_PROBED, self._breadth))
+        probed = self._probed(room, max(TABU.probed, self._breadth))
         (answer,) = yield [Query(at.selected, probed)]
         values = answer.extended.T
         gains = goal.shortfall(at.values, self._weights) - goal.shortfall(values, self._weights)
-        if gains.max() <= 0 and not goal.is_met(values).any():
+        # An action that gains nothing now may be what a later one needs.
+        if self._is_submodular and gains.max() <= 0 and not goal.is_met(values).any():
             return False
         row = self._best(values, -gains / self._costs[probed] if self._is_thrifty else -gains)
         self._move_to(Solution(as_set((*at.selected, probed[row])), values[row].copy()))
@@ -101,11 +98,11 @@ class TabuWalk:
             return
         count = len(entrants)
         if len(entrants) * len(leavers) > self._breadth:
-            entrants = goal.promising(at.values, weights, entrants, _PROBED)
+            entrants = self._probed(entrants, TABU.probed)
             (answer,) = yield [Query(at.selected, entrants)]
             after = goal.shortfall(answer.extended.T, weights)
             entrants = entrants[np.argsort(after, kind="stable")]
-            count = max(min(self._breadth, _PROBED) // len(leavers), _LEAST_ENTRANTS)
+            count = max(min(self._breadth, TABU.probed) // len(leavers), TABU.least_entrants)
         elif not self._constraint.is_matroid:
             entrants = np.array(self._shuffled(entrants.tolist()), np.intp)
         queries, unfit = [], np.ones(len(entrants), bool)
@@ -115,13 +112,19 @@ class TabuWalk:
             queries.append(Query(kept, np.sort(entrants[fits][:count])))
             unfit &= ~fits
         if not self._constraint.is_matroid:
-            queries += map(self._making_room, entrants[unfit][:_FORCED].tolist())
+            queries += map(self._making_room, entrants[unfit][: TABU.forced].tolist())
         if any(len(query.candidates) for query in queries):
             answers = yield queries
             bases = np.array([answer.base for answer in answers[: len(leavers)]])
             losses = goal.shortfall(bases, weights) - goal.shortfall(at.values, weights)
             self._losses[list(leavers)] = losses / self._costs[list(leavers)]
             self._choose(queries, answers, self._losses[list(leavers)].min())
+
+    def _probed(self, candidates: Indices, count: int) -> Indices:
+        """The most promising, or any if an action alone tells nothing of its worth in a set."""
+        if self._is_submodular:
+            return self._goal.promising(self.at.values, self._weights, candidates, count)
+        return np.sort(np.array(self._shuffled(candidates.tolist())[:count], np.intp))
 
     def _making_room(self, entrant: int) -> Query:
         """Members leave until the entrant fits: those that are missed least for their cost."""
@@ -159,9 +162,9 @@ class TabuWalk:
 
     def _move_to(self, after: Solution) -> None:
         for action in sorted(set(self.at.selected).difference(after.selected)):
-            self._held_until[action] = self._steps + self._pick(_STEPS_OUT)
+            self._held_until[action] = self._steps + self._pick(TABU.steps_out)
         for action in sorted(set(after.selected).difference(self.at.selected)):
-            self._held_until[action] = self._steps + self._pick(_STEPS_IN)
+            self._held_until[action] = self._steps + self._pick(TABU.steps_in)
             self._losses[action] = np.inf
         self.at = after
 

@@ -1,1 +1,0 @@
-"""Selection that plans for failed actions and for agents that are wrong."""
