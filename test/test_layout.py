@@ -1,6 +1,8 @@
-"""Which folder may import which."""
+"""Which folder may import which, and that names and imports stay easy to follow."""
 
 import ast
+import collections
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,34 @@ def test_imports_go_one_way(folder):
                 assert rest[0] in {folder, *MAY_IMPORT[folder]}, f"{path} imports {rest[0]}"
             if top in ROS or top.endswith("_msgs"):
                 assert folder == "nodes", f"{path} imports {top}"
+
+
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and for type checking count too."""
+    modules = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+    needs = {name: set() for name in modules}
+    for name, path in modules.items():
+        for parts in imports_of(path):
+            module_or_its_member = ".".join(parts), ".".join(parts[:-1])
+            needs[name].update([each for each in module_or_its_member if each in modules][:1])
+    # The package's root only lists the public names, and loads each when it is asked for.
+    needs[PACKAGE.name] = set()
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as circle:
+        pytest.fail(" is imported by ".join(circle.args[1]))
+
+
+def test_a_class_name_has_one_meaning():
+    homes = collections.defaultdict(list)
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(module_name(path))
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
