@@ -78,7 +78,7 @@ def warehouse_watch(folder: Path, seed: int, scratch: Path) -> WantedTargets:
 
 
 def compare_visibility(watch: WantedTargets) -> None:
-    question = (watch.sites, watch.points, watch.reach, watch.walls)
+    question = (watch.sites, watch.points, watch.sight.reach, watch.sight.walls)
     start = time.process_time()
     quick = visibility(*question)
     middle = time.process_time()

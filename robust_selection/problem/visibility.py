@@ -6,7 +6,7 @@ directions, and a target is hidden if a nearer wall shades its direction.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -48,20 +48,27 @@ def visibility(
     if len(targets) < len(sites):
         return visibility(targets, sites, reach, grid).T.tocsr()
     walls = grid and _Walls(grid, sites, targets)
+    nearby = enumerate(within_reach(sites, targets, reach))
+    rows = (walls.in_sight(site, near) if walls else near for site, near in nearby)
+    return sparse_rows(rows, len(targets))
+
+
+def sparse_rows(targets_by_site: Iterable[Indices], count: int) -> csr_matrix:
+    """True at each site's targets, of which there are `count` in all."""
     rows, ends = [np.empty(0, np.int32)], [0]
-    for site, near in enumerate(_within_reach(sites, targets, reach)):
-        rows.append((walls.in_sight(site, near) if walls else near).astype(np.int32))
-        ends.append(ends[-1] + len(rows[-1]))
+    for targets in targets_by_site:
+        rows.append(targets.astype(np.int32))
+        ends.append(ends[-1] + len(targets))
         if ends[-1] > MAX_SIGHTINGS:
             raise InputError(
                 f"more than {MAX_SIGHTINGS:,} pairs of a site and a target are in range; "
                 "use a wider spacing, a shorter range or fewer sites"
             )
     entries = (np.ones(ends[-1], bool), np.concatenate(rows), ends)
-    return csr_matrix(entries, shape=(len(sites), len(targets)))
+    return csr_matrix(entries, shape=(len(ends) - 1, count))
 
 
-def _within_reach(sites: Floats, targets: Floats, reach: float) -> Iterator[Indices]:
+def within_reach(sites: Floats, targets: Floats, reach: float) -> Iterator[Indices]:
     reach *= 1 + _RANGE_SLACK
     order = np.argsort(targets[:, 1], kind="stable")
     in_order = bool((np.diff(order) > 0).all())

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.path import Path as Outline
-from support.site_samples import cluttered_grid, sees
+from support.site_samples import cluttered_grid, sees, walls_between
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.models import FleetModel, model_from_bytes
@@ -18,7 +18,10 @@ from robust_selection.scenario.objectives.types import ObjectiveSpec, build_obje
 RNG = np.random.default_rng(7)
 GRID = cluttered_grid(RNG)
 AGENTS = [Agent(f"r{i}", *xy) for i, xy in enumerate(GRID.random_free_points(RNG, 5).tolist())]
-ACTIONS = [Action(f"s{i}", *xy) for i, xy in enumerate(GRID.random_free_points(RNG, 19).tolist())]
+ACTIONS = [
+    Action(f"s{i}", *xy, attributes={"yaw": i % 6 - 2.9} if i % 2 else {"yaw_deg": 50 * i + 1})
+    for i, xy in enumerate(GRID.random_free_points(RNG, 19).tolist())
+]
 SIZE = len(ACTIONS)
 VALUES = RNG.random((len(AGENTS), SIZE)) * 10.0 ** RNG.integers(-3, 3, (len(AGENTS), SIZE))
 TARGETS = [{"x": x, "y": y, "weight": RNG.random()} for x, y in GRID.random_free_points(RNG, 90)]
@@ -38,10 +41,13 @@ ON_MAP = {
     "area": {"type": "coverage", "range": 4.9, "spacing": 1.5},
     "weighted area": {"type": "coverage", "range": 4.9, "spacing": 1.5, "region": PARTS},
     "owned targets": {"type": "coverage", "range": 5, "targets": OWNED, "share": True},
-    "radio": {"type": "coverage", "range": 3, "targets": TARGETS, "line_of_sight": False},
+    "through walls": {"type": "coverage", "range": 3, "targets": TARGETS, "line_of_sight": False},
     "detection": {"type": "detection", "range": 7, "targets": OWNED, "probability": 0.8},
     "certain": {"type": "detection", "range": 4, "targets": OWNED, "falloff": "none"},
     "area detection": {"type": "detection", "range": 6, "spacing": 1.5, "region": PARTS},
+    "cameras": {"type": "coverage", "range": 6, "spacing": 1.5, "fov": 100, "min_range": 1.2},
+    "wide lidars": {"type": "detection", "range": 7, "targets": OWNED, "fov": 250},
+    "radio": {"type": "radio", "min_dbm": -42, "wall_db": 3, "spacing": 1.5, "region": PARTS},
     "field": FIELD,
     "field in a region": FIELD | {"region": PARTS},
     **{kernel: FIELD | {"kernel": kernel, "range": 5} for kernel in information.KERNELS},
@@ -98,8 +104,18 @@ def plain_targets(case, agent):
         points = GRID.free_points(step) if case in ON_MAP else plane
         targets = [(tuple(point), step**2) for point in points.tolist()]
 
-    def chance(site, point):
-        share = math.dist(site, point) / options["range"]
+    def chance(action, point):
+        site, metres = place(action), math.dist(place(action), point)
+        if options["type"] == "radio":
+            loss = 25 * math.log10(max(metres, 1)) + 3 * walls_between(GRID, site, point)
+            return 20 - 40 - loss >= options["min_dbm"]
+        yaw = action.attributes.get("yaw") or math.radians(action.attributes["yaw_deg"])
+        aside = math.remainder(math.atan2(point[1] - site[1], point[0] - site[0]) - yaw, math.tau)
+        if math.degrees(abs(aside)) > options.get("fov", 360) / 2:
+            return 0
+        if metres < options.get("min_range", 0):
+            return 0
+        share = metres / options["range"]
         walls = options.get("line_of_sight", case in ON_MAP)
         if share > 1 or (walls and not sees(GRID, site, point)):
             return 0
@@ -107,7 +123,7 @@ def plain_targets(case, agent):
         return options.get("probability", 1) * (1 - share * fades)
 
     weighted = [(xy, weight * region_weight(options, agent, xy)) for xy, weight in targets]
-    return [(w, [chance(place(site), xy) for site in ACTIONS]) for xy, w in weighted if w]
+    return [(w, [chance(site, xy) for site in ACTIONS]) for xy, w in weighted if w]
 
 
 def plain_information(options, agent, sites):

@@ -32,3 +32,15 @@ def sees(grid, a, b):
     in_box = (min(ax, bx) <= x) & (x <= max(ax, bx)) & (min(ay, by) <= y) & (y <= max(ay, by))
     on_line = 2 * abs((bx - ax) * (y - ay) - (by - ay) * (x - ax)) <= abs(bx - ax) + abs(by - ay)
     return not (in_box & on_line).any()
+
+
+def walls_between(grid, a, b):
+    """Goes from cell to cell, along a line turned a hair anticlockwise to miss all corners."""
+    start, end = (complex(*cell_of(grid, point)) for point in (a, b))
+    way = (end - start) * np.exp(1e-7j)
+    lengths = (abs((end - start).real), abs(way.real)), (abs((end - start).imag), abs(way.imag))
+    borders = [(np.arange(cells) + 0.5) / (length or 1) for cells, length in lengths]
+    shares = np.sort(np.concatenate([[0, 1], *borders]))
+    middles = start + way * (shares[1:] + shares[:-1]) / 2
+    free = grid.free[np.rint(middles.imag).astype(int), np.rint(middles.real).astype(int)]
+    return int((free[:-1] & ~free[1:]).sum())

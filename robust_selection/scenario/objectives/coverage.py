@@ -10,12 +10,13 @@ from robust_selection.problem.objectives.coverage import Coverage
 from robust_selection.problem.objectives.detection import Detection, Falloff
 from robust_selection.problem.objectives.targets import MAX_REDUNDANCY, TargetObjective
 from robust_selection.scenario.objectives.base import Names
+from robust_selection.scenario.objectives.sight import CAMERA_KEYS
 from robust_selection.scenario.objectives.sightings import read_sightings
 from robust_selection.scenario.objectives.wanted_targets import TargetType
 
 
 class CoverageType(TargetType):
-    keys = (*TargetType.keys, "sees", "redundancy")
+    keys = (*TargetType.keys, *CAMERA_KEYS, "sees", "redundancy")
     is_share_by_default = False
 
     def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
@@ -39,7 +40,7 @@ class CoverageType(TargetType):
 
 
 class DetectionType(TargetType):
-    keys = (*TargetType.keys, "probability", "falloff")
+    keys = (*TargetType.keys, *CAMERA_KEYS, "probability", "falloff")
 
     def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
         super().read(agents, actions)
@@ -48,7 +49,7 @@ class DetectionType(TargetType):
         if chance > 1:
             raise InputError(f"{options.place('probability')}: must be at most 1, not {chance:g}")
         fades = options.choice("falloff", ("linear", "none"), "linear") == "linear"
-        fades_at = wanted.reach if fades else math.inf
+        fades_at = options.positive("range") if fades else math.inf
         self._falloff = Falloff(wanted.sites, wanted.points, chance, fades_at)
 
     def build(self) -> TargetObjective[Any]:

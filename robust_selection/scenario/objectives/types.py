@@ -11,6 +11,7 @@ from robust_selection.scenario.objectives.distances import FarthestType, Nearest
 from robust_selection.scenario.objectives.information import InformationType
 from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 from robust_selection.scenario.objectives.own import OwnType
+from robust_selection.scenario.objectives.radio import RadioType
 from robust_selection.scenario.objectives.tables import TableType
 
 TYPES: dict[str, type[ObjectiveType]] = {
@@ -20,6 +21,7 @@ TYPES: dict[str, type[ObjectiveType]] = {
     "table": TableType,
     "coverage": CoverageType,
     "detection": DetectionType,
+    "radio": RadioType,
     "information": InformationType,
 }
 

@@ -5,7 +5,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -30,16 +30,17 @@ from robust_selection.scenario.objectives.options import (
     numbers,
     positions,
 )
+from robust_selection.scenario.objectives.sight import CAMERA_KEYS, SIGHT_KEYS, Sight, read_sight
 from robust_selection.scenario.objectives.sightings import read_sightings
 from robust_selection.scenario.objectives.targets import read_targets
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
+AREA_KEYS = ("region", "targets", "spacing", "share")
 MAX_AREA_POINTS = 4_000_000
 MAX_WEIGHTS = 20_000_000
 
-_FLOOR_SPACING = 0.2
 _PLANE_DIVISIONS = 32
 
 
@@ -52,8 +53,7 @@ class WantedTargets:
 
     where: str
     sites: Floats
-    reach: float
-    walls: OccupancyGrid | None
+    sight: Sight | None  # None where a file says it
     share: bool
     regions: Sequence[Region]
     points: Floats
@@ -69,10 +69,9 @@ class WantedTargets:
     def seen(self) -> "csr_matrix":
         if self.given_seen:
             return self.given_seen()
-        from robust_selection.problem.visibility import shared_visibility
-
+        assert self.sight
         try:
-            return shared_visibility(self.sites, self.points, self.reach, self.walls)
+            return self.sight.seen(self.sites, self.points)
         except InputError as error:
             raise InputError(f"{self.where}: {error}") from None
 
@@ -96,64 +95,74 @@ class WantedTargets:
         return csr_matrix(entries, shape=(len(values), len(self.points))), np.array(divisors)
 
 
+class Levels(NamedTuple):
+    """A quantity that serves a target from `limit` on, and towards `best`."""
+
+    label: str
+    values: Floats
+    limit: float
+    best: float
+
+
 class TargetType(ObjectiveType):
     """A type that adds up how well the chosen sites serve each of a robot's targets."""
 
-    keys: ClassVar[tuple[str, ...]] = (
-        *("range", "line_of_sight"),
-        *("region", "targets", "spacing", "share"),
-    )
+    keys: ClassVar[tuple[str, ...]] = (*AREA_KEYS, *SIGHT_KEYS)
     is_share_by_default = True
+    floor_spacing = 0.2
     wanted: WantedTargets
 
     def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
-        self.wanted = _read_wanted(self.spec, self.options, agents, actions, self._is_share())
+        if "sees" in self.options:
+            self.wanted = _given_sightings(
+                self.spec, self.options, agents, actions, self.is_share()
+            )
+        else:
+            self.wanted = _read_wanted(self, agents, actions)
+
+    def read_sight(self, actions: Sequence[Action]) -> Sight:
+        return read_sight(self.spec, self.options, actions)
 
     @abstractmethod
     def build(self) -> TargetObjective[Any]: ...
+
+    def levels(self, objective: TargetObjective[Any], chosen: tuple[int, ...]) -> Levels | None:
+        """For the picture of these sites, at each target of the `objective` that was built."""
+        return None
 
     def is_all_or_nothing(self) -> bool:
         """Whether a target counts in full or not at all."""
         return True
 
     def unit(self) -> Unit:
-        if self._is_share():
+        if self.is_share():
             return SHARE
         if "targets" in self.options or "sees" in self.options:
             return Unit("target weight")
         is_weighted = any("weight" in part for part in _region_parts(self.spec))
         return Unit("square metres", "m²" if self.is_all_or_nothing() and not is_weighted else None)
 
-    def _is_share(self) -> bool:
+    def is_share(self) -> bool:
         return self.options.flag("share", self.is_share_by_default)
 
 
 def _read_wanted(
-    spec: ObjectiveSpec,
-    options: Options,
-    agents: Sequence[Agent],
-    actions: Sequence[Action],
-    share: bool,
+    kind: TargetType, agents: Sequence[Agent], actions: Sequence[Action]
 ) -> WantedTargets:
-    if "sees" in options:
-        return _given_sightings(spec, options, agents, actions, share)
-    reach, sites = options.positive("range"), positions(actions, spec.where)
-    line_of_sight = options.flag("line_of_sight", spec.grid is not None)
-    if line_of_sight and spec.grid is None:
-        raise InputError(f"{options.place('line_of_sight')}: needs a map")
-    walls = spec.grid if line_of_sight else None
+    spec, options = kind.spec, kind.options
+    sight, sites = kind.read_sight(actions), positions(actions, spec.where)
     regions = read_regions(options, agents)
-    wanted = functools.partial(WantedTargets, spec.where, sites, reach, walls, share, regions)
+    wanted = functools.partial(WantedTargets, spec.where, sites, sight, kind.is_share(), regions)
     if "targets" in options:
         if "spacing" in options:
             raise InputError(f"{options.place('spacing')}: is for an area, not for 'targets'")
         targets = read_targets(spec, options.notes)
-        points = targets.placed(None if spec.has_live_map else walls)
+        points = targets.placed(None if spec.has_live_map else sight.walls)
         return wanted(points, targets.own_weights(agents, options.place("targets")))
     if spec.grid is not None:
-        points, spacing = _floor(options, spec.grid)
+        points, spacing = _floor(options, spec.grid, kind.floor_spacing)
     else:
-        points, spacing = _plane(options, regions, sites, reach)
+        points, spacing = _plane(options, regions, sites, sight.reach)
     return wanted(points, spacing=spacing)
 
 
@@ -164,12 +173,12 @@ def _given_sightings(
     actions: Sequence[Action],
     share: bool,
 ) -> WantedTargets:
-    for key in ("range", "line_of_sight", "spacing"):
+    for key in (*SIGHT_KEYS, *CAMERA_KEYS, "spacing"):
         if key in options:
             raise InputError(f"{options.place(key)}: has no effect, since sees says what is seen")
     sightings, regions = read_sightings(spec, options.notes), read_regions(options, agents)
     sites = np.array([(action.x, action.y) for action in actions], np.float64)
-    wanted = functools.partial(WantedTargets, spec.where, sites, math.inf, None, share, regions)
+    wanted = functools.partial(WantedTargets, spec.where, sites, None, share, regions)
     if options.notes:
         sightings.review(actions, options.notes, has_targets="targets" in options)
     if "targets" not in options:
@@ -235,8 +244,8 @@ def _check_density(count: float, spacing: float, options: Options) -> None:
         )
 
 
-def _floor(options: Options, grid: OccupancyGrid) -> tuple[Floats, float]:
-    wanted = options.positive("spacing", _FLOOR_SPACING)
+def _floor(options: Options, grid: OccupancyGrid, usual: float) -> tuple[Floats, float]:
+    wanted = options.positive("spacing", usual)
     cells_apart = max(1, round(min(wanted / grid.resolution, 2 * max(grid.cells.shape))))
     spacing = cells_apart * grid.resolution
     _check_density(np.count_nonzero(grid.free) / cells_apart**2, spacing, options)

@@ -1,0 +1,39 @@
+"""Sensors that look in one direction."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_selection.problem.entities import Action, Floats, Mask
+from robust_selection.problem.numbers import finite_number
+
+YAW_KEYS = ("yaw", "yaw_deg")
+_SLACK = 1e-9  # a target typed exactly on the edge of the view is inside, in spite of rounding
+_DIGITS = 12  # of a sine or cosine, whose last bits differ between machines
+
+
+def yaw_of(action: Action) -> float | None:
+    """In radians anticlockwise from x, if the action has a number for it."""
+    if (degrees := finite_number(action.attributes.get("yaw_deg"))) is not None:
+        return math.radians(degrees)
+    return finite_number(action.attributes.get("yaw"))
+
+
+class Wedge(NamedTuple):
+    """What a sensor would see with no walls: `fov` degrees about its yaw, between two ranges."""
+
+    fov: float
+    min_range: float
+    reach: float
+
+    def holds(self, site: Floats, yaw: float, targets: Floats) -> Mask:
+        """Of targets that are within its reach."""
+        edge, cos, sin = (
+            round(each, _DIGITS)
+            for each in (math.cos(math.radians(self.fov / 2)), math.cos(yaw), math.sin(yaw))
+        )
+        dx, dy = (targets - site).T
+        metres = np.sqrt(dx * dx + dy * dy)
+        is_ahead = dx * cos + dy * sin >= (edge - _SLACK) * metres
+        return is_ahead & (metres >= self.min_range * (1 - _SLACK))
