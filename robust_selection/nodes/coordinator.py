@@ -22,6 +22,7 @@ from robust_selection.protocol.coordinator.runner import FleetRun
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Outcome, new_instance
 from robust_selection.scenario.names import shown, suggestion
+from robust_selection.solvers.search.compiled.ahead import BackgroundCompiler
 
 _TICK = 0.1
 _FAILED_SITES = "failed_sites"
@@ -46,6 +47,10 @@ class CoordinatorNode(FleetNode):
             time.monotonic,
         )
         self._coordinator.wait_for(self._live.lack)
+        description = "Have a first large run wait while the search is compiled."
+        waits = self._declared.read("wait_for_compiler", False, description)
+        self._compiler = BackgroundCompiler(is_off=waits)
+        self._coordinator.withhold_compiled_search(self._compiler.is_needed)
         self._listed_as_failed: set[str] = set()
         self._mark(self._read_failed_sites())
         self._connect(
@@ -129,6 +134,7 @@ class CoordinatorNode(FleetNode):
         with self._monitor:
             if not self._closing and self._recorder_wait.is_over():
                 self._look_for_recorders()
+                coordinator.withhold_compiled_search(self._compiler.advance())
                 coordinator.tick()
                 self._share_failed_sites()
                 self._start_solving()
@@ -172,6 +178,7 @@ class CoordinatorNode(FleetNode):
         outcome = run.solve()
         with self._monitor:
             self._solving = None
+            self._compiler.is_wanted |= run.lacked_compiled_search
             self._coordinator.finish(outcome)
             if self._coordinator.serving:
                 self._display.show(self._coordinator, self._live)
@@ -202,6 +209,7 @@ class CoordinatorNode(FleetNode):
             if not self._has_left:
                 self._closing = self._has_left = True
                 self._coordinator.leave()
+                self._compiler.close()
 
 
 def main() -> int:

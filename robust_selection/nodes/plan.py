@@ -90,6 +90,7 @@ def simulation_commands(
         "select_after_attack": scenario.attack.replan or is_moving,
         "join_timeout": 45.0 + len(names) / 2,
         "settle_time": 0.5,
+        "wait_for_compiler": True,  # so that the first set is the one that `solve` gives
     }
     commands = [recorder_command(bag)] if bag else []
     attacker = common | ({"automatic": False} if is_moving else {})

@@ -48,6 +48,11 @@ class ChildProcess:
         except OSError:
             raise SelectionFailed(self._if_dead) from None
 
+    @property
+    def has_outcome(self) -> bool:
+        """Whether `receive` would return, or raise, at once."""
+        return self._pipe.poll()
+
     def receive(self) -> Any:
         try:
             while not self._pipe.poll(_POLL_SECONDS):

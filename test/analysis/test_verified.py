@@ -15,6 +15,7 @@ from support.bag_samples import (
     select_and_attack,
     with_fields,
 )
+from support.memory_fleet import MemoryFleet, random_table
 from support.scenario_fleet import scenario_fleet, write_scenario
 
 import robust_selection
@@ -222,3 +223,24 @@ def test_a_search_that_differs_for_want_of_numba_says_so(runs_of, two_runs, monk
     run = runs_of(with_fields(two_runs, Run, libraries={"numba": "0.61"}))[0]
     assert (run.verified, run.replay.verdict) == (True, "other_solver")
     assert run.replay.detail.endswith("made with numba 0.61 (here no numba)")
+
+
+def test_a_run_that_did_not_wait_for_the_compiler_is_repeated_and_both_replay(runs_of):
+    pytest.importorskip("numba")
+    fleet = MemoryFleet(random_table(0, agents=8, actions=200), limit=8)
+    fleet.settings = dataclasses.replace(fleet.settings, effort=0.05)
+    fleet.add_agents()
+    coordinator = fleet.add_coordinator().logic
+    coordinator.withhold_compiled_search(True)
+    first = fleet.next_outcome().result
+    assert len(first.selected) == 8
+    assert first.fingerprint is None
+    assert "not compiled yet" in " ".join(first.notes)
+    coordinator.withhold_compiled_search(False)
+    second = fleet.next_outcome().result
+    assert second.value >= first.value
+    assert "not compiled yet" not in " ".join(second.notes)
+    runs = runs_of(fleet.log)
+    assert [run.replay.verdict for run in runs] == ["matches", "matches"]
+    reasons = [sent.message.reason for sent in fleet.log if isinstance(sent.message, Run)]
+    assert reasons == ["start", "the search is compiled"]

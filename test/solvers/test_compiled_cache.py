@@ -1,6 +1,9 @@
 import logging
+import subprocess
+import sys
 import tempfile
 import threading
+import time
 
 import pytest
 
@@ -9,7 +12,7 @@ from robust_selection.solvers.stopping import Stopper
 
 pytest.importorskip("numba")
 
-from robust_selection.solvers.search.compiled import jit
+from robust_selection.solvers.search.compiled import ahead, jit
 
 
 def doubled(number):
@@ -54,3 +57,36 @@ def test_an_interrupt_does_not_wait_for_the_compiler(monkeypatch):
         jit.prepare(jit.numba.njit(doubled), (1,), stopper)
     finish.set()
     assert stopper.checks == 1
+
+
+EVERY_KERNEL = """
+import importlib, pathlib, re
+from robust_selection.solvers.search.compiled import ahead
+ahead.compile_all()
+assert not ahead.BackgroundCompiler().is_needed
+for path in pathlib.Path(ahead.__file__).parent.glob("*_kernel.py"):
+    module = importlib.import_module(f"{ahead.__package__}.{path.stem}")
+    for name in re.findall(r"@entry_point\\ndef (\\w+)", path.read_text()):
+        print(path.stem, len(getattr(module, name).signatures))
+"""
+
+
+def test_compiling_ahead_leaves_out_no_kernel():
+    lines = subprocess.check_output([sys.executable, "-c", EVERY_KERNEL], text=True, timeout=280)
+    counts = dict(map(str.split, lines.splitlines()))
+    assert counts == dict.fromkeys([*counts, "cover_kernel", "swap_kernel"], "1")
+
+
+def test_the_background_compiler_starts_when_wanted_and_may_die(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert not ahead.BackgroundCompiler(is_off=True).advance()
+    compiler = ahead.BackgroundCompiler()
+    assert compiler.advance()
+    assert not compiler._child
+    compiler.is_wanted = True
+    assert compiler.advance()
+    compiler._child._process.kill()
+    deadline = time.monotonic() + 60
+    while compiler.advance():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

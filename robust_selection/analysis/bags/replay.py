@@ -16,7 +16,12 @@ from robust_selection.analysis.bags.verification import stored_constraint
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
 from robust_selection.problem.models import Model
 from robust_selection.problem.text import listed
-from robust_selection.protocol.coordinator.runner import ABSENT, library_versions
+from robust_selection.protocol.coordinator.runner import (
+    ABSENT,
+    UNCOMPILED,
+    library_versions,
+    search_as_recorded,
+)
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.packets import QueryPacket
 from robust_selection.protocol.wire.records import Run, Selection
@@ -108,16 +113,17 @@ def replay(
         if outcome and not (ends_by_itself and outcome.stopped_at):
             stopper = Stopper(stop_at=outcome.stopped_at)
         team = RecordedTeam(run, transcript, models, stopper, ended=broadcast is not None)
-        result = run_selection(
-            team,
-            stored_constraint(run, test),
-            [action.name for action in run.actions],
-            settings,
-            previous=run.previous,
-            previous_fingerprint=run.fingerprint,
-            stopper=stopper,
-            on_progress=lambda point: progress.__setitem__(point.round, point),
-        )
+        with search_as_recorded(run):
+            result = run_selection(
+                team,
+                stored_constraint(run, test),
+                [action.name for action in run.actions],
+                settings,
+                previous=run.previous,
+                previous_fingerprint=run.fingerprint,
+                stopper=stopper,
+                on_progress=lambda point: progress.__setitem__(point.round, point),
+            )
     except Stopped:
         pass
     except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
@@ -191,7 +197,7 @@ def _solver_change(run: Run) -> str | None:
     changed = [
         f"{named(name, theirs)} (here {named(name, ours)})"
         for name, ours in library_versions().items()
-        if (theirs := run.libraries.get(name, ours)) != ours
+        if (theirs := run.libraries.get(name, ours)) not in (ours, UNCOMPILED)
     ]
     return f"the run was made with {' and '.join(changed)}" if changed else None
 

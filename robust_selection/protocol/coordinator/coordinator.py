@@ -157,6 +157,12 @@ class Coordinator:
         """Start no run while there is a reason, such as a map that has not come."""
         self._lacks = reason
 
+    def withhold_compiled_search(self, is_withheld: bool) -> None:
+        """So that no run waits for the compiler. A run follows when that is done."""
+        if self._runner.withholds_compiled_search and not is_withheld:
+            self._triggers.request("the search is compiled", unless_asked=True)
+        self._runner.withholds_compiled_search = is_withheld
+
     def reconfigure(
         self,
         settings: Settings | None = None,

@@ -22,11 +22,13 @@ from robust_selection.protocol.wire.topics import Send
 from robust_selection.solvers.problem import Problem
 from robust_selection.solvers.result import Progress
 from robust_selection.solvers.run import run_selection
+from robust_selection.solvers.search import compiled
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 
 Waiter = Callable[[Outcome], None]
 _STALL_SHARE = 0.1  # of the time limit: a longer wait for one reply is a fault, not the usual pace
 ABSENT = "none"  # the version of a library that is not installed, or is switched off
+UNCOMPILED = "(not compiled yet)"  # in place of Numba's version, if the run did without it
 
 
 @functools.cache
@@ -38,6 +40,13 @@ def library_versions() -> dict[str, str]:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions["numba"] = metadata.version("numba")
     return versions
+
+
+def search_as_recorded(
+    run: Run, on_wanted: Callable[[], None] = lambda: None
+) -> contextlib.AbstractContextManager[None]:
+    is_withheld = run.libraries.get("numba") == UNCOMPILED
+    return compiled.withheld(on_wanted) if is_withheld else contextlib.nullcontext()
 
 
 def progress_text(progress: Progress) -> str:
@@ -54,6 +63,7 @@ class FleetRun:
     ) -> None:
         self.record, self.team, self.stopper = record, team, team.stopper
         self.activity = "asking the first round"
+        self.lacked_compiled_search = False
         self._problem, self._constraint = problem, constraint
         self._verdicts = bytearray()
 
@@ -61,16 +71,19 @@ class FleetRun:
         """Blocks until the run has ended. Call it without the monitor held."""
         result = failure = None
         try:
-            result = run_selection(
-                self.team,
-                recording(self._constraint, self._verdicts),
-                [action.name for action in self.record.actions],
-                Settings(**self.record.settings),
-                previous=self.record.previous,
-                previous_fingerprint=self.record.fingerprint,
-                stopper=self.stopper,
-                on_progress=self._note_progress,
-            )
+            with search_as_recorded(self.record, self._note_lack):
+                result = run_selection(
+                    self.team,
+                    recording(self._constraint, self._verdicts),
+                    [action.name for action in self.record.actions],
+                    Settings(**self.record.settings),
+                    previous=self.record.previous,
+                    previous_fingerprint=self.record.fingerprint,
+                    stopper=self.stopper,
+                    on_progress=self._note_progress,
+                )
+            if self.lacked_compiled_search:  # so that the next run searches in full
+                result = dataclasses.replace(result, fingerprint=None)
             result = dataclasses.replace(result, notes=(*result.notes, *self.team.notes))
             result = self._problem.completed(result)
         except (InputError, SelectionFailed) as error:
@@ -90,6 +103,9 @@ class FleetRun:
             self.team.model_digests,
         )
 
+    def _note_lack(self) -> None:
+        self.lacked_compiled_search = True
+
     def _note_progress(self, progress: Progress) -> None:
         self.activity = progress_text(progress)
 
@@ -100,6 +116,7 @@ class Runner:
     ) -> None:
         self.run: FleetRun | None = None
         self.memory = FleetMemory()
+        self.withholds_compiled_search = False
         self._roster = roster
         self._send, self._monitor, self._clock = send, monitor, clock
         self._suspects: dict[str, str] = {}
@@ -191,6 +208,9 @@ class Runner:
     ) -> Run:
         self._count += 1
         self._next_pages.clear()
+        libraries = library_versions()
+        if self.withholds_compiled_search and libraries["numba"] != ABSENT:
+            libraries = libraries | {"numba": UNCOMPILED}
         self._latest = Run(
             run=f"{self._roster.coordinator}-{self._count}",
             frame=problem.frame,
@@ -202,7 +222,7 @@ class Runner:
             constraint=constraint.describe(),
             settings=dataclasses.asdict(problem.settings) | {"sense": census.sense},
             solver_revision=SOLVER_REVISION,
-            libraries=library_versions(),
+            libraries=libraries,
             hears_monotone=True,
             **fields,
         )

@@ -36,12 +36,9 @@ class Search:
     def is_compiled(self) -> bool:
         if not (self.model and compiled.is_worthwhile(self.model, self.state.constraint)):
             return False
-        if not compiled.is_available():
-            self.state.note(
-                "Numba is not installed, so the general search ran. On a problem of this size the "
-                "compiled one is quicker and often better: pip install numba."
-            )
-        return compiled.is_available()
+        if reason := compiled.why_unavailable():
+            self.state.note(reason)
+        return not reason
 
     def improve(
         self, effort: float, *, start: tuple[int, ...] | None = None, ignored: Indices = NOBODY

@@ -9,12 +9,14 @@
 | `cover`, `cover_kernel` | agents that all value only their best action |
 | `swap`, `whole_numbers`, `swap_kernel`, `value_kernel`, `failure_kernel` | any other mix |
 | `move_kernel` | the best allowed move, for both |
-| `jit` | compiling, and the cache |
+| `jit`, `cache`, `ahead` | compiling; keeping the result; doing both before a run |
 """
 
 import functools
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -29,10 +31,39 @@ _LEAST_TABLE = 50_000  # agents times actions, if all value only their best acti
 _LEAST_SWAPS = 1500  # actions times picks
 _LEAST_RATINGS = 10_000  # agents times swaps
 
+# While a run must do without the compiled search: what to call if it would have used it.
+_WITHHELD: ContextVar[Callable[[], None] | None] = ContextVar("withheld", default=None)
+
+
+@contextmanager
+def withheld(on_wanted: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """For a run that must not wait for the compiler, and for its replay."""
+    token = _WITHHELD.set(on_wanted)
+    try:
+        yield
+    finally:
+        _WITHHELD.reset(token)
+
+
+def why_unavailable() -> str | None:
+    """A note for the user, or None if it can run. Ask `is_worthwhile` first."""
+    if on_wanted := _WITHHELD.get():
+        on_wanted()
+        return (
+            "The search for large problems is not compiled yet, so the general one ran. "
+            "The coordinator selects again once it is."
+        )
+    if is_available():
+        return None
+    return (
+        "Numba is not installed, so the general search ran. On a problem of this size the "
+        "compiled one is quicker and often better: pip install numba."
+    )
+
 
 @functools.cache
 def is_available() -> bool:
-    """Whether Numba works here. It is slow to import, so ask `is_worthwhile` first."""
+    """Whether Numba works here. It is slow to import."""
     try:
         return not importlib.import_module("numba").config.DISABLE_JIT
     except Exception:  # beside a NumPy that it does not know, it fails in many ways

@@ -1,17 +1,13 @@
-"""Compiling with Numba: where the code is kept, and how a run waits for it."""
+"""Compiling with Numba, and how a run waits for it."""
 
-import hashlib
 import importlib
 import logging
-import os
-import stat
-import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from robust_selection.solvers.search.compiled.cache import cache_folder
 from robust_selection.solvers.stopping import Stopper
 
 numba: Any = importlib.import_module("numba")  # its annotations lack some of the options below
@@ -26,7 +22,7 @@ compiled: Callable[..., Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls. It is kept on disk, with all that it calls."""
-    folder = _cache_folder()
+    folder = cache_folder(numba.__version__)
     if folder is None:
         return numba.njit(**_OPTIONS)(function)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -39,31 +35,6 @@ def entry_point(function: Callable[..., Any]) -> Any:
     with suppress(AttributeError):
         kernel._cache.load_overload = kernel._cache._load_overload
     return kernel
-
-
-def _cache_folder() -> Path | None:
-    """Named after the sources, since Numba notices a change only in the entry point's own file."""
-    sources = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*_kernel.py"))))
-    name = hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for home in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
-        with suppress(OSError):
-            if home and not home.startswith("~"):
-                return _writable(Path(home, "robust_selection", name))
-    with suppress(OSError, AttributeError):
-        own = Path(tempfile.gettempdir(), f"robust_selection-{os.getuid()}")
-        own.mkdir(mode=0o700, exist_ok=True)
-        # What is found here gets run, so nobody else may have been able to put it there.
-        status = own.lstat()
-        if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
-            return _writable(own / name)
-    return None
-
-
-def _writable(folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
-    return folder
 
 
 class _Announcer(event.Listener):
