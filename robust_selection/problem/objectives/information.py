@@ -24,6 +24,10 @@ MAX_SIGNAL_TO_NOISE = 1e6
 
 _KEPT_VALUES = 1 << 23  # 64 MB
 _NEGLIGIBLE = 1e-100  # products of smaller numbers turn subnormal, which is very slow
+# The factor of all sites has columns no longer than 1, and is kept as two parts on these grids. Any
+# sum of products of two columns' parts then fits 53 bits, so BLAS rounds nothing in any order.
+_COARSE, _FINE = 2.0**-26, 2.0**-46
+_BLOCK = 64  # rows of that factor for each call of BLAS
 
 
 class Information(Objective):
@@ -73,7 +77,7 @@ class _Field:
 
     Each member of the base adds one row, after which every candidate's gain is one logarithm.
     Members enter in sorted order and only the rows before the first change are reused, so the
-    arithmetic is fixed by the base alone. BLAS is avoided, as its sums depend on its threads.
+    arithmetic is fixed by the base alone. BLAS may not round: its sums depend on its threads.
     """
 
     def __init__(self, signal_to_noise: Floats, correlations: Callable[[int], Floats]) -> None:
@@ -113,28 +117,49 @@ class _Field:
             rows[rank] = row / math.sqrt(1 + unexplained)
         return rows, gains
 
-    def _triangle(self) -> tuple[Floats, Floats]:
-        """The factor of all sites above its diagonal, and each diagonal entry's square less 1."""
-        size = len(self._scales)
-        rows, unexplained = np.zeros((size, size)), np.empty(size)
-        for site in range(size):
-            row = self._correlations(site)[site:] * (self._scales[site] * self._scales[site:])
-            row -= np.einsum("k,kn->n", rows[:site, site].copy(), rows[:site, site:])
-            unexplained[site] = max(0.0, row[0])
-            row[np.abs(row) < _NEGLIGIBLE] = 0
-            rows[site, site + 1 :] = row[1:] / math.sqrt(1 + unexplained[site])
-        return rows, unexplained
+    def _triangle(self) -> tuple[Floats, Floats, Floats]:
+        """The factor of all sites that count, and each diagonal entry's square less 1.
+
+        The factor is given above its diagonal, in two parts, with each column over its scale.
+        """
+        sites = np.flatnonzero(self._scales)
+        size, scales = len(sites), self._scales[sites]
+        coarse, fine, unexplained = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
+        for top in range(0, size, _BLOCK):
+            block, rest = slice(top, top + _BLOCK), sites[top:]
+            rows = np.array([self._correlations(site)[rest] for site in sites[block].tolist()])
+            rows -= coarse[:top, block].T @ coarse[:top, top:]
+            rows -= coarse[:top, block].T @ fine[:top, top:]
+            rows -= fine[:top, block].T @ coarse[:top, top:]
+            for rank, (row, scale) in enumerate(zip(rows, scales[block].tolist(), strict=True)):
+                row -= np.einsum("k,kn->n", rows[:rank, rank].copy(), rows[:rank])
+                unexplained[top + rank] = left = max(0.0, scale * scale * row[rank])
+                row[: rank + 1] = 0
+                row[:] = _on_grid(row * (scale / math.sqrt(1 + left)), _FINE)
+            coarse[block, top:] = _on_grid(rows, _COARSE)
+            fine[block, top:] = rows - coarse[block, top:]
+        return coarse, fine, unexplained
 
     @cached_property
     def _whole(self) -> float:
-        return 0.5 * math.fsum(np.log1p(self._triangle()[1]).tolist())
+        return 0.5 * math.fsum(np.log1p(self._triangle()[2]).tolist())
 
     @cached_property
     def _last_gains(self) -> Floats:
         """What each site adds to all the others, from the diagonal of the inverse."""
-        rows, unexplained = self._triangle()
+        rows, fine, unexplained = self._triangle()
+        counts = self._scales > 0
+        rows += fine
+        del fine
+        rows *= self._scales[counts]
         inverse = np.diag(1 / np.sqrt(1 + unexplained))
         for site in range(1, len(rows)):
             above = np.einsum("k,kn->n", rows[:site, site].copy(), inverse[:site, :site])
             inverse[site, :site] = -above * inverse[site, site]
-        return np.maximum(-0.5 * np.log(np.einsum("kn,kn->n", inverse, inverse)), 0)
+        gains = np.zeros(len(counts))
+        gains[counts] = np.maximum(-0.5 * np.log(np.einsum("kn,kn->n", inverse, inverse)), 0)
+        return gains
+
+
+def _on_grid(numbers: Floats, step: float) -> Floats:
+    return np.rint(numbers / step) * step
