@@ -41,7 +41,8 @@ def test_imports_go_one_way(folder):
     for path in [*PACKAGE.glob(f"{folder}.py"), *PACKAGE.glob(f"{folder}/**/*.py")]:
         for top, *rest in imports_of(path):
             if top == "robust_selection" and rest:
-                assert rest[0] in {folder, *MAY_IMPORT[folder]}, f"{path} imports {rest[0]}"
+                allowed = {"__version__", folder, *MAY_IMPORT[folder]}
+                assert rest[0] in allowed, f"{path} imports {rest[0]}"
             if top in ROS or top.endswith("_msgs"):
                 assert folder == "nodes", f"{path} imports {top}"
 
