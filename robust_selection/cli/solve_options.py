@@ -65,7 +65,7 @@ def deliver(
     draw_attack: bool = True,
 ) -> Output:
     """Write the files that were asked for. With a `timeline`, the `result` is that of its start."""
-    result = replace(result.located(scenario.actions, scenario.datum), unit=scenario.unit)
+    result = result.located(scenario.actions, scenario.datum)
     drawn = result if draw_attack else replace(result, attack=None)
     written, failures = {}, []
     if bag and arguments.record:

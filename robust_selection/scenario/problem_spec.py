@@ -104,6 +104,7 @@ class ProblemSpec(ABC):
             self.notes,
             self.datum,
             sense_from_agents=not self.has_objective,
+            unit=self.unit,
         )
 
     def with_limit(self: Spec, limit: float) -> Spec:

@@ -25,6 +25,7 @@ class Problem:
     notes: tuple[str, ...] = ()  # about the input, for the result
     datum: Datum | None = None
     sense_from_agents: bool = False  # the scenario names no objective, so it has no sense
+    unit: str | None = None  # of the values of the objectives that it names
 
     @functools.cached_property
     def checksum(self) -> str:
@@ -53,5 +54,6 @@ class Problem:
         return without_actions(self.constraint, [self.index_of[name] for name in failed])
 
     def completed(self, result: Result) -> Result:
-        """With what the solvers do not know: where the sites are, and the input's notes."""
-        return replace(result, notes=(*self.notes, *result.notes)).located(self.actions, self.datum)
+        """With what the solvers do not know: where the sites are, the unit, and the notes."""
+        result = replace(result, notes=(*self.notes, *result.notes), unit=self.unit)
+        return result.located(self.actions, self.datum)

@@ -105,7 +105,7 @@ def test_a_simulation_leaves_a_standard_bag_that_replays(tmp_path):
     assert (tmp_path / "sites.png").read_bytes().startswith(b"\x89PNG")
     assert not analysis.partial
     assert all(run.replay_matches for run in analysis.runs)
-    not_in_a_bag = {key: told[key] for key in ("written", "total_seconds", "unit")}
+    not_in_a_bag = {key: told[key] for key in ("written", "total_seconds")}
     assert analysis.runs[0].result.to_dict() | not_in_a_bag == told
     assert np.array_equal(analysis.runs[0].site.grid.cells, load_scenario(scenario).grid.cells)
 
