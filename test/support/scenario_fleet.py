@@ -42,7 +42,7 @@ def scenario_fleet(path, *, share_model=True, allow_attacks=True, **link):
     fleet.names = tuple(agent.name for agent in scenario.agents)
     fleet.actions, fleet.matroid = scenario.actions, scenario.constraint()
     fleet.settings = scenario.settings
-    fleet.task_options = {"notes": scenario.notes, "datum": scenario.datum}
+    fleet.task_options = {"notes": scenario.notes, "datum": scenario.datum, "unit": scenario.unit}
 
     def make(own, _, actions):
         return build_objective(scenario.objective_spec(own.name), [own], actions)
