@@ -58,6 +58,8 @@ def quality(result: Result) -> str:
     else:
         side = "at least" if result.sense == "min" else "at most"
         proof = f"the optimum is {side} {with_unit(result.bound, result.unit)}"
+    if result.candidates and result.bound is not None:
+        proof += f" {result.candidates.words}"
     return f"lower is better; {proof}" if result.sense == "min" else proof
 
 

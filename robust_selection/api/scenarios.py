@@ -66,7 +66,7 @@ def solve_scenario(
     team, problem = scenario.team(), scenario.problem()
     run = team, problem.constraint, problem.action_names, problem.settings
     result = select_and_attack(*run, scenario.attack, on_progress)
-    return problem.completed(result)
+    return problem.completed(result, scenario.agents)
 
 
 def sweep_scenario(

@@ -25,6 +25,7 @@ from robust_selection.nodes.robot.objective import (
 )
 from robust_selection.problem.entities import Action, Agent, plain_attribute, same_actions
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.lanes import USUAL_LIFT_METRES
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.objectives.own import as_objective
 from robust_selection.protocol.agent.agent import FleetAgent
@@ -110,12 +111,19 @@ class AgentNode(FleetNode):
         text = read("objective", "", "In place of a scenario: the objective as YAML.")
         keys = self._declared.mapping("objective", "An option of the objective.")
         map_file = read("map", "", "The map's YAML file, where `objective` needs one.")
+        ways: dict[str, Any] = {
+            "keepout": read("keepout", "", "A keepout mask's YAML file, for `objective`."),
+            "lanes": read("lanes", "", "A route graph or a nav graph, for `objective`."),
+            "lift": read("lift", USUAL_LIFT_METRES, "The metres of a ride in a lift.", least=0),
+        }
         self._live_map = read_live_map(self._declared)
         if bool(scenario) == bool(text or keys):
             raise InputError("set either the parameter scenario or the parameter objective")
         if scenario:
             return setup_from_scenario(name, scenario, live_map=bool(self._live_map))
-        setup = setup_from_parameters(name, text, keys, map_file, read_datum(self._declared))
+        setup = setup_from_parameters(
+            name, text, keys, map_file, read_datum(self._declared), **ways
+        )
         # A scenario's notes end in the result, but no other node reads this map.
         for note in setup.spec.grid.notes if setup.spec and setup.spec.grid else ():
             self._warn(note)

@@ -101,7 +101,12 @@ class CoordinatorNode(FleetNode):
     def _on_new_problem(self) -> None:
         coordinator, problem = self._coordinator, self._live.problem(self._limit)
         with self._monitor:
-            coordinator.problem = dataclasses.replace(coordinator.problem, notes=problem.notes)
+            coordinator.problem = dataclasses.replace(
+                coordinator.problem,
+                notes=problem.notes,
+                candidates=problem.candidates,
+                review=problem.review,
+            )
             coordinator.replace_actions(problem.actions, problem.constraint)
             coordinator.wait_for(self._live.lack)
 

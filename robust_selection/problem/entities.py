@@ -52,6 +52,28 @@ def plain_attribute(value: Any, where: str) -> Any:
         raise InputError(f"{where}: expected text, finite numbers, or lists of them") from None
 
 
+def point_of(thing: Action | Agent) -> tuple[float, float] | None:
+    return None if thing.x is None or thing.y is None else (thing.x, thing.y)
+
+
+def level_of(thing: Action | Agent) -> str | None:
+    """Its storey, as text, so that the number 2 in one file is the text "2" in another."""
+    level = thing.attributes.get("level", thing.attributes.get("floor"))
+    if isinstance(level, float) and level.is_integer():
+        level = int(level)
+    return None if level is None else str(level)
+
+
+def on_same_level(agents: Sequence[Agent], actions: Sequence[Action]) -> Mask:
+    """With a row for each agent. Whatever has no level is on all of them."""
+    codes: dict[str | None, int] = {None: 0}
+    of_agents, of_actions = (
+        np.array([codes.setdefault(level_of(each), len(codes)) for each in things], np.intp)
+        for things in (agents, actions)
+    )
+    return (of_agents[:, None] == of_actions) | (of_agents[:, None] == 0) | (of_actions == 0)
+
+
 def same_actions(first: Sequence[Action], second: Sequence[Action]) -> bool:
     """Whether they are equal in their attributes too, so that an objective would see no change."""
     return len(first) == len(second) and all(

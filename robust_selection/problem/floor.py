@@ -9,33 +9,28 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
 
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.reachable import floors_of
 from robust_selection.problem.regions import floor_points
-from robust_selection.problem.visibility import visibility
 
 Allowed = Callable[[Floats], Mask]
 
-# Free space that is smaller and closed off is the inside of a pillar, or a scanner's stray echo.
-_LEAST_ROOM_SQUARE_METRES = 1.0
 _SLACK = 1e-9  # cells, so that a gap of exactly the clearance is wide enough
-_WITHIN_TILE = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+_WITHIN_TILE = np.pad([[[0, 1, 0], [1, 1, 1], [0, 1, 0]]], ((1, 1), (0, 0), (0, 0)))
 # Enough to measure a share of the floor to well under a percent.
 _PROBES = 20_000
-
-
-def connected_floors(grid: OccupancyGrid) -> np.ndarray:
-    """For each cell, a number that it shares with all that a path can join it to; 0 if not free."""
-    return ndimage.label(grid.free)[0]
 
 
 def spread_points(
     grid: OccupancyGrid, clearance: float, allowed: Allowed, spacing_for: Callable[[float], float]
 ) -> Floats:
     """Points row by row. `spacing_for` gives the tiles' side for so many square metres of floor."""
-    rooms, radius = _rooms(grid), clearance / grid.resolution - _SLACK
+    from scipy import ndimage
+
+    floors = floors_of(grid)
+    rooms, radius = floors.cells_of(floors.is_room), clearance / grid.resolution - _SLACK
     # A corridor of an even number of cells has its middle on their corners.
     at_centre = _clear(rooms, radius, 0.5)
     usable = at_centre | _clear(rooms, radius, 0.0)
@@ -74,14 +69,6 @@ def _first_of_each(groups: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     return order[np.diff(groups[order], prepend=-1) > 0]
 
 
-def _rooms(grid: OccupancyGrid) -> Mask:
-    floors = connected_floors(grid)
-    sizes = np.bincount(floors.ravel())
-    sizes[0] = 0
-    least = min(_LEAST_ROOM_SQUARE_METRES / grid.resolution**2, sizes.max())
-    return (sizes >= max(1, least))[floors]
-
-
 def _clear(free: Mask, radius: float, shift: float) -> Mask:
     """The free cells whose point, `shift` along both axes, is `radius` cells from all the rest."""
     height, width = free.shape
@@ -109,8 +96,15 @@ def floor_sample(grid: OccupancyGrid, allowed: Allowed) -> tuple[Floats, float]:
     return points[allowed(points)], (cells_apart * grid.resolution) ** 2
 
 
+def floor_area(grid: OccupancyGrid, allowed: Allowed) -> float:
+    sample, square_metres = floor_sample(grid, allowed)
+    return len(sample) * square_metres
+
+
 def is_served(grid: OccupancyGrid, points: Floats, sites: Floats, reach: float) -> Mask:
     """Which points have a site in sight within reach."""
+    from robust_selection.problem.visibility import visibility
+
     if not len(points) or not len(sites):
         return np.zeros(len(points), bool)
     return visibility(sites, points, reach, grid).getnnz(axis=0) > 0

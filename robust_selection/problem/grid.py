@@ -41,6 +41,13 @@ class OccupancyGrid:
         shape = repr((self.cells.shape, self.resolution, self.origin)).encode()
         return hashlib.sha256(shape + np.packbits(self.free).tobytes()).digest()
 
+    @property
+    def bounds(self) -> Floats:
+        """The lower left and the upper right corner of a rectangle round the map."""
+        height, width = self.cells.shape
+        corners = self.to_world([0, 0, width, width], [0, height, 0, height])
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
     def to_world(self, along: ArrayLike, across: ArrayLike) -> Floats:
         """Map-frame points for fractional column and row numbers."""
         x, y, yaw = self.origin
@@ -64,6 +71,21 @@ class OccupancyGrid:
             dx, dy = (np.asarray(points, np.float64).reshape(-1, 2) - (x, y)).T
             u = (cos * dx + sin * dy) / self.resolution + _EDGE_SLACK
             return u, (cos * dy - sin * dx) / self.resolution + _EDGE_SLACK
+
+    def window(self, bounds: ArrayLike) -> tuple[slice, slice]:
+        """The rows and columns that meet a rectangle, given by two opposite corners."""
+        (left, bottom), (right, top) = np.asarray(bounds)
+        u, v = self._from_world([(left, bottom), (left, top), (right, bottom), (right, top)])
+        rows, columns = (
+            slice(*np.clip(np.floor([axis.min(), axis.max() + 1]), 0, size).astype(int).tolist())
+            for axis, size in zip(np.nan_to_num([v, u]), self.cells.shape, strict=True)
+        )
+        return rows, columns
+
+    def cropped(self, bounds: ArrayLike) -> "OccupancyGrid":
+        rows, columns = self.window(bounds)
+        x, y = self.to_world(columns.start, rows.start).tolist()
+        return OccupancyGrid(self.cells[rows, columns], self.resolution, (x, y, self.origin[2]))
 
     def is_free(self, points: ArrayLike) -> Mask:
         rows, columns, inside = self.locate(points)

@@ -1,6 +1,8 @@
 """The part of a site that a robot cares about, and the points that stand for its area."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,13 +37,36 @@ class Polygon:
 
     @property
     def bounds(self) -> Floats:
-        return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+        return bounds_of(self.corners)
 
     def holds(self, points: Floats) -> Mask:
         return points_in_polygon(points, self.corners)
 
 
-Region = tuple[Disc | Polygon, ...]  # with no parts, it is everywhere
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    """All that is within `radius` of the line through `corners`."""
+
+    corners: Floats
+    radius: float
+    weight: float = 1.0
+
+    @property
+    def bounds(self) -> Floats:
+        return bounds_of(self.corners, self.radius)
+
+    def holds(self, points: Floats) -> Mask:
+        inside, reach = np.zeros(len(points), bool), self.radius * (1 + _RADIUS_SLACK)
+        for start, end in itertools.pairwise(self.corners):
+            near = np.flatnonzero(within_bounds(points, bounds_of(np.array([start, end]), reach)))
+            (x, y), (dx, dy) = (points[near] - start).T, end - start
+            along = np.clip((x * dx + y * dy) / (dx * dx + dy * dy or 1.0), 0, 1)
+            inside[near] |= np.square(x - along * dx) + np.square(y - along * dy) <= reach**2
+        return inside
+
+
+Part = Disc | Polygon | Corridor
+Region = tuple[Part, ...]  # with no parts, it is everywhere
 
 
 def region_weights(region: Region, points: Floats) -> Floats:
@@ -52,10 +77,43 @@ def region_weights(region: Region, points: Floats) -> Floats:
     return weights
 
 
-def floor_points(grid: OccupancyGrid, cells_apart: int) -> Floats:
-    """The centres of the free cells on a square lattice."""
+def bounds_of(points: Floats, margin: float = 0.0) -> Floats:
+    """The lower left and the upper right corner of a rectangle round the points."""
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def middle_point(points: Floats) -> Floats:
+    """One of them that can stand for all in a sentence."""
+    return points[np.hypot(*(points - np.median(points, axis=0)).T).argmin()]
+
+
+def within_bounds(points: Floats, bounds: Floats) -> Mask:
+    (x, y), ((left, bottom), (right, top)) = points.T, bounds
+    return (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
+
+
+def merged_bounds(boxes: Iterable[Floats]) -> list[Floats]:
+    """Rectangles that hold all these, and of which no two meet."""
+    apart = np.empty((0, 2, 2))
+    for box in boxes:
+        while (meets := ((apart[:, 0] <= box[1]) & (box[0] <= apart[:, 1])).all(axis=1)).any():
+            box, apart = bounds_of(np.vstack([box, *apart[meets]])), apart[~meets]
+        apart = np.append(apart, [box], axis=0)
+    return list(apart)
+
+
+def floor_points(
+    grid: OccupancyGrid, cells_apart: int, boxes: Iterable[Floats] | None = None
+) -> Floats:
+    """The centres of the free cells on a square lattice, row by row: all, or near `boxes`."""
     first = cells_apart // 2
-    rows, columns = np.nonzero(grid.free[first::cells_apart, first::cells_apart])
+    free = grid.free[first::cells_apart, first::cells_apart]
+    if boxes is not None:
+        near = np.zeros(free.shape, bool)
+        for spans in map(grid.window, boxes):
+            near[tuple(slice(s.start // cells_apart, s.stop // cells_apart + 1) for s in spans)] = 1
+        free = free & near
+    rows, columns = np.nonzero(free)
     return grid.to_world(columns * cells_apart + first + 0.5, rows * cells_apart + first + 0.5)
 
 

@@ -14,6 +14,7 @@ from scipy.sparse import csr_matrix
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.regions import bounds_of
 from robust_selection.problem.sharing import SharedCache
 
 MAX_SIGHTINGS = 20_000_000  # pairs: 240 MB as a sparse matrix
@@ -47,7 +48,7 @@ def visibility(
     # Sight is mutual, so the loop runs over whichever are fewer.
     if len(targets) < len(sites):
         return visibility(targets, sites, reach, grid).T.tocsr()
-    walls = grid and _Walls(grid, sites, targets)
+    walls = _Walls(grid, sites, targets) if grid and len(sites) else None
     nearby = enumerate(within_reach(sites, targets, reach))
     rows = (walls.in_sight(site, near) if walls else near for site, near in nearby)
     return sparse_rows(rows, len(targets))
@@ -87,9 +88,11 @@ class _Walls:
         self._target_y, self._target_x, _ = grid.locate(targets)
         self._site_is_free, self._target_is_free = grid.is_free(sites), grid.is_free(targets)
         # The first wall on any line borders on free space, so the rest can be left out.
-        free = np.pad(grid.free, 1)
+        rows, columns = grid.window(bounds_of(np.vstack([sites, targets]), grid.resolution))
+        free = np.pad(grid.free[rows, columns], 1)
         beside_free = free[:-2, 1:-1] | free[2:, 1:-1] | free[1:-1, :-2] | free[1:-1, 2:]
-        self._y, self._x = np.nonzero(beside_free & ~grid.free)
+        y, x = np.nonzero(beside_free & ~free[1:-1, 1:-1])
+        self._y, self._x = y + rows.start, x + columns.start
 
     def in_sight(self, site: int, targets: Indices) -> Indices:
         targets = targets[self._target_is_free[targets]]

@@ -1,12 +1,14 @@
 """Which objective each agent of a scenario has."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from robust_selection.problem.entities import Agent, level_of
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.documents import Document, Place, within
 from robust_selection.scenario.names import closest, shown, suggestion, tidy
 from robust_selection.scenario.objectives.options import ObjectiveSpec
+from robust_selection.scenario.objectives.types import is_users_own
 from robust_selection.scenario.rosters import Entry
 
 
@@ -24,6 +26,11 @@ class Assignments:
         self._unused = dict.fromkeys(self._labelled)
         value = document.data.get("objective")
         self.fleet = None if value is None else self._resolve(value, document.where("objective"))
+
+    @property
+    def named(self) -> list[ObjectiveSpec]:
+        """Those under the two keys."""
+        return list(filter(None, (self.fleet, *self._labelled.values())))
 
     def own(self, agents: Sequence[Entry]) -> dict[str, ObjectiveSpec]:
         """The objectives of the agents that do not take the fleet's."""
@@ -63,6 +70,29 @@ class Assignments:
             raise InputError(f"{where}: the objective is empty")
         options = value if isinstance(value, dict) else {"type": value}
         return self._shared.setdefault(repr(options), self._make_spec(options, where))
+
+
+def batches_of(
+    agents: Sequence[Agent],
+    own: Mapping[str, ObjectiveSpec],
+    fleet: ObjectiveSpec | None,
+    *,
+    joining: bool = False,
+) -> list[tuple[ObjectiveSpec, list[Agent]]]:
+    """The agents that are evaluated together: those of one objective on one level.
+
+    A user's own objective takes one at a time. With `joining`, the fleet's objective has a batch
+    even if no listed agent takes it, since a robot that joins later does.
+    """
+    sharing: dict[tuple[ObjectiveSpec, str | None], list[Agent]] = {}
+    for agent in agents:
+        if spec := own.get(agent.name, fleet):
+            key = spec, agent.name if is_users_own(spec) else level_of(agent)
+            sharing.setdefault(key, []).append(agent)
+    batches = [(spec, batch) for (spec, _), batch in sharing.items()]
+    if joining and fleet and fleet not in dict(batches):
+        batches.insert(0, (fleet, []))
+    return batches
 
 
 def _below(agent: Entry) -> str:

@@ -9,8 +9,8 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes, rosters
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.types import check_objective, names_in_file
-from robust_selection.scenario.placement import Terrain
 from robust_selection.scenario.rosters import Entry
+from robust_selection.scenario.terrain import Terrain
 
 WHERE = "the new candidates"
 _SAME_PLACE_METRES = 0.01  # wider than any rounding on the way, and narrower than a map's cell

@@ -6,30 +6,35 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from robust_selection.problem.entities import level_of
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
-from robust_selection.problem.text import printable
-from robust_selection.scenario import input_sizes, rosters
-from robust_selection.scenario.assignments import Assignments
+from robust_selection.problem.text import listed, printable
+from robust_selection.scenario import input_sizes, layouts, rosters
+from robust_selection.scenario.assignments import Assignments, batches_of
 from robust_selection.scenario.constraints import read_constraints
 from robust_selection.scenario.coordinates import NoPosition, Places, settle
 from robust_selection.scenario.files.documents import Document, read_yaml
-from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes, with_route
 from robust_selection.scenario.names import checked_name, frame_name
 from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives.areas import has_fixed_region
+from robust_selection.scenario.objectives.distances import DistanceType
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.review import fleet_sense
 from robust_selection.scenario.objectives.targets import read_targets
-from robust_selection.scenario.objectives.types import check_objective, is_users_own, names_in_file
-from robust_selection.scenario.objectives.wanted_targets import has_fixed_region
-from robust_selection.scenario.placement import Layout, Terrain
+from robust_selection.scenario.objectives.types import (
+    check_objective,
+    is_users_own,
+    names_in_file,
+    type_of,
+)
+from robust_selection.scenario.placement import Layout
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role, Wanted
 from robust_selection.scenario.rules import read_rules
+from robust_selection.scenario.terrain import Terrain, read_terrains
 from robust_selection.scenario.validation import validate
 
 
@@ -41,18 +46,15 @@ def load_scenario(path: str | Path, *, live_map: OccupancyGrid | None = None) ->
     path = Path(path)
     document = read_yaml(path)
     validate(document)
-    zones = _zones(document)
-    if live_map is not None:
-        return _Loader(path, document, Terrain(live_map, zones, is_live=True)).scenario()
-    grid, *literal = _map_readings(document, path.parent)
+    terrain, *literal = read_terrains(document, path.parent, live_map)
     try:
-        return _Loader(path, document, Terrain(grid, zones)).scenario()
+        return _Loader(path, document, terrain).scenario()
     except InputError as error:
         if not literal:
             raise
         cause = str(error)
     # Whatever stands on the saver's grey, such as a robot or a target, shows it to be floor.
-    scenario = _Loader(path, document, Terrain(literal[0], zones)).scenario()
+    scenario = _Loader(path, document, literal[0]).scenario()
     warning = (
         "The map's unexplored grey is read as floor, as its free_thresh says, so sites may be "
         f"chosen outside the walls. Kept unknown, it gives this fault: {cause}"
@@ -64,27 +66,6 @@ def _portable(notes: Sequence[str], path: Path) -> tuple[str, ...]:
     """With paths relative to the scenario, so that they read the same from any folder."""
     folders = "|".join(re.escape(f"{folder}/") for folder in (path.parent.absolute(), path.parent))
     return tuple(printable(re.sub(f"(?<![^ ])({folders})", "", note)) for note in notes)
-
-
-def _zones(document: Document) -> dict[str, Any]:
-    zones = {
-        checked_name(name, document.where("zones", name)): np.array(corners, np.float64)
-        for name, corners in document.data.get("zones", {}).items()
-    }
-    for name, corners in zones.items():
-        if np.linalg.matrix_rank(corners - corners[0]) < 2:
-            raise InputError(f"{document.where('zones', name)}: the corners lie on one line")
-    return zones
-
-
-def _map_readings(document: Document, folder: Path) -> Sequence[OccupancyGrid | None]:
-    if (given := document.data.get("map")) is None:
-        return [None]
-    from robust_selection.scenario.files.maps import map_readings
-
-    given = given if isinstance(given, dict) else {"file": given}
-    path = named_file(folder, given["file"], document.where("map"))
-    return map_readings(path, given.get("unexplored"))
 
 
 class _Loader:
@@ -102,13 +83,15 @@ class _Loader:
         for role, wanted in self._wanted().items():
             in_zones = role is ACTIONS and self._rules.needs_groups and bool(terrain.zones)
             if layout := rosters.read_layout(document, role, terrain, in_zones=in_zones):
-                self._layouts[role] = layout
+                named = layouts.numbers_named(document.data) if role is ACTIONS else ()
+                self._layouts[role] = replace(layout, kept=named)
             elif role.key in document.data:
-                listed = rosters.read_listed(document, role, path.parent, wanted, self._notes)
-                self._listed[role] = listed
+                places = rosters.read_listed(document, role, path.parent, wanted, self._notes)
+                self._listed[role] = places
         keepout = self._rules.keepout
         self._notes.add(*(keepout.notes if keepout else ()))
-        has_frame = bool(terrain.grid or terrain.zones or keepout or ACTIONS in self._layouts)
+        has_frame = bool(terrain.grid or terrain.zones or keepout or terrain.lanes)
+        has_frame |= ACTIONS in self._layouts
         lists = list(self._listed.values())
         self._datum = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
         self._objectives = Assignments(document, self._spec)
@@ -122,25 +105,30 @@ class _Loader:
 
     def _checked(self) -> Scenario:
         document, objectives = self._document, self._objectives
-        actions = rosters.zoned(self._entries(ACTIONS), self._terrain)
-        agents = self._entries(AGENTS)
+        actions = [] if ACTIONS in self._layouts else self._entries(ACTIONS)
+        if layout := self._layouts.get(AGENTS):
+            agents = layouts.laid_agents(layout, objectives.named, self._seed)
+        else:
+            agents = self._entries(AGENTS)
+        own = objectives.own(agents)
+        routes = read_routes(document, agents, self._terrain, self._datum, self._notes)
+        robots = [with_route(agent, routes.get(agent.name)).agent() for agent in agents]
+        batches, laid = batches_of(robots, own, objectives.fleet, joining=True), None
+        if layout := self._layouts.get(ACTIONS):
+            actions, laid = layouts.laid_actions(layout, batches, self._seed)
         if len(actions) * len(agents) > input_sizes.MAX_MATRIX_CELLS:
             raise InputError(
                 f"{document.where('agents')}: {len(agents):,} agents times {len(actions):,} "
                 f"actions is over the limit of {input_sizes.MAX_MATRIX_CELLS:,}"
             )
         names, sites = [agent.name for agent in agents], [action.name for action in actions]
-        own = objectives.own(agents)
-        # A robot that joins later takes the fleet's objective, even if no listed one does.
-        specs = dict.fromkeys(filter(None, (objectives.fleet, *own.values())))
+        specs = dict(batches)
         frame = frame_name(checked_name(document.data.get("frame", "map"), document.where("frame")))
-        routes = read_routes(document, agents, self._terrain, self._datum, self._notes)
-        agents = [with_route(agent, routes.get(agent.name)) for agent in agents]
         scenario = Scenario.read(
             document,
             self._rules,
             actions,
-            [entry.agent() for entry in agents],
+            robots,
             fleet_sense(specs),
             path=self._path.absolute(),
             frame=checked_name(frame, document.where("frame")),
@@ -150,17 +138,39 @@ class _Loader:
             fleet_objective=objectives.fleet,
             _terrain=self._terrain,
             _layouts=self._layouts,
+            _laid=laid,
             _own_objectives=own,
         )
-        batches = dict(scenario.batches())
-        for spec in specs:
-            check_objective(spec, batches.get(spec, []), scenario.actions, self._notes)
+        for spec, batch in batches:
+            check_objective(spec, batch, scenario.actions, self._notes)
         self._review([spec for spec in specs if not is_users_own(spec)], names)
+        self._review_ways(scenario, list(specs))
         if not specs or any(map(is_users_own, specs)):
             self._notes.left_to_users_code("actions", "agents")
         elif any(":" in part.kind for part in self._rules.parts):
             self._notes.left_to_users_code("actions")
         return replace(scenario, _notes=_portable(self._notes.sentences(), self._path))
+
+    def _review_ways(self, scenario: Scenario, specs: Sequence[ObjectiveSpec]) -> None:
+        kinds = [kind for kind in map(type_of, specs) if isinstance(kind, DistanceType)]
+        graphs = [places.label for places in self._listed.values() if places.listing.has_lanes]
+        if not any(kind.lanes for kind in kinds):
+            if self._terrain.lanes:
+                self._notes.add("No objective goes along the lanes; write distance: lanes in one")
+            elif graphs and kinds:
+                self._notes.add(
+                    f"{graphs[0]}: distances do not follow its lanes; for that, write lanes: "
+                    f"{graphs[0]}, and distance: lanes in the objective"
+                )
+        levels = {level_of(action) for action in scenario.actions} - {None}
+        unplaced = [agent.name for agent in scenario.agents if level_of(agent) is None]
+        if len(levels) > 1 and unplaced and any(names_in_file(s)[1] is None for s in specs):
+            self._notes.add(
+                f"The sites are on {len(levels)} levels, and any of them serves a robot that has "
+                f"no level: {listed(unplaced, 3)}"
+            )
+        for role in ("actions", "agents"):
+            self._notes.used(role, "level", "floor")
 
     def _review(self, built_in: Sequence[ObjectiveSpec], agents: Sequence[str]) -> None:
         """The notes that need the whole scenario."""
@@ -192,12 +202,10 @@ class _Loader:
         }
 
     def _entries(self, role: Role) -> list[Entry]:
-        if role in self._layouts:
-            return rosters.laid_out(self._layouts[role], role, self._seed)
         if role in self._listed:
             entries = rosters.entries_of(self._listed[role], role)
             rosters.check_positions(entries, self._terrain)
-            return entries
+            return rosters.zoned(entries, self._terrain) if role is ACTIONS else entries
         spec = self._objectives.fleet
         names = names_in_file(spec)[0 if role is AGENTS else 1] if spec else None
         if spec and names is not None:
@@ -211,7 +219,16 @@ class _Loader:
 
     def _spec(self, options: Mapping[str, Any], where: str) -> ObjectiveSpec:
         terrain, folder = self._terrain, self._path.parent.absolute()
-        return ObjectiveSpec(options, folder, where, terrain.grid, self._datum, terrain.is_live)
+        return ObjectiveSpec(
+            options,
+            folder,
+            where,
+            terrain.grid,
+            self._datum,
+            terrain.is_live,
+            self._rules.keepout,
+            terrain.lanes,
+        )
 
     def _given_datum(self) -> Datum | None:
         given = self._document.data.get("datum")

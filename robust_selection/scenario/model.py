@@ -1,18 +1,19 @@
 """A validated scenario: a problem, with the objectives, the map and the events of its file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.lanes import Lanes
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.route import Route
-from robust_selection.scenario import live_candidates, rosters
+from robust_selection.scenario import layouts, live_candidates
+from robust_selection.scenario.assignments import batches_of
+from robust_selection.scenario.last_look import last_look
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import as_sentence
@@ -20,10 +21,12 @@ from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.own import load_factory
 from robust_selection.scenario.objectives.review import fleet_unit, mixed_units
 from robust_selection.scenario.objectives.types import build_objective, is_users_own
-from robust_selection.scenario.placement import Layout, Terrain
+from robust_selection.scenario.placement import Laid, Layout
 from robust_selection.scenario.problem_spec import ProblemSpec
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Role
+from robust_selection.scenario.terrain import Terrain
 from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.result import Candidates
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,6 +39,7 @@ class Scenario(ProblemSpec):
     fleet_objective: ObjectiveSpec | None  # of every agent that has none of its own
     _terrain: Terrain
     _layouts: Mapping[Role, Layout]
+    _laid: Laid | None  # the actions, unless they are listed
     _own_objectives: Mapping[str, ObjectiveSpec]
 
     def __repr__(self) -> str:
@@ -48,6 +52,14 @@ class Scenario(ProblemSpec):
     @property
     def keepout(self) -> OccupancyGrid | None:
         return self.rules.keepout
+
+    @property
+    def lanes(self) -> Lanes | None:
+        return self._terrain.lanes
+
+    @property
+    def candidates(self) -> Candidates | None:
+        return Candidates(len(self.actions), self._laid.spacing) if self._laid else None
 
     @property
     def seed(self) -> int:
@@ -77,10 +89,19 @@ class Scenario(ProblemSpec):
     def notes(self) -> tuple[str, ...]:
         # The rest are made here, since a robot loads the scenario too and never asks for them.
         units = None if self.settings.normalize else mixed_units(self.batches())
-        floor = None
-        if layout := self._layouts.get(ACTIONS):
-            floor = layout.unserved_floor(np.array([(a.x, a.y) for a in self.actions]))
-        return tuple(map(as_sentence, filter(None, (*super().notes, floor, units))))
+        notes = [*super().notes]
+        if self._laid:
+            layout = replace(self._layouts[ACTIONS], floors=self._laid.floors)
+            notes += [*self._laid.notes, layout.unserved_floor(self._laid.points) or ""]
+        return tuple(map(as_sentence, filter(None, (*notes, units))))
+
+    def review(
+        self, agents: Sequence[Agent], chosen: Sequence[Action], in_use: Sequence[Action]
+    ) -> Iterable[str]:
+        listed = {agent.name: agent.attributes for agent in self.agents}
+        agents = [replace(a, attributes=listed.get(a.name, {}) | a.attributes) for a in agents]
+        batches = batches_of(agents, self._own_objectives, self.fleet_objective)
+        return last_look(batches, chosen, in_use)
 
     def actions_at(
         self, points: Sequence[tuple[float, float]], yaws: Sequence[float] | None = None
@@ -108,12 +129,7 @@ class Scenario(ProblemSpec):
         return spec
 
     def batches(self) -> list[tuple[ObjectiveSpec, list[Agent]]]:
-        """The agents that are evaluated together. A user's own objective takes one at a time."""
-        sharing: dict[tuple[ObjectiveSpec, str | None], list[Agent]] = {}
-        for agent in self.agents:
-            spec = self.objective_spec(agent.name)
-            sharing.setdefault((spec, agent.name if is_users_own(spec) else None), []).append(agent)
-        return [(spec, agents) for (spec, _), agents in sharing.items()]
+        return batches_of(self.agents, self._own_objectives, self.fleet_objective)
 
     def check_objectives(self) -> None:
         """Import the user's factories, without calling them."""
@@ -137,16 +153,20 @@ class Scenario(ProblemSpec):
 
     def reseeded(self, seed: int) -> "Scenario":
         """The scenario as its file would load with this seed."""
-        actions, agents = self.actions, self.agents
-        if (layout := self._layouts.get(ACTIONS)) and layout.is_random:
-            entries = rosters.zoned(rosters.laid_out(layout, ACTIONS, seed), self._terrain)
-            actions = tuple(entry.action() for entry in entries)
+        actions, agents, laid = self.actions, self.agents, self._laid
+        own, fleet = self._own_objectives, self.fleet_objective
         if (layout := self._layouts.get(AGENTS)) and layout.is_random:
-            agents = tuple(entry.agent() for entry in rosters.laid_out(layout, AGENTS, seed))
+            entries = layouts.laid_agents(layout, filter(None, (fleet, *own.values())), seed)
+            agents = tuple(entry.agent() for entry in entries)
+        if (layout := self._layouts.get(ACTIONS)) and self.is_random:
+            batches = batches_of(agents, own, fleet, joining=True)
+            entries, laid = layouts.laid_actions(layout, batches, seed)
+            actions = tuple(entry.action() for entry in entries)
         return replace(
             self,
             actions=actions,
             agents=agents,
+            _laid=laid,
             settings=replace(self.settings, seed=seed),
             attack=replace(self.attack, seed=seed),
         )

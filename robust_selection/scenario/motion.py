@@ -11,9 +11,9 @@ from robust_selection.scenario.coordinates import DEGREE_KEYS
 from robust_selection.scenario.files.documents import Document, within
 from robust_selection.scenario.names import require, shown, tidy
 from robust_selection.scenario.notes import Notes
-from robust_selection.scenario.placement import Terrain
 from robust_selection.scenario.rosters import Entry
 from robust_selection.scenario.settings import read_attack
+from robust_selection.scenario.terrain import Terrain
 from robust_selection.solvers.attack import AttackPlan
 
 ROUTE_KEYS = ("route", "speed")

@@ -1,17 +1,29 @@
-"""Where things stand: the map and its zones, and points laid on them at random or in a grid."""
+"""Points laid at random or in a grid, where the robots can get and where they need them."""
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_selection.problem import floor
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.grid import OccupancyGrid, points_in_polygon
+from robust_selection.problem.floor import Allowed
+from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.reachable import floors_of
+from robust_selection.problem.regions import (
+    merged_bounds,
+    middle_point,
+    plane_points,
+    within_bounds,
+)
 from robust_selection.scenario.names import shown
+from robust_selection.scenario.need import Need
+from robust_selection.scenario.terrain import Terrain
 
 _DRAWS_AFTER_A_MISS = 100_000
 _MOST_DRAWS = 2_000_000
@@ -20,6 +32,10 @@ _SLACK = 1e-9
 # so many points. On real maps, more than some hundreds lengthen the search and add next to nothing.
 _ROUND_SPACINGS = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2)
 _POINTS_AIMED_AT = 1000
+# Where that leaves fewer spacings than this in a range, the wanted floor gets finer points too.
+_SPACINGS_IN_RANGE = 4
+_MOST_FINE, _MOST_SIGHTINGS = 5000, 15_000_000
+_MOST_CELLS_SPREAD = 20_000_000  # a larger map gets points only where they are wanted
 # Floor counts as served by a candidate in sight within two spacings, or else across a small room.
 _ACROSS_A_ROOM = 4.0
 # Below these shares of the floor, what a spacing or a clearance leaves out is odd corners.
@@ -28,35 +44,35 @@ _STRAY_RAYS_CLEARANCE = 0.25  # floor too narrow for this is mostly rays through
 _MOST_SITES_REVIEWED = 5000
 
 
-@dataclass(frozen=True, eq=False)
-class Terrain:
-    grid: OccupancyGrid | None = None
-    zones: Mapping[str, Floats] = field(default_factory=dict)
-    is_live: bool = False  # a map still being made, which may not yet hold all that is listed
+class Laid(NamedTuple):
+    """Points, each with the number in its name, and on lanes with its level."""
 
-    def zones_at(self, points: Any) -> list[str | None]:
-        """The first zone that holds each point."""
-        names = [*self.zones, None]
-        first = np.full(len(points), len(self.zones))
-        for index, polygon in reversed(list(enumerate(self.zones.values()))):
-            first[points_in_polygon(points, polygon)] = index
-        return [names[index] for index in first.tolist()]
-
-    def check_free(self, points: Sequence[tuple[float, float]], labels: Sequence[str]) -> None:
-        """Each label begins the error line of its point."""
-        if self.grid is None or self.is_live or not points:
-            return
-        blocked = np.flatnonzero(~self.grid.is_free(points))
-        if len(blocked):
-            x, y = points[blocked[0]]
-            others = f" ({len(blocked) - 1:,} more are not on free space)" * (len(blocked) > 1)
-            obstruction = self.grid.obstruction(x, y)
-            raise InputError(f"{labels[blocked[0]]} at ({x:g}, {y:g}) is {obstruction}{others}")
+    points: Floats
+    numbers: Sequence[int]
+    spacing: float | None = None  # of a grid, where it is finest
+    levels: Sequence[str | None] = ()
+    floors: Mask | None = None  # those that a grid kept to
+    notes: tuple[str, ...] = ()
 
 
-def _own_spacing(square_metres: float) -> float:
-    spacings = (step * 10**power for power in itertools.count() for step in _ROUND_SPACINGS)
-    return next(step for step in spacings if square_metres <= _POINTS_AIMED_AT * step**2)
+def _round_spacings() -> Iterator[float]:
+    return (step * 10**power for power in itertools.count() for step in _ROUND_SPACINGS)
+
+
+def _own_spacing(square_metres: float, most: float = _POINTS_AIMED_AT) -> float:
+    return next(step for step in _round_spacings() if square_metres <= most * step**2)
+
+
+def _finer_spacing(square_metres: float, need: Need) -> float:
+    """Between a tenth and a quarter of the need's length, unless that makes too many points."""
+
+    def at_most(metres: float) -> float:
+        steps = itertools.takewhile(lambda step: step <= metres, _round_spacings())
+        return max(steps, default=_ROUND_SPACINGS[0])
+
+    most = np.clip(_MOST_SIGHTINGS / max(need.points_in_range, 1), _POINTS_AIMED_AT, _MOST_FINE)
+    wanted = min(_own_spacing(square_metres), at_most(need.metres / _SPACINGS_IN_RANGE))
+    return max(wanted, at_most(need.metres / 10), _own_spacing(square_metres, most))
 
 
 class _StableGenerator(np.random.Generator):
@@ -72,18 +88,25 @@ class _StableGenerator(np.random.Generator):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The options under `random` or `grid`. `in_zones` leaves out the points in no zone."""
+    """The options under `random` or `grid`. `in_zones` leaves out the points in no zone.
+
+    `floors` says which of the map's floors may have points, and `kept` has the numbers of points
+    that stay wherever they are. Neither that nor a `need` changes the number of a point.
+    """
 
     options: Mapping[str, Any]
     where: str
     terrain: Terrain
     most: int
     in_zones: bool = False
+    need: Need | None = None
+    floors: Mask | None = None
+    kept: Collection[int] = ()
 
     def __post_init__(self) -> None:
         on_map = self.terrain.grid is not None
         for axis in "xy":
-            if axis not in self.options and not on_map:
+            if axis not in self.options and not (on_map or self._is_on_lanes):
                 raise self._error(f"without a map, give x and y, as in {axis}: [0, 100]")
             low, high = self._range(axis)
             if low > high:
@@ -99,22 +122,37 @@ class Layout:
     def is_random(self) -> bool:
         return "count" in self.options
 
-    def points(self, seed: int, stream: int) -> Floats:
+    def lay(self, seed: int, stream: int) -> Laid:
         """Each stream has draws of its own, so more actions leave the agents where they were."""
         if not self.is_random:
-            return self._lattice() if self._spacing or not self.terrain.grid else self._spread()
+            return self._grid()
         generator = _StableGenerator(np.random.PCG64([stream, seed]))
-        count = self.options["count"]
+        numbers = range(1, self.options["count"] + 1)
+        if self._is_on_lanes:
+            return self._along_lanes(generator, numbers)
+        points = self._drawn(generator, len(numbers), self._allowed)
+        misplaced = ~self._stay(points)
+        with suppress(InputError):  # the user's bounds may mean another floor
+            points[misplaced] = self._drawn(generator, int(misplaced.sum()), self._is_wanted)
+        return Laid(points, numbers)
+
+    def _drawn(self, generator: _StableGenerator, count: int, allowed: Allowed) -> Floats:
         found, drawn = np.empty((0, 2)), 0
         while len(found) < count:
             if drawn >= _MOST_DRAWS:
                 raise self._error(f"there is too little room {self._room()}")
             points = self._draw(generator, _DRAWS_AFTER_A_MISS if drawn else count)
-            found, drawn = (
-                np.concatenate([found, points[self._allowed(points)]]),
-                drawn + len(points),
-            )
+            found, drawn = np.concatenate([found, points[allowed(points)]]), drawn + len(points)
         return found[:count]
+
+    def _along_lanes(self, generator: _StableGenerator, numbers: range) -> Laid:
+        lanes = self.terrain.lanes
+        assert lanes is not None
+        ends = np.cumsum(lanes.lengths)
+        edges = lanes.edges[ends.searchsorted(generator.uniform(0, ends[-1], len(numbers)))]
+        start, end = lanes.points[edges.T]
+        points = start + generator.uniform(0, 1, (len(numbers), 1)) * (end - start)
+        return Laid(points.round(9), numbers, levels=[lanes.levels[node] for node in edges[:, 0]])
 
     def _draw(self, generator: _StableGenerator, count: int) -> Floats:
         if self.terrain.grid is None:
@@ -126,25 +164,84 @@ class Layout:
             raise self._error(str(error)) from None
         return points.round(9)  # the last bits of a turned map's sine differ between machines
 
-    def _spread(self) -> Floats:
-        from robust_selection.problem.floor import spread_points
-
-        assert self.terrain.grid is not None
-        points = spread_points(self.terrain.grid, self._clearance, self._allowed, _own_spacing)
-        if not 0 < len(points) <= self.most:
-            lack = "the floor is in too many pieces" if len(points) else "there is no room"
+    def _grid(self) -> Laid:
+        """Points everywhere, since robots move, and finer ones where they are needed now."""
+        grid, need, notes = self.terrain.grid, self.need, []
+        if self._is_only_where_needed:
+            points, spacing = np.empty((0, 2)), math.inf
+            notes.append(
+                "The map is so large that the grid covers only where the robots now need sites; "
+                "for robots that go further, give it a spacing, with x and y as bounds"
+            )
+        elif self._spacing or not grid:
+            points, spacing = self._lattice()
+        else:
+            points, spacing = self._spread(grid, self._allowed, _own_spacing)
+        if need and not self._spacing:
+            if spacing * _SPACINGS_IN_RANGE > need.metres:
+                points, spacing = self._with_finer(points, spacing, need)
+            if 2 * spacing > need.metres and need.points_in_range:
+                notes.append(
+                    f"The grid's {spacing:g} m are coarse for a range of {need.metres:g} m, so "
+                    "better sites may lie between; give it a spacing, or the robots regions"
+                )
+        stays = self._stay(points)
+        stays |= not stays.any()  # the user's bounds may mean another floor
+        if not 0 < stays.sum() <= self.most:
+            lack = "the floor is in too many pieces" if stays.any() else "there is no room"
             raise self._error(f"{lack} {self._room()}")
-        return points
+        numbers = (np.flatnonzero(stays) + 1).tolist()
+        return Laid(points[stays], numbers, spacing, floors=self.floors, notes=tuple(notes))
+
+    def _with_finer(self, points: Floats, spacing: float, need: Need) -> tuple[Floats, float]:
+        grid, limits = self.terrain.grid, np.transpose([self._range("x"), self._range("y")])
+        wanted = [grid.bounds if grid else limits] if need.boxes is None else need.boxes
+        boxes = [np.clip(box, *limits) for box in merged_bounds(wanted)]
+        if grid:
+            # Wider than the box, as the edge of a map counts as a wall.
+            margin = np.array([[-1], [1]]) * (self._clearance + 2 * grid.resolution)
+            parts = [grid.cropped(box + margin) for box in boxes]
+            area = sum(floor.floor_area(part, self._is_wanted) for part in parts if part.cells.size)
+        else:
+            area = sum(np.prod(high - low) for low, high in boxes)
+        finer = _finer_spacing(area, need)
+        if not area or finer > 0.8 * spacing:
+            return points, spacing
+        layers, spacing = [points], finer
+        for index, box in enumerate(boxes):
+            if not grid:
+                layer = plane_points(box, finer).round(12) + 0.0
+            elif parts[index].free.any():
+                layer, spacing = self._spread(parts[index], self._is_wanted, lambda _: finer)
+            else:
+                continue
+            layers.append(layer[within_bounds(layer, box) & self._allowed(layer)])
+        joined = np.concatenate(layers)
+        return joined[np.sort(np.unique(joined, axis=0, return_index=True)[1])], spacing
+
+    def _spread(
+        self, grid: OccupancyGrid, allowed: Allowed, spacing_for: Callable[[float], float]
+    ) -> tuple[Floats, float]:
+        spacings = [math.inf]
+
+        def noted(square_metres: float) -> float:
+            spacings.append(spacing_for(square_metres))
+            return spacings[-1]
+
+        return floor.spread_points(grid, self._clearance, allowed, noted), spacings[-1]
 
     def unserved_floor(self, sites: Floats) -> str | None:
         """A note if the grid's `sites` miss floor that another spacing or clearance would serve."""
         grid, spacing, clearance = self.terrain.grid, self._spacing, self._clearance
         if grid is None or self.is_random or len(sites) > _MOST_SITES_REVIEWED:
             return None
-        from robust_selection.problem import floor
+        if grid.cells.size > _MOST_CELLS_SPREAD:
+            return None
 
-        sample, area = floor.floor_sample(grid, self._allowed)
-        reach = max(_ACROSS_A_ROOM, 2 * (spacing or _own_spacing(len(sample) * area)))
+        sample, area = floor.floor_sample(grid, self._is_wanted)
+        reach = max(
+            _ACROSS_A_ROOM, 2 * (spacing or _own_spacing(floor.floor_area(grid, self._allowed)))
+        )
         unserved = sample[~floor.is_served(grid, sample, sites, reach)]
         remedies = []
         if spacing:
@@ -159,7 +256,7 @@ class Layout:
             others = floor.spread_points(grid, other_clearance, self._allowed, _own_spacing)
             missed = unserved[floor.is_served(grid, unserved, others, reach)]
             if len(missed) > share * len(sample):
-                x, y = missed[np.hypot(*(missed - np.median(missed, axis=0)).T).argmin()]
+                x, y = middle_point(missed)
                 return (
                     f"The grid has no candidate in sight within {reach:g} m of "
                     f"{len(missed) * area:,.1f} square metres of floor "
@@ -167,7 +264,7 @@ class Layout:
                 )
         return None
 
-    def _lattice(self) -> Floats:
+    def _lattice(self) -> tuple[Floats, float]:
         spacing, grid = self._spacing, self.terrain.grid
         if spacing is None:
             width, height = (high - low for low, high in map(self._range, "xy"))
@@ -197,7 +294,18 @@ class Layout:
             raise too_many
         if not len(points):
             raise self._error(f"no point of a {spacing:g} m grid lies {self._room()}")
-        return points
+        return points, spacing
+
+    def _is_wanted(self, points: Floats) -> Mask:
+        return self._allowed(points) & self._on_floors(points)
+
+    def _stay(self, points: Floats) -> Mask:
+        return self._on_floors(points) | np.isin(np.arange(1, len(points) + 1), list(self.kept))
+
+    def _on_floors(self, points: Floats) -> Mask:
+        if self.floors is None or self.terrain.grid is None:
+            return np.ones(len(points), bool)
+        return self.floors[floors_of(self.terrain.grid).at(points)]
 
     def _allowed(self, points: Floats) -> Mask:
         allowed = np.ones(len(points), bool)
@@ -215,6 +323,17 @@ class Layout:
             f"in a zone ({shown(', '.join(self.terrain.zones))})": self.in_zones,
         }
         return " and ".join(words for words, applies in conditions.items() if applies)
+
+    @property
+    def _is_on_lanes(self) -> bool:
+        is_unbounded = not self.options.keys() & {"x", "y"} and self.terrain.grid is None
+        return self.is_random and is_unbounded and self.terrain.lanes is not None
+
+    @property
+    def _is_only_where_needed(self) -> bool:
+        grid, need = self.terrain.grid, self.need
+        is_vast = grid is not None and grid.cells.size > _MOST_CELLS_SPREAD
+        return is_vast and bool(need and need.boxes) and not (self._spacing or self.kept)
 
     @property
     def _spacing(self) -> float | None:

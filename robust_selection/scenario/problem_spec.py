@@ -5,7 +5,7 @@ only its key in the schema and its keyword in `select`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from robust_selection.scenario.settings import read_attack, read_settings
 from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.problem import Problem
+from robust_selection.solvers.result import Candidates
 from robust_selection.solvers.settings import Settings
 
 Spec = TypeVar("Spec", bound="ProblemSpec")
@@ -77,6 +78,17 @@ class ProblemSpec(ABC):
         return True
 
     @property
+    def candidates(self) -> Candidates | None:
+        """What a result says of the actions, where they were laid out and not listed."""
+        return None
+
+    def review(
+        self, agents: Sequence[Agent], chosen: Sequence[Action], in_use: Sequence[Action]
+    ) -> Iterable[str]:
+        """Notes on a finished plan, for the agents where they then stand."""
+        return ()
+
+    @property
     def unit(self) -> str | None:
         """Of the fleet's value, where it is known."""
         return None
@@ -105,6 +117,8 @@ class ProblemSpec(ABC):
             self.datum,
             sense_from_agents=not self.has_objective,
             unit=self.unit,
+            candidates=None if actions else self.candidates,
+            review=self.review,
         )
 
     def with_limit(self: Spec, limit: float) -> Spec:

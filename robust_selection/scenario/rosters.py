@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from robust_selection.scenario.files.lists import Listing, Record, read_list
 from robust_selection.scenario.names import checked_name, is_one_slip_from, shown, unknown_key
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import Options
-from robust_selection.scenario.placement import Layout, Terrain
+from robust_selection.scenario.placement import Laid, Layout
+from robust_selection.scenario.terrain import Terrain
 
 _FORMS = ("file", "random", "grid")
 
@@ -79,11 +81,16 @@ def read_layout(
     return Layout(source[form] or {}, document.where(role.key, form), terrain, role.most, in_zones)
 
 
-def laid_out(layout: Layout, role: Role, seed: int) -> list[Entry]:
-    points = layout.points(seed, role.stream).tolist()
+def laid_out(layout: Layout, role: Role, seed: int) -> tuple[list[Entry], Laid]:
+    laid = layout.lay(seed, role.stream)
+    points, where = laid.points.tolist(), layout.where
     if layout.terrain.is_live and role is ACTIONS:  # whose order changes as the map grows
-        return list({(e := at_place(x, y, layout.where)).name: e for x, y in points}.values())
-    return [Entry(f"{role.prefix}{n}", layout.where, x, y) for n, (x, y) in enumerate(points, 1)]
+        return list({(e := at_place(x, y, where)).name: e for x, y in points}.values()), laid
+    entries = [
+        Entry(f"{role.prefix}{number}", where, x, y, attributes={"level": level} if level else {})
+        for number, (x, y), level in zip_longest(laid.numbers, points, laid.levels)
+    ]
+    return entries, laid
 
 
 def at_place(x: float, y: float, where: str) -> Entry:

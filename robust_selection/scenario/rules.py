@@ -6,12 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from numpy.typing import ArrayLike
-
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.entities import Mask
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
+from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.reachable import is_kept_out
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.text import listed
 from robust_selection.scenario import constraints
@@ -167,12 +165,6 @@ class RulesSpec:
         if not doubts:
             return []
         return [f"Groups that are spelt nearly alike still count apart: {listed(doubts, 3)}."]
-
-
-def is_kept_out(mask: OccupancyGrid, points: ArrayLike) -> Mask:
-    """As in Nav2, where a lighter shade only makes a place dearer to drive through."""
-    rows, columns, on_mask = mask.locate(points)
-    return on_mask & (mask.cells[rows, columns] >= OCCUPIED)
 
 
 def _marked_in_column(column: str, actions: Sequence[Entry], where: str) -> dict[str, str]:

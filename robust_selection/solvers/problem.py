@@ -3,15 +3,18 @@
 import functools
 import hashlib
 import json
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.entities import Action
+from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.site_rules import without_actions
-from robust_selection.solvers.result import Result
+from robust_selection.solvers.result import Candidates, Result
 from robust_selection.solvers.settings import Settings
+
+# From the agents, the chosen sites and all the sites in use, to notes on that plan.
+Review = Callable[[Sequence[Agent], Sequence[Action], Sequence[Action]], Iterable[str]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Problem:
     datum: Datum | None = None
     sense_from_agents: bool = False  # the scenario names no objective, so it has no sense
     unit: str | None = None  # of the values of the objectives that it names
+    candidates: Candidates | None = None
+    review: Review = field(default=lambda *_: (), compare=False)
 
     @functools.cached_property
     def checksum(self) -> str:
@@ -53,7 +58,13 @@ class Problem:
     def constraint_without(self, failed: Collection[str]) -> Constraint:
         return without_actions(self.constraint, [self.index_of[name] for name in failed])
 
-    def completed(self, result: Result) -> Result:
-        """With what the solvers do not know: where the sites are, the unit, and the notes."""
-        result = replace(result, notes=(*self.notes, *result.notes), unit=self.unit)
+    def completed(self, result: Result, agents: Sequence[Agent]) -> Result:
+        """With what the solvers do not know: where the sites are, and notes on them."""
+        chosen, installed = (
+            [self.actions[self.index_of[name]] for name in names]
+            for names in (result.selected, result.installed)
+        )
+        served = [agent for agent in agents if agent.name in result.agent_values]
+        notes = (*self.notes, *result.notes, *self.review(served, chosen, chosen + installed))
+        result = replace(result, notes=notes, unit=self.unit, candidates=self.candidates)
         return result.located(self.actions, self.datum)

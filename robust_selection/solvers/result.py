@@ -47,6 +47,19 @@ class Critical:
 
 
 @dataclass(frozen=True)
+class Candidates:
+    """Sites that were laid out for the user. A proof or a bound holds among these only."""
+
+    count: int
+    spacing: float | None  # in metres, of a grid where it is finest; None for random ones
+
+    @property
+    def words(self) -> str:
+        layout = f"of a {self.spacing:g} m grid" if self.spacing else "drawn at random"
+        return f"among the {self.count:,} candidates {layout}"
+
+
+@dataclass(frozen=True)
 class Result:
     """`value` is the worst of `assured_values`, once the `outliers` are set aside.
 
@@ -86,6 +99,7 @@ class Result:
     critical: Critical | None = None  # None where nothing is chosen, or it is not cheap to know
     fingerprint: str | None = None  # of the first round, by which the next run sees no change
     unit: str | None = None  # of `value` and the bound, where the scenario's objectives tell it
+    candidates: Candidates | None = None
 
     @property
     def bound(self) -> float | None:
@@ -124,6 +138,7 @@ class Result:
             "sense": self.sense,
             "value": self.value,
             "unit": self.unit,
+            "candidates": asdict(self.candidates) if self.candidates else None,
             "upper_bound": self.upper_bound,
             "lower_bound": self.lower_bound,
             "optimal": self.optimal,

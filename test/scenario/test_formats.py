@@ -123,7 +123,8 @@ def test_a_route_graph_is_in_metres(tmp_path):
         "columns: {cost: metadata.price}",
         constraint="{type: budget, limit: 2}",
     )
-    assert (scenario.actions, scenario.notes) == ((Action("0", 1, 2), Action("1", -4.5, 0)), ())
+    assert scenario.actions == (Action("0", 1, 2), Action("1", -4.5, 0))
+    assert ["do not follow its lanes" in note for note in scenario.notes] == [True]
     assert scenario.constraint().addable([]).tolist() == [False, True]
 
 

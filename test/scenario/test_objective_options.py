@@ -85,9 +85,11 @@ def test_a_table_is_read_once_until_it_changes(spec, monkeypatch, known_by_time_
 
 
 def test_coverage_is_in_square_metres_or_a_share(spec):
-    assert singles(spec("type: coverage, range: 9")) == [[6, 6], [6, 6]]
-    assert singles(spec("type: coverage, range: 9, share: yes")) == [[0.5, 0.5], [0.5, 0.5]]
-    assert singles(spec("type: coverage, range: 9, line_of_sight: false")) == [[12, 12], [12, 12]]
+    all_floor = "type: coverage, range: 9, reachable: false"
+    assert singles(spec(all_floor)) == [[6, 6], [6, 6]]
+    assert singles(spec(f"{all_floor}, share: yes")) == [[0.5, 0.5], [0.5, 0.5]]
+    assert singles(spec(f"{all_floor}, line_of_sight: false")) == [[12, 12], [12, 12]]
+    assert singles(spec("type: coverage, range: 9, share: yes")) == [[1, 0], [0, 1]]
     assert singles(spec("type: coverage, range: 9, region: {radius: 1}")) == [[3, 0], [0, 3]]
 
 

@@ -3,8 +3,9 @@ import pytest
 from support.scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
 
 from robust_selection import solve
-from robust_selection.problem.floor import connected_floors, is_served, spread_points
+from robust_selection.problem.floor import is_served, spread_points
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.reachable import floors_of
 from robust_selection.problem.regions import floor_points
 from robust_selection.scenario.load import load_scenario
 
@@ -107,7 +108,8 @@ def test_a_grid_with_its_own_spacing_reaches_the_corridor(tmp_path, cells_wide):
 
 
 def test_a_grid_without_a_map_chooses_its_spacing_too(tmp_path):
-    actions = scenario_with(tmp_path, actions="{grid: {x: [0, 100], y: [0, 60]}}").actions
+    keys = {"actions": "{grid: {x: [0, 100], y: [0, 60]}}", "objective": "farthest"}
+    actions = scenario_with(tmp_path, **keys).actions
     assert (len(actions), actions[1].x) == (41 * 25, 2.5)
 
 
@@ -125,8 +127,8 @@ def test_spread_points_keep_the_clearance_and_miss_no_room():
         local = ((points - (1, -2)) @ [1, 1j]) * turn / 0.25
         gaps = np.abs(np.column_stack([local.real, local.imag])[:, None] - walls) - 0.5
         assert 0.25 * np.linalg.norm(np.maximum(gaps, 0), axis=2).min() >= clearance - 1e-6
-        floors = connected_floors(grid)
-        assert set(floors[grid.locate(points)[:2]]) == set(floors[grid.free])
+        floors = floors_of(grid)
+        assert set(floors.at(points)) == set(floors.at(floor_points(grid, 1)))
         assert is_served(grid, floor_points(grid, 2), points, 6).mean() > 0.98
 
 

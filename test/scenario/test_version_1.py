@@ -89,7 +89,9 @@ def test_the_optional_keys_open_whole():
     )
     assert scenario.attack == AttackPlan("named", replan=True, target="actions", actions=("dock",))
     (answer,) = scenario.team().ask([Query((0,), np.array([1]))])
-    assert (answer.base.tolist(), answer.extended.tolist()) == ([1, 6, 9], [[1], [1], [2]])
+    round_the_mask = pytest.approx(5 + 5**0.5, abs=1e-4)
+    assert answer.base.tolist() == [1, round_the_mask, 9]
+    assert answer.extended.tolist() == [[1], [1], [2]]
 
     survey = load_scenario(SITE / "survey.yaml")
     assert (survey.datum, survey.notes) == (Datum(60.0005, 20.001), ())

@@ -15,12 +15,12 @@ from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.coordination.live_scenario import LiveScenario
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.reachable import is_kept_out
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.text import printable
 from robust_selection.protocol.coordinator.coordinator import Coordinator
 from robust_selection.protocol.coordinator.roster import REMOVED
 from robust_selection.protocol.wire import topics
-from robust_selection.scenario.rules import is_kept_out
 
 _GREY, _GREEN, _PURPLE = (0.55, 0.55, 0.55), (0.0, 0.62, 0.45), (0.5, 0.3, 0.7)
 _BLUE, _RED, _BLACK, _ORANGE = (0.0, 0.45, 0.7), (0.84, 0.15, 0.15), (0.1,) * 3, (0.9, 0.6, 0.0)

@@ -3,16 +3,18 @@
 import functools
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robust_selection.nodes.live_map import load_before_first_map
-from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.entities import Action, Agent, point_of
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.lanes import USUAL_LIFT_METRES
 from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.reachable import Point, floors_of
 
 if TYPE_CHECKING:
     from robust_selection.scenario.objectives.options import ObjectiveSpec
@@ -33,14 +35,17 @@ class AgentSetup:
     is_users_own: bool = True
     has_map: bool = False
     literal_grid: OccupancyGrid | None = None  # with the map saver's grey as floor, if that differs
+    _stood: list[Point] = field(default_factory=list)  # the last place on its floor, if any
 
     def build(
         self, agent: Agent, actions: Sequence[Action], live_map: OccupancyGrid | None = None
     ) -> Objective:
-        from robust_selection.scenario.objectives.types import build_objective
+        from robust_selection.scenario.objectives.types import build_objective, type_of
 
         assert self.spec is not None
         spec = self.spec.on_live_map(live_map) if live_map else self.spec
+        if spec.grid is not None and type_of(spec).keeps_to_floor():
+            agent = self._on_its_floor(agent, spec.grid)
         try:
             return build_objective(spec, [agent], actions)
         except InputError as error:
@@ -53,6 +58,15 @@ class AgentSetup:
             )
             return objective
 
+    def _on_its_floor(self, agent: Agent, grid: OccupancyGrid) -> Agent:
+        """A robot that seems to stand in a wall or a pocket keeps the floor that it had."""
+        if (point := point_of(agent)) is None:
+            return agent
+        last = self._stood[0] if self._stood else point
+        x, y = place = floors_of(grid).kept_to(last, point)
+        self._stood[:] = [place]
+        return replace(agent, x=x, y=y)
+
 
 def setup_from_scenario(name: str, path: str, *, live_map: bool = False) -> AgentSetup:
     scenario, lacks_map = _shared_scenario(path, live=live_map)
@@ -63,7 +77,15 @@ def setup_from_scenario(name: str, path: str, *, live_map: bool = False) -> Agen
 
 
 def setup_from_parameters(
-    name: str, text: str, keys: Mapping[str, Any], map_file: str = "", datum: Datum | None = None
+    name: str,
+    text: str,
+    keys: Mapping[str, Any],
+    map_file: str = "",
+    datum: Datum | None = None,
+    *,
+    keepout: str = "",
+    lanes: str = "",
+    lift: float = USUAL_LIFT_METRES,
 ) -> AgentSetup:
     """The objective is the YAML `text`, with `keys` set over it, or `keys` if they have a type."""
     from robust_selection.scenario.files.documents import parse_yaml
@@ -79,7 +101,16 @@ def setup_from_parameters(
         from robust_selection.scenario.files.maps import map_readings
 
         grid, *literal = map_readings(Path(map_file))
-    setup = _setup(Agent(name), "map", ObjectiveSpec(options, Path.cwd(), where, grid, datum))
+    spec = ObjectiveSpec(options, Path.cwd(), where, grid, datum)
+    if keepout:
+        from robust_selection.scenario.files.maps import read_keepout
+
+        spec = replace(spec, keepout=read_keepout(keepout, grid))
+    if lanes:
+        from robust_selection.scenario.files.lane_graphs import read_lanes
+
+        spec = replace(spec, lanes=replace(read_lanes(Path(lanes)), lift_metres=lift))
+    setup = _setup(Agent(name), "map", spec)
     return replace(setup, literal_grid=literal[0] if literal else None)
 
 

@@ -9,6 +9,7 @@ from importlib import metadata, util
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Agent
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
 from robust_selection.problem.recorded_tests import recording
 from robust_selection.problem.text import listed
@@ -85,7 +86,8 @@ class FleetRun:
             if self.lacked_compiled_search:  # so that the next run searches in full
                 result = dataclasses.replace(result, fingerprint=None)
             result = dataclasses.replace(result, notes=(*result.notes, *self.team.notes))
-            result = self._problem.completed(result)
+            agents = [Agent(a.name, a.x, a.y, a.attributes) for a in self.record.agents]
+            result = self._problem.completed(result, agents)
         except (InputError, SelectionFailed) as error:
             failure = str(error)
         except Exception as error:

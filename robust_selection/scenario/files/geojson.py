@@ -58,7 +58,7 @@ def read_points(path: Path, encoding: str | None) -> CellSheet:
     if skipped := len(features) - len(points) - edges:
         notes.append(f"{path.name}: ignored {skipped:,} of the features, which are not points")
     sheet = _Points(path, _rows(points, path))
-    sheet.units, sheet.notes = units, notes
+    sheet.units, sheet.notes, sheet.has_lanes = units, notes, bool(edges)
     return sheet
 
 

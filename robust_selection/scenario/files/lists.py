@@ -39,6 +39,7 @@ class Listing:
     label: str | None = None
     units: str | None = None  # of x and y, where known: metres, degrees or either
     unused: Sequence[str] = ()  # the headings of the other columns
+    has_lanes: bool = False  # the file is a graph
 
 
 def read_list(
@@ -90,9 +91,15 @@ def read_list(
         sums = np.array([[record.values.get(name, 0.0) for name in filled] for record in records])
         refuse_total(records[-1].values.get("name", ""), sums, records[-1].where)
     notes.add(*sheet.notes)
-    notes.unused(source.path, sheet.label, kind, header.unused)
+    notes.unused(
+        source.path, sheet.label, kind, () if sheet.has_standard_columns else header.unused
+    )
     return Listing(
-        records, sheet.label, source.coordinates or sheet.units, list(filter(None, header.unused))
+        records,
+        sheet.label,
+        source.coordinates or sheet.units,
+        list(filter(None, header.unused)),
+        sheet.has_lanes,
     )
 
 

@@ -27,6 +27,8 @@ _MODES = ("trinary", "scale", "raw")
 _FORMATS = ("PNG", "BMP", "PPM", "JPEG", "TIFF", "GIF")
 _YES, _NO = ("true", "yes", "y", "on"), ("false", "no", "n", "off")
 _SAVERS_GREY = 205  # what the map savers of ROS 1 and 2 write for a cell that was never seen
+_LIGHTEST_WALL = 160  # of 255 on a floor plan: soft edges are walls, and tinted rooms are floor
+_FINEST_PLAN_METRES, _FEWEST_PLAN_CELLS = 0.05, 400  # finer cells only make the work longer
 _NAN = re.compile(r"[-+]?\.?nan(\(ind\))?", re.IGNORECASE)
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
 _PGM_HEADER = re.compile(rb"P([25])" + (_GAP + rb"(\d{1,12})") * 3 + rb"(?:#[^\r\n]*)?\s")
@@ -45,10 +47,30 @@ def read_keepout(path: str | Path, drawn_over: OccupancyGrid | None = None) -> O
     return replace(mask, origin=(x, y, 0.0), notes=(*mask.notes, note))
 
 
+def read_floor_plan(path: Path, width: float | None, resolution: float | None) -> OccupancyGrid:
+    """A plain drawing, `width` metres across or at this `resolution`. Its lower left is (0, 0)."""
+    shades, _ = _read_image(path, on_paper=True)
+    walls, metres = shades[::-1] < _LIGHTEST_WALL, resolution or (width or 0) / shades.shape[1]
+    if not 1e-6 <= metres <= 1e6:
+        raise InputError(f"{path}: a pixel would be {metres:g} m wide; check the plan's width")
+    # A cell is a wall if any of its pixels is, so that a thin line stays closed.
+    step = max(1, min(int(_FINEST_PLAN_METRES / metres), min(walls.shape) // _FEWEST_PLAN_CELLS))
+    for axis in (0, 1) if step > 1 else ():
+        walls = np.logical_or.reduceat(walls, np.arange(0, walls.shape[axis], step), axis)
+    notes = []
+    if not 0 < walls.mean() <= 0.7:
+        notes.append(f"{path.name}: dark is wall, and so {walls.mean():.0%} of this plan is wall")
+    cells = np.where(walls, np.int8(OCCUPIED), np.int8(FREE))
+    return OccupancyGrid(cells, metres * step, notes=tuple(notes))
+
+
 def map_readings(path: Path, unexplored: str | None = None) -> list[OccupancyGrid]:
     """The grid; and where nobody said what the saver's grey is, also Nav2's reading of it."""
-    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
-        raise InputError(f"{path}: this is a map's image; name the YAML file that describes it")
+    if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"):
+        raise InputError(
+            f"{path}: this is a map's image; name the YAML file that describes it, or for a plain "
+            f"floor plan write map: {{image: {path.name}, width: METRES}}"
+        )
     document = read_yaml(path)
     fields = _fields(document)
     resolution = number(fields["resolution"], document.where("resolution"))
@@ -181,8 +203,11 @@ def _to_eight_bits(samples: NDArray[np.integer], white: int) -> Shades:
     return ((np.arange(white + 1) * 255 + white // 2) // white).astype(np.uint8)[samples]
 
 
-def _read_image(path: Path) -> tuple[Shades, Mask | None]:
-    """Each pixel's shade from the top row down, and which pixels are not fully opaque."""
+def _read_image(path: Path, *, on_paper: bool = False) -> tuple[Shades, Mask | None]:
+    """Each pixel's shade from the top row down, and which pixels are not fully opaque.
+
+    With `on_paper`, white shows through those.
+    """
     check_file(path, MAX_IMAGE_BYTES)
     try:
         content = path.read_bytes()
@@ -194,7 +219,7 @@ def _read_image(path: Path) -> tuple[Shades, Mask | None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _read_with_pillow(content, path)
+            return _read_with_pillow(content, path, on_paper)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Pillow's decoders raise many kinds
@@ -228,7 +253,7 @@ def _read_pgm(content: bytes, path: Path) -> Shades:
     return _to_eight_bits(samples, white).reshape(height, width)
 
 
-def _read_with_pillow(content: bytes, path: Path) -> tuple[Shades, Mask | None]:
+def _read_with_pillow(content: bytes, path: Path, on_paper: bool) -> tuple[Shades, Mask | None]:
     from PIL import Image
 
     try:
@@ -245,5 +270,7 @@ def _read_with_pillow(content: bytes, path: Path) -> tuple[Shades, Mask | None]:
         raise InputError(f"{path}: the image has 32 bits a pixel; save it with 8 or 16")
     if "transparency" in image.info or image.mode in ("LA", "PA", "RGBA"):
         coloured = image.convert("RGBA")
+        if on_paper:
+            coloured = Image.alpha_composite(Image.new("RGBA", image.size, "white"), coloured)
         return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) < 255
     return np.asarray(image.convert("L")), None

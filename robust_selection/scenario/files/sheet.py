@@ -38,6 +38,8 @@ class Sheet(ABC):
 
     separators: tuple[str, ...]
     units: str | None = None  # of x and y, if the format tells: metres, degrees or either
+    has_lanes = False  # its rows are the nodes of a graph
+    has_standard_columns = False  # they are its format's, so none is noted as ignored
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -52,6 +52,10 @@ class Source:
             return read_points(self.path, self.encoding)
         file = DelimitedFile(self.path, max_bytes, self.encoding)
         if foreign := self._foreign_format(file.first_lines):
+            from robust_selection.scenario.files.lane_graphs import read_places_in_yaml
+
+            if foreign == "YAML" and (places := read_places_in_yaml(self.path)):
+                return places
             raise InputError(
                 f"{self.path}: this is {foreign}; lists and tables are read from CSV, .xlsx and "
                 "GeoJSON"

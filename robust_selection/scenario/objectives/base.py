@@ -1,11 +1,12 @@
 """What a type of objective is to a scenario: its keys, its checks, its unit and how it is built."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.objectives.base import Objective
+from robust_selection.scenario.need import Need
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 
@@ -47,6 +48,18 @@ class ObjectiveType(ABC):
 
     def unit(self) -> Unit | None:
         return None
+
+    def need(self, agents: Sequence[Agent]) -> Need | None:
+        """Where these agents want candidates, for a grid or random ones. None is anywhere."""
+        return None
+
+    def keeps_to_floor(self) -> bool:
+        """Whether a robot's values depend on which of the map's floors it stands on."""
+        return False
+
+    def review(self, agents: Sequence[Agent], sites: Sequence[Action]) -> Iterable[str]:
+        """Notes on a finished plan that has these sites in use."""
+        return ()
 
     def largest(self) -> float | None:
         """The largest number in its file, which is all that tells of an unknown unit."""

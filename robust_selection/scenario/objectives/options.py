@@ -12,6 +12,7 @@ from robust_selection.problem.entities import Action, Agent, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.lanes import Lanes
 from robust_selection.problem.numbers import finite_number
 from robust_selection.scenario.coordinates import DEGREE_KEYS, NoPosition
 from robust_selection.scenario.files.documents import SWITCHES, within
@@ -36,6 +37,8 @@ class ObjectiveSpec:
     grid: OccupancyGrid | None = None
     datum: Datum | None = None
     has_live_map: bool = False
+    keepout: OccupancyGrid | None = None
+    lanes: Lanes | None = None
 
     def on_live_map(self, grid: OccupancyGrid) -> "ObjectiveSpec":
         """On a map that is still being made, where what is not yet explored is worth nothing."""

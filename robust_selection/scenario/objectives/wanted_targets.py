@@ -3,31 +3,24 @@
 import functools
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from robust_selection.problem.entities import Action, Agent, Floats
+from robust_selection.problem.entities import Action, Agent, Floats, Mask, on_same_level, point_of
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.objectives.targets import TargetObjective, on_exact_grid
-from robust_selection.problem.regions import (
-    Disc,
-    Polygon,
-    Region,
-    floor_points,
-    plane_points,
-    region_weights,
-)
-from robust_selection.scenario.files.documents import within
+from robust_selection.problem.regions import Region, bounds_of, region_weights
+from robust_selection.problem.text import listed
+from robust_selection.scenario.need import Need
+from robust_selection.scenario.objectives import areas
+from robust_selection.scenario.objectives.areas import read_regions
 from robust_selection.scenario.objectives.base import SHARE, ObjectiveType, Unit
 from robust_selection.scenario.objectives.options import (
     ObjectiveSpec,
     Options,
-    described,
-    numbers,
     positions,
 )
 from robust_selection.scenario.objectives.sight import CAMERA_KEYS, SIGHT_KEYS, Sight, read_sight
@@ -37,11 +30,8 @@ from robust_selection.scenario.objectives.targets import read_targets
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
-AREA_KEYS = ("region", "targets", "spacing", "share")
-MAX_AREA_POINTS = 4_000_000
+AREA_KEYS = ("region", "targets", "spacing", "share", "reachable")
 MAX_WEIGHTS = 20_000_000
-
-_PLANE_DIVISIONS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +47,10 @@ class WantedTargets:
     share: bool
     regions: Sequence[Region]
     points: Floats
-    own_weights: Callable[[int], Floats | float] = lambda agent: 1.0
+    own_weights: Callable[[int], Floats | Mask | float] = lambda agent: 1.0
     spacing: float | None = None  # of the points, where they stand for an area
     given_seen: Callable[[], "csr_matrix"] | None = None
+    on_level: Mask | None = None  # the sites that are on the agents' level, unless all are
 
     @property
     def per_unit(self) -> float:
@@ -71,9 +62,13 @@ class WantedTargets:
             return self.given_seen()
         assert self.sight
         try:
-            return self.sight.seen(self.sites, self.points)
+            seen = self.sight.seen(self.sites, self.points)
         except InputError as error:
             raise InputError(f"{self.where}: {error}") from None
+        if self.on_level is not None:
+            seen = seen.multiply(self.on_level[:, None]).tocsr()
+            seen.eliminate_zeros()
+        return seen
 
     def weights(self) -> tuple["csr_matrix", Floats]:
         """A row for each agent, and what its value is divided by."""
@@ -126,6 +121,52 @@ class TargetType(ObjectiveType):
     @abstractmethod
     def build(self) -> TargetObjective[Any]: ...
 
+    def need(self, agents: Sequence[Agent]) -> Need | None:
+        if "sees" in self.options:
+            return None
+        sight, boxes = self.read_sight(()), areas.region_bounds(read_regions(self.options, agents))
+        if "targets" in self.options:
+            boxes = [bounds_of(read_targets(self.spec).placed(None))]
+        margin = np.array([[-sight.reach], [sight.reach]])
+        sees_own_floor = (
+            "line_of_sight" in self.keys and bool(sight.walls) and self.keeps_to_floor()
+        )
+        return Need(
+            [box + margin for box in boxes] or None,
+            sight.reach,
+            on_robots_floor=sees_own_floor,
+            points_in_range=0 if "targets" in self.options else self._points_in(sight.reach),
+        )
+
+    def keeps_to_floor(self) -> bool:
+        is_area = not ("targets" in self.options or "sees" in self.options)
+        return self.options.flag("reachable", True) and is_area and self.spec.grid is not None
+
+    def review(self, agents: Sequence[Agent], sites: Sequence[Action]) -> Iterator[str]:
+        parts, grid = areas.region_parts(self.spec), self.spec.grid
+        is_round_robot = any("radius" in part and "center" not in part for part in parts)
+        if not is_round_robot or "targets" in self.options:
+            return
+        inside = {
+            agent.name: point
+            for agent, region in zip(agents, read_regions(self.options, agents), strict=True)
+            if (point := point_of(agent))
+            and region_weights(region, np.array([point]))[0]
+            and (grid is None or grid.is_free(point)[0])
+        }
+        if not inside:
+            return
+        options = {key: each for key, each in self.spec.options.items() if key not in AREA_KEYS}
+        options["targets"] = list(map(list, inside.values()))
+        probe = type(self)(replace(self.spec, options=options))
+        probe.read(agents[:1], sites)
+        served = probe.build().served(tuple(range(len(sites))))
+        if names := [name for name, share in zip(inside, served, strict=True) if share <= 0]:
+            yield f"The plan does not serve the robot's own position for {listed(names)}."
+
+    def _points_in(self, reach: float) -> float:
+        return math.pi * (reach / self.options.positive("spacing", self.floor_spacing)) ** 2
+
     def levels(self, objective: TargetObjective[Any], chosen: tuple[int, ...]) -> Levels | None:
         """For the picture of these sites, at each target of the `objective` that was built."""
         return None
@@ -139,7 +180,7 @@ class TargetType(ObjectiveType):
             return SHARE
         if "targets" in self.options or "sees" in self.options:
             return Unit("target weight")
-        is_weighted = any("weight" in part for part in _region_parts(self.spec))
+        is_weighted = any("weight" in part for part in areas.region_parts(self.spec))
         return Unit("square metres", "m²" if self.is_all_or_nothing() and not is_weighted else None)
 
     def is_share(self) -> bool:
@@ -152,18 +193,30 @@ def _read_wanted(
     spec, options = kind.spec, kind.options
     sight, sites = kind.read_sight(actions), positions(actions, spec.where)
     regions = read_regions(options, agents)
-    wanted = functools.partial(WantedTargets, spec.where, sites, sight, kind.is_share(), regions)
+    on_level = on_same_level(agents[:1] or [Agent("")], actions)[0]  # a batch is on one level
+    wanted = functools.partial(
+        WantedTargets,
+        *(spec.where, sites, sight, kind.is_share(), regions),
+        on_level=None if on_level.all() else on_level,
+    )
     if "targets" in options:
-        if "spacing" in options:
-            raise InputError(f"{options.place('spacing')}: is for an area, not for 'targets'")
+        for key in (key for key in ("spacing", "reachable") if key in options):
+            raise InputError(f"{options.place(key)}: is for an area, not for 'targets'")
         targets = read_targets(spec, options.notes)
         points = targets.placed(None if spec.has_live_map else sight.walls)
         return wanted(points, targets.own_weights(agents, options.place("targets")))
-    if spec.grid is not None:
-        points, spacing = _floor(options, spec.grid, kind.floor_spacing)
-    else:
-        points, spacing = _plane(options, regions, sites, sight.reach)
-    return wanted(points, spacing=spacing)
+    keeps_to_floor = kind.keeps_to_floor()
+    if spec.grid is None:
+        points, spacing = areas.plane_area(options, regions, sites, sight.reach)
+        return wanted(points, spacing=spacing)
+    points, spacing = areas.floor_area(options, spec.grid, regions, kind.floor_spacing)
+    if not keeps_to_floor:
+        return wanted(points, spacing=spacing)
+    reachable = areas.reachable_points(spec.grid, agents, points)
+    if options.notes and not spec.has_live_map:
+        note = areas.unreachable_note(agents, regions, points, spacing, reachable)
+        options.notes.add(*filter(None, [note]))
+    return wanted(points, reachable, spacing)
 
 
 def _given_sightings(
@@ -173,7 +226,7 @@ def _given_sightings(
     actions: Sequence[Action],
     share: bool,
 ) -> WantedTargets:
-    for key in (*SIGHT_KEYS, *CAMERA_KEYS, "spacing"):
+    for key in (*SIGHT_KEYS, *CAMERA_KEYS, "spacing", "reachable"):
         if key in options:
             raise InputError(f"{options.place(key)}: has no effect, since sees says what is seen")
     sightings, regions = read_sightings(spec, options.notes), read_regions(options, agents)
@@ -190,93 +243,3 @@ def _given_sightings(
     points = targets.placed(None) if "region" in options else targets.points
     seen = sightings.matrix(actions, targets.names)
     return wanted(points, targets.own_weights(agents, options.place("targets")), given_seen=seen)
-
-
-def read_regions(options: Options, agents: Sequence[Agent]) -> list[Region]:
-    """Each agent's region. They differ where a disc is centred on the robot."""
-    if "region" not in options:
-        return [()] * len(agents)
-    given, where = options["region"], options.place("region")
-    if given == []:
-        raise InputError(f"{where}: the list is empty")
-    if isinstance(given, list):
-        parts = [Options(part, within(where, index)) for index, part in enumerate(given)]
-    else:
-        parts = [Options(given, where)]
-    return list(zip(*(_region_part(part, agents) for part in parts), strict=True))
-
-
-def has_fixed_region(spec: ObjectiveSpec) -> bool:
-    """Whether its checked options place a region by x and y."""
-    return any("center" in part or "polygon" in part for part in _region_parts(spec))
-
-
-def _region_parts(spec: ObjectiveSpec) -> list[Any]:
-    given = spec.options.get("region", [])
-    return given if isinstance(given, list) else [given]
-
-
-def _region_part(part: Options, agents: Sequence[Agent]) -> Sequence[Disc | Polygon]:
-    part.allow("radius", "center", "polygon", "weight")
-    if ("radius" in part) == ("polygon" in part) or ("center" in part and "polygon" in part):
-        raise InputError(f"{part.where}: give a 'radius' (with or without 'center') or a 'polygon'")
-    weight = part.weight()
-    if "polygon" in part:
-        given, where = part["polygon"], part.place("polygon")
-        if not isinstance(given, list) or len(given) < 3:
-            raise InputError(f"{where}: expected three or more [x, y], not {described(given)}")
-        corners = np.array([numbers(xy, "xy", within(where, i)) for i, xy in enumerate(given)])
-        if np.linalg.matrix_rank(corners - corners[0]) < 2:
-            raise InputError(f"{where}: it encloses no area")
-        return [Polygon(corners, weight)] * len(agents)
-    radius = part.positive("radius")
-    if "center" in part:
-        center = numbers(part["center"], "xy", part.place("center"))
-        return [Disc(center, radius, weight)] * len(agents)
-    return [Disc(center, radius, weight) for center in positions(agents, part.where)]
-
-
-def _check_density(count: float, spacing: float, options: Options) -> None:
-    if count > MAX_AREA_POINTS:
-        raise InputError(
-            f"{options.where}: a spacing of {spacing:g} m makes more than {MAX_AREA_POINTS:,} "
-            "points of the area; set a wider 'spacing'"
-        )
-
-
-def _floor(options: Options, grid: OccupancyGrid, usual: float) -> tuple[Floats, float]:
-    wanted = options.positive("spacing", usual)
-    cells_apart = max(1, round(min(wanted / grid.resolution, 2 * max(grid.cells.shape))))
-    spacing = cells_apart * grid.resolution
-    _check_density(np.count_nonzero(grid.free) / cells_apart**2, spacing, options)
-    points = floor_points(grid, cells_apart)
-    if not len(points):
-        raise InputError(f"{options.where}: a spacing of {wanted:g} m meets no free space")
-    return points, spacing
-
-
-def _plane(
-    options: Options, regions: Sequence[Region], sites: Floats, reach: float
-) -> tuple[Floats, float]:
-    # The spacing comes from the options alone, since one robot must arrive at it by itself.
-    widths = [
-        2 * part.radius if isinstance(part, Disc) else np.ptp(part.corners, axis=0).min()
-        for region in regions[:1]
-        for part in region
-    ]
-    spacing = options.positive("spacing", min([reach, *widths]) / _PLANE_DIVISIONS)
-    if not regions:
-        return np.empty((0, 2)), spacing
-    boxes = [part.bounds for part in dict.fromkeys(part for parts in regions for part in parts)]
-    if not boxes:
-        boxes = [np.array([sites.min(axis=0) - reach, sites.max(axis=0) + reach])]
-    if np.abs(boxes).max() > 1e12 * spacing:
-        raise InputError(f"{options.where}: a spacing of {spacing:g} m is too fine for the area")
-    around = np.array([np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1))])
-    counts = [math.prod((high - low) / spacing + 2) for low, high in (around, *boxes)]
-    _check_density(min(counts[0], sum(counts[1:])), spacing, options)
-    if counts[0] <= sum(counts[1:]):
-        return plane_points(around, spacing), spacing
-    points = np.concatenate([plane_points(box, spacing) for box in boxes])
-    in_rows = np.unique(points[:, 1] + 1j * points[:, 0])
-    return np.column_stack([in_rows.imag, in_rows.real]), spacing
