@@ -16,6 +16,7 @@
             <topic>robust_selection/value</topic>
             <topic>robust_selection/held_page</topic>
             <topic>/*best_site</topic>
+            <topic>/*site_goal</topic>
             <topic>/*diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -34,7 +35,7 @@
             <service>/*agent*/*</service>
           </services>
         </profile>
-        <!-- `pose_topic`, `map_topic` and `goal_topic`, under Nav2's names. -->
+        <!-- `pose_topic`, `base_frame`, `map_topic`, `navigate` and `goal_topic`, under Nav2's names. -->
         <profile ns="/fleet" node="beside_nav2">
           <topics publish="ALLOW">
             <topic>/*goal_pose</topic>
@@ -42,7 +43,14 @@
           <topics subscribe="ALLOW">
             <topic>/*amcl_pose</topic>
             <topic>/*map</topic>
+            <topic>/*map_updates</topic>
+            <topic>/*tf</topic>
+            <topic>/*tf_static</topic>
+            <topic>/*/_action/status</topic>
           </topics>
+          <services request="ALLOW">
+            <service>/*navigate_to_pose/_action/*</service>
+          </services>
         </profile>
         <!-- The poses of a simulated robot. -->
         <profile ns="/fleet" node="beside_world">
@@ -91,6 +99,7 @@
           <services reply="ALLOW">
             <service>robust_selection/select</service>
             <service>robust_selection/select_and_wait</service>
+            <service>robust_selection/mark_sites</service>
             <service>~/*</service>
           </services>
         </profile>
@@ -98,6 +107,7 @@
         <profile ns="/fleet" node="beside_slam">
           <topics subscribe="ALLOW">
             <topic>/*map</topic>
+            <topic>/*map_updates</topic>
           </topics>
         </profile>
       </profiles>

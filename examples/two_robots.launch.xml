@@ -17,7 +17,7 @@
     <arg name="fleet" value="/fleet"/>
     <arg name="scenario" value="$(var scenario)"/>
     <arg name="pose_topic" value="amcl_pose"/>
-    <arg name="goal_topic" value="goal_pose"/>
+    <arg name="navigate" value="navigate_to_pose"/>
   </include>
 
   <group>
@@ -33,6 +33,6 @@
     <arg name="fleet" value="/fleet"/>
     <arg name="scenario" value="$(var scenario)"/>
     <arg name="pose_topic" value="amcl_pose"/>
-    <arg name="goal_topic" value="goal_pose"/>
+    <arg name="navigate" value="navigate_to_pose"/>
   </include>
 </launch>

@@ -137,6 +137,8 @@ def _selection_lines(selection: Selection | None) -> list[str]:
 def _agent_row(agent: AgentView) -> tuple[str, ...]:
     holds = {True: "yes", False: "no", None: "unknown"}[agent.holds]
     state = "in" if agent.taking_part else f"out: {agent.reason}"
+    if agent.taking_part and agent.drive:
+        state += f", {agent.drive.summary}"
     return agent.name, number(agent.value), holds, state
 
 

@@ -11,20 +11,21 @@ from typing import Any
 from std_srvs.srv import SetBool
 
 from robust_selection.nodes.common.base import FleetNode
-from robust_selection.nodes.common.foreign_topic import ForeignTopic
 from robust_selection.nodes.common.inbox import is_running
+from robust_selection.nodes.common.map_topic import MapTopic
 from robust_selection.nodes.common.process import run_nodes
 from robust_selection.nodes.common.publisher import RecorderWait
-from robust_selection.nodes.live_map import MAP_TYPE, LiveMap, grid_from, read_live_map
-from robust_selection.nodes.robot.best_site import BestSite
-from robust_selection.nodes.robot.localisation import POSE_TYPES, read_datum, read_frames
+from robust_selection.nodes.live_map import LiveMap, grid_from, read_live_map
+from robust_selection.nodes.robot.goals import PlaceTopic, SiteGoal
+from robust_selection.nodes.robot.localisation import Localisation, read_datum
 from robust_selection.nodes.robot.objective import (
     AgentSetup,
     setup_from_parameters,
     setup_from_scenario,
 )
-from robust_selection.problem.entities import Action, Agent, plain_attribute, same_actions
+from robust_selection.problem.entities import Action, Agent, plain_attribute, point_of, same_actions
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.lanes import USUAL_LIFT_METRES
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.objectives.own import as_objective
@@ -32,6 +33,7 @@ from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.drive_records import GoalPose, Point
 from robust_selection.protocol.wire.records import Status, new_instance
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
@@ -64,15 +66,23 @@ class AgentNode(FleetNode):
         self._own_objective, self._on_selection = objective, on_selection
         self._live_map: LiveMap | None = None
         self._agent_setup = setup = self._read_setup()
-        self._frames = read_frames(self._declared, setup.frame, setup.datum)
+        self._localisation = Localisation(self, setup.frame, setup.datum, self._take_pose)
+        self._frames = self._localisation.frames
         self._logic = self._read_logic()
         if self._live_map:
-            maps = ForeignTopic(self, "map_topic", self._live_map.topic, [MAP_TYPE], self._take_map)
+            maps = MapTopic(self, self._live_map.topic, self._take_map)
             if not setup.has_map:
                 self._logic.wait_for(f"it has no map yet on {maps.topic}")
         self._connect(publish=topics.FROM_AGENT, subscribe=topics.TO_AGENT, busiest=topics.QUERY)
         self._has_held = self._always_holds = self._hold_for_recorder_if_asked()
-        self._best_site = BestSite(self, self._frames)
+        self._best_site = PlaceTopic(self, "best_site", self._frames)
+        self._site_goal = SiteGoal(
+            self,
+            self._logic,
+            self._localisation,
+            self._newest_map,
+            setup.spec.keepout if setup.spec else None,
+        )
         self._assigned: object = None
         self._acted_on: tuple[Action, ...] | None = None
         self._act_soon = self.create_guard_condition(self._act)  # on the executor's thread
@@ -131,10 +141,8 @@ class AgentNode(FleetNode):
 
     def _read_logic(self) -> FleetAgent:
         read, setup = self._declared.read, self._agent_setup
-        topic = read("pose_topic", "", "Follow this topic of stamped poses, odometry or GPS fixes.")
+        topic = self._localisation.source
         timeout = read("pose_timeout", 0.0, "Seconds until a pose is too old; 0: never.", least=0)
-        if topic:
-            topic = ForeignTopic(self, "pose_topic", topic, POSE_TYPES, self._take_pose).topic
         return FleetAgent(
             setup.agent,
             new_instance(),
@@ -156,6 +164,11 @@ class AgentNode(FleetNode):
             return as_objective(self._own_objective(agent, actions))
         grid = self._live_map.newest if self._live_map else None
         return self._agent_setup.build(agent, actions, grid)
+
+    def _newest_map(self) -> OccupancyGrid | None:
+        setup = self._agent_setup
+        from_file = setup.spec.grid if setup.spec and setup.has_map else None
+        return (self._live_map and self._live_map.newest) or from_file
 
     def _receive(self, message: object) -> None:
         if self._closing:
@@ -184,7 +197,9 @@ class AgentNode(FleetNode):
 
     def _act(self) -> None:
         assignment = self._logic.assignment
-        self._best_site.show(assignment.best if assignment else None)
+        best = assignment.best if assignment else None
+        point = point_of(best) if best else None
+        self._best_site.show(GoalPose(*point) if point else None)
         chosen = assignment.selection.actions if assignment else None
         if chosen != self._acted_on or not same_actions(chosen or (), self._acted_on or ()):
             self._acted_on = chosen
@@ -211,13 +226,11 @@ class AgentNode(FleetNode):
             if job.warning:
                 self._warn(job.warning)
 
-    def _take_pose(self, message: Any) -> None:
+    def _take_pose(self, position: Point | Malformed) -> None:
         with self._monitor:
-            try:
-                x, y = self._frames.position(message)
-            except Malformed as error:
-                self._logic.refuse_pose(str(error))
-            self._logic.move_to(x, y, self._frames.fleet)
+            if isinstance(position, Malformed):
+                self._logic.refuse_pose(str(position))
+            self._logic.move_to(*position, self._frames.fleet)
             self._pass_on()
 
     def _take_map(self, message: Any) -> None:
@@ -239,6 +252,7 @@ class AgentNode(FleetNode):
         if self._live_map and self._live_map.take_change():
             self.objective_changed()
         self._best_site.offer_again()
+        self._site_goal.beat()
         with self._monitor:
             self._logic.beat()
             self._pass_on()
@@ -248,6 +262,7 @@ class AgentNode(FleetNode):
             if not self._closing:
                 self._closing = True
                 self._logic.leave()
+                self._site_goal.stop()
                 self._monitor.wake_for_good()
                 atexit.unregister(self._sign_off)
 

@@ -15,7 +15,7 @@ from robust_selection.nodes.common.process import run_nodes
 from robust_selection.nodes.coordination import tuning
 from robust_selection.nodes.coordination.display import Display
 from robust_selection.nodes.coordination.live_scenario import LiveScenario
-from robust_selection.nodes.coordination.selection_services import SelectionServices
+from robust_selection.nodes.coordination.selection_services import FAILED_SITES, SelectionServices
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.coordinator.coordinator import Coordinator
 from robust_selection.protocol.coordinator.runner import FleetRun
@@ -25,7 +25,6 @@ from robust_selection.scenario.names import shown, suggestion
 from robust_selection.solvers.search.compiled.ahead import BackgroundCompiler
 
 _TICK = 0.1
-_FAILED_SITES = "failed_sites"
 
 
 class CoordinatorNode(FleetNode):
@@ -59,7 +58,9 @@ class CoordinatorNode(FleetNode):
         self._expects_recorder = self._hold_for_recorder_if_asked()
         self._recorders: set[bytes] = set()
         self._display = Display(self, scenario.frame)
-        self._selecting = SelectionServices(self, self._request)
+        self._selecting = SelectionServices(
+            self, self._request, lambda: [action.name for action in self._live.actions]
+        )
         self._solving: FleetRun | None = None
         self._problems: tuple[str, ...] = ()
         self._closing = self._has_left = False
@@ -69,11 +70,11 @@ class CoordinatorNode(FleetNode):
 
     def _read_failed_sites(self) -> set[str]:
         description = "The sites that are out of order. Take a name out once it is mended."
-        names = set(self._declared.read(_FAILED_SITES, [], description, live=True))
+        names = set(self._declared.read(FAILED_SITES, [], description, live=True))
         known = [action.name for action in self._live.actions]
         for name in names.difference(known, self._listed_as_failed):
             cause = f"no site is named {shown(name)}{suggestion(name, known)}"
-            raise InputError(f"parameter {_FAILED_SITES}: {cause}")
+            raise InputError(f"parameter {FAILED_SITES}: {cause}")
         return names
 
     def _mark(self, failed: set[str]) -> None:
@@ -161,7 +162,7 @@ class CoordinatorNode(FleetNode):
         """The parameter follows the fleet, which also hears of failures from others."""
         failed = list(self._coordinator.failed_actions)
         if set(failed) != self._listed_as_failed:
-            self.set_parameters([Parameter(_FAILED_SITES, Parameter.Type.STRING_ARRAY, failed)])
+            self.set_parameters([Parameter(FAILED_SITES, Parameter.Type.STRING_ARRAY, failed)])
 
     def _show(self) -> None:
         if self._coordinator.serving:

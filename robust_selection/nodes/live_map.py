@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from robust_selection.nodes.common.parameters import Parameters
     from robust_selection.scenario.model import Scenario
 
-MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
 # SLAM shifts its grid by parts of a cell, which alone moves a few per cent of a corridor's cells.
 _USUAL_CHANGE = 0.05
 _CALM_SECONDS = 5.0  # between two changes that count, so that exploring does not select nonstop
@@ -37,6 +36,18 @@ def grid_from(message: Any) -> OccupancyGrid:
     # The message has single precision, in which 0.05 is 0.0500000007.
     resolution = float(f"{info.resolution:.7g}")
     return OccupancyGrid(cells.reshape(info.height, info.width), resolution, origin)
+
+
+def apply_update(message: Any, update: Any) -> None:
+    """Writes an `OccupancyGridUpdate` into the `OccupancyGrid` that it belongs to."""
+    info, patch = message.info, np.frombuffer(update.data, np.int8)
+    right, top = update.x + update.width, update.y + update.height
+    fits = min(update.x, update.y) >= 0 and right <= info.width and top <= info.height
+    sizes = (update.width * update.height, info.width * info.height)
+    if not fits or sizes != (len(patch), len(message.data)):
+        raise Malformed(f"the update does not fit the map of {info.width} by {info.height}")
+    cells = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
+    cells[update.y : top, update.x : right] = patch.reshape(update.height, update.width)
 
 
 def changed_share(old: OccupancyGrid, new: OccupancyGrid) -> float:

@@ -109,7 +109,11 @@ def simulation_commands(
     commands += _agent_commands(driving, agent | {"pose_topic": f"~/{POSE_TOPIC}"}, share)
     commands += _agent_commands(standing, agent, AGENT_PROCESSES - min(share, len(driving)))
     # The agents share a namespace here.
-    private = {"/diagnostics": "diagnostics", "best_site": "~/best_site"}
+    private = {
+        "/diagnostics": "diagnostics",
+        "best_site": "~/best_site",
+        "site_goal": "~/site_goal",
+    }
     return [dataclasses.replace(command, remappings=private) for command in commands]
 
 

@@ -6,7 +6,7 @@ at a distance d from the datum: a millionth at 9 km, and a thousandth at 285 km.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Datum:
 
     latitude: float
     longitude: float
+    is_stated: bool = field(default=True, compare=False, repr=False)  # by a user, not by `amid`
 
     def __post_init__(self) -> None:
         for name, most in (("latitude", 90), ("longitude", 360)):
@@ -43,7 +44,7 @@ class Datum:
         """The middle of the points' extent, which may cross the 180th meridian."""
         eastwards = _wrapped(longitudes - longitudes[0])
         middle = _wrapped(longitudes[0] + (eastwards.min() + eastwards.max()) / 2)
-        return cls(round((latitudes.min() + latitudes.max()) / 2, 9), round(middle, 9))
+        return cls(round((latitudes.min() + latitudes.max()) / 2, 9), round(middle, 9), False)
 
     def reaches(self, latitude: ArrayLike, longitude: ArrayLike) -> Any:
         """Whether each point is near enough to be projected."""

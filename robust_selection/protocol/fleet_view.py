@@ -7,6 +7,7 @@ from robust_selection.protocol.agent.held_set import HeldSet
 from robust_selection.protocol.health import Health, Level, coordinator_health, why_ignored
 from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire.drive_records import Drive
 from robust_selection.protocol.wire.records import Heartbeat, Page, Selection, Status
 
 
@@ -20,6 +21,7 @@ class AgentView:
     x: float | None
     y: float | None
     value: float | None  # of the current set
+    drive: Drive | None
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ class FleetView:
         agents = tuple(self._view(name, beats.get(name)) for name in sorted(names))
         if health.level == Level.OK and (out := [a for a in agents if not a.taking_part]):
             health = Health(Level.WARN, f"{out[0].name} is out: {out[0].reason}", health.values)
+        # A coordinator that keeps no reservations does not pass these on.
+        troubles = [f"{a.name}: {a.drive.warning}" for a in agents if a.drive and a.drive.warning]
+        if health.level == Level.OK and troubles:
+            health = Health(Level.WARN, troubles[0], health.values)
         others = (peer.beat for peer in held_set.coordinators.alive(now) if peer.beat is not leader)
         return Snapshot(leader, tuple(others), selection, agents, health)
 
@@ -77,7 +83,10 @@ class FleetView:
             holds = None if name in leader.unconfirmed else True
         value = selection.agent_values.get(name) if selection else None
         epoch, x, y = (beat.epoch, beat.x, beat.y) if beat else (None, None, None)
-        return AgentView(name, not reason, reason, holds, epoch, x, y, value)
+        drive = beat.drive if beat else None
+        if drive and drive.x is not None:
+            x, y = drive.x, drive.y
+        return AgentView(name, not reason, reason, holds, epoch, x, y, value, drive)
 
     def _why_out(self, name: str, beat: Heartbeat | None) -> str:
         leader, selection = self._held_set.leader, self._held_set.selection

@@ -40,6 +40,7 @@ def coordinator_health(status: Status) -> Health:
         "lagging": ", ".join(status.lagging),
         "unconfirmed": ", ".join(status.unconfirmed),
         "failed sites": ", ".join(status.failed_actions),
+        **{f"drive: {name}": state for name, state in status.drives.items()},
     }
     summary = f"{status.state}: {status.detail}" if status.detail else status.state
     if status.state == "failed":

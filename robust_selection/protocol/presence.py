@@ -140,6 +140,8 @@ class Presence:
         # Before its first pose, an agent names a place where the robot need not be.
         if beat.x is not None and beat.y is not None and (is_ready or name in self.positions):
             self.positions[name] = (beat.x, beat.y)
+            if beat.drive and beat.drive.x is not None and beat.drive.y is not None:
+                self.positions[name] = (beat.drive.x, beat.drive.y)
         for site in sorted(set(beat.struck) - set(last.struck) - self.failed):
             self.failed.add(site)
             self._read_event(t, "attack", site, "fail")

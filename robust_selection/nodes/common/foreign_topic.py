@@ -14,6 +14,13 @@ from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.codec import Malformed
 
 
+def resolved_name(node: FleetNode, parameter: str, topic: str) -> str:
+    try:
+        return node.resolve_topic_name(topic)
+    except (InvalidTopicNameException, RuntimeError):
+        raise InputError(f"parameter {parameter}: {topic!r} is not a valid topic name") from None
+
+
 class ForeignTopic:
     """Matches whatever publishers appear: AMCL latches its pose, and odometry is often lossy."""
 
@@ -26,12 +33,7 @@ class ForeignTopic:
         callback: Callable[[Any], None],
     ) -> None:
         self._node = node
-        try:
-            self.topic = node.resolve_topic_name(topic)
-        except (InvalidTopicNameException, RuntimeError):
-            raise InputError(
-                f"parameter {parameter}: {topic!r} is not a valid topic name"
-            ) from None
+        self.topic = resolved_name(node, parameter, topic)
         self._ros_types = ros_types
         self._callback = callback
         self._subscribed: set[tuple[Any, Any]] = set()

@@ -9,6 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
+from robust_selection.problem.errors import InputError
 from robust_selection.protocol.wire import codec
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.topics import TEXT, Topic
@@ -22,6 +23,16 @@ _WRITER_DEPTH = 1000
 def message_type(ros_type: str) -> Any:
     package, _, name = ros_type.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+def optional_module(name: str, parameter: str, package: str) -> Any:
+    """A module that only those need who set this parameter."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(
+            f"parameter {parameter}: it needs the ROS package {package}, which is not installed"
+        ) from None
 
 
 def to_message(topic: Topic, record: Any) -> Any:

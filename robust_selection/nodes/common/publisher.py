@@ -31,6 +31,9 @@ class Publisher:
     def flush(self, seconds: float) -> None:
         self._publisher.wait_for_all_acked(Duration(seconds=seconds))
 
+    def has_subscriber(self) -> bool:
+        return self._publisher.get_subscription_count() > 0
+
     def has_volatile_subscriber(self) -> bool:
         """Whether one is matched that gets nothing published before it came."""
         return self._all_are_matched() and any(

@@ -7,8 +7,8 @@ from typing import Any
 
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.common.foreign_topic import ForeignTopic
+from robust_selection.nodes.common.map_topic import MapTopic
 from robust_selection.nodes.live_map import (
-    MAP_TYPE,
     grid_from,
     load_before_first_map,
     read_live_map,
@@ -40,7 +40,7 @@ class LiveScenario:
         name, kind = node._in_fleet(topics.CANDIDATES.name), topics.CANDIDATES.ros_type
         ForeignTopic(node, "fleet", name, [kind], self._take_candidates)
         if self._map:
-            maps = ForeignTopic(node, "map_topic", self._map.topic, [MAP_TYPE], self._take_map)
+            maps = MapTopic(node, self._map.topic, self._take_map)
             self.lack = f"no usable map has come yet on {maps.topic}" if lacks_map else None
             # Laying sites on a large map takes seconds, in which the status must go on.
             self._loader = ThreadPoolExecutor(1)

@@ -1,11 +1,13 @@
-"""The services `select` and `select_and_wait`, which only the leading coordinator offers."""
+"""The services `select`, `select_and_wait` and `mark_sites`, which only the leader offers."""
 
 import math
 import time
 from collections.abc import Callable
 from typing import Any
 
+from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.parameter import Parameter
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
@@ -13,7 +15,9 @@ from robust_selection.nodes.common.base import FleetNode
 from robust_selection.problem.text import printable
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.records import Outcome
+from robust_selection.scenario.names import shown, suggestion
 
+FAILED_SITES = "failed_sites"
 _ANSWER_SECONDS = 0.5  # for the last answer to get out before its service is destroyed
 
 Request = Callable[[Callable[[Outcome], None] | None], tuple[bool, str]]
@@ -22,8 +26,8 @@ Request = Callable[[Callable[[Outcome], None] | None], tuple[bool, str]]
 class SelectionServices:
     """`request(on_outcome)` asks for a run. It calls `on_outcome` once, on any thread."""
 
-    def __init__(self, node: FleetNode, request: Request) -> None:
-        self._node, self._request = node, request
+    def __init__(self, node: FleetNode, request: Request, sites: Callable[[], list[str]]) -> None:
+        self._node, self._request, self._sites = node, request, sites
         self._services: list[Any] = []
         self._ended: list[tuple[Any, Outcome]] = []
         self._callers = 0
@@ -42,6 +46,9 @@ class SelectionServices:
         if offered and not self._services:
             self._services = [
                 node.create_service(Trigger, node._in_fleet(topics.SELECT_SERVICE), self._select),
+                node.create_service(
+                    SetParametersAtomically, node._in_fleet(topics.MARK_SERVICE), self._mark
+                ),
                 # In a group of its own, since the node's timers must go on while it waits.
                 node.create_service(
                     Trigger,
@@ -56,6 +63,24 @@ class SelectionServices:
     def _select(self, _: Any, response: Any) -> Any:
         response.success, message = self._request(None)
         response.message = printable(message)
+        return response
+
+    def _mark(self, request: Any, response: Any) -> Any:
+        """Changes `failed_sites` in one step, so that two callers cannot undo each other's word."""
+        failed = set(self._node.get_parameter(FAILED_SITES).value or ())
+        known = [*self._sites(), *failed]
+        for mark in request.parameters:
+            if mark.name not in known:
+                cause = f"no site is named {shown(mark.name)}{suggestion(mark.name, known)}"
+            elif mark.value.type != Parameter.Type.BOOL.value:
+                cause = f"{shown(mark.name)}: expected true for failed, or false for mended"
+            else:
+                (failed.add if mark.value.bool_value else failed.discard)(mark.name)
+                continue
+            response.result.reason = printable(cause)
+            return response
+        change = Parameter(FAILED_SITES, Parameter.Type.STRING_ARRAY, sorted(failed))
+        response.result = self._node.set_parameters_atomically([change])
         return response
 
     async def _select_and_wait(self, _: Any, response: Any) -> Any:

@@ -16,7 +16,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from robust_selection.problem.entities import Agent
+from robust_selection.problem.entities import Action, Agent
 from robust_selection.protocol.agent.answering import Answerer
 from robust_selection.protocol.agent.assignment import Assigner, Assignment
 from robust_selection.protocol.agent.evaluation import Job
@@ -25,6 +25,7 @@ from robust_selection.protocol.health import Health, Level, agent_warning
 from robust_selection.protocol.site_marks import SiteMarks
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.drive_records import Drive, Point
 from robust_selection.protocol.wire.records import (
     Heartbeat,
     Page,
@@ -64,7 +65,9 @@ class FleetAgent:
         sense: Sense | None = None,
         rebuilds_on_request: bool = False,
     ) -> None:
-        self.agent = agent
+        self.agent = agent  # where the fleet plans for it
+        self.position: Point | None = None  # of its last pose
+        self.drive: Drive | None = None  # set by a `Pilot`, which from then on calls `plan_at`
         self._attributes = brief_attributes(agent.attributes)
         self.enabled = True
         self.answerer = Answerer(agent.name, instance, send, clock, self.beat, frame, allow_attacks)
@@ -72,7 +75,7 @@ class FleetAgent:
         self.answerer.rebuilds_on_request = rebuilds_on_request
         self._source = f" on {pose_topic}" if pose_topic else ""
         self.pose_fault = f"it has no pose yet{self._source}" if awaits_pose else None
-        self._instance = instance
+        self.instance = instance
         self._send = send
         self._clock = clock
         self._frame = frame.lstrip("/")
@@ -96,10 +99,19 @@ class FleetAgent:
         return self._held_set.selection
 
     @property
+    def is_in_service(self) -> bool:
+        return self.enabled and not (self.removed or self._leaving)
+
+    @property
     def assignment(self) -> Assignment | None:
         """The set, once the robot can act on it."""
-        acts = self.enabled and not (self.removed or self._leaving)
-        return self._assigner.assignment if acts else None
+        return self._assigner.assignment if self.is_in_service else None
+
+    def sound_sites(self) -> set[Action]:
+        """The chosen and installed sites that have not failed."""
+        held, failed = self.selection, self._failed_sites()
+        sites = (*held.actions, *held.installed_actions) if held else ()
+        return {site for site in sites if site.name not in failed}
 
     @property
     def failure(self) -> str | None:
@@ -123,9 +135,14 @@ class FleetAgent:
             self.refuse_pose(f"its pose is in the frame {frame!r:.100}, not {self._frame!r}")
         if not (math.isfinite(x) and math.isfinite(y)):
             self.refuse_pose("its pose is not finite")
-        self.agent = dataclasses.replace(self.agent, x=x, y=y)
+        if self.drive is None or self.position is None:
+            self.plan_at(x, y)
+        self.position = x, y
         self.pose_fault, self._awaits_pose, self._has_had_no_pose = None, False, False
         self._pose_expires = self._clock() + self._pose_timeout
+
+    def plan_at(self, x: float, y: float) -> None:
+        self.agent = dataclasses.replace(self.agent, x=x, y=y)
 
     def refuse_pose(self, reason: str) -> NoReturn:
         """The last good pose serves on, until it is too old."""
@@ -173,7 +190,7 @@ class FleetAgent:
         self._send(
             Heartbeat(
                 self.agent.name,
-                self._instance,
+                self.instance,
                 self._sequence,
                 self._state,
                 leader.instance if leader else None,
@@ -184,6 +201,7 @@ class FleetAgent:
                 epoch=held_set.epoch,
                 selection=held.run if held else None,
                 revision=self._revision,
+                drive=self.drive,
                 **fields,
             )
         )
@@ -200,12 +218,14 @@ class FleetAgent:
             "coordinator": leader.name if leader else "",
             "selection": ", ".join(held.selected) if held else "",
             "epoch": self._held_set.epoch,
+            **({"drive": self.drive.summary} if self.drive else {}),
         }
         if self.removed:
             return Health(Level.WARN, "removed by the attacker", values)
         if self.failure and self.enabled:
             return Health(Level.ERROR, self.failure, values)
-        warning = self._detail or agent_warning(self.agent.name, leader, held)
+        warning = self._detail or (self.drive.warning if self.drive else None)
+        warning = warning or agent_warning(self.agent.name, leader, held)
         if not warning and self._assigner.failure:
             warning = f"it has no best site: {self._assigner.failure}"
         if not warning and self._source and self._has_had_no_pose:
@@ -243,7 +263,7 @@ class FleetAgent:
             self._marks.merge(status.marks)
         if status and status is held_set.leader:
             self.answerer.hear_status(status)
-            if status.asks == self._instance:
+            if status.asks == self.instance:
                 for page in held_set.hand_back():
                     self._send(page)
         if selection := held_set.next_set(self.answerer.context, now):
@@ -254,5 +274,8 @@ class FleetAgent:
 
     def _assign(self) -> None:
         if self.selection and self._state == "ready":
-            failed = {*self._marks.failed, *self.answerer.struck}
+            failed = self._failed_sites()
             self._assigner.update(self.selection, self.agent, failed, self.coordinator)
+
+    def _failed_sites(self) -> set[str]:
+        return {*self._marks.failed, *self.answerer.struck}

@@ -20,6 +20,7 @@ from robust_selection.solvers.team import Query
 class Assignment:
     selection: Selection
     best: Action | None  # of the chosen and installed sites; None until the objective has told
+    ranking: tuple[Action, ...] | None  # of those sites, the best first; None until then
 
 
 class Assigner:
@@ -31,12 +32,11 @@ class Assigner:
         self._answerer = answerer
         self._selection: Selection | None = None  # for which a job has been made
         self._working_for: Selection | None = None
-        self._ranking: list[Action] = []
+        self._ranking: list[Action] | None = None
         self._failed: set[str] = set()
 
     def withdraw(self) -> None:
-        self.assignment = self.failure = self.waiting = self._selection = None
-        self._ranking = []
+        self.assignment = self.failure = self.waiting = self._selection = self._ranking = None
 
     def update(
         self, selection: Selection, agent: Agent, failed: set[str], leader: Status | None
@@ -55,8 +55,8 @@ class Assigner:
                 self._answerer.want_run(selection.run)
             return
         self._selection, self.waiting, self.failure = selection, None, context.failure
-        if set(self._ranking) != sites:
-            self._ranking = []
+        if set(self._ranking or ()) != sites:
+            self._ranking = [] if context.failure else None
         if context.objective is not None or context.failure:
             self._assign(selection)
         if not context.failure:
@@ -78,8 +78,12 @@ class Assigner:
                 self._answerer.give_up(job.context, job.failure)
 
     def _assign(self, selection: Selection) -> None:
-        sound = (site for site in self._ranking if site.name not in self._failed)
-        self.assignment = Assignment(selection, next(sound, None))
+        ranked, last = self._ranking, self.assignment and self.assignment.best
+        # While a new set is being ranked, a best site that is in it stays the best.
+        kept = [site for site in (*selection.actions, *selection.installed_actions) if site == last]
+        sound = [s for s in (kept if ranked is None else ranked) if s.name not in self._failed]
+        ranking = None if ranked is None else tuple(sound)
+        self.assignment = Assignment(selection, next(iter(sound), None), ranking)
 
     def _borrow(self, selection: Selection, agent: Agent, sites: set[Action]) -> RunContext | None:
         run = self._answerer.announced

@@ -8,6 +8,7 @@ from typing import Any
 from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
 from robust_selection.protocol.coordinator.roster import Census
+from robust_selection.protocol.driving.reservations import Reservations
 from robust_selection.protocol.health import ANOTHER_COORDINATOR
 from robust_selection.protocol.leadership import Leadership, farewell
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
@@ -17,7 +18,7 @@ from robust_selection.protocol.wire.records import Page, Selection, Status
 from robust_selection.protocol.wire.topics import Send
 
 _MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # every agent reads every status
-_AT_ONCE = ("instance", "state", "selection", "leading", "asks", "marks")
+_AT_ONCE = ("instance", "state", "selection", "leading", "asks", "marks", "goals")
 _WHETHER_ANY = ("lagging", "warning")  # in a large fleet, their contents change at every tick
 
 
@@ -33,6 +34,7 @@ class StatusSender:
         self._farewells: list[Status] = []
         self._last_fields: dict[str, Any] = {}
         self._needs_pages = False
+        self._reservations = Reservations()
 
     def report(self, now: float, census: Census, problems: list[str], **own: Any) -> None:
         """Sends if a period has passed, or something has changed that others wait for."""
@@ -41,6 +43,9 @@ class StatusSender:
         rivals = (peer.beat for peer in leadership.rivals.alive(now))
         others = [f"{ANOTHER_COORDINATOR}: {each.name} ({each.instance})" for each in rivals]
         problems += leadership.disputes(own["scenario"], now)
+        self._reservations.update(census.heard.values(), now)
+        drives = {name: beat.drive for name, beat in census.heard.items() if beat.drive}
+        problems += [f"{name}: {drive.warning}" for name, drive in drives.items() if drive.warning]
         absent, lagging = _left_out(census, current) if leads else {}, broadcaster.lagging(census)
         fields = own | {
             "instance": leadership.instance,
@@ -55,6 +60,8 @@ class StatusSender:
             "absent": dict(itertools.islice(absent.items(), _MOST_ABSENT)),
             "warning": _warning(absent, lagging, problems),
             "asks": broadcaster.asks,
+            "goals": self._reservations.granted,
+            "drives": {name: drive.state for name, drive in drives.items()},
         }
         if now >= self._due or self._is_news(fields):
             self._due = now + HEARTBEAT_PERIOD

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.drive_records import Drive, GoalPose
 from robust_selection.solvers.attack import AttackReport
 from robust_selection.solvers.result import Result
 
@@ -94,6 +95,7 @@ class Heartbeat(_FromNode):
     struck: tuple[str, ...] = ()  # sites lost to an attack that the coordinator does not list yet
     marks: dict[str, int] = field(default_factory=dict)  # those that its coordinator lacks
     attributes: dict[str, Any] = field(default_factory=dict)  # see `brief_attributes`
+    drive: Drive | None = None  # None for a robot that has no use for a goal
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -125,6 +127,10 @@ class Status(_FromNode):
     asks: str | None = None  # the instance of an agent that is to hand back the set it holds
     failed_actions: tuple[str, ...] = ()
     marks: dict[str, int] = field(default_factory=dict)  # changes to each site; odd is failed
+    goals: dict[str, tuple[GoalPose, ...]] | None = (
+        None  # the places reserved; None if it keeps none
+    )
+    drives: dict[str, str] = field(default_factory=dict)  # the state of each robot that drives
 
 
 @dataclass(frozen=True)

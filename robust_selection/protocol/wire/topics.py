@@ -73,6 +73,7 @@ UNFINISHED = "robust_selection/unfinished"
 
 SELECT_SERVICE = f"{PREFIX}/select"
 SELECT_AND_WAIT_SERVICE = f"{PREFIX}/select_and_wait"
+MARK_SERVICE = f"{PREFIX}/mark_sites"
 ATTACK_SERVICE = f"{PREFIX}/start_attack"
 
 
