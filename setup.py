@@ -12,7 +12,7 @@ VERSION = re.search('__version__ = "(.+)"', Path(PACKAGE, "__init__.py").read_te
 MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "visualization"]
 BAGS = ["lz4", "mcap>=1.6", "rosbags>=0.11", "zstandard"]
 # colcon runs pytest only where the extra `test` names it.
-TESTS = ["pandas", "pyproj", "pytest", *BAGS]
+TESTS = ["pandas", "pytest", *BAGS]
 NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder", "world"]
 
 shared_files = sorted(
@@ -42,6 +42,7 @@ setup(
         "numpy>=1.21",
         "openpyxl>=3.0",
         "pillow>=9.0",
+        "pyproj>=3.3",
         "pyyaml>=5.4",
         "scipy>=1.8",
     ],

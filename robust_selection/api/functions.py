@@ -73,8 +73,8 @@ def select(
             the smallest (`min`), which makes lower values the better ones.
         missing: The value of a table's NaN cells, and of the pairs that a sparse matrix lacks.
         installed: Actions that are built already: names, indices, or True or False for each, or
-            `{"column": ATTRIBUTE}`. They serve every agent, use up no limit or budget, and keep new
-            ones at the spacing.
+            `{"column": ATTRIBUTE}`, with `"value": WORD` if a word marks them. They serve every
+            agent, use up no limit or budget, and keep new ones at the spacing.
         forbidden: Actions that may not be chosen, in the same forms.
         keepout: The YAML file of a Nav2 keepout mask. No action inside it is chosen. It needs
             `actions` with positions.

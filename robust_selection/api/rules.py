@@ -102,7 +102,7 @@ def marked(what: str, given: Any, names: Sequence[str]) -> Any:
     """Names, from names, indices, or a yes or no for each action. A `column` stays as it is."""
     if (
         isinstance(given, Mapping)
-        and list(given) == ["column"]
+        and given.keys() - {"value"} == {"column"}
         and isinstance(given["column"], str)
     ):
         return dict(given)

@@ -16,6 +16,7 @@ import robust_selection
 from robust_selection.nodes.isolation import localhost_only
 from robust_selection.nodes.plan import PARENT_VARIABLE, NodeCommand
 from robust_selection.problem.errors import SelectionFailed
+from robust_selection.problem.install_advice import pip_install
 
 # The domains whose ports are clear of Linux's ephemeral range, the least used first.
 _DOMAINS = (*range(215, 232), *range(101, 0, -1))
@@ -27,7 +28,8 @@ def require_ros(command: str) -> None:
         if importlib.util.find_spec(name) is None:
             raise SelectionFailed(
                 f"{command} needs {name}: source a ROS 2 distribution, or install this package "
-                'with its ROS extra (pip install ".[ros]" in its folder). `solve` works without.'
+                f"with its ROS extra (in its folder: {pip_install('.[ros]')}). "
+                "`solve` works without."
             )
 
 

@@ -14,6 +14,7 @@ from robust_selection.nodes.common.inbox import arrivals, is_running, unserved_s
 from robust_selection.nodes.common.messages import subscriber_qos
 from robust_selection.nodes.common.process import run_nodes
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.install_advice import pip_install
 from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.wire import topics
 
@@ -40,7 +41,8 @@ class RecorderNode(FleetNode):
         try:
             from robust_selection.nodes.bag_writer import BagWriter
         except ModuleNotFoundError:
-            raise InputError("recording needs more libraries: pip install mcap rosbags") from None
+            advice = pip_install("mcap", "rosbags")
+            raise InputError(f"recording needs more libraries: {advice}") from None
         self._readers = {topic: self._reader(topic) for topic in topics.RECORDED_TOPICS}
         self._folder = Path(bag).expanduser().absolute()
         self._writer = BagWriter(self._folder, split_bytes=1e6 * megabytes, split_seconds=seconds)

@@ -17,7 +17,16 @@ def printable(text: str) -> str:
 
 def inert(text: str) -> str:
     """A cell that a spreadsheet will not run as a formula, as it would whether quoted or not."""
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return f"'{text}" if _may_be_formula(text) else text
+
+
+def from_inert(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _may_be_formula(cell) else cell
+
+
+def _may_be_formula(text: str) -> bool:
+    """Also behind apostrophes of its own, so that `from_inert` takes off only ours."""
+    return text.lstrip("'").lstrip().startswith(_FORMULA_STARTS)
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

@@ -1,21 +1,22 @@
-"""From positions as users give them, in metres or in degrees, to metres in one frame."""
+"""The positions of one list as users give them: in metres, in degrees or in a named system."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.geodesy import EQUATORIAL_RADIUS, MAX_METRES_FROM_DATUM, Datum
+from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.text import listed
 from robust_selection.scenario import input_sizes
+from robust_selection.scenario.coordinate_systems import CoordinateSystem, is_plain_degrees
 from robust_selection.scenario.files.lists import Listing
 from robust_selection.scenario.files.numerals import in_ascii, refuse_total
-from robust_selection.scenario.names import shown
-from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.names import shown, tidy
 
 DEGREE_KEYS = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
 POSITION_KEYS = ("x", "y", *DEGREE_KEYS["latitude"], *DEGREE_KEYS["longitude"])
@@ -28,8 +29,6 @@ _ANGLE = re.compile(
 )
 # An x and y this near to the longitude and latitude are a copy of them, perhaps rounded.
 _COPY_DEGREES = 0.06
-_AGREE_METRES = 1.0  # what five decimals of a degree can tell apart
-_DISTORTION_NOTED_FROM_METRES = 300_000  # where lengths are a thousandth short
 
 
 class NoPosition(InputError):
@@ -40,14 +39,29 @@ class NoPosition(InputError):
 class Places:
     """The positions of one list. A row without one holds NaN.
 
-    A `fault` is why a file's latitudes and longitudes are of no use. It becomes an error only
-    when something needs the positions, since a table of values needs none.
+    A `fault` is why a file's positions are of no use. It becomes an error only when something
+    needs them, since a table of values needs none.
     """
 
     listing: Listing
     metres: Floats
     degrees: Floats  # latitude, longitude
+    given: Floats  # x and y as they stand in the list
     fault: str | None = None
+    system: CoordinateSystem | None = None  # of `given`, unless that is plain metres or degrees
+    unknown_system: str | None = None  # a name that was given in its place
+    reference: Datum | CoordinateSystem | None = None  # by which `degrees` became `metres`
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(tidy(record.values["name"]) for record in self.listing.records)
+
+    @property
+    def is_projected(self) -> bool:
+        return self.system is not None and self.system.is_projected
+
+    def discard(self, fault: str) -> None:
+        self.metres, self.fault = np.full_like(self.metres, np.nan), fault
 
     @property
     def label(self) -> str:
@@ -56,9 +70,9 @@ class Places:
     @property
     def why_unplaced(self) -> str | None:
         """What to tell someone who needs the positions that a file lacks."""
-        if _known(self.metres).all():
+        if is_known(self.metres).all():
             return None
-        if self.fault or _known(self.metres).any() or not self.listing.unused:
+        if self.fault or is_known(self.metres).any() or not self.listing.unused:
             return self.fault
         return (
             f"{self.listing.records[0].where}: positions are needed, but there are no columns x "
@@ -68,23 +82,32 @@ class Places:
 
     @property
     def has_metres_only(self) -> bool:
-        return bool((_known(self.metres) & ~_known(self.degrees)).any())
+        return bool((is_known(self.metres) & ~is_known(self.degrees)).any())
 
     @property
     def has_degrees_only(self) -> bool:
-        return bool((_known(self.degrees) & ~_known(self.metres)).any())
+        return bool((is_known(self.degrees) & ~is_known(self.metres)).any())
 
 
-def _known(points: Floats) -> Mask:
+def is_known(points: Floats) -> Mask:
     return ~np.isnan(points[:, 0])
 
 
 def read_places(listing: Listing) -> Places:
     records = listing.records
     metres = np.array([_x_and_y(record.values, record.where) for record in records])
-    places = Places(listing, metres, np.full_like(metres, np.nan))
-    if listing.units in ("degrees", "either"):
-        _take_as_degrees(places)
+    places = Places(listing, metres, np.full_like(metres, np.nan), metres)
+    units = listing.units
+    if listing.fault:
+        places.discard(listing.fault)
+        return places
+    if listing.crs and is_plain_degrees(listing.crs):
+        units = "degrees"
+    elif listing.crs:
+        units, places.system = None, CoordinateSystem.named(listing.crs, places.label)
+        places.unknown_system = None if places.system else shown(listing.crs)
+    if units in ("degrees", "either"):
+        _take_as_degrees(places, is_stated=units == "degrees")
         return places
     try:
         degrees = np.array([_degrees(record.values, record.where) for record in records])
@@ -95,6 +118,9 @@ def read_places(listing: Listing) -> Places:
         if listing.label is None:
             raise
         places.fault = str(error)
+    if places.system:
+        _take_from_system(places, places.system)
+        return places
     for copy in (metres[:, ::-1], metres):
         is_copy = (np.abs(copy - places.degrees) < _COPY_DEGREES).all(axis=1)
         if (is_copy & (np.abs(copy) > 1).any(axis=1)).any():
@@ -104,10 +130,27 @@ def read_places(listing: Listing) -> Places:
     return places
 
 
-def _take_as_degrees(places: Places) -> None:
+def _take_from_system(places: Places, system: CoordinateSystem) -> None:
+    """Where a row has x and y, they take the place of any latitude and longitude beside them."""
+    rows = np.flatnonzero(is_known(places.given))
+    degrees = np.column_stack(system.to_degrees(*places.given[rows].T))
+    places.metres = np.full_like(places.given, np.nan)
+    if len(bad := rows[~(np.abs(degrees) <= (90, 360)).all(axis=1)]):
+        x, y = places.given[bad[0]]
+        places.degrees = places.metres.copy()
+        places.fault = (
+            f"{places.listing.records[bad[0]].where}: ({x:.10g}, {y:.10g}) in {system.label} "
+            "cannot be placed on Earth; east or the longitude comes first, and for plain metres "
+            "write coordinates: metres beside file"
+        )
+    else:
+        places.degrees[rows], places.fault = degrees, None
+
+
+def _take_as_degrees(places: Places, *, is_stated: bool) -> None:
     """GeoJSON's standard says degrees, but robots' tools write map coordinates into it too."""
     degrees = places.metres[:, ::-1]
-    is_stated = places.listing.units == "degrees" or _look_like_degrees(places.metres)
+    is_stated = is_stated or look_like_degrees(places.metres)
     outside = np.flatnonzero((np.abs(degrees) > (90, 360)).any(axis=1))
     if len(outside) and is_stated:
         x, y = places.metres[outside[0]]
@@ -121,9 +164,9 @@ def _take_as_degrees(places: Places) -> None:
         places.metres = np.full_like(degrees, np.nan)
 
 
-def _look_like_degrees(points: Floats) -> bool:
+def look_like_degrees(points: Floats) -> bool:
     """No premises are under half a metre across, and yet so far from the origin."""
-    points = points[_known(points)]
+    points = points[is_known(points)]
     if len(points) < 2:
         return False
     return bool(0 < np.ptp(points, axis=0).max() < 0.5 and 1 < np.abs(points).max() <= 180)
@@ -172,83 +215,3 @@ def _angle(given: Any, directions: str, most: int, where: str) -> float:
         if is_sound and size <= most and max(minutes, seconds) < 60:
             return -size if direction == directions[1] or sign == "-" else size
     raise InputError(f"{where}: expected degrees from -{most} to {most}, not {shown(str(given))}")
-
-
-def settle(
-    lists: Sequence[Places], datum: Datum | None, notes: Notes, *, has_frame: bool
-) -> Datum | None:
-    """Complete each list's `metres`, and give the datum, which by default is amid the first list.
-
-    `has_frame` says that something else, such as a map, has already fixed where x and y are 0.
-    """
-    in_metres = [places for places in lists if places.has_metres_only]
-    in_degrees = [places for places in lists if places.has_degrees_only]
-    prefers_degrees = datum is not None or (bool(in_degrees) and not (in_metres or has_frame))
-    for places in lists:
-        if places.fault is None and _known(places.degrees).any() and not places.has_degrees_only:
-            is_either = places.listing.units == "either"
-            if prefers_degrees or (is_either and not (in_metres or has_frame)):
-                in_degrees.append(places)
-            elif is_either:
-                notes.add(
-                    f"{places.label}: the coordinates are taken to be metres, like the other "
-                    "positions; to settle it, write coordinates: metres or degrees beside file"
-                )
-            else:
-                notes.add(
-                    f"{places.label}: used x and y; to use latitude and longitude, give datum"
-                )
-    unstated = [places for places in in_metres if places.listing.units is None]
-    points = np.concatenate([np.empty((0, 2)), *(places.metres for places in unstated)])
-    if (not has_frame or (datum and len(points) > 2)) and _look_like_degrees(points):
-        notes.add(
-            f"{unstated[0].label}: x and y look like degrees, but are taken to be metres; for "
-            "degrees, head the columns longitude and latitude"
-        )
-    in_degrees = [places for places in lists if places in in_degrees]
-    if datum is None and in_degrees:
-        datum = _default_datum(lists, in_degrees, has_frame=has_frame)
-    if datum is not None:
-        for places in in_degrees:
-            _project(places, datum, notes)
-    notes.add(*(f"Latitudes and longitudes are ignored: {p.fault}" for p in lists if p.fault))
-    return datum
-
-
-def _default_datum(
-    lists: Sequence[Places], in_degrees: Sequence[Places], *, has_frame: bool
-) -> Datum | None:
-    first = next(p for p in lists if p in in_degrees or p.has_metres_only)
-    if has_frame or first.has_metres_only:
-        for places in in_degrees:
-            where = places.listing.records[int(_known(places.degrees).argmax())].where
-            places.fault = (
-                f"{where}: this is in degrees, but other positions are in metres; write datum: "
-                "[latitude, longitude] for the place where x and y are 0"
-            )
-        return None
-    return Datum.amid(*first.degrees[_known(first.degrees)].T)
-
-
-def _project(places: Places, datum: Datum, notes: Notes) -> None:
-    rows = np.flatnonzero(_known(places.degrees))
-    latitudes, longitudes = places.degrees[rows].T
-    for row in rows[~datum.reaches(latitudes, longitudes)][:1]:
-        places.metres = np.full_like(places.metres, np.nan)
-        places.fault = (
-            f"{places.listing.records[row].where}: latitude {places.degrees[row, 0]:g}, longitude "
-            f"{places.degrees[row, 1]:g} is over {MAX_METRES_FROM_DATUM / 1000:,.0f} km from the "
-            f"datum [{datum.latitude:g}, {datum.longitude:g}]; is a position swapped or mistyped?"
-        )
-        return
-    given, places.metres = places.metres, places.metres.copy()
-    places.metres[rows] = np.column_stack(datum.to_metres(latitudes, longitudes))
-    if places.listing.units is None and (np.abs(given - places.metres) > _AGREE_METRES).any():
-        notes.add(f"{places.label}: used latitude and longitude, and not x and y, which differ")
-    farthest = np.hypot(*places.metres[rows].T).max()
-    if farthest > _DISTORTION_NOTED_FROM_METRES:
-        notes.add(
-            f"{places.label}: the positions are degrees, and lie up to {farthest / 1000:,.0f} km "
-            f"from the datum, where lengths are up to "
-            f"{(farthest / EQUATORIAL_RADIUS) ** 2 / 2:.1%} short"
-        )

@@ -14,8 +14,10 @@ from robust_selection.problem.text import listed, printable
 from robust_selection.scenario import input_sizes, layouts, rosters
 from robust_selection.scenario.assignments import Assignments, batches_of
 from robust_selection.scenario.constraints import read_constraints
-from robust_selection.scenario.coordinates import NoPosition, Places, settle
+from robust_selection.scenario.coordinate_systems import CoordinateSystem
+from robust_selection.scenario.coordinates import NoPosition, Places
 from robust_selection.scenario.files.documents import Document, read_yaml
+from robust_selection.scenario.frames import review_frame, settle
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes, with_route
 from robust_selection.scenario.names import checked_name, frame_name
@@ -36,6 +38,8 @@ from robust_selection.scenario.rosters import ACTIONS, AGENTS, Entry, Role, Want
 from robust_selection.scenario.rules import read_rules
 from robust_selection.scenario.terrain import Terrain, read_terrains
 from robust_selection.scenario.validation import validate
+
+_IN_METRES = ("map", "zones", "keepout", "lanes")
 
 
 def load_scenario(path: str | Path, *, live_map: OccupancyGrid | None = None) -> Scenario:
@@ -93,7 +97,9 @@ class _Loader:
         has_frame = bool(terrain.grid or terrain.zones or keepout or terrain.lanes)
         has_frame |= ACTIONS in self._layouts
         lists = list(self._listed.values())
-        self._datum = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
+        reference = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
+        self._datum = reference if isinstance(reference, Datum) else None
+        self._grid_system = reference if isinstance(reference, CoordinateSystem) else None
         self._objectives = Assignments(document, self._spec)
 
     def scenario(self) -> Scenario:
@@ -136,6 +142,8 @@ class _Loader:
             routes=routes,
             events=read_events(document, names, sites, self._seed),
             fleet_objective=objectives.fleet,
+            grid_system=self._grid_system,
+            listed_actions=self._listed.get(ACTIONS),
             _terrain=self._terrain,
             _layouts=self._layouts,
             _laid=laid,
@@ -177,18 +185,11 @@ class _Loader:
         targets = [read_targets(spec) for spec in built_in if "targets" in spec.options]
         fleet = dict.fromkeys(agents)
         self._notes.add(*filter(None, (each.doubtful_owners(fleet) for each in targets)))
-        if self._datum is None or "datum" in self._document.data:
-            return
         lists = [*self._listed.values(), *(each.places for each in targets)]
-        in_metres = [places.label for places in lists if places.has_metres_only]
-        in_metres += [layout.where for layout in self._layouts.values()]
-        in_metres += [spec.where for spec in built_in if has_fixed_region(spec)]
-        if in_metres:
-            self._notes.add(
-                f"{in_metres[0]}: x and y are taken to be metres east and north of "
-                f"[{self._datum.latitude:.7f}, {self._datum.longitude:.7f}], the middle of the "
-                "positions in degrees; to set that place, give datum"
-            )
+        plain = [layout.where for layout in self._layouts.values()]
+        plain += [spec.where for spec in built_in if has_fixed_region(spec)]
+        plain += [self._document.where(key) for key in _IN_METRES if key in self._document.data]
+        review_frame(lists, plain, self._notes, has_datum="datum" in self._document.data)
 
     def _wanted(self) -> dict[Role, Wanted]:
         rules = self._rules
@@ -204,7 +205,7 @@ class _Loader:
     def _entries(self, role: Role) -> list[Entry]:
         if role in self._listed:
             entries = rosters.entries_of(self._listed[role], role)
-            rosters.check_positions(entries, self._terrain)
+            rosters.check_positions(entries, self._terrain, self._grid_system)
             return rosters.zoned(entries, self._terrain) if role is ACTIONS else entries
         spec = self._objectives.fleet
         names = names_in_file(spec)[0 if role is AGENTS else 1] if spec else None
@@ -228,6 +229,8 @@ class _Loader:
             terrain.is_live,
             self._rules.keepout,
             terrain.lanes,
+            grid_system=self._grid_system,
+            listed_names={role.key: places.names for role, places in self._listed.items()},
         )
 
     def _given_datum(self) -> Datum | None:

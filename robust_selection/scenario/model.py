@@ -13,6 +13,8 @@ from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.route import Route
 from robust_selection.scenario import layouts, live_candidates
 from robust_selection.scenario.assignments import batches_of
+from robust_selection.scenario.coordinate_systems import CoordinateSystem
+from robust_selection.scenario.coordinates import Places
 from robust_selection.scenario.last_look import last_look
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
@@ -37,6 +39,8 @@ class Scenario(ProblemSpec):
     routes: Mapping[str, Route]  # by agent
     events: tuple[Event, ...]
     fleet_objective: ObjectiveSpec | None  # of every agent that has none of its own
+    grid_system: CoordinateSystem | None  # that x and y are in, in place of a `datum`
+    listed_actions: Places | None  # as their list gave them
     _terrain: Terrain
     _layouts: Mapping[Role, Layout]
     _laid: Laid | None  # the actions, unless they are listed

@@ -50,6 +50,14 @@ def is_one_slip_from(word: str, other: str) -> bool:
     return a != b and (a[1:] in (b, b[1:]) or a == b[1:] or a[1::-1] + a[2:] == b)
 
 
+def marking_words(given: object, where: str) -> tuple[str, ...]:
+    """The key `value`: the word, or the words, by which a column marks a row."""
+    words = given if isinstance(given, list | tuple) else [given]
+    if not words or not all(isinstance(word, str | int) for word in words):
+        raise InputError(f"{where}: expected a word, or a list of words")
+    return tuple(tidy(str(word)).casefold() for word in words)
+
+
 def frame_name(text: str) -> str:
     """A frame as tf2 spells it, without the leading slash of ROS 1."""
     return text.lstrip("/")

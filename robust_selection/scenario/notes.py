@@ -16,10 +16,11 @@ _USES = {
         "(.+[ _])?(cost|price)s?([ _(].*)?": "for a budget, with columns: {cost: %s}",
         "(is[ _])?(installed|existing|built|fixed|predefined)": "write installed: {column: %s}",
         "(is[ _])?(forbidden|disabled|excluded|blocked)": "write forbidden: {column: %s}",
-        "(is[ _])?(enabled|active|allowed|available)": "list the others under forbidden",
+        "(is[ _])?(enabled|active|allowed|available)": "write forbidden: {column: %s, value: WORD}",
         "range|radius": "the objective's range holds for all sites, unless it has sees",
         "from|to": "for a constraint of type graphic",
         "carriers": "for a constraint of type transversal",
+        "status|state": "a word in it can mark sites, as in installed: {column: %s, value: WORD}",
         "zone": "for groups, write columns: {group: %s}",
     },
     "agents": {

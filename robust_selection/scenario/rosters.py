@@ -10,9 +10,10 @@ from typing import Any
 from robust_selection.problem.entities import Action, Agent, plain_attribute
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
+from robust_selection.scenario.coordinate_systems import CoordinateSystem
 from robust_selection.scenario.coordinates import POSITION_KEYS, Places, read_places
 from robust_selection.scenario.files.documents import Document
-from robust_selection.scenario.files.lists import Listing, Record, read_list
+from robust_selection.scenario.files.lists import POSITION_COLUMNS, Listing, Record, read_list
 from robust_selection.scenario.names import checked_name, is_one_slip_from, shown, unknown_key
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import Options
@@ -126,7 +127,9 @@ def read_listed(
         notes.unused(Path(document.source), role.key, role.key, unused, noun="key")
     else:
         own = [key for key in given.get("columns", ()) if not _is_slip(key, known)]
-        source = Options(given, document.where(role.key)).source(folder, [*known, *own])
+        source = Options(given, document.where(role.key)).source(
+            folder, [*known, *own, *POSITION_COLUMNS]
+        )
         text = ["name", *wanted.text]
         listing = read_list(
             source, role.key, notes, text=text, numbers=wanted.numbers, prefix=role.prefix
@@ -181,9 +184,19 @@ def _entry(record: Record, point: Sequence[float], role: Role) -> Entry:
     return Entry(name, record.where, x, y, group, others)
 
 
-def check_positions(entries: Sequence[Entry], terrain: Terrain) -> None:
+def check_positions(
+    entries: Sequence[Entry], terrain: Terrain, grid_system: CoordinateSystem | None = None
+) -> None:
     placed = [(e.label, (e.x, e.y)) for e in entries if e.x is not None and e.y is not None]
-    terrain.check_free([point for _, point in placed], [label for label, _ in placed])
+    try:
+        terrain.check_free([point for _, point in placed], [label for label, _ in placed])
+    except InputError as error:
+        if grid_system is None:
+            raise
+        raise InputError(
+            f"{error}; if the map is not in {grid_system.label}, write datum: [latitude, "
+            "longitude] for the place where its x and y are 0"
+        ) from None
 
 
 def zoned(entries: Sequence[Entry], terrain: Terrain) -> list[Entry]:

@@ -21,7 +21,7 @@ from robust_selection.scenario.constraints import (
 from robust_selection.scenario.files.sheet import heading
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.given import Given
-from robust_selection.scenario.names import require, shown, tidy
+from robust_selection.scenario.names import marking_words, require, shown, suggestion, tidy
 from robust_selection.scenario.near_misses import near_misses
 from robust_selection.scenario.rosters import Entry
 
@@ -140,7 +140,7 @@ class RulesSpec:
     def _marked(self, key: str, actions: Sequence[Entry], given: Given) -> dict[str, str]:
         """The actions that are `installed`, or `forbidden`, each with the place that says so."""
         if key in self.mark_columns:
-            return _marked_in_column(self.mark_columns[key], actions, given.where(key, "column"))
+            return _marked_in_column(key, self.mark_columns[key], actions, given)
         names, known = given.data.get(key) or [], dict.fromkeys(a.name for a in actions)
         marked = {}
         for place, text in enumerate([names] if isinstance(names, str) else names):
@@ -167,17 +167,34 @@ class RulesSpec:
         return [f"Groups that are spelt nearly alike still count apart: {listed(doubts, 3)}."]
 
 
-def _marked_in_column(column: str, actions: Sequence[Entry], where: str) -> dict[str, str]:
+def _marked_in_column(
+    key: str, column: str, actions: Sequence[Entry], given: Given
+) -> dict[str, str]:
     cells = [
         action.attributes.get(column, action.attributes.get(heading(column))) for action in actions
     ]
     if all(cell is None for cell in cells):
+        where = given.where(key, "column")
         raise InputError(f"{where}: no action has a yes or no in a column {shown(column)}")
-    return {
-        action.name: action.where
-        for action, cell in zip(actions, cells, strict=True)
-        if yes_or_no(cell, f"{action.where}: {column}")
-    }
+    texts = ["" if cell is None else tidy(str(cell)) for cell in cells]
+    if "value" in given.data[key]:
+        words = marking_words(given.data[key]["value"], given.where(key, "value"))
+        marks = [text.casefold() in words for text in texts]
+        if not any(marks):
+            raise InputError(
+                f"{given.where(key, 'value')}: no action has {shown(words[0])} in the column "
+                + shown(column)
+                + suggestion(words[0], dict.fromkeys(filter(None, texts)))
+            )
+    else:
+        marks = []
+        for action, text in zip(actions, texts, strict=True):
+            try:
+                marks.append(yes_or_no(text, f"{action.where}: {column}"))
+            except InputError as error:
+                advice = f"write {key}: {{column: {column}, value: {text[:60]}}}"
+                raise InputError(f"{error}; if that word marks a row, {advice}") from None
+    return {a.name: a.where for a, is_marked in zip(actions, marks, strict=True) if is_marked}
 
 
 def read_rules(

@@ -100,6 +100,19 @@ def test_no_name_becomes_a_formula(capfd, tmp_path):
     ]
 
 
+def test_guarded_names_and_columns_read_back_as_they_were(capfd, tmp_path):
+    actions = "[{name: -1 lift, x: 0, y: 0, group: '@a', '=k': =v}, {name: \"'=b\", x: 9, y: 0}]"
+    keys = {"constraint": "{type: cardinality, limit: 2}"}
+    solved(capfd, write_scenario(tmp_path, actions=actions, **keys), "--output", tmp_path / "a.csv")
+    cells = [
+        cell for row in csv.reader((tmp_path / "a.csv").read_text().splitlines()) for cell in row
+    ]
+    assert not any(cell.startswith(("=", "-", "@")) for cell in cells)
+    given = scenario_with(tmp_path, actions=actions).actions
+    back = scenario_with(tmp_path, actions="{file: a.csv}").actions
+    assert (back, list(back[0].attributes.values())) == (given, ["=v"])
+
+
 def test_the_effort_reaches_the_solver_and_the_log_standard_error(capfd, tmp_path, monkeypatch):
     def logging_solve(scenario, on_progress):
         logging.getLogger("robust_selection.any").info("effort %s", scenario.settings.effort)

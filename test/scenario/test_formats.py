@@ -1,64 +1,8 @@
-import io
-import json
-import sys
-import zipfile
-
 import pytest
-from support.scenario_files import refusal, scenario_with, single_values
+from support.file_formats import actions_from, collection, point
+from support.scenario_files import refusal, single_values
 
 from robust_selection.problem.entities import Action
-from robust_selection.scenario import input_sizes
-
-SITES = [["name", "x", "y"], ["Café", 1.234, -2], [7, 1200, 0.25]]
-ACTIONS = (Action("Café", 1.234, -2), Action("7", 1200, 0.25))
-
-
-def actions_from(folder, name, content, beside="", **keys):
-    return scenario_with(folder, {name: content}, actions=f"{{file: {name}, {beside}}}", **keys)
-
-
-def workbook(**sheets):
-    book = pytest.importorskip("openpyxl").Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
-
-
-def repacked(content, part, change):
-    with zipfile.ZipFile(io.BytesIO(content)) as old:
-        parts = {name: old.read(name) for name in old.namelist()}
-    with zipfile.ZipFile(result := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as new:
-        for name, data in parts.items():
-            new.writestr(name, change(data) if part in name else data)
-    return result.getvalue()
-
-
-def test_a_workbook_as_people_lay_it_out(tmp_path):
-    rows = [["Our sites"], [], *([None, *row] for row in SITES)]
-    scenario = actions_from(tmp_path, "s.xlsx", workbook(Empty=[], Sites=rows))
-    assert (scenario.actions, scenario.notes) == (ACTIONS, ())
-
-
-def test_a_workbooks_sheets(tmp_path):
-    book = workbook(sites=SITES, values=[[None, 7, "Café"], ["tug", 1, 2], ["lift", 3.5, 4]])
-    objective = "{type: table, file: s.xlsx, sheet: values}"
-    scenario = actions_from(tmp_path, "s.xlsx", book, objective=objective)
-    assert single_values(scenario) == [[2, 1], [4, 3.5]]
-    (note,) = scenario.notes
-    assert "read the sheet sites and not values" in note
-    assert "did you mean 'sites'?" in refusal(actions_from, tmp_path, "s.xlsx", book, "sheet: site")
-
-
-def test_a_workbook_with_numbers_typed_as_text(tmp_path):
-    book = workbook(notes=[["From the survey"]], a=[SITES[0], SITES[1], [7, "1.200", "0,25"]])
-    assert actions_from(tmp_path, "s.xlsx", book, "sheet: a, decimal: ','").actions == ACTIONS
-    assert "s.xlsx (sheet: 'notes'):1: the header" in refusal(
-        actions_from, tmp_path, "s.xlsx", book
-    )
 
 
 def test_costs_may_have_one_currency(tmp_path):
@@ -71,46 +15,38 @@ def test_costs_may_have_one_currency(tmp_path):
     assert "s.csv:4: cost: '4 €' is not in $" in line
 
 
-def test_a_wrong_size_in_a_sheet_loses_no_rows(tmp_path):
-    book = repacked(workbook(a=SITES), "sheet1", lambda xml: xml.replace(b"A1:C3", b"A1:A1"))
-    assert actions_from(tmp_path, "s.xlsx", book).actions == ACTIONS
-
-
 @pytest.mark.parametrize(
-    ("part", "change", "words"),
+    ("content", "costs"),
     [
-        ("sheet1", lambda xml: xml + b" " * 20_000_000, "the limit of 100 times its size"),
-        ("sheet1", lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml, "defines XML entities"),
-        ("sheet1", lambda xml: xml[: len(xml) // 2], "the workbook is damaged"),
-        ("sheet1", lambda xml: xml.replace(b'row r="3"', b'row r="999999999"'), "more cells"),
-        ("sheet1", lambda xml: xml.replace(b"<v>1200</v>", b"<f>B2</f><v/>"), "formula in B3"),
+        ('name,x,y,cost\na,0,0,"1,200.50"\nb,9,0,"1,250"\n', [1200.5, 1250]),
+        ("name;x;y;cost\na;0,5;0;1.250\nb;9;0;7,5\n", [1250, 7.5]),
+        ("name,x,y,cost\n-,[m],metres,EUR\na,0,0,3\nb,9,0,4\n", [3, 4]),
     ],
 )
-def test_workbooks_that_are_refused(tmp_path, monkeypatch, part, change, words):
-    monkeypatch.setattr(input_sizes, "MAX_WORKBOOK_CELLS", 1000)
-    book = repacked(workbook(a=SITES), part, change)
-    assert words in refusal(actions_from, tmp_path, "s.xlsx", book)
+def test_a_columns_decimal_mark_and_a_row_of_units(tmp_path, content, costs):
+    scenario = actions_from(tmp_path, "s.csv", content, constraint="{type: budget, limit: 1e4}")
+    assert [action.attributes["cost"] for action in scenario.actions] == costs
 
 
-def test_a_missing_library_gets_one_line(tmp_path, monkeypatch):
-    book = workbook(a=SITES)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    assert "needs openpyxl" in refusal(actions_from, tmp_path, "s.xlsx", book)
-
-
-def point(x, y, **properties):
-    geometry = {"type": "Point", "coordinates": [x, y]}
-    return {"type": "Feature", "properties": properties, "geometry": geometry}
+def test_a_word_in_a_column_marks_sites(tmp_path):
+    content = "name,x,y,Status\na,0,0,Existing\nb,1,0,Potential\nc,2,0,rejected\nd,3,0,\n"
+    keys = {
+        "installed": "{column: status, value: existing}",
+        "forbidden": "{column: Status, value: [Rejected, closed]}",
+    }
+    scenario = actions_from(tmp_path, "s.csv", content, **keys)
+    assert (scenario.rules.installed, scenario.forbidden) == (("a",), ("c",))
+    line = refusal(actions_from, tmp_path, "s.csv", content, installed="{column: status}")
+    assert "installed: {column: status, value: Existing}" in line
+    slip = "{column: status, value: exsting}"
+    assert "did you mean 'Existing'" in refusal(
+        actions_from, tmp_path, "s.csv", content, installed=slip
+    )
 
 
 def line(**properties):
     geometry = {"type": "LineString", "coordinates": [[0, 0], [1, 1]]}
     return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def collection(*features, crs=None):
-    system = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
-    return json.dumps({"type": "FeatureCollection", **system, "features": features})
 
 
 def test_a_route_graph_is_in_metres(tmp_path):
@@ -188,6 +124,8 @@ def test_bare_positions_are_numbered(tmp_path):
         ("s.csv", "node_id,x,y\n1,2,3\n", "", "write columns: {name: HEADING}"),
         ("s.csv", "node_id,x,y\n1,2,3\n", "columns: {name: node}", "did you mean 'node_id'?"),
         ("s.csv", "name,x,y\na,2,3\n", "columns: {nmae: a}", "did you mean 'name'?"),
+        ("s.csv", "name,x,y\n,mm,mm\na,2,3\n", "", "x is in 'mm', but positions must be"),
+        ("s.csv", "name,x,y\ndock,tbd,tbd\na,2,3\n", "", "'tbd' is not a finite number"),
         ("s.csv", "name,x,y\na,2,3\n", "sheet: a", "sheet is for an .xlsx"),
     ],
     ids=lambda value: str(value)[:20],

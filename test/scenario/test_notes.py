@@ -26,7 +26,7 @@ def test_unused_columns_are_named_with_the_key_that_would_use_them(tmp_path):
     ).notes
     for words in ("OBJECTID", "cost (for a constraint of type budget", "{column: Installed}"):
         assert words in sites
-    assert "enabled (list the others under forbidden)" in sites
+    assert "enabled (write forbidden: {column: enabled, value: WORD})" in sites
     assert "notes" not in sites
     assert robots.startswith("r.csv: ignored the columns range (a robot can have its own")
     (note,) = scenario_with(tmp_path, actions="[{name: a, x: 0, y: 0, cost: 3}]").notes

@@ -70,3 +70,68 @@ def test_how_well_each_target_is_served(tmp_path, objective, cover):
     scenario = scenario_with(tmp_path, objective=objective)
     built = build_objective(scenario.objective_spec("tug"), scenario.agents, scenario.actions)
     assert built.served((0, 1)).tolist() == cover
+
+
+def seeing(folder, content, beside=""):
+    objective = f"{{type: coverage, share: true, sees: {{file: sees.csv, {beside}}}}}"
+    return scenario_with(folder, {"sees.csv": content}, objective=objective, actions=None)
+
+
+@pytest.mark.parametrize(
+    ("cells", "beside"),
+    [
+        (["['a', 'b c']", "[]", "['b c', \"d's\", 'e']"], ""),
+        (["('a', 'b')", "()", "{'b', 'c', 'd'}"], ""),
+        (["['a' 'b']", "set()", "[np.str_('b'), np.str_('c'), np.str_('d')]"], ""),
+        (["[1, 2]", "[]", "[np.int64(2), np.int64(3), np.int64(4)]"], ""),
+        (["[1 2]", "[]", "[ 2  3\n 14]"], ""),
+        (["a; b", "", "b;c;d"], "split: ;"),
+    ],
+)
+def test_a_list_in_a_cell(tmp_path, cells, beside):
+    rows = (
+        f'{name},"{cell.replace(chr(34), 2 * chr(34))}"\n'
+        for name, cell in zip("ABC", cells, strict=True)
+    )
+    scenario = seeing(tmp_path, "action,targets\n" + "".join(rows), beside)
+    assert single_values(scenario)[0] == [2 / 4, 0, 3 / 4]
+
+
+@pytest.mark.parametrize(
+    ("title", "yes", "no", "beside"),
+    [
+        ("visible", 1, 0, ""),
+        ("Line of sight", "TRUE", "FALSE", ""),
+        ("seen", "x", "", ""),
+        ("not_visible", "no", "yes", ""),
+        ("status", "visible", "not visible", ""),
+        ("ok", 1, 0, "visible: {column: ok}"),
+        ("Link", "good", "poor", "visible: {column: link, value: [Good, fair]}"),
+    ],
+)
+def test_a_column_says_which_pairs_are_seen(tmp_path, title, yes, no, beside):
+    rows = ["mast,a,{0}", "mast,b,{1}", "mast,c,{1}", "roof,a,{1}", "roof,b,{0}", "pit,d,{1}"]
+    content = "\n".join([f"action,target,{title}", *rows, "roof,c,{0}"]).format(yes, no)
+    assert single_values(seeing(tmp_path, content, beside))[0] == [1 / 4, 2 / 4, 0]
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "answer", "values"),
+    [
+        ("action,target\nA,a;b\nB,b\n", "one target or several", 'split: ";"', [1, 0.5]),
+        ("action,target\nA,a;b\nB,b\n", "one target or several", "split: false", [0.5, 0.5]),
+        ("action,target,m\nA,a,1\nA,b,0\nB,a,2\nB,b,0\n", "every pair", "visible: true", [1, 1]),
+        ("action,target,seen\nA,a,0\nB,b,0.7\n", "neither yes nor no", "visible: true", [0.5, 0.5]),
+    ],
+)
+def test_a_question_about_sees_names_its_answer(tmp_path, content, words, answer, values):
+    question = refusal(seeing, tmp_path, content)
+    assert words in question
+    assert answer in question
+    assert single_values(seeing(tmp_path, content, answer))[0] == values
+
+
+def test_places_as_names_are_no_lists_and_a_shortened_list_is_refused(tmp_path):
+    content = 'action,target\nA,"[3, 4]"\nA,"[3, 5]"\nB,"[4, 5]"\n'
+    assert single_values(seeing(tmp_path, content))[0] == [2 / 3, 1 / 3]
+    assert "cut short" in refusal(seeing, tmp_path, "action,target\nA,[0 1 ... 9]\n")

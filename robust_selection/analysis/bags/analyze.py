@@ -10,6 +10,7 @@ from robust_selection.analysis.bags.overview import MOST_RUNS_IN_FULL
 from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.analysis.wording import counted
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.install_advice import pip_install
 from robust_selection.problem.text import listed
 
 _LIBRARIES = ("mcap", "rosbags")
@@ -27,7 +28,7 @@ class NoRun(InputError):
 
 def require_bag_libraries() -> None:
     if missing := [name for name in _LIBRARIES if importlib.util.find_spec(name) is None]:
-        raise InputError(f"bags need more libraries: pip install {' '.join(missing)}")
+        raise InputError(f"bags need more libraries: {pip_install(*missing)}")
 
 
 def analyze_bag(

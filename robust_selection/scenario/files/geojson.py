@@ -2,24 +2,24 @@
 
 import json
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.geodesy import EQUATORIAL_RADIUS
 from robust_selection.scenario import input_sizes
+from robust_selection.scenario.coordinate_systems import is_web_mercator
 from robust_selection.scenario.files.headers import NAME_HEADING, position_axis
 from robust_selection.scenario.files.sheet import CellSheet, SheetRow, heading
 from robust_selection.scenario.files.text import read_lines
 
-_GEOGRAPHIC = re.compile(r"CRS:?8[34]$|EPSG.*\b4[0-9]{3}$", re.IGNORECASE)
-_UTM = re.compile(r"EPSG.*\b(32[67]|258|269)[0-9]{2}$", re.IGNORECASE)
-_WEB_MERCATOR = re.compile(r"EPSG.*\b(3857|900913)$", re.IGNORECASE)
 # Nav2's route graphs name Web Mercator for plain map coordinates. Within this many metres of its
 # origin there is only sea, so such points are on a robot's map.
 _MERCATOR_FROM = 100_000
+
+
+class _Numeral(str):
+    """A JSON number. It keeps its spelling, since it may be a name."""
 
 
 class _Points(CellSheet):
@@ -35,6 +35,7 @@ def read_points(path: Path, encoding: str | None) -> CellSheet:
     features = _features(document, path)
     points: dict[int, dict[str, str]] = {}
     edges = 0
+    is_numeral: dict[str, bool] = {}  # in every point that has the property
     for number, feature in enumerate(features, 1):
         where = f"{path}: feature {number}"
         if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
@@ -50,15 +51,22 @@ def read_points(path: Path, encoding: str | None) -> CellSheet:
         points[number] = dict(_cells(properties)) | position
         if isinstance(feature.get("id"), str):
             points[number].setdefault("id", feature["id"])
+        for key, value in ({"id": feature.get("id")} | properties).items():
+            if value is not None:
+                is_numeral[key] = is_numeral.get(key, True) and isinstance(value, _Numeral)
     if not points:
         raise InputError(f"{path}: the GeoJSON has no Point; lines and polygons are not read")
 
     is_on_map = bool(edges) or all("frame" in point for point in points.values())
-    units, notes = _units(document, list(points.values()), is_on_map, path)
-    if skipped := len(features) - len(points) - edges:
-        notes.append(f"{path.name}: ignored {skipped:,} of the features, which are not points")
+    units, crs = _system(document, list(points.values()), is_on_map=is_on_map)
+    is_numbered = not any(NAME_HEADING.fullmatch(heading(key)) for key in is_numeral)
     sheet = _Points(path, _rows(points, path))
-    sheet.units, sheet.notes, sheet.has_lanes = units, notes, bool(edges)
+    sheet.units, sheet.crs, sheet.has_lanes = units, crs, bool(edges)
+    sheet.json_numbers, sheet.is_numbered = is_numeral, is_numbered
+    if skipped := len(features) - len(points) - edges:
+        sheet.notes.append(
+            f"{path.name}: ignored {skipped:,} of the features, which are not points"
+        )
     return sheet
 
 
@@ -66,8 +74,7 @@ def _parsed(path: Path, encoding: str | None) -> Any:
     most = input_sizes.MAX_GEOJSON_BYTES
     text = "".join(read_lines(path, most, encoding=encoding, longest=most))
     try:
-        # Numbers keep their spelling, since they may be names.
-        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+        return json.loads(text, parse_int=_Numeral, parse_float=_Numeral, parse_constant=str)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
@@ -117,26 +124,18 @@ def _cells(properties: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 yield f"{key}.{part}" if part else key, text
 
 
-def _units(
-    document: dict[str, Any], points: list[dict[str, str]], is_on_map: bool, path: Path
-) -> tuple[str, list[str]]:
-    try:
-        system = str(document["crs"]["properties"]["name"])[:60]
-    except (LookupError, TypeError):
-        system = ""
-    if is_on_map or _UTM.search(system):
-        return "metres", []
-    if not system or _GEOGRAPHIC.search(system):
-        return "degrees" if system else "either", []
-    if not _WEB_MERCATOR.search(system):
-        return "metres", [f"{path.name}: the coordinates in {system} are taken to be metres"]
-    if all(math.hypot(float(p["x"]), float(p["y"])) < _MERCATOR_FROM for p in points):
-        return "metres", []
-    for point in points:  # its metres are stretched, to twice their length at 60 degrees
-        east, north = (float(point[axis]) / EQUATORIAL_RADIUS for axis in "xy")
-        point["x"] = f"{math.degrees(east):.10f}"
-        point["y"] = f"{math.degrees(math.asin(math.tanh(north))):.10f}"
-    return "degrees", []
+def _system(
+    document: dict[str, Any], points: list[dict[str, str]], *, is_on_map: bool
+) -> tuple[str, str | None]:
+    """The sheet's `units` and `crs`."""
+    given = document.get("crs")
+    properties = given.get("properties") if isinstance(given, dict) else None
+    if isinstance(properties, dict):
+        given = properties.get("name", properties.get("code"))
+    crs = given if isinstance(given, str) and given.strip() else None
+    if crs and is_web_mercator(crs):
+        is_on_map |= all(math.hypot(float(p["x"]), float(p["y"])) < _MERCATOR_FROM for p in points)
+    return ("metres", None) if is_on_map else ("either", crs)
 
 
 def _rows(points: dict[int, dict[str, str]], path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -151,6 +150,9 @@ def _rows(points: dict[int, dict[str, str]], path: Path) -> Iterator[tuple[int, 
         for number, point in points.items():
             point.setdefault("name", point.get("id", f"point{number}"))
         keys = {"name": None} | keys
+    elif [key for key in keys if NAME_HEADING.fullmatch(heading(key))] == ["id"]:
+        for number, point in points.items():
+            point.setdefault("id", f"point{number}")
     yield 0, list(keys)
     for number, point in points.items():
         yield number, [point.get(key, "") for key in keys]

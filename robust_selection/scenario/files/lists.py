@@ -1,6 +1,5 @@
 """Lists of sites, robots or targets: a row for each, under named columns."""
 
-import copy
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,17 +8,40 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.text import from_inert, listed
 from robust_selection.scenario import input_sizes
-from robust_selection.scenario.files.headers import DEGREE_HEADINGS, NAME_HEADING, Columns, Header
-from robust_selection.scenario.files.numerals import NumberReader, refuse_total
-from robust_selection.scenario.files.sheet import Sheet, heading
+from robust_selection.scenario.files.headers import (
+    DEGREE_HEADINGS,
+    GEOMETRY_HEADING,
+    NAME_HEADING,
+    Columns,
+    Header,
+)
+from robust_selection.scenario.files.numerals import (
+    NumberReader,
+    holds_no_value,
+    refuse_no_value,
+    refuse_total,
+)
+from robust_selection.scenario.files.sheet import NoTable, Sheet, heading
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import shown, suggestion, tidy
 from robust_selection.scenario.notes import Notes
 
+# The last column of the sites that we write, and a member of the GeoJSON.
+OUTPUT_MARK = "chosen_by"
+POSITION_COLUMNS = ("x", "y", *DEGREE_HEADINGS, "geometry", "crs")
+
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # digits that a number would not keep
+_ID_HEADING = re.compile(r"(.*[ _.])?(id|code|ref|no|number)")
 _ROW_NUMBERS = re.compile(r"|unnamed: [0-9]+")  # as pandas heads them
 _TRUTHS = {"true": True, "false": False}
+_METRES = ("m", "metre", "metres", "meter", "meters")
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_WKT_POINT = re.compile(
+    rf"(?:srid=([0-9]+);)?\s*(?:multi)?point\s*z?m?\s*"
+    rf"(?:empty|\(\s*\(?\s*({_NUMBER})\s+({_NUMBER})(?:\s+\S+?){{0,2}}\s*\)?\s*\))"
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +61,10 @@ class Listing:
     label: str | None = None
     units: str | None = None  # of x and y, where known: metres, degrees or either
     unused: Sequence[str] = ()  # the headings of the other columns
+    crs: str | None = None  # the coordinate system of x and y, where one is named
+    fault: str | None = None  # why its points are of no use
+    headings: Mapping[str, str] = field(default_factory=dict)  # the file's own, by our key
+    json_numbers: Mapping[str, bool] = field(default_factory=dict)  # as in `Sheet`
     has_lanes: bool = False  # the file is a graph
 
 
@@ -58,49 +84,60 @@ def read_list(
     positions and no column that could be the names is numbered, as in site1. Its other
     columns are then kept too, under their headings in lower case.
     """
-    sheet = source.open(input_sizes.MAX_LIST_BYTES)
-    numbers = ["x", "y", *numbers]
-    header = _header(sheet, source, [*text, *numbers], needs_names=prefix is not None)
-    reader = NumberReader(header.separator, source.decimal)
-    records: list[Record] = []
-    usual_length = 0
-    others = _other_columns(header, source, sheet.where(header.row.line)) if prefix else {}
-    for row in sheet.rows(header.separator, header.row):
-        where = sheet.where(row.line)
-        if len(records) == input_sizes.MAX_LIST_ROWS:
-            raise InputError(f"{where}: more rows than the limit of {input_sizes.MAX_LIST_ROWS:,}")
-        usual_length = usual_length or len(row.cells)
-        cells = header.cells(row, usual_length, sheet)
-        values: dict[str, Any] = {}
-        for name, index in header.columns.items():
-            if cell := tidy(cells[index]):
-                read = reader.read_money if name == "cost" else reader.read
-                values[name] = read(cell, f"{where}: {name}") if name in numbers else cell
-            elif name == "name" and prefix:
-                raise InputError(f"{where}: name: the cell is empty")
-        if prefix and "name" not in values:
-            values["name"] = f"{prefix}{len(records) + 1}"
-        rest = {name: cell for name, index in others.items() if (cell := tidy(cells[index]))}
-        records.append(Record(where, values, rest))
-    reader.finish()
-    for name in others:
-        _give_types([record.others for record in records if name in record.others], name, reader)
-    if not records:
-        raise InputError(f"{sheet.where(header.row.line)}: there are no rows below the header")
-    if len(records) > 2 and (filled := [name for name in numbers if name in records[-1].values]):
-        sums = np.array([[record.values.get(name, 0.0) for name in filled] for record in records])
-        refuse_total(records[-1].values.get("name", ""), sums, records[-1].where)
-    notes.add(*sheet.notes)
-    notes.unused(
-        source.path, sheet.label, kind, () if sheet.has_standard_columns else header.unused
-    )
-    return Listing(
-        records,
-        sheet.label,
-        source.coordinates or sheet.units,
-        list(filter(None, header.unused)),
-        sheet.has_lanes,
-    )
+
+    def read(sheet: Sheet) -> Listing:
+        header = _header(sheet, source, [*text, *numbers], needs_names=prefix is not None)
+        others = _other_columns(header, source, sheet.where(header.row.line)) if prefix else {}
+        records = _records(sheet, header, others, ["x", "y", *numbers], prefix)
+        not_the_users = (OUTPUT_MARK, "name") if sheet.is_numbered else (OUTPUT_MARK,)
+        unused = [each for each in header.unused if each not in not_the_users]
+        headings = {
+            key: tidy(header.row.cells[i]) for key, i in {**others, **header.columns}.items()
+        }
+        listing = Listing(
+            records,
+            sheet.label,
+            unused=list(filter(None, unused)),
+            headings=headings,
+            json_numbers=sheet.json_numbers,
+            has_lanes=sheet.has_lanes,
+        )
+        listing = _in_its_system(listing, sheet, header, source)
+        notes.add(*sheet.notes)
+        if prefix and sheet.is_numbered and headings["name"] == "name" and listing.unused:
+            notes.add(
+                f"{sheet.label}: the points have no names, so they are numbered; to go by a "
+                f"property, write columns: {{name: {listing.unused[0][:60]}}} beside file"
+            )
+        notes.unused(source.path, sheet.label, kind, () if sheet.has_standard_columns else unused)
+        return listing
+
+    return source.read(input_sizes.MAX_LIST_BYTES, read)
+
+
+def _header(sheet: Sheet, source: Source, wanted: Sequence[str], *, needs_names: bool) -> Header:
+    known = list(dict.fromkeys([*wanted, *POSITION_COLUMNS]))
+    renamed = {name: text for name, text in source.columns if name in known}
+    aliases = {"name": NAME_HEADING, "geometry": GEOMETRY_HEADING, **DEGREE_HEADINGS}
+    columns = Columns(known, ["name"] if needs_names else [], renamed, aliases)
+    row = columns.best_row(sheet)[1]
+    found = dict(columns.named_in(row))
+    if not found and not needs_names and sheet.other_parts:
+        raise NoTable(f"{sheet.where(row.line)}: no column is headed {listed(known)}")
+    has_pair = found.keys() >= {"x", "y"} or found.keys() >= DEGREE_HEADINGS.keys()
+    if (has_pair or "geometry" in found) and set(found.values()) >= {
+        index for index, cell in enumerate(row.cells) if cell.strip() or index < row.width
+    }:
+        columns = replace(columns, required=[])
+    header = columns.header(sheet)
+    idle: set[str] = set()
+    if len(header.columns.keys() & DEGREE_HEADINGS.keys()) == 1:  # `long` alone is another word
+        idle.update(DEGREE_HEADINGS)
+    if has_pair and "geometry" not in renamed:
+        idle.add("geometry")
+    if sheet.units or not header.columns.keys() & {"x", "geometry"} - idle:
+        idle.add("crs")
+    return replace(header, columns={k: i for k, i in header.columns.items() if k not in idle})
 
 
 def _other_columns(header: Header, source: Source, where: str) -> dict[str, int]:
@@ -108,7 +145,7 @@ def _other_columns(header: Header, source: Source, where: str) -> dict[str, int]
     names, used = {heading(text): name for name, text in source.columns}, header.columns.values()
     found: dict[str, int] = {}
     for index, text in enumerate(headings := list(map(heading, header.row.cells))):
-        if index in used or _ROW_NUMBERS.fullmatch(text):
+        if index in used or _ROW_NUMBERS.fullmatch(text) or text == OUTPUT_MARK:
             continue
         if text in names or text not in names.values():
             found.setdefault(names.get(text, text), index)
@@ -120,38 +157,101 @@ def _other_columns(header: Header, source: Source, where: str) -> dict[str, int]
     return {name: index for name, index in found.items() if name not in header.columns}
 
 
-def _give_types(rows: Sequence[dict[str, Any]], name: str, file_reader: NumberReader) -> None:
+def _records(
+    sheet: Sheet,
+    header: Header,
+    others: Mapping[str, int],
+    numbers: Sequence[str],
+    prefix: str | None,
+) -> list[Record]:
+    reader = NumberReader(header.separator, sheet.decimal)
+    is_our_csv = OUTPUT_MARK in map(heading, header.row.cells)
+    records: list[Record] = []
+    without_value: dict[str, str] = {}
+    for line, cells in header.body(sheet):
+        where = sheet.where(line)
+        if len(records) == input_sizes.MAX_LIST_ROWS:
+            raise InputError(f"{where}: more rows than the limit of {input_sizes.MAX_LIST_ROWS:,}")
+        cells = list(map(from_inert, cells)) if is_our_csv else cells
+        values: dict[str, Any] = {}
+        for name, index in header.columns.items():
+            if (cell := tidy(cells[index])) and name in numbers:
+                read = reader.read_money if name == "cost" else reader.read
+                values[name] = read(cell, f"{where}: {name}", name)
+            elif cell:
+                if name not in POSITION_COLUMNS:  # those are judged once they are needed
+                    refuse_no_value(cell, f"{where}: {name}")
+                values[name] = cell
+            elif name == "name" and prefix:
+                raise InputError(f"{where}: name: the cell is empty")
+        if prefix and "name" not in values:
+            values["name"] = f"{prefix}{len(records) + 1}"
+        rest = {name: cell for name, index in others.items() if (cell := tidy(cells[index]))}
+        for name in [name for name, cell in rest.items() if holds_no_value(cell)]:
+            without_value.setdefault(name, f"line {line}: {rest[name]}")
+            del rest[name]
+        records.append(Record(where, values, rest))
+    reader.finish()
+    if not records:
+        raise InputError(f"{sheet.where(header.row.line)}: there are no rows below the header")
+    if len(records) > 2 and (filled := [name for name in numbers if name in records[-1].values]):
+        sums = np.array([[record.values.get(name, 0.0) for name in filled] for record in records])
+        refuse_total(records[-1].values.get("name", ""), sums, records[-1].where)
+    for name in others:
+        _give_types([record.others for record in records if name in record.others], name, reader)
+    sheet.notes += [
+        f"{sheet.label}: in {name}, cells with an error or an uncalculated formula count as empty "
+        f"({example})"
+        for name, example in without_value.items()
+    ]
+    return records
+
+
+def _give_types(rows: Sequence[dict[str, Any]], name: str, reader: NumberReader) -> None:
     """A column becomes numbers, or true and false, if all of its cells clearly are."""
-    cells, reader = dict.fromkeys(row[name] for row in rows), copy.deepcopy(file_reader)
-    typed: dict[str, Any]
+    cells = list(dict.fromkeys(row[name] for row in rows))
+    typed: Sequence[Any] | None
     if all(cell.casefold() in _TRUTHS for cell in cells):
-        typed = {cell: _TRUTHS[cell.casefold()] for cell in cells}
-    elif any(map(_CODE.fullmatch, cells)):
+        typed = [_TRUTHS[cell.casefold()] for cell in cells]
+    elif any(map(_CODE.fullmatch, cells)) or (typed := reader.read_if_clear(cells, name)) is None:
         return
-    else:
-        try:
-            typed = {cell: reader.read(cell, name) for cell in cells}
-            reader.finish()
-        except InputError:
-            return
-        if all(number.is_integer() and abs(number) < 2**53 for number in typed.values()):
-            typed = {cell: int(number) for cell, number in typed.items()}
+    elif all(number.is_integer() and abs(number) < 2**53 for number in typed):
+        typed = list(map(int, typed))
+    elif _ID_HEADING.fullmatch(name):  # room 1.10 is not room 1.1
+        return
+    by_cell = dict(zip(cells, typed, strict=True))
     for row in rows:
-        row[name] = typed[row[name]]
+        row[name] = by_cell[row[name]]
 
 
-def _header(sheet: Sheet, source: Source, wanted: Sequence[str], *, needs_names: bool) -> Header:
-    known = list(dict.fromkeys([*wanted, *DEGREE_HEADINGS]))
-    renamed = {name: text for name, text in source.columns if name in known}
-    required = ["name"] if needs_names else []
-    columns = Columns(known, required, renamed, {"name": NAME_HEADING, **DEGREE_HEADINGS})
-    row = columns.best_row(sheet)[1]
-    found = dict(columns.named_in(row))
-    has_positions = found.keys() >= {"x", "y"} or found.keys() >= DEGREE_HEADINGS.keys()
-    if has_positions and len(set(found.values())) == row.width:
-        columns = replace(columns, required=[])
-    header = columns.header(sheet)
-    if len(header.columns.keys() & DEGREE_HEADINGS.keys()) == 1:  # `long` alone is another word
-        others = {name: i for name, i in header.columns.items() if name not in DEGREE_HEADINGS}
-        return replace(header, columns=others)
-    return header
+def _in_its_system(listing: Listing, sheet: Sheet, header: Header, source: Source) -> Listing:
+    """With x and y from any column of WKT, and with what the scenario or the file says they are."""
+    units, records, fault = sheet.units, [], None
+    systems = {sheet.crs: ""} if sheet.crs else {}
+    for record in listing.records:
+        values = dict(record.values)
+        if crs := values.pop("crs", None):
+            systems.setdefault(crs, record.where)
+        if wkt := values.pop("geometry", None):
+            units = "either"
+            if not (point := _WKT_POINT.fullmatch(wkt.casefold())):
+                fault = fault or f"{record.where}: expected POINT (x y), not {shown(wkt)}"
+            elif point[2]:
+                values |= {"x": float(point[2]), "y": float(point[3])}
+                if int(point[1] or 0):
+                    systems.setdefault(f"EPSG:{point[1]}", record.where)
+        records.append(replace(record, values=values))
+    if source.coordinates or source.crs:
+        units, systems = source.coordinates, {source.crs: ""} if source.crs else {}
+    if len(systems) > 1:
+        first, second, *_ = systems
+        fault = f"{systems[second]}: this is in {shown(second)}, but a row above in {shown(first)}"
+    for axis in "xy" if not systems and units != "degrees" else ():
+        if (unit := header.unit(axis)) not in (None, *_METRES):
+            raise InputError(
+                f"{sheet.where(header.row.line)}: {axis} is in {shown(unit or '')}, but positions "
+                "must be in metres; beside file, write coordinates: degrees, or name their system, "
+                "as in crs: EPSG:2263"
+            )
+    crs = next(iter(systems), None)
+    return replace(listing, records=records, units=units, crs=crs, fault=fault)

@@ -1,5 +1,6 @@
 """Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
 
+import copy
 import math
 import re
 import unicodedata
@@ -25,6 +26,8 @@ _GROUPING = {mark: re.compile(f"[{other} '\u2019]") for mark, other in _OTHER.it
 _MOST_DOUBTS = 300_000  # reading on in the hope of a telling number is slow
 _PLAIN_CHARACTERS = b"0123456789eE+- \n"
 _GAP = re.compile(r"|-|#?n/?a|nan|none|null|\+?inf(inity)?", re.IGNORECASE)
+UNCALCULATED = "#UNCALCULATED"  # with a cell's address, stands for a formula that has no result
+_NO_VALUE = re.compile(rf"#N/A|#[A-Z][A-Z/0-9]+[!?]|{UNCALCULATED} (\w+)")
 _CURRENCIES = "$€£¥₹₩"
 _TOTALS = ("total", "totals", "sum", "grand total")
 _MEANS = ("average", "avg", "mean")
@@ -45,11 +48,39 @@ def is_number(cell: str) -> bool:
     return any(form.fullmatch(text) for form in _FORMS.values())
 
 
+def is_gap(cell: str) -> bool:
+    return bool(_GAP.fullmatch(tidy(cell)))
+
+
+def holds_no_value(cell: str) -> bool:
+    """Whether it is a spreadsheet's error, such as #REF!, or a formula with no result."""
+    return bool(_NO_VALUE.fullmatch(cell))
+
+
+def refuse_no_value(cell: str, where: str) -> None:
+    if not (match := _NO_VALUE.fullmatch(cell)):
+        return
+    if not match[1]:
+        raise InputError(f"{where}: the cell holds the error {cell}, and no value")
+    raise InputError(
+        f"{where}: the formula in {match[1]} was never calculated; open the workbook in a "
+        "spreadsheet, recalculate it (in LibreOffice with Ctrl+Shift+F9) and save it"
+    )
+
+
+class DecimalMarkFound(InputError):
+    """Numbers that were taken for decimals are thousands. Read them again with this `mark`."""
+
+    def __init__(self, question: str, mark: str) -> None:
+        super().__init__(question)
+        self.mark = mark
+
+
 class NumberReader:
     """Reads the numbers of one file.
 
     `1,234` and `1.234` can each be read in two ways. They are taken for decimals, and `finish`
-    refuses the file unless its other numbers or its separator bear that out.
+    objects unless the file's other numbers or its separator bear that out.
     """
 
     def __init__(self, separator: str, decimal: str | None, allow_gaps: bool = False) -> None:
@@ -59,22 +90,28 @@ class NumberReader:
         self._allow_gaps = allow_gaps
         self._customary = "," if separator == ";" else "."
         self._certain: dict[str, str] = {}  # for each mark, the first cell that shows it
-        self._doubtful: dict[str, str] = {}
+        self._settled_columns: set[str] = set()
+        self._doubtful: dict[tuple[str, str], str] = {}  # by mark and column, the first such cell
+        # A workbook's true numbers come with a point, whichever mark was typed in its texts.
+        self._has_true_numbers = separator == ""
         self._doubts = 0
         self._currency = ""
 
-    def read(self, cell: str, where: str) -> float:
+    def read(self, cell: str, where: str, column: str = "") -> float:
         text = in_ascii(cell)
         marks = [mark for mark in self._declared or _FORMS if _FORMS[mark].fullmatch(text)]
         if not marks:
+            refuse_no_value(text, where)
             wanted = f" with decimal mark {self._declared!r}" if self._declared else ""
             raise InputError(f"{where}: {shown(cell)} is not a finite number{wanted}")
         mark = marks[0]
         if len(marks) == 1:
             self._certain.setdefault(mark, f"{where}: {shown(cell)}")
+            if "," in text or not self._has_true_numbers:
+                self._settled_columns.add(column)
         elif "," in text or "." in text:
             mark = "," if "," in text else "."
-            self._doubtful.setdefault(mark, f"{where}: {shown(cell)}")
+            self._doubtful.setdefault((mark, column), f"{where}: {shown(cell)}")
             self._doubts += 1
             if self._doubts == _MOST_DOUBTS:
                 self.finish()
@@ -83,14 +120,26 @@ class NumberReader:
             raise InputError(f"{where}: {shown(cell)} is not a finite number")
         return value
 
-    def read_money(self, cell: str, where: str) -> float:
+    def read_money(self, cell: str, where: str, column: str) -> float:
         """A number that may have a currency's sign, if that is the same throughout the file."""
         amount = cell.strip(_CURRENCIES + " ")
         if sign := next((char for char in (cell[0], cell[-1]) if char in _CURRENCIES), None):
             self._currency = self._currency or sign
             if sign != self._currency:
                 raise InputError(f"{where}: {shown(cell)} is not in {self._currency} like the rest")
-        return self.read(amount if is_number(amount) else cell, where)
+        return self.read(amount if is_number(amount) else cell, where, column)
+
+    def read_if_clear(self, cells: Sequence[str], column: str) -> list[float] | None:
+        """One more column of a finished file, or None if it is not clearly numbers."""
+        reader = copy.deepcopy(self)
+        try:
+            numbers = [reader.read(cell, column, column) for cell in cells]
+            reader.finish()
+        except DecimalMarkFound as found:
+            return NumberReader("", found.mark).read_if_clear(cells, column)
+        except InputError:
+            return None
+        return numbers
 
     def read_values(self, cells: Sequence[str], where: Callable[[int], str]) -> "array[float]":
         """A table's cells, which are not negative. A gap gives NaN. `where` places an index."""
@@ -99,10 +148,9 @@ class NumberReader:
             return values
         values = array("d")
         for index, cell in enumerate(cells):
-            is_gap = _GAP.fullmatch(tidy(cell))
-            if is_gap and self._allow_gaps:
+            if is_gap(cell) and self._allow_gaps:
                 values.append(math.nan)
-            elif is_gap:
+            elif is_gap(cell):
                 fault = (
                     f"{shown(cell)} is not a finite number" if cell.strip() else "the cell is empty"
                 )
@@ -137,19 +185,24 @@ class NumberReader:
         """Whether more numbers with this mark could not change what `finish` says."""
         if self._declared:
             return mark == self._declared
-        return mark in self._certain or (mark == self._customary and mark in self._doubtful)
+        return mark in self._certain or (mark == self._customary and (mark, "") in self._doubtful)
 
     def finish(self) -> None:
         if len(self._certain) > 1:
             first, second = self._certain.values()
             raise InputError(f"{second} has another decimal mark than {first}; keep to one")
-        for mark, place in self._doubtful.items():
-            if (set(self._certain) or {self._customary}) != {mark}:
-                raise InputError(
-                    f"{place} is ambiguous, as {mark!r} may mark decimals or thousands; beside "
-                    f'file, write decimal: "{mark}" for decimals or decimal: "{_OTHER[mark]}" for '
-                    "thousands"
-                )
+        mark = next(iter(self._certain), self._customary)
+        at_odds = {key[1]: place for key, place in self._doubtful.items() if key[0] != mark}
+        if not at_odds:
+            return
+        unsettled = [place for key, place in at_odds.items() if key not in self._settled_columns]
+        other = _OTHER[mark]
+        question = (
+            f"{[*unsettled, *at_odds.values()][0]} is ambiguous, as {other!r} may mark decimals or "
+            f'thousands; beside file, write decimal: "{other}" for decimals or decimal: "{mark}" '
+            "for thousands"
+        )
+        raise InputError(question) if unsettled else DecimalMarkFound(question, mark)
 
 
 def refuse_total(name: str, rows: Floats, where: str) -> None:

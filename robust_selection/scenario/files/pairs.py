@@ -15,9 +15,9 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import Header
-from robust_selection.scenario.files.numerals import NumberReader
+from robust_selection.scenario.files.numerals import NumberReader, refuse_no_value
 from robust_selection.scenario.files.sheet import Sheet
-from robust_selection.scenario.names import checked_name, shown
+from robust_selection.scenario.names import checked_name, shown, tidy
 from robust_selection.scenario.near_misses import near_misses
 
 _BATCH_ROWS = 1000  # numbers are read in batches, and a batch with one odd cell goes slowly
@@ -29,10 +29,12 @@ class Side:
 
     names: tuple[str, ...]
     codes: NDArray[np.intc]
+    first_lines: Sequence[int]  # of each name
 
     def misspelt(self, label: str) -> list[str]:
         """A note if one name seems to be spelt in two ways, which splits its rows."""
-        commonest_first = np.argsort(-np.bincount(self.codes), kind="stable").tolist()
+        counts = np.bincount(self.codes, minlength=len(self.names))
+        commonest_first = np.argsort(-counts, kind="stable").tolist()
         alike = near_misses([self.names[code] for code in commonest_first])
         doubts = [f"{shown(odd)} beside {shown(usual)}" for odd, usual in alike.items()]
         note = f"{label}: names that are spelt nearly alike still count apart: {listed(doubts, 3)}"
@@ -51,64 +53,62 @@ class Pairs:
         return 3 * self.lines.nbytes + self.values.nbytes
 
 
-class _Names(dict[str, int]):
+class NameColumn(dict[str, int]):
     """From a cell as it was typed to its name's index."""
 
     def __init__(self, column: str, most: int) -> None:
         self.column, self.most = column, most
         self.indices: dict[str, int] = {}
-        self.codes = array("i")
+        self.codes, self.first_lines = array("i"), array("i")
 
-    def add(self, cell: str, where: str) -> int:
-        name = checked_name(cell, f"{where}: {self.column}")
-        self[cell] = self.indices.setdefault(name, len(self.indices))
-        if len(self.indices) > self.most:
-            raise InputError(f"{where}: more {self.column}s than the limit of {self.most:,}")
+    def add(self, cell: str, sheet: Sheet, line: int) -> int:
+        if cell not in self:
+            where = f"{sheet.where(line)}: {self.column}"
+            refuse_no_value(tidy(cell), where)
+            self[cell] = self.indices.setdefault(checked_name(cell, where), len(self.indices))
+            self.first_lines.extend([line] * (len(self.indices) - len(self.first_lines)))
+            if len(self.indices) > self.most:
+                raise InputError(
+                    f"{sheet.where(line)}: more {self.column}s than the limit of {self.most:,}"
+                )
         return self[cell]
 
     def side(self) -> Side:
-        return Side(tuple(self.indices), np.frombuffer(self.codes, np.intc))
+        return Side(tuple(self.indices), np.frombuffer(self.codes, np.intc), self.first_lines)
 
 
-def read_pairs(
-    sheet: Sheet,
-    header: Header,
-    sides: Sequence[tuple[str, int]],
-    reader: NumberReader | None = None,
-) -> Pairs:
-    """`sides` has the two columns, each with its most names. `reader` reads the column `value`."""
+def check_pair_count(count: int, sheet: Sheet, line: int) -> None:
+    if count > input_sizes.MAX_PAIRS:
+        most = input_sizes.MAX_PAIRS
+        raise InputError(f"{sheet.where(line)}: more rows than the limit of {most:,}")
+
+
+def read_valued_pairs(sheet: Sheet, header: Header, reader: NumberReader) -> Pairs:
+    """The columns `agent`, `action` and `value` of a long table."""
     sheet.check_length(input_sizes.MAX_PAIRS)
-    first, second = (_Names(column, most) for column, most in sides)
-    columns = [(names, header.columns[names.column]) for names in (first, second)]
-    value_column = header.columns.get("value", 0)
+    agents = NameColumn("agent", input_sizes.MAX_AGENTS)
+    actions = NameColumn("action", input_sizes.MAX_ACTIONS)
+    columns = [(names, header.columns[names.column]) for names in (agents, actions)]
+    value_column = header.columns["value"]
     lines, values = array("i"), array("d")
     waiting: list[str] = []
 
-    def read_waiting(reader: NumberReader) -> None:
+    def read_waiting() -> None:
         start = len(values)
         values.extend(reader.read_values(waiting, lambda i: sheet.where(lines[start + i])))
+        check_pair_count(len(lines), sheet, lines[-1])
         waiting.clear()
 
-    usual_length = 0
-    for row in sheet.rows(header.separator, header.row):
-        if len(lines) == input_sizes.MAX_PAIRS:
-            where = sheet.where(row.line)
-            raise InputError(f"{where}: more rows than the limit of {input_sizes.MAX_PAIRS:,}")
-        usual_length = usual_length or len(row.cells)
-        cells = header.cells(row, usual_length, sheet)
+    for line, cells in header.body(sheet):
         for names, index in columns:
             code = names.get(cells[index])
-            if code is None:
-                code = names.add(cells[index], sheet.where(row.line))
-            names.codes.append(code)
-        lines.append(row.line)
-        if reader:
-            waiting.append(cells[value_column])
-            if len(waiting) == _BATCH_ROWS:
-                read_waiting(reader)
+            names.codes.append(names.add(cells[index], sheet, line) if code is None else code)
+        lines.append(line)
+        waiting.append(cells[value_column])
+        if len(waiting) == _BATCH_ROWS:
+            read_waiting()
     if not lines:
         raise InputError(f"{sheet.where(header.row.line)}: there are no rows below the header")
-    if reader:
-        read_waiting(reader)
-        reader.finish()
-    return Pairs(first.side(), second.side(), np.frombuffer(lines, np.intc), np.array(values))
+    read_waiting()
+    reader.finish()
+    return Pairs(agents.side(), actions.side(), np.frombuffer(lines, np.intc), np.array(values))

@@ -15,6 +15,10 @@ COMMENT = re.compile(r"\s*#[\s#]")
 SAMPLE_ROWS = 50  # room for a title block, and for enough rows below it to tell the layout
 
 
+class NoTable(InputError):
+    """The sheet has no header, or no table, of the kind that is looked for."""
+
+
 class SheetRow(NamedTuple):
     line: int
     cells: list[str]
@@ -38,12 +42,17 @@ class Sheet(ABC):
 
     separators: tuple[str, ...]
     units: str | None = None  # of x and y, if the format tells: metres, degrees or either
+    crs: str | None = None  # their coordinate system, if the file names one
+    is_numbered = False  # the file has no names, so those in the column "name" are ours
     has_lanes = False  # its rows are the nodes of a graph
     has_standard_columns = False  # they are its format's, so none is noted as ignored
+    decimal: str | None = None  # the mark in its numbers, once that is known
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.part = ""  # which of the file's sheets it is, if there are several
+        self.other_parts: list[str] = []  # those that might have been read in its place
+        self.json_numbers: dict[str, bool] = {}  # by heading: numbers, and not text, in GeoJSON
         self.notes: list[str] = []
 
     @property

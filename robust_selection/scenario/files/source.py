@@ -2,16 +2,18 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.sharing import SharedCache
+from robust_selection.problem.text import listed
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.delimited import DelimitedFile
-from robust_selection.scenario.files.sheet import Sheet
+from robust_selection.scenario.files.numerals import DecimalMarkFound, is_number
+from robust_selection.scenario.files.sheet import NoTable, Sheet
 from robust_selection.scenario.files.text import ZIP_MARK, check_file
 
 Value = TypeVar("Value")
@@ -32,15 +34,36 @@ class Source:
     sheet: str | None = None
     columns: tuple[tuple[str, str], ...] = ()
     coordinates: str | None = None
+    crs: str | None = None
 
-    def open(self, max_bytes: int) -> Sheet:
+    def read(self, max_bytes: int, reader: Callable[[Sheet], Value]) -> Value:
+        """What `reader` makes of the file. In a workbook, sheets of notes are passed over."""
+        refusals = []
+        for sheet in self._sheets(max_bytes):
+            sheet.decimal = self.decimal
+            try:
+                return reader(sheet)
+            except DecimalMarkFound as found:
+                if found.mark == "," and sheet.units:  # JSON's own numbers have no such comma
+                    raise
+                return replace(self, decimal=found.mark).read(max_bytes, reader)
+            except InputError as error:
+                if not sheet.other_parts:
+                    raise
+                others = listed(sheet.other_parts)
+                refusals.append(InputError(f"{error} (to read {others}, write sheet: beside file)"))
+                if not isinstance(error, NoTable) or _holds_data(sheet):
+                    raise refusals[-1] from None
+        raise refusals[0]
+
+    def _sheets(self, max_bytes: int) -> Iterable[Sheet]:
         """The format is told by the content, as files are often renamed."""
         check_file(self.path, max_bytes)
         start = self._read(4096)
         if start.startswith(ZIP_MARK):
-            from robust_selection.scenario.files.workbook import read_workbook
+            from robust_selection.scenario.files.workbook import read_sheets
 
-            return read_workbook(self.path, self.sheet, self.decimal)
+            return read_sheets(self.path, self.sheet, self.decimal)
         if self.sheet is not None:
             raise InputError(f"{self.path}: sheet is for an .xlsx workbook, which this is not")
         is_named_json = self.path.suffix.lower() in (".json", ".geojson")
@@ -49,18 +72,18 @@ class Source:
 
             if self.decimal == ",":
                 raise InputError(f"{self.path}: JSON has no decimal comma; leave decimal out")
-            return read_points(self.path, self.encoding)
+            return [read_points(self.path, self.encoding)]
         file = DelimitedFile(self.path, max_bytes, self.encoding)
         if foreign := self._foreign_format(file.first_lines):
             from robust_selection.scenario.files.lane_graphs import read_places_in_yaml
 
             if foreign == "YAML" and (places := read_places_in_yaml(self.path)):
-                return places
+                return [places]
             raise InputError(
                 f"{self.path}: this is {foreign}; lists and tables are read from CSV, .xlsx and "
                 "GeoJSON"
             )
-        return file
+        return [file]
 
     def _foreign_format(self, lines: list[str]) -> str | None:
         lines = [line for line in lines if not line.lstrip().startswith("#")] or [""]
@@ -85,3 +108,9 @@ class Source:
                 return file.read(count)
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from None
+
+
+def _holds_data(sheet: Sheet) -> bool:
+    """Notes are sentences, or labels with one entry each. Data has a number among three cells."""
+    rows = ([cell for cell in row.cells if cell.strip()] for row in sheet.sample(""))
+    return any(len(cells) > 2 and any(map(is_number, cells)) for cells in rows)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.lanes import Lanes
 from robust_selection.problem.numbers import finite_number
+from robust_selection.scenario.coordinate_systems import CoordinateSystem, is_plain_degrees
 from robust_selection.scenario.coordinates import DEGREE_KEYS, NoPosition
 from robust_selection.scenario.files.documents import SWITCHES, within
 from robust_selection.scenario.files.source import Source
@@ -39,6 +40,8 @@ class ObjectiveSpec:
     has_live_map: bool = False
     keepout: OccupancyGrid | None = None
     lanes: Lanes | None = None
+    grid_system: CoordinateSystem | None = None  # that x and y are in, in place of a `datum`
+    listed_names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # "agents", "actions"
 
     def on_live_map(self, grid: OccupancyGrid) -> "ObjectiveSpec":
         """On a map that is still being made, where what is not yet explored is worth nothing."""
@@ -121,6 +124,15 @@ class Options:
         if "coordinates" in self:
             units = self.choice("coordinates", ("metres", "meters", "degrees"))
             given["coordinates"] = units.replace("meters", "metres")
+        if "crs" in self:
+            crs = given["crs"] = self.word("crs")
+            if "coordinates" in self:
+                raise InputError(f"{self.place('crs')}: give crs or coordinates, not both")
+            if not (is_plain_degrees(crs) or CoordinateSystem.named(crs, self.place("crs"))):
+                raise InputError(
+                    f"{self.place('crs')}: {shown(crs)} is no known coordinate system; write its "
+                    "code, as in EPSG:25832"
+                )
         return Source(
             named_file(folder, self.text("file"), self.place("file")),
             columns=tuple((spelt_out.get(key) or key, renamed.word(key)) for key in renamed.values),

@@ -1,6 +1,5 @@
 """The option `sees`: which action sees which target, from the user's own simulator or survey."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,27 +9,27 @@ import numpy as np
 from robust_selection.problem.entities import Action, Indices
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.sharing import SharedCache
-from robust_selection.scenario import input_sizes
-from robust_selection.scenario.files.headers import Columns
-from robust_selection.scenario.files.pairs import Pairs, Side, read_pairs
+from robust_selection.scenario.files.pairs import Pairs, Side
+from robust_selection.scenario.files.seen_pairs import (
+    SEEN_COLUMNS,
+    SeenOptions,
+    SeenPairs,
+    read_seen_pairs,
+)
 from robust_selection.scenario.files.source import Source
-from robust_selection.scenario.files.tables import ACTION_HEADING
-from robust_selection.scenario.names import shown, suggestion
+from robust_selection.scenario.names import marking_words, shown, suggestion
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import FILE_KEYS, ObjectiveSpec, Options
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
-_COLUMNS = ("action", "target")
-_ALIASES = {"action": ACTION_HEADING, "target": re.compile(r"targets?([ _-]?(name|id))?")}
-
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
     source: Source
     pairs: Pairs
-    notes: Notes
+    doubt: str | None  # whether a cell holds one target or several
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -48,6 +47,8 @@ class Sightings:
         if names == self.actions:
             notes.add(*self.pairs.first.misspelt(label))
         if not has_targets:
+            if self.doubt:
+                raise InputError(self.doubt)
             notes.add(*self.pairs.second.misspelt(label))
 
     def matrix(
@@ -69,7 +70,9 @@ class Sightings:
     def _known(self, side: Side, names: Sequence[str], kind: str) -> Indices:
         indices = _indices(side, names)
         for code in np.flatnonzero(indices < 0)[:1]:
-            name, line = side.names[code], self.pairs.lines[(side.codes == code).argmax()]
+            name, line = side.names[code], side.first_lines[code]
+            if self.doubt and kind == "target":
+                raise InputError(self.doubt)
             raise InputError(
                 f"{self.source.path}:{line}: there is no {kind} {shown(name)}"
                 + suggestion(name, names)
@@ -82,7 +85,7 @@ def _indices(side: Side, names: Sequence[str]) -> Indices:
     return np.array([index_of.get(name, -1) for name in side.names], np.intp)
 
 
-_SIGHTINGS: SharedCache[Sightings] = SharedCache(lambda seen: seen.pairs.nbytes, 100_000_000)
+_FILES: SharedCache[SeenPairs] = SharedCache(lambda seen: seen.pairs.nbytes, 100_000_000)
 
 
 def read_sightings(spec: ObjectiveSpec, notes: Notes | None = None) -> Sightings:
@@ -90,18 +93,25 @@ def read_sightings(spec: ObjectiveSpec, notes: Notes | None = None) -> Sightings
     if isinstance(given, str):
         raise InputError(f"{where}: for a file, write {{file: {shown(given)[1:-1]}}}")
     options = Options(given, where)
-    options.allow(*FILE_KEYS)
-    source = options.source(spec.folder, _COLUMNS)
-    sightings = source.shared(_SIGHTINGS, lambda: _read(source))
+    options.allow(*FILE_KEYS, "split", "visible")
+    source, how = options.source(spec.folder, SEEN_COLUMNS), _seen_options(options)
+    seen = source.shared(_FILES, lambda: read_seen_pairs(source, how), how)
     if notes:
-        notes.take(sightings.notes)
-    return sightings
+        notes.take(seen.notes)
+    return Sightings(source, seen.pairs, seen.doubt)
 
 
-def _read(source: Source) -> Sightings:
-    sheet, notes = source.open(input_sizes.MAX_MATRIX_BYTES), Notes()
-    header = Columns(_COLUMNS, _COLUMNS, dict(source.columns), _ALIASES).header(sheet)
-    sides = (("action", input_sizes.MAX_ACTIONS), ("target", input_sizes.MAX_SEEN_TARGETS))
-    notes.add(*sheet.notes)
-    notes.unused(source.path, sheet.label, "sees", header.unused)
-    return Sightings(source, read_pairs(sheet, header, sides), notes)
+def _seen_options(options: Options) -> SeenOptions:
+    split = options.values.get("split")
+    if "split" in options and not (isinstance(split, str) and len(split) == 1):
+        if str(split).casefold() not in ("false", "no", "off"):
+            raise InputError(f'{options.place("split")}: expected one sign, such as ";", or false')
+        split = False
+    if "visible" not in options:
+        return SeenOptions(split)
+    if str(options["visible"]).casefold() in ("true", "yes", "on"):
+        return SeenOptions(split, column=True)
+    visible = Options(options["visible"], options.place("visible"))
+    visible.allow("column", "value")
+    words = marking_words(visible["value"], visible.place("value")) if "value" in visible else ()
+    return SeenOptions(split, visible.word("column"), words)

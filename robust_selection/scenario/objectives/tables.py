@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +13,9 @@ from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.objectives.table import TABLES
 from robust_selection.problem.sharing import SharedCache
 from robust_selection.problem.text import listed
-from robust_selection.scenario.files.headers import may_head_position
+from robust_selection.scenario.files.headers import ACTION_HEADING, may_head_position
+from robust_selection.scenario.files.matrix_layout import TableShape
 from robust_selection.scenario.files.tables import (
-    ACTION_HEADING,
     COST_WORDS,
     LONG_COLUMNS,
     ValueTable,
@@ -34,7 +36,7 @@ _GAIN_WORDS = re.compile(
 
 
 class TableType(ObjectiveType):
-    keys = (*FILE_KEYS, "combine", "missing", "transpose")
+    keys = (*FILE_KEYS, "combine", "missing", "transpose", "header", "row_names")
 
     def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
         self._combine = self.options.choice("combine", TABLES, "max")
@@ -59,12 +61,25 @@ def shared_table(
 ) -> ValueTable:
     source = options.source(spec.folder, LONG_COLUMNS)
     named = frozenset(action.name for action in actions if may_head_position(action.name))
-    gaps, transposed = "missing" in options, options.flag("transpose", False)
+    said = {key: options.flag(key, True) for key in ("header", "row_names") if key in options}
+    shape = TableShape(**said, transposed=options.flag("transpose", False))
+    gaps = "missing" in options
 
     def read() -> ValueTable:
-        return read_table(source, allow_gaps=gaps, transposed=transposed, named=named)
+        return read_table(source, shape, allow_gaps=gaps, named=named)
 
-    return source.shared(_FILES, read, gaps, transposed, named)
+    table = source.shared(_FILES, read, gaps, shape, named)
+    # Rows or columns without names follow the order of the scenario's list, if it has one.
+    for side in (side for side in table.unnamed if side in spec.listed_names):
+        names: Any = spec.listed_names[side]
+        if len(names) != (count := len(getattr(table, side))):
+            raise InputError(
+                f"{options.place('file')}: {table.label} has values for {count:,} {side} without "
+                f"names, but the scenario lists {len(names):,}; see that header, row_names and "
+                "transpose fit the table"
+            )
+        table = replace(table, **{side: names})
+    return table
 
 
 def read_values(
@@ -183,7 +198,7 @@ def _review(table: ValueTable, options: Options, combine: str, notes: Notes) -> 
         )
     first_word = re.split(r"\s*[/\\]", table.caption.casefold())[0]
     is_square = set(table.agents) == set(table.actions)
-    is_settled = is_square or table.is_long or "transpose" in options
+    is_settled = is_square or table.is_long or "transpose" in options or "columns" in options
     if ACTION_HEADING.fullmatch(first_word) and not is_settled:
         notes.add(
             f"{table.label} looks transposed: its rows are headed {shown(table.caption)}, but are "

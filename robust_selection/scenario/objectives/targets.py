@@ -12,9 +12,10 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.sharing import SharedCache
 from robust_selection.problem.text import listed
-from robust_selection.scenario.coordinates import POSITION_KEYS, Places, read_places, settle
+from robust_selection.scenario.coordinates import POSITION_KEYS, Places, read_places
 from robust_selection.scenario.files.documents import within
 from robust_selection.scenario.files.lists import Listing, Record, read_list
+from robust_selection.scenario.frames import settle
 from robust_selection.scenario.names import checked_name, shown, suggestion, tidy
 from robust_selection.scenario.near_misses import near_misses
 from robust_selection.scenario.notes import Notes
@@ -128,15 +129,15 @@ def read_targets(spec: ObjectiveSpec, notes: Notes | None = None) -> Targets:
         targets = _targets(Listing(records), spec, Notes())
     elif isinstance(given, dict):
         options = Options(given, where)
-        options.allow(*FILE_KEYS, "coordinates")
-        source = options.source(spec.folder, _KEYS)
+        options.allow(*FILE_KEYS, "coordinates", "crs")
+        source = options.source(spec.folder, [*_KEYS, "geometry", "crs"])
 
         def read() -> Targets:
             own = Notes()
             listing = read_list(source, "targets", own, text=("name", "owner"), numbers=["weight"])
             return _targets(listing, spec, own)
 
-        targets = source.shared(_FILES, read, spec.datum)
+        targets = source.shared(_FILES, read, spec.datum or spec.grid_system)
     else:
         raise InputError(f"{where}: expected {{file: ...}} or a list, not {described(given)}")
     if notes:
@@ -160,7 +161,7 @@ def _inline(item: Any, where: str) -> Record:
 
 def _targets(listing: Listing, spec: ObjectiveSpec, notes: Notes) -> Targets:
     places = read_places(listing)
-    settle([places], spec.datum, notes, has_frame=True)
+    settle([places], spec.datum or spec.grid_system, notes, has_frame=True)
     weights = np.array([record.values.get("weight", 1.0) for record in listing.records])
     for index in (int(weights.argmin()), int(weights.argmax())):
         where = f"{listing.records[index].where}: weight"

@@ -22,6 +22,7 @@ import numpy as np
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats
+from robust_selection.problem.install_advice import pip_install
 from robust_selection.problem.models import FleetModel
 from robust_selection.solvers.search.compiled.task import SearchTask
 from robust_selection.solvers.stopping import Stopper
@@ -57,7 +58,7 @@ def why_unavailable() -> str | None:
         return None
     return (
         "Numba is not installed, so the general search ran. On a problem of this size the "
-        "compiled one is quicker and often better: pip install numba."
+        f"compiled one is quicker and often better. To get it, run: {pip_install('numba')}"
     )
 
 
