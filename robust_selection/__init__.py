@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from robust_selection.api import analyze, coverage, select, solve, sweep
+    from robust_selection.api import analyze, coverage, evaluate, select, solve, sweep
     from robust_selection.problem.budget import Budget
     from robust_selection.problem.entities import Action, Agent
     from robust_selection.problem.errors import InputError, SelectionFailed
@@ -55,6 +55,7 @@ __all__ = [
     "Transversal",
     "analyze",
     "coverage",
+    "evaluate",
     "select",
     "solve",
     "sweep",

@@ -4,7 +4,8 @@ import math
 
 from robust_selection.problem.text import listed
 from robust_selection.solvers.attack import Summary
-from robust_selection.solvers.result import Result
+from robust_selection.solvers.result import Result, Target
+from robust_selection.solvers.settings import GIVEN
 
 PICTURE_MARK = "Drawn by robust_selection"  # in the metadata of every picture
 
@@ -12,6 +13,8 @@ PICTURE_MARK = "Drawn by robust_selection"  # in the metadata of every picture
 def number(value: float | None, digits: int = 4) -> str:
     if value is None:
         return "-"
+    if value == math.inf:
+        return "unserved"
     whole = 10**digits - 0.5 <= abs(value) < 1e7
     return f"{value:,.0f}" if whole else f"{value:.{digits}g}"
 
@@ -27,6 +30,8 @@ def with_unit(value: float, unit: str | None, digits: int = 4) -> str:
 
 def fleet_value(result: Result) -> str:
     """For a headline, which also gives the scale of a share."""
+    if result.unserved:
+        return "unserved"
     return with_unit(result.value, result.unit) + " out of 1" * (result.unit == "share")
 
 
@@ -51,7 +56,13 @@ def amount(cost: float) -> str:
 
 
 def quality(result: Result) -> str:
-    if result.optimal:
+    if result.violations:
+        proof = "the set breaks the rules"
+    elif result.target and result.target.reached:
+        proof = f"meets the target of {number(result.target.value)}"
+    elif result.unserved and result.optimal:
+        proof = "no allowed set does better"
+    elif result.optimal:
         proof = "proven optimal"
     elif result.bound is None:
         proof = "no bound on the optimum"
@@ -65,24 +76,37 @@ def quality(result: Result) -> str:
 
 def qualifications(result: Result) -> list[str]:
     """Sentences that follow the value: what it allows for, and what it rests on."""
-    allowances, sentences = [], []
+    allowances, sentences = [], [f"Rule broken: {each}" for each in result.violations]
     if result.failed_actions:
         lost = counted(result.failed_actions, "site") if result.failed_actions > 1 else "one site"
         allowances.append(f"after the loss of any {lost}")
     if result.outliers:
         role = "outliers" if len(result.outliers) > 1 else "an outlier"
         allowances.append(f"with {listed(result.outliers, 3)} set aside as {role}")
-    if allowances:
+    if result.unserved:
+        lost = " once the planned failures have happened" if result.failed_actions else ""
+        sentences.append(f"No site is left{lost}, so no robot has a finite cost.")
+    elif allowances:
         sentences.append(f"The value holds {', '.join(allowances)}.")
-    if critical := result.critical:
-        sentences.append(
-            f"Most depended on: {critical.action}. "
-            f"Without it, the worst-off value is {with_unit(critical.value, result.unit)}."
-        )
+    if result.target and result.target.reached and result.algorithm != GIVEN:
+        sentences.append(_cheapness(result.target, is_count=result.cost is None))
+    if critical := result.with_unserved_as(math.inf).critical:
+        left = f"the worst-off value is {with_unit(critical.value, result.unit)}"
+        left = left if critical.value < math.inf else "no site is left"
+        sentences.append(f"Most depended on: {critical.action}. Without it, {left}.")
     # A search that was meant to last until the time limit ends there with a fingerprint.
     if result.stopped and not result.fingerprint:
         sentences.append(f"Stopped early ({result.stopped}): this is the best set so far.")
     return sentences
+
+
+def _cheapness(target: Target, *, is_count: bool) -> str:
+    if target.proven:
+        return f"No {'smaller' if is_count else 'cheaper'} set meets the target; that is proven."
+    if not target.cost_bound:
+        return f"A {'smaller' if is_count else 'cheaper'} set may meet the target too."
+    least = counted(int(target.cost_bound), "site") if is_count else amount(target.cost_bound)
+    return f"Any set that meets the target {'has' if is_count else 'costs'} at least {least}."
 
 
 def assured(result: Result) -> dict[str, float]:

@@ -13,6 +13,7 @@ from robust_selection.api.tables import reviewed_table
 from robust_selection.problem.constraint import Constraint, Labels
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.matroids import Cardinality
 from robust_selection.scenario.coordinates import NoPosition
 from robust_selection.scenario.given import Arguments
 from robust_selection.scenario.problem_spec import ProblemSpec
@@ -21,7 +22,7 @@ from robust_selection.scenario.rules import read_rules
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.settings import Settings
 
-_SOLVER_KEYS = {each.name for each in fields(Settings)} - {"seed"}
+_SOLVER_KEYS = {each.name for each in fields(Settings)} - {"seed", "target"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +46,8 @@ def read_arguments(
     """The other `options` are the solver's settings, or have the names of a scenario's keys."""
     actions, agents = _listed(actions), _listed(agents)
     objectives, notes = reviewed_table(objectives, combine, actions)
-    table, parts = read_objectives(objectives, combine, missing), rules.listed_parts(constraint)
+    table = read_objectives(objectives, combine, missing)
+    parts = [] if constraint is None else rules.listed_parts(constraint)
     agent_names = _names("agents", agents, table.agent_labels, table.agents)
 
     sized = [part for part in parts if isinstance(part, Constraint)]
@@ -66,7 +68,9 @@ def read_arguments(
     try:
         return CallersProblem.read(
             given,
-            read_rules(given, rules.as_specs(parts), Path()),
+            read_rules(
+                given, rules.as_specs(parts or [Cardinality(len(names), len(names))]), Path()
+            ),
             [Entry.of(action, "actions") for action in _named(Action, actions, names)],
             _named(Agent, agents, agent_names),
             _sense(groups, combine),

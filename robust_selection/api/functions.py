@@ -1,6 +1,7 @@
 """The public functions."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -10,12 +11,15 @@ from numpy.typing import ArrayLike
 
 from robust_selection.api.arguments import read_arguments
 from robust_selection.api.objectives import Objectives
+from robust_selection.api.rules import marked
 from robust_selection.api.scenarios import open_scenario, solve_scenario, sweep_scenario
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import Model
 from robust_selection.scenario.given import options_of
+from robust_selection.scenario.given_sites import given_sites
+from robust_selection.scenario.problem_spec import ProblemSpec
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.settings import Settings
 
@@ -31,8 +35,9 @@ Effort = float | Literal["until_limit"]
 
 def select(
     objectives: AnyObjectives,
-    constraint: AnyConstraint,
+    constraint: AnyConstraint | None = None,
     *,
+    target: float | None = None,
     actions: int | Sequence[str] | Sequence[Action] | None = None,
     agents: Sequence[str] | Sequence[Agent] | None = None,
     combine: Literal["max", "sum", "min"] = "max",
@@ -65,6 +70,9 @@ def select(
             model.
         constraint: The most actions to choose, a constraint such as `Budget` or `Partition`, or a
             list of these that must all hold. One that was given names is lined up by name.
+        target: Seek the cheapest set that gives every agent this value, or at most this cost. The
+            cost is that of a `Budget`, or else the actions' attribute `cost`, or else the count.
+            `constraint` is then optional.
         actions: Their names, their count, or an `Action` for each, with its position. By default
             they have the table's labels, the constraint's names, or else their indices.
         agents: Their names, or an `Agent` for each. By default they have the labels or keys, or
@@ -100,7 +108,9 @@ def select(
         InputError: An argument is wrong.
         SelectionFailed: No agent is left, or an independence test raised.
     """
-    return solve_scenario(read_arguments(**locals()))
+    if constraint is None and target is None:
+        raise InputError("constraint: give one, such as the most actions to choose, or a target")
+    return solve_scenario(read_arguments(**locals())).with_unserved_as(math.inf)
 
 
 def solve(
@@ -109,6 +119,7 @@ def solve(
     algorithm: str | None = None,
     time_limit: float | None = None,
     effort: Effort | None = None,
+    target: float | None = None,
 ) -> Result:
     """Run a scenario's selection and attack, as the command `solve` does.
 
@@ -117,8 +128,40 @@ def solve(
         algorithm: In place of the scenario's.
         time_limit: Seconds, in place of the scenario's.
         effort: In place of the scenario's. See `select`.
+        target: In place of the scenario's. See `select`.
     """
-    return solve_scenario(open_scenario(scenario, algorithm, time_limit, effort))
+    opened = open_scenario(scenario, algorithm, time_limit, effort, target)
+    return solve_scenario(opened).with_unserved_as(math.inf)
+
+
+def evaluate(
+    problem: str | Path | AnyObjectives,
+    sites: str | Path | Iterable[str | int | bool],
+    constraint: AnyConstraint | None = None,
+    **options: Any,
+) -> Result:
+    """Judge a given set, as the command `evaluate` does. `violations` has the rules it breaks.
+
+    Args:
+        problem: A scenario as for `solve`, or objectives as for `select`.
+        sites: Names, indices, or True or False for each action. Or names with commas between, or
+            a file as `--output` writes it.
+        constraint: With objectives, as for `select`. By default every set is allowed.
+        options: With a scenario, `target`. With objectives, the keywords of `select`.
+    """
+    spec: ProblemSpec
+    if isinstance(problem, str | os.PathLike):
+        if constraint is not None:
+            raise InputError("constraint: a scenario has its own")
+        keywords = options_of("evaluate", options, ["target"])
+        spec = open_scenario(problem, **keywords, needs_limit=False)
+    else:
+        keywords = options_of("evaluate", options, _keywords(select))
+        spec = read_arguments(problem, constraint, **keywords)
+    if not isinstance(sites, str | os.PathLike):
+        sites = marked("sites", sites, [action.name for action in spec.actions])
+    result = solve_scenario(spec, given=given_sites(sites, spec.actions))  # type: ignore[arg-type]
+    return result.with_unserved_as(math.inf)
 
 
 def sweep(
@@ -135,7 +178,8 @@ def sweep(
         problem: A scenario as for `solve`, or objectives as for `select`.
         constraint: With objectives, as for `select`. By default there is only the count.
         limits: By default the counts from 1 to 12, or twelve even steps up to the budget.
-        target: A value. The answer's `least` is then the lowest limit found to reach it.
+        target: A value. The answer's `least` is then the lowest limit found to reach it. By
+            default it is the scenario's, if it has one.
         options: The other keywords of `solve`, or those of `select` but `attack`. A limit on time,
             rounds or evaluations holds for each of `limits`.
     """
@@ -144,7 +188,9 @@ def sweep(
     if isinstance(problem, str | os.PathLike):
         if constraint is not None:
             raise InputError("constraint: a scenario has its own")
-        scenario = open_scenario(problem, **options_of("sweep", options, _keywords(solve)))
+        scenario = open_scenario(
+            problem, **options_of("sweep", options, _keywords(solve)), needs_limit=False
+        )
         return sweep_scenario(scenario, limits, target)
     keywords = options_of("sweep", options, [key for key in _keywords(select) if key != "attack"])
     given = read_arguments(problem, 1 if constraint is None else constraint, **keywords)

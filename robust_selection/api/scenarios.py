@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from robust_selection.solvers.curve import Sweep, SweepPoint
 from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import check_settings
+from robust_selection.solvers.settings import Settings
 
 if TYPE_CHECKING:
     from robust_selection.scenario.model import Scenario
@@ -24,6 +25,9 @@ def open_scenario(
     algorithm: str | None = None,
     time_limit: float | None = None,
     effort: float | str | None = None,
+    target: float | None = None,
+    *,
+    needs_limit: bool = True,
 ) -> "Scenario":
     """A file, or a shipped scenario by its bare name, ready to run.
 
@@ -32,10 +36,14 @@ def open_scenario(
         algorithm: In place of the scenario's.
         time_limit: Seconds, in place of the scenario's.
         effort: In place of the scenario's. See `select`.
+        target: In place of the scenario's.
+        needs_limit: Whether to refuse a scenario with neither a constraint nor a target.
     """
     from robust_selection.scenario.load import load_scenario
 
-    scenario = load_scenario(scenario_file(path))
+    scenario = load_scenario(scenario_file(path), target=Settings(target=target).target)
+    if needs_limit:
+        scenario.check_limited(scenario.settings.target)
     changes: dict[str, Any] = {"algorithm": algorithm, "time_limit": time_limit, "effort": effort}
     settings = replace(scenario.settings, **{k: v for k, v in changes.items() if v is not None})
     check_settings(settings)
@@ -55,17 +63,20 @@ def scenario_file(path: str | Path) -> str | Path:
 
 
 def solve_scenario(
-    scenario: ProblemSpec, on_progress: Callable[[Progress], None] | None = None
+    scenario: ProblemSpec,
+    on_progress: Callable[[Progress], None] | None = None,
+    given: Sequence[int] | None = None,
 ) -> Result:
     """Run its selection and attack.
 
     Args:
         scenario: What `open_scenario` returns.
         on_progress: Called with the best value and bound so far, whenever the run moves on.
+        given: The indices of a set to judge, in place of a selection.
     """
     team, problem = scenario.team(), scenario.problem()
     run = team, problem.constraint, problem.action_names, problem.settings
-    result = select_and_attack(*run, scenario.attack, on_progress)
+    result = select_and_attack(*run, scenario.attack, on_progress, given)
     return problem.completed(result, scenario.agents)
 
 
@@ -77,6 +88,8 @@ def sweep_scenario(
 ) -> Sweep:
     from robust_selection.solvers.sweep import sweep
 
+    target = scenario.settings.target if target is None else target
+    scenario = replace(scenario, settings=replace(scenario.settings, target=None))
     found = sweep(
         scenario.team(),
         lambda limit: scenario.with_limit(limit).constraint(),

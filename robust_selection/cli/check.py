@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Output:
     scenario = load_scenario(scenario_file(arguments.scenario))
+    scenario.check_limited(scenario.settings.target)
     scenario.check_objectives()
     constraint = scenario.constraint()
     findings, sets, finished = _spot_test(scenario, constraint)

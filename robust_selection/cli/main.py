@@ -21,6 +21,7 @@ from robust_selection.problem.text import printable
 COMMANDS = {
     "simulate": "select and attack with real ROS 2 nodes on this machine",
     "solve": "select and attack in one process, without ROS",
+    "evaluate": "judge a given set of sites, and say which rules it breaks",
     "sweep": "give the value at each count or budget, and the least that reaches a target",
     "analyze": "tell what happened in a recording, checked by replay",
     "status": "show a running fleet: who is in, the set, and who holds it",

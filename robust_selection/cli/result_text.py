@@ -1,5 +1,7 @@
 """A result as lines for a terminal."""
 
+import math
+
 from robust_selection.analysis import wording
 from robust_selection.analysis.wording import counted, number
 from robust_selection.cli.output import table
@@ -20,6 +22,9 @@ def result_lines(result: Result, total_seconds: float | None = None) -> list[str
         lines.append(f"Cost: {wording.amount(result.cost)}")
     lines.append(f"Worst-off value: {wording.fleet_value(result)} ({wording.quality(result)})")
     lines += wording.qualifications(result)
+    if result.unspent:
+        limit = "count" if result.cost is None else "budget"
+        lines.append(f"Left unspent: {wording.amount(result.unspent)} of the {limit}.")
     effort = f"{counted(result.rounds, 'round')}, {counted(result.evaluations, 'evaluated set')}"
     time = f"{result.seconds:.2f} s"
     if total_seconds is not None:
@@ -46,9 +51,10 @@ def _position_lines(result: Result) -> list[str]:
 
 
 def _agent_lines(result: Result) -> list[str]:
-    columns = {"value": result.agent_values}
+    shown = result.with_unserved_as(math.inf)
+    columns = {"value": shown.agent_values}
     if result.failed_actions:
-        columns["assured"] = wording.assured(result)
+        columns["assured"] = wording.assured(shown)
     rows = [
         [
             f"{name} (outlier)" if name in result.outliers else name,

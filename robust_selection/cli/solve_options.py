@@ -32,6 +32,15 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_solver_arguments(parser)
+    add_target(parser, "choose the cheapest set that gives every robot this value")
+    add_destinations(parser)
+
+
+def add_target(parser: argparse.ArgumentParser, summary: str) -> None:
+    parser.add_argument("--target", type=float, metavar="VALUE", help=summary)
+
+
+def add_destinations(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--output", type=Path, metavar="FILE.csv", help="write the chosen sites, or as .geojson")
     add("--plot", type=Path, metavar="FILE.png", help="draw the map and each robot's value")
@@ -46,11 +55,18 @@ def _number_or_word(text: str) -> float | str:
         return text.replace("-", "_")
 
 
-def scenario_from(arguments: argparse.Namespace, *, animated: bool = False) -> Scenario:
+def scenario_from(
+    arguments: argparse.Namespace, *, animated: bool = False, needs_limit: bool = True
+) -> Scenario:
     for option in _WRITTEN:
         check_destination(option, getattr(arguments, option, None), animated=animated)
     return open_scenario(
-        arguments.scenario, arguments.algorithm, arguments.time_limit, arguments.effort
+        arguments.scenario,
+        arguments.algorithm,
+        arguments.time_limit,
+        arguments.effort,
+        arguments.target,
+        needs_limit=needs_limit,
     )
 
 

@@ -24,14 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="as 1-12 or 100-900:200; by default the counts 1 to 12, or 12 steps up to the budget",
     )
-    add("--target", type=float, metavar="VALUE", help="find the least limit that reaches it")
+    solve_options.add_target(parser, "find the least limit that reaches it")
     add("--plot", type=Path, metavar="FILE.png", help="draw the curve")
     solve_options.add_solver_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> Output:
     given = None if arguments.limits is None else parse_limits(arguments.limits)
-    scenario = solve_options.scenario_from(arguments)
+    scenario = solve_options.scenario_from(arguments, needs_limit=False)
     limits = given or default_limits(scenario)
     for limit in limits:  # so that a limit that is refused costs no work
         scenario.with_limit(limit)

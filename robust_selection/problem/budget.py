@@ -62,6 +62,13 @@ class Budget(Constraint):
     def why_unusable(self, action: int) -> str:
         return f"costs {self.costs[action]:g}, more than the whole budget of {self.limit:g}"
 
+    def violations(self, selected: Sequence[int], names: Sequence[str]) -> list[str]:
+        if self.is_independent(selected):
+            return []
+        return [
+            f"The set costs {self.cost(selected):,.12g}, over the budget of {self.limit:,.12g}."
+        ]
+
     def rows(self) -> list[Row]:
         return [*super().rows(), Row(np.arange(self.size), self.costs, self.capacity)]
 

@@ -11,6 +11,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.numbers import finite_number, whole_number
+from robust_selection.problem.text import listed
 
 LP_SLACK = 1e-6  # ten times what HiGHS may leave in a row that holds
 LARGEST = 1e100  # costs are added and distances squared, which then cannot overflow
@@ -93,6 +94,16 @@ class Constraint(ABC):
     def why_unusable(self, action: int) -> str:
         """The end of a sentence about an action that is not `usable`."""
         return "is not allowed by the constraint"
+
+    def violations(self, selected: Sequence[int], names: Sequence[str]) -> list[str]:
+        """A sentence for each way in which the set is not allowed."""
+        kept = self.filled(selected)
+        sentences = []
+        for action in (action for action in selected if action not in kept):
+            rivals = [names[e] for e in self._rivals(action, kept)[1:]]
+            why = f"may not be chosen with {listed(rivals, 10)}" if rivals else None
+            sentences.append(f"{names[action]} {why or self.why_unusable(action)}.")
+        return sentences
 
     def rows(self) -> list[Row]:
         """Rows that every allowed set obeys, to start an LP or a MIP with."""

@@ -19,6 +19,7 @@ from robust_selection.problem.constraint import (
 )
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
+from robust_selection.problem.text import listed
 
 
 class Matroid(Constraint):
@@ -82,6 +83,17 @@ class Laminar(Matroid):
     @cached_property
     def typical_picks(self) -> int:
         return len(self._greedy((), np.arange(self.size), self.size)(np.zeros(self.size))[0])
+
+    def violations(self, selected: Sequence[int], names: Sequence[str]) -> list[str]:
+        sentences = []
+        for members, limit in self._budgets:
+            if len(chosen := np.intersect1d(members, selected).astype(np.intp)) > limit:
+                whose = f" of one group ({listed([names[e] for e in chosen], 10)})"
+                sentences.append(
+                    f"The set has {len(chosen)}{' actions' if len(members) == self.size else whose}"
+                    f", over the limit of {limit}."
+                )
+        return sentences
 
     def rows(self) -> list[Row]:
         return [Row.at_most(*budget) for budget in self._budgets]

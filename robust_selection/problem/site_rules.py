@@ -127,6 +127,13 @@ class Rules(Constraint):
         refusing = (p for p in self._cheap_first[:-1] if not p.is_independent([action]))
         return next(refusing, self._cheap_first[-1]).why_unusable(action)
 
+    def violations(self, selected: Sequence[int], names: Sequence[str]) -> list[str]:
+        closed = [e for e in selected if not self._open[e]]
+        sentences = [f"{names[e]} {self.why_unusable(e)}." for e in closed]
+        # A forbidden action needs no cost or group, so what the parts have for it means nothing.
+        rest = [e for e in selected if e not in self.forbidden]
+        return sentences + [each for part in self._parts for each in part.violations(rest, names)]
+
     def rows(self) -> list[Row]:
         return [*super().rows(), *(row for part in self._parts for row in part.rows())]
 

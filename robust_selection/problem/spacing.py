@@ -1,7 +1,9 @@
 """A least distance between chosen actions. Tests work from the positions, with no matrix."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -62,6 +64,14 @@ class Spacing(Constraint):
         for action in selected:
             blocked |= self._are_short(points - self.positions[action])
         return ~blocked
+
+    def violations(self, selected: Sequence[int], names: Sequence[str]) -> list[str]:
+        return [
+            f"{names[a]} and {names[b]} are {math.dist(*self.positions[[a, b]]):.6g} m apart, "
+            f"nearer than the spacing of {self.distance:g} m."
+            for a, b in combinations(selected, 2)
+            if not self.is_independent([a, b])
+        ]
 
     @cached_property
     def most_picks(self) -> int:

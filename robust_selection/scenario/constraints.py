@@ -103,6 +103,15 @@ class _Cardinality(ConstraintSpec):
         return matroids.Cardinality(len(actions), self.options["limit"])
 
 
+class Unlimited(ConstraintSpec):
+    """Stands in where no constraint is given, as a target allows."""
+
+    has_limit = True
+
+    def constraint(self, actions: Sequence[Entry]) -> Constraint:
+        return matroids.Cardinality(len(actions), self.options.get("limit", len(actions)))
+
+
 class _Budget(ConstraintSpec):
     number_columns = ("cost",)
     has_limit = True
@@ -294,6 +303,8 @@ CONSTRAINTS: dict[str, type[ConstraintSpec]] = {
 
 
 def read_constraints(given: Given, folder: Path, zones: Collection[str]) -> list[ConstraintSpec]:
+    if "constraint" not in given.data:
+        return [Unlimited({"type": "cardinality"}, where=given.where())]
     listed, parts = given.data["constraint"], []
     for index, options in enumerate(listed if isinstance(listed, list) else [listed]):
         keys: Keys = ["constraint", index] if isinstance(listed, list) else ["constraint"]

@@ -42,14 +42,19 @@ from robust_selection.scenario.validation import validate
 _IN_METRES = ("map", "zones", "keepout", "lanes")
 
 
-def load_scenario(path: str | Path, *, live_map: OccupancyGrid | None = None) -> Scenario:
+def load_scenario(
+    path: str | Path, *, live_map: OccupancyGrid | None = None, target: float | None = None
+) -> Scenario:
     """Validate a scenario and the files that it names. None of the user's code is imported.
 
     `live_map` takes the place of the scenario's map, and may not yet hold all that is listed.
+    `target` takes the place of the key of that name.
     """
     path = Path(path)
     document = read_yaml(path)
     validate(document)
+    if target is not None:
+        document.data["target"] = target
     terrain, *literal = read_terrains(document, path.parent, live_map)
     try:
         return _Loader(path, document, terrain).scenario()
@@ -153,6 +158,8 @@ class _Loader:
             check_objective(spec, batch, scenario.actions, self._notes)
         self._review([spec for spec in specs if not is_users_own(spec)], names)
         self._review_ways(scenario, list(specs))
+        if scenario.settings.target is not None:
+            self._notes.used("actions", "cost")
         if not specs or any(map(is_users_own, specs)):
             self._notes.left_to_users_code("actions", "agents")
         elif any(":" in part.kind for part in self._rules.parts):

@@ -11,14 +11,17 @@ from typing import Any, TypeVar
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.scenario import live_candidates
+from robust_selection.scenario.constraints import Unlimited
 from robust_selection.scenario.given import Given
 from robust_selection.scenario.rosters import Entry
 from robust_selection.scenario.rules import RulesSpec
 from robust_selection.scenario.settings import read_attack, read_settings
 from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.prices import priced
 from robust_selection.solvers.problem import Problem
 from robust_selection.solvers.result import Candidates
 from robust_selection.solvers.settings import Settings
@@ -105,7 +108,14 @@ class ProblemSpec(ABC):
 
     def constraint(self, actions: Sequence[Action] | None = None) -> Constraint:
         """All the rules, on its own actions or on others if their types allow that."""
-        return self.rules.constraint(self._entries(actions or self.actions))
+        actions = actions or self.actions
+        rules = self.rules.constraint(self._entries(actions))
+        return rules if self.settings.target is None else priced(rules, actions, self._origins)
+
+    def check_limited(self, target: float | None) -> None:
+        """A selection needs something that keeps it from taking every action."""
+        if target is None and isinstance(part := self.rules.parts[0], Unlimited):
+            raise InputError(f"{part.where}: the key 'constraint' is missing; give it, or a target")
 
     def problem(self, actions: Sequence[Action] | None = None) -> Problem:
         return Problem(

@@ -22,6 +22,8 @@ def read_settings(given: Given, sense: str, agents: Sequence[str]) -> Settings:
         "solver": given.data.get("solver", {}),
         "tolerate": options_of(given.where("tolerate"), given.data.get("tolerate"), _TOLERATE_KEYS),
     }
+    if (target := given.data.get("target")) is not None:
+        parts["solver"] = {**parts["solver"], "target": target}
     try:
         seed = given.data.get("seed", 0)
         settings = Settings(**parts["solver"], **parts["tolerate"], seed=seed, sense=sense)

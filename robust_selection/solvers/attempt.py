@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass
 
@@ -20,21 +20,19 @@ from robust_selection.solvers.confirmation.last_rounds import (
 )
 from robust_selection.solvers.confirmation.margin import keep_previous
 from robust_selection.solvers.criterion import Criterion
-from robust_selection.solvers.losses import PossibleLosses
+from robust_selection.solvers.losses import PossibleLosses, is_assurable
 from robust_selection.solvers.oracle.oracle import FirstRound, Oracle
 from robust_selection.solvers.oracle.shared_models import ModelsDropped
 from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.own_constraint import OwnConstraint
-from robust_selection.solvers.state import Evaluated, SearchState
+from robust_selection.solvers.search.waste import drop_waste
+from robust_selection.solvers.settings import GIVEN
+from robust_selection.solvers.state import Evaluated, SearchState, Solver
 from robust_selection.solvers.team import AgentsLost, as_set
-
-Solver = Callable[[SearchState], Sequence[int]]
-
-_SELF_BOUNDING = ("refined", "exact")  # where failures or outliers are planned for
 
 
 @dataclass(frozen=True, eq=False)
-class Ending:
+class FinalSet:
     """The last attempt's state, and its set with the agents' own values."""
 
     state: SearchState
@@ -86,7 +84,7 @@ class Attempts:
 
     def until_done(
         self, solver: Solver, own: OwnConstraint, previous_fingerprint: str | None
-    ) -> Ending:
+    ) -> FinalSet:
         # The best sets of void attempts count only if a limit ends the run: otherwise the survivors
         # get just what they would have got alone.
         void: list[tuple[tuple[str, ...], Evaluated]] = []
@@ -98,7 +96,7 @@ class Attempts:
                     for earlier in void:
                         _salvage(*earlier, state)
                     chosen = state.best
-                return _ending(state, keep_previous(state, chosen), stopped)
+                return _final_set(state, keep_previous(state, chosen), stopped)
             except AgentsLost as loss:
                 if isinstance(loss, ModelsDropped):
                     self._spending.withdraw_bounds()
@@ -134,9 +132,10 @@ def _attempt(
         if not state.oracle.has_all_singles:
             raise Stopped("evaluation limit")
         chosen = _solved(solver, state)
-        if state.criterion.is_plain or state.settings.algorithm not in _SELF_BOUNDING:
+        if state.criterion.is_plain or not state.settings.is_thorough:
             bound_without_asking(state)
-        own.test_answer(chosen.selected)
+        if state.settings.algorithm != GIVEN:  # which need not be allowed
+            own.test_answer(chosen.selected)
         state.is_constraint_sound = not own.fault
     except Stopped as stop:
         own.close()
@@ -144,6 +143,9 @@ def _attempt(
         if state.losses.failures and not (state.best.selected or state.previous):
             with suppress(Stopped), state.stopper.overtime():
                 _assure_quick_set(state)
+        if state.oracle.model and state.settings.is_thorough:
+            with suppress(Stopped), state.stopper.overtime():
+                drop_waste(state)
         with suppress(Stopped):
             if state.oracle.has_all_singles:
                 bound_without_asking(state)
@@ -160,7 +162,7 @@ def _solved(solver: Solver, state: SearchState) -> Evaluated:
     raise Stopped("round limit")
 
 
-def _ending(state: SearchState, chosen: Evaluated, stopped: str | None) -> Ending:
+def _final_set(state: SearchState, chosen: Evaluated, stopped: str | None) -> FinalSet:
     noisy, critical = list[int](), None
     try:
         # A replay cannot tell an interrupt from a time limit, so both are followed by this round.
@@ -173,7 +175,7 @@ def _ending(state: SearchState, chosen: Evaluated, stopped: str | None) -> Endin
         # A last check that changes nothing, so that a replay told to stop at it runs to the end.
         with suppress(Stopped):
             state.stopper.check()
-    return Ending(state, confirmed(state, chosen), stopped, noisy, critical)
+    return FinalSet(state, confirmed(state, chosen), stopped, noisy, critical)
 
 
 def _assure_quick_set(state: SearchState) -> None:
@@ -186,7 +188,10 @@ def _assure_quick_set(state: SearchState) -> None:
         return
     selected: list[int] = []
     helps = singles > state.oracle.empty[:, None]
-    while len(selected) < constraint.typical_picks:
+    most = (state.losses.failures + 1) * len(singles)  # each agent then has its best actions
+    while len(selected) < min(constraint.typical_picks, most) and is_assurable(
+        len(selected) + 1 + len(state.losses.installed), state.losses.failures
+    ):
         useful = helps & constraint.addable(selected)
         if not len(agents := np.flatnonzero(useful.any(axis=1))):
             break

@@ -4,6 +4,7 @@ import numpy as np
 
 from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Floats, Indices
+from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import RELATIVE_EPSILON, surrogate
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query, as_set
@@ -15,7 +16,7 @@ _VALUES_PER_BLOCK = 2**16  # on a model: they stay in the processor's cache unti
 def greedy(state: SearchState) -> tuple[int, ...]:
     """The best team mean: what a fleet would choose with no thought for its worst-off robot."""
     state.use_models()
-    return _lazy_greedy(state, np.inf)[0]
+    return lazy_greedy(state, np.inf)[0]
 
 
 def saturate(state: SearchState) -> tuple[int, ...]:
@@ -28,7 +29,7 @@ def saturate(state: SearchState) -> tuple[int, ...]:
     best: tuple[int, ...] = ()
     best_values = state.oracle.empty
     while upper - lower > epsilon and lower < (level := (lower + upper) / 2) < upper:
-        selected, values = _lazy_greedy(state, level)
+        selected, values = lazy_greedy(state, level)
         lower, upper = (level, upper) if state.criterion.worth(values) >= level else (lower, level)
         if state.criterion.prefers(values, best_values):
             best, best_values = selected, values
@@ -99,15 +100,21 @@ def _bait_and_greedy(state: SearchState, level: float) -> list[int]:
     return selected
 
 
-def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Floats]:
+def lazy_greedy(
+    state: SearchState, cap: float, start: tuple[int, ...] = (), prices: Floats | None = None
+) -> tuple[tuple[int, ...], Floats]:
     """The greedy set for the mean of the values up to `cap`, and the agents' values for it.
 
     Minoux's method: gains only shrink, so an action is asked about again only while its old gain
-    could still win. Where an objective is monotone only, any could.
+    could still win. Where an objective is monotone only, any could. With `prices`, a gain
+    counts for its price (Wolsey, 1982).
     """
-    selected: tuple[int, ...] = ()
-    values = state.oracle.empty
-    gains = surrogate(state.oracle.singles, cap) - surrogate(values[:, None], cap)
+    selected, values = start, state.evaluate(start).values if start else state.oracle.empty
+    divisors = np.ones(state.oracle.size)
+    if prices is not None and prices.any():
+        divisors = np.maximum(prices / prices.max(), TIE)
+    gains = surrogate(state.oracle.singles, cap) - surrogate(state.oracle.empty[:, None], cap)
+    gains /= divisors
     while values.min() < cap:
         reached = surrogate(values[:, None], cap)
         if selected and not state.oracle.submodular.all():
@@ -119,7 +126,8 @@ def _lazy_greedy(state: SearchState, cap: float) -> tuple[tuple[int, ...], Float
         while gains.max(initial=0) > 0 and not fresh[gains.argmax()]:
             rivals = np.flatnonzero(~fresh & (gains > 0) & (gains >= gains[fresh].max(initial=0)))
             stale = np.sort(rivals[highest(gains[rivals], batch)])
-            gains[stale] = surrogate(_extended(state, selected, stale), cap) - reached
+            gained = surrogate(_extended(state, selected, stale), cap) - reached
+            gains[stale] = gained / divisors[stale]
             fresh[stale] = True
             batch *= 1 if state.oracle.model else 4
         if gains.max(initial=0) <= 0:

@@ -10,7 +10,7 @@ from robust_selection.solvers.oracle.cache import column_blocks, take_columns
 
 # Values closer than this, relatively, count as equal. It is far above the rounding of a sum.
 TIE = 1e-9
-_ROUNDING = 1e-13  # what two orders of adding the same values may differ by
+ROUNDING = 1e-13  # what two orders of adding the same values may differ by
 _WATCHED_AGENTS = 16  # a column's minimum is sought among so many of the worst off first
 
 
@@ -65,13 +65,20 @@ class Criterion:
         if np.array_equal(values, others):
             return False
         ours, theirs = self.ranked(values), self.ranked(others)
-        differing = np.flatnonzero(np.abs(ours - theirs) > _ROUNDING * theirs)
+        differing = np.flatnonzero(np.abs(ours - theirs) > ROUNDING * theirs)
         return bool(len(differing) and ours[differing[0]] > theirs[differing[0]])
 
     def ranked(self, values: Floats) -> Floats:
         """Each column's values in the order in which they count."""
         ascending = np.sort(values, axis=0)
         return np.roll(ascending, -self.outlier_agents, 0) if self.outlier_agents else ascending
+
+
+def best_column(extended: Floats, worths: Floats) -> int:
+    """Of the columns of the highest worth, the one with the highest sum."""
+    tied = np.flatnonzero(worths == worths.max())
+    sums = (extended if len(tied) == len(worths) else take_columns(extended, tied)).sum(axis=0)
+    return int(tied[sums.argmax()])
 
 
 def target_above(value: float) -> float:

@@ -1,5 +1,6 @@
 """The answer of a sweep: the value and the bound at each limit."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from robust_selection.solvers.result import RESULT_VERSION
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """The fields are those of a `Result` at this `limit`."""
+    """The fields are those of a `Result` at this `limit`. An unserved fleet's cost is infinite."""
 
     limit: float
     value: float
@@ -50,6 +51,10 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        points = [asdict(point) | {"selected": list(point.selected)} for point in self.points]
+        points = [
+            {key: None if each == math.inf else each for key, each in asdict(point).items()}
+            | {"selected": list(point.selected)}
+            for point in self.points
+        ]
         lists = {"points": points, "blocking": list(self.blocking), "notes": list(self.notes)}
         return {"version": RESULT_VERSION} | asdict(self) | lists

@@ -13,7 +13,7 @@ from robust_selection.solvers.attack_steps import attack_locally
 from robust_selection.solvers.interrupts import on_signals
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Progress, Result
-from robust_selection.solvers.run import run_selection
+from robust_selection.solvers.run import judge_set, run_selection
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.stopping import Stopper
 
@@ -43,7 +43,10 @@ def select_and_attack(
     settings: Settings,
     plan: AttackPlan,
     on_progress: Callable[[Progress], None] | None = None,
+    given: Sequence[int] | None = None,
 ) -> Result:
+    """A `given` set takes the place of the first selection."""
+
     def run(rules: Constraint, previous: Sequence[int] | None) -> Result:
         with interruptible(team, settings.time_limit) as stopper:
             problem = (team, rules, action_names, settings)
@@ -51,7 +54,10 @@ def select_and_attack(
                 *problem, previous=previous, stopper=stopper, on_progress=on_progress
             )
 
-    result = run(constraint, None)
+    if given is None:
+        result = run(constraint, None)
+    else:
+        result = judge_set(team, constraint, action_names, settings, given)
     in_use = {*result.selected, *result.installed}
     sites = {name: index for index, name in enumerate(action_names) if name in in_use}
     report = attack_locally(plan, result.agent_values, result.sense, team, sites).report

@@ -40,8 +40,13 @@ def remainders(working: tuple[int, ...], failures: int) -> Iterator[tuple[int, .
     return combinations(working, max(len(working) - failures, 0))
 
 
+def is_assurable(actions: int, failures: int) -> bool:
+    return math.comb(actions, failures) <= MOST_LOSSES
+
+
 def check_assurable(actions: int, failures: int) -> None:
-    if (count := math.comb(actions, failures)) > MOST_LOSSES:
+    if not is_assurable(actions, failures):
+        count = math.comb(actions, failures)
         ways = f"{count:,}" if count < 10**15 else "countless"
         raise InputError(
             f"failed_actions is {failures}, and there are {ways} ways to "

@@ -10,6 +10,7 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.site_rules import without_actions
+from robust_selection.solvers.prices import priced, unpriced
 from robust_selection.solvers.result import Candidates, Result
 from robust_selection.solvers.settings import Settings
 
@@ -32,6 +33,11 @@ class Problem:
     candidates: Candidates | None = None
     review: Review = field(default=lambda *_: (), compare=False)
 
+    def __post_init__(self) -> None:
+        rules = unpriced(self.constraint)
+        rules = rules if self.settings.target is None else priced(rules, self.actions)
+        object.__setattr__(self, "constraint", rules)
+
     @functools.cached_property
     def checksum(self) -> str:
         """Of what decides which set is best, not of how it is searched for.
@@ -45,7 +51,10 @@ class Problem:
             self.frame.lstrip("/"),
             (settings.sense, settings.normalize, settings.failed_actions, settings.outlier_agents),
         )
-        return hashlib.sha256(json.dumps(problem, sort_keys=True).encode()).hexdigest()[:12]
+        targets = [] if settings.target is None else [settings.target]
+        return hashlib.sha256(
+            json.dumps([*problem, *targets], sort_keys=True).encode()
+        ).hexdigest()[:12]
 
     @functools.cached_property
     def index_of(self) -> dict[str, int]:

@@ -21,14 +21,16 @@ from robust_selection.solvers.bounds.choice import (
 )
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.confirmation.margin import keeps_previous, worth_replacing
+from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import bisection
+from robust_selection.solvers.search.covers import cheapest_cover
 from robust_selection.solvers.search.guessing import guess_for_most, guessed_model
 from robust_selection.solvers.search.leximin import serve_next_worst
 from robust_selection.solvers.search.methods import NOBODY, Search
 from robust_selection.solvers.search.shrinking import shrunk_set
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query
-from robust_selection.solvers.tuning import EFFORTS, OPENING
+from robust_selection.solvers.tuning import CHEAPEST, EFFORTS, OPENING
 
 _Steps = Iterator[tuple[int, ...]]
 
@@ -53,7 +55,8 @@ def run_pipeline(search: Search) -> None:
         search.model = state.oracle.model
         if search.model:
             is_worthwhile = state.oracle.singles.size <= OPENING.largest_bisection
-            _finish(state, steps if is_worthwhile and not state.previous else iter(()), np.inf)
+            is_cold = not state.previous and state.required is None
+            _finish(state, steps if is_worthwhile and is_cold else iter(()), np.inf)
             _search_and_bound(search)
         else:
             _search_without_models(search, steps, last_round)
@@ -156,6 +159,7 @@ def _search_and_bound(search: Search) -> None:
 
     before = state.best
     _start_from_above(search, rng)
+    _try_for_a_cover(search, second)
     search.improve(second)
     with state.spending.allowance(_rounds(state, budget.bound_share)):
         if search.model is model and are_max:
@@ -184,6 +188,17 @@ def _start_from_above(search: Search, rng: random.Random) -> None:
     if not (state.oracle.submodular.all() or state.is_settled or search.is_compiled):
         with state.spending.allowance(_rounds(state, state.round_budget.search_share)):
             state.consider(state.evaluate(shrunk_set(state, rng)))
+
+
+def _try_for_a_cover(search: Search, effort: float) -> None:
+    """Near a full cover, weights on targets close the last gaps that weights on agents leave."""
+    state = search.state
+    most = state.criterion.worth(state.ceilings)
+    is_near = state.bound >= most * (1 - TIE) and state.best.value >= CHEAPEST.nearly_covered * most
+    if is_near and state.required is None and not (state.is_settled or state.oracle.is_max.all()):
+        found = cheapest_cover(state, state.best.selected, effort, 0, state.prices.highest)
+        if found and state.constraint.is_independent(found):
+            state.consider(state.evaluate(found))
 
 
 def _is_worth_going_on(search: Search) -> bool:

@@ -60,6 +60,21 @@ class Candidates:
 
 
 @dataclass(frozen=True)
+class Target:
+    """How a set stands to the `value` that every agent was to have.
+
+    No set that has it costs less than `cost_bound`. `proven` says that this set is such a cheapest
+    one or, if it is not `reached`, that no allowed set has the value.
+    """
+
+    value: float
+    reached: bool
+    cost: float  # the sum of the actions' costs, or their count where they have none
+    cost_bound: float | None
+    proven: bool
+
+
+@dataclass(frozen=True)
 class Result:
     """`value` is the worst of `assured_values`, once the `outliers` are set aside.
 
@@ -100,6 +115,29 @@ class Result:
     fingerprint: str | None = None  # of the first round, by which the next run sees no change
     unit: str | None = None  # of `value` and the bound, where the scenario's objectives tell it
     candidates: Candidates | None = None
+    target: Target | None = None
+    unspent: float | None = None  # of the budget, or else of the count
+    violations: tuple[str, ...] = ()  # the rules that a given set breaks
+
+    @property
+    def unserved(self) -> bool:
+        """Whether lower is better and no site need be left. No cost is then the true one."""
+        return self.sense == "min" and self._sites <= self.failed_actions
+
+    @property
+    def _sites(self) -> int:
+        return len(self.selected) + len(self.installed)
+
+    def with_unserved_as(self, cost: Any) -> "Result":
+        """With this in the place of what agents reply for no site: their highest cost."""
+        changes: dict[str, Any] = {}
+        if self.unserved:
+            changes = {"value": cost, "assured_values": dict.fromkeys(self.agent_values, cost)}
+            changes |= {"lower_bound": cost} if self.optimal else {}
+            changes |= {} if self._sites else {"agent_values": changes["assured_values"]}
+        if self.sense == "min" and self._sites == 1 and self.critical:
+            changes["critical"] = replace(self.critical, value=cost)
+        return replace(self, **changes)
 
     @property
     def bound(self) -> float | None:
@@ -127,12 +165,18 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
+        return self.with_unserved_as(None)._as_dict()
+
+    def _as_dict(self) -> dict[str, Any]:
         return {
             "version": RESULT_VERSION,
             "algorithm": self.algorithm,
             "selected": list(self.selected),
             "installed": list(self.installed),
             "cost": self.cost,
+            "unspent": self.unspent,
+            "target": asdict(self.target) if self.target else None,
+            "violations": list(self.violations),
             "positions": {name: list(point) for name, point in self.positions.items()},
             "coordinates": {name: list(point) for name, point in self.coordinates.items()},
             "sense": self.sense,

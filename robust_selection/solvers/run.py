@@ -9,17 +9,23 @@ from dataclasses import replace
 
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, Stopped
-from robust_selection.solvers.attempt import Attempts, Ending, Solver, fingerprint
-from robust_selection.solvers.confirmation.notes import explain
+from robust_selection.problem.recorded_tests import is_users_own
+from robust_selection.solvers.attempt import Attempts, FinalSet, fingerprint
+from robust_selection.solvers.cheapest import cheapest_set, least_limit_set
+from robust_selection.solvers.confirmation.margin import keeps_previous
+from robust_selection.solvers.confirmation.notes import explain, explain_target
 from robust_selection.solvers.confirmation.suspects import find_suspects
+from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import fast
 from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.own_constraint import OwnConstraint
+from robust_selection.solvers.prices import Prices
 from robust_selection.solvers.refined import refined
-from robust_selection.solvers.result import Critical, Progress, Result
+from robust_selection.solvers.result import Critical, Progress, Result, Target
+from robust_selection.solvers.search.leximin import leave_no_waste
 from robust_selection.solvers.sense import Reciprocals
-from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.settings import GIVEN, Settings
+from robust_selection.solvers.state import Evaluated, SearchState, Solver
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.team import Team
 
@@ -88,6 +94,26 @@ def run_selection(
     return result
 
 
+def judge_set(
+    team: Team,
+    constraint: Constraint,
+    action_names: Sequence[str],
+    settings: Settings,
+    given: Sequence[int],
+) -> Result:
+    """The result for a given set, which may break the rules. No limit on the run applies."""
+    settings = replace(
+        settings, algorithm=GIVEN, effort=1, time_limit=None, max_rounds=None, max_evaluations=None
+    )
+    chosen = sorted(set(given).difference(constraint.installed))
+    result, _ = Selector(team, action_names, settings).select(constraint, solver=lambda _: chosen)
+    violations = constraint.violations(chosen, action_names)
+    if violations:  # the bounds are of the allowed sets
+        target = result.target and replace(result.target, cost_bound=None, proven=False)
+        result = replace(result, upper_bound=None, lower_bound=None, optimal=False, target=target)
+    return replace(result, violations=tuple(violations), progress=(), fingerprint=None)
+
+
 class Selector:
     """Selections that share the team's answers. Their constraints must have the same installed
     actions, and only the first may have a previous set. Each has the settings' limits to itself.
@@ -100,7 +126,8 @@ class Selector:
         settings: Settings,
         on_progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        check_settings(settings)
+        if settings.algorithm != GIVEN:
+            check_settings(settings)
         fleet = len(team.agents) + len(team.excluded)
         if settings.outlier_agents >= max(fleet, 1):
             raise InputError(
@@ -110,7 +137,7 @@ class Selector:
         self._names = action_names
         self.costs: Reciprocals | None = None
         if settings.sense == "min":
-            team = costs = self.costs = Reciprocals(team, normalize=settings.normalize)
+            team = costs = self.costs = Reciprocals(team, settings)
             settings, shown = replace(settings, normalize=False), on_progress
             on_progress = (lambda point: shown(costs.progress(point))) if shown else None
         self.settings = settings
@@ -138,17 +165,40 @@ class Selector:
         own = OwnConstraint(constraint, spending.stopper, self.settings.seed)
         self._attempts = self._attempts or Attempts(spending, own.constraint, previous)
         self._attempts.oracle()
-        spending.settings = self.costs.settings(self.settings) if self.costs else self.settings
-        ending = self._attempts.until_done(solver or self.solver, own, previous_fingerprint)
-        explain(ending.state, None if ending.is_cut_short else ending.chosen, names, own.fault)
-        result = _result(ending, constraint, names)
+        settings = self.costs.settings(self.settings) if self.costs else self.settings
+        if (target := self.settings.target) is not None:
+            _check_costs(constraint)
+            settings = replace(settings, target=self.level(target))
+        spending.settings = settings
+        final = self._attempts.until_done(solver or self.solver, own, previous_fingerprint)
+        explain(final.state, None if final.is_cut_short else final.chosen, names, own.fault)
+        if target is not None:
+            explain_target(final.state, final.chosen, target)
+        result = _result(final, constraint, names, target)
         if self.costs:
-            unsound = [ending.state.oracle.agents[row] for row in ending.state.oracle.faults]
+            unsound = [final.state.oracle.agents[row] for row in final.state.oracle.faults]
             result = self.costs.result(result, (*result.indices, *constraint.installed), unsound)
-        return replace(result, seconds=time.perf_counter() - started), ending.state
+        return replace(result, seconds=time.perf_counter() - started), final.state
+
+    def level(self, target: float) -> float:
+        """The least that reaches the target, in the solvers' units."""
+        return (
+            self.costs.merit(min(target * (1 + TIE), 1e300)) if self.costs else target * (1 - TIE)
+        )
 
     def solver(self, state: SearchState) -> Sequence[int]:
-        """The algorithm of the settings, in the form that suits the state."""
+        """What the settings ask for: the best set, or the cheapest that reaches their target."""
+        if state.required is not None:
+            seek = cheapest_set if self.settings.is_thorough else least_limit_set
+            return seek(state, self.algorithm)
+        selected = self.algorithm(state)
+        if not self.settings.is_thorough or keeps_previous(state):
+            return selected
+        leave_no_waste(state)
+        return state.best.selected
+
+    def algorithm(self, state: SearchState) -> Sequence[int]:
+        """That of the settings, in the form that suits the state."""
         name = self.settings.algorithm
         solver = self.costs.greedy if self.costs and name == "greedy" else ALGORITHMS[name]
         if state.losses.failures and name not in _PLAN_FOR_FAILURES:
@@ -174,15 +224,34 @@ def _as_if_nothing_fails(solver: Solver, state: SearchState) -> Sequence[int]:
     raise stop
 
 
-def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Result:
-    state, chosen = ending.state, ending.chosen
+def _check_costs(constraint: Constraint) -> None:
+    for part in constraint.parts:
+        if part.cost(()) is not None and is_users_own(part):
+            raise InputError(
+                f"target: the cost of {type(part).__name__} cannot be varied; give a plain Budget"
+            )
+
+
+def _target(state: SearchState, chosen: Evaluated, value: float) -> Target:
+    cost, bound = float(state.prices.cost(chosen.selected)), state.cost_bound
+    if not state.meets(chosen):
+        return Target(value, False, cost, None, state.is_out_of_reach)
+    bound = None if bound is None else float(min(bound, cost))
+    is_proven = not cost or (bound is not None and bound >= cost * (1 - TIE))
+    return Target(value, True, cost, cost if is_proven else bound, is_proven)
+
+
+def _result(
+    final: FinalSet, constraint: Constraint, names: Sequence[str], target: float | None
+) -> Result:
+    state, chosen = final.state, final.chosen
     settings, spending, agents = state.settings, state.spending, state.oracle.agents
-    suspects = find_suspects(state, ending.noisy)
+    suspects = find_suspects(state, final.noisy)
     bound = state.upper_bound
     if bound is None:
         spending.withdraw_bounds()
     state.report()
-    critical = ending.critical
+    critical = final.critical
     return Result(
         algorithm=settings.algorithm,
         selected=tuple(names[action] for action in chosen.selected),
@@ -195,17 +264,19 @@ def _result(ending: Ending, constraint: Constraint, names: Sequence[str]) -> Res
         rounds=spending.rounds,
         evaluations=spending.evaluations,
         seconds=0.0,
-        stopped=ending.stopped,
+        stopped=final.stopped,
         notes=tuple(state.notes),
         steps=tuple(state.steps),
         progress=tuple(spending.progress),
         installed=tuple(names[action] for action in constraint.installed),
         cost=constraint.cost(chosen.selected),
+        unspent=Prices(constraint).unspent(chosen.selected),
+        target=None if target is None else _target(state, chosen, target),
         sense=settings.sense,
         failed_actions=settings.failed_actions,
         assured_values=dict(zip(agents, chosen.raw.tolist(), strict=True)),
         outliers=tuple(agents[row] for row in state.criterion.outliers(chosen.values)),
         suspects=suspects,
         critical=Critical(names[critical.action], critical.value) if critical else None,
-        fingerprint=None if ending.is_cut_short else fingerprint(state, chosen),
+        fingerprint=None if final.is_cut_short else fingerprint(state, chosen),
     )

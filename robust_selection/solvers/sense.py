@@ -4,6 +4,8 @@ An agent pays for its cheapest action, so any falling function of its cost is of
 the same best sets. Of these, the reciprocal keeps every relative tolerance what it is: one part in
 a billion of it is one part in a billion of the cost, whatever the dearest cost may be. Below the
 lowest cost above 0 it goes on in a straight line, so that a cost of 0 is worth twice that one.
+
+With no action at all an agent is unserved, whatever it replies, and that is worth 0.
 """
 
 import functools
@@ -15,9 +17,11 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.entities import Floats
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.models import Model
 from robust_selection.problem.objectives.table import MaxTable
 from robust_selection.problem.text import listed
+from robust_selection.solvers.confirmation.last_rounds import may_ask_more
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.fast import RELATIVE_EPSILON
 from robust_selection.solvers.oracle.cache import among
@@ -36,9 +40,11 @@ class Reciprocals(WrappedTeam):
     With `normalize`, each agent's costs count as multiples of its own lowest cost above 0.
     """
 
-    def __init__(self, team: Team, *, normalize: bool) -> None:
+    def __init__(self, team: Team, settings: Settings) -> None:
         super().__init__(team)
-        self._normalize = normalize
+        self._normalize = settings.normalize
+        # Algorithm 1 on the paper's problem goes by the replies alone, as its recordings must.
+        self._knows_unserved = may_ask_more(settings)
         self._row_of: dict[str, int] = {}  # in the first round
         self._models: dict[str, Any] = {}
         self._latest: dict[str, Floats] = {}  # each agent's costs of the last round's bases
@@ -53,8 +59,11 @@ class Reciprocals(WrappedTeam):
         self._latest = dict(zip(self.agents, bases, strict=True))
         units = self._units_of(self.agents)
         return [
-            Answer(self._merits(each.base, units), self._merits(each.extended, units[:, None]))
-            for each in answers
+            Answer(
+                self._merits(each.base, units) * (bool(query.base) or not self._knows_unserved),
+                self._merits(each.extended, units[:, None]),
+            )
+            for query, each in zip(queries, answers, strict=True)
         ]
 
     def models(self) -> Mapping[str, Model]:
@@ -64,8 +73,7 @@ class Reciprocals(WrappedTeam):
             return {}
         units, models = self._units_of(list(self._models)), self._models.values()
         values = self._merits(np.array([model.costs for model in models]), units[:, None])
-        empty = self._merits(np.array([model.empty for model in models]), units)
-        return dict(zip(self._models, MaxTable(values, empty).models(), strict=True))
+        return dict(zip(self._models, MaxTable(values).models(), strict=True))
 
     def settings(self, given: Settings) -> Settings:
         """What the solvers are to use, once the first round is in."""
@@ -110,9 +118,10 @@ class Reciprocals(WrappedTeam):
         value = sorted(shown.values(), reverse=True)[len(result.outliers)]
         progress = [self.progress(point) for point in result.progress]
         bound = None if result.upper_bound is None else min(self._cost(result.upper_bound), value)
-        notes = list(result.notes)
+        notes, target = list(result.notes), result.target
         if others := [name for name in self._other_kinds if name in shown and name not in unsound]:
             bound, progress = None, [replace(point, lower_bound=None) for point in progress]
+            target = target and replace(target, cost_bound=None, proven=False)
             notes.append(
                 f"What a set costs {listed(others)} is not the cost of its cheapest action, so no "
                 "bound can be given."
@@ -123,12 +132,15 @@ class Reciprocals(WrappedTeam):
                 "the agents' own values are not scaled."
             )
         optimal = result.optimal and bound is not None
+        if result.unserved and not self._knows_unserved:
+            optimal = False
         return replace(
             result,
             value=value,
             upper_bound=None,
             lower_bound=value if optimal else bound,
             optimal=optimal,
+            target=target,
             agent_values=intact,
             assured_values=assured,
             critical=result.critical
@@ -160,6 +172,11 @@ class Reciprocals(WrappedTeam):
         self._dearest = float((dearest / self._units).max())
         best = np.minimum(table.min(axis=1, initial=np.inf), singles.base)
         has_all_singles = len(query.base) + len(query.candidates) == len(queries[1].base)
+        if self._normalize and not has_all_singles and not everything.base.all():
+            raise InputError(
+                "max_evaluations is too low for normalize: an agent has a cost of 0, and its "
+                f"lowest above 0 takes the costs of all {len(queries[1].base):,} actions"
+            )
         is_other = (everything.base < best * (1 - TIE)) & has_all_singles
         self._other_kinds = [self.agents[row] for row in np.flatnonzero(is_other)]
 
@@ -202,6 +219,8 @@ class Reciprocals(WrappedTeam):
 
     def _matching(self, name: str, costs: Floats, merit: float) -> list[float]:
         unit = self._units[self._row_of[name]]
+        if not merit:
+            return [float(self._singles.base[self._row_of[name]])]
         return costs[self._merits(costs, unit) == merit].tolist() or [
             self._cost(merit) * float(unit)
         ]

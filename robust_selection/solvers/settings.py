@@ -9,6 +9,7 @@ from robust_selection.problem.numbers import finite_number, whole_number
 # Raised whenever any algorithm would ask other questions or give another answer for the same
 # replies, so that a replay can tell a newer solver from a damaged recording.
 SOLVER_REVISION = 4
+GIVEN = "given"  # in the place of an algorithm, where a set is only judged
 _MOST_EFFORT = 10_000  # hours on a real map; beyond that, a time limit says it better
 
 
@@ -30,6 +31,7 @@ class Settings:
     failed_actions: int = 0
     outlier_agents: int = 0
     sense: str = "max"
+    target: float | None = None  # the cheapest set that has this value is sought
 
     def __post_init__(self) -> None:
         if not isinstance(self.algorithm, str):
@@ -52,8 +54,15 @@ class Settings:
         if self.effort != "until_limit":
             wanted = f'a number above 0 and up to {_MOST_EFFORT:,}, or "until_limit"'
             self._number("effort", wanted, lambda x: 0 < x <= _MOST_EFFORT)
+        if self.target is not None:
+            self._number("target", "a finite number of at least 0", lambda x: x >= 0)
         if self.sense not in ("max", "min"):
             raise self._refusal("sense", "max or min")
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether the algorithm seeks the best set by the whole criterion, and bounds it itself."""
+        return self.algorithm in ("refined", "exact")
 
     @property
     def search_effort(self) -> float:

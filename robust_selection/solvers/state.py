@@ -1,7 +1,7 @@
 """Where a search stands: the best feasible set so far, and the lowest bound."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,11 +10,12 @@ import numpy as np
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.models import FleetModel
-from robust_selection.solvers.criterion import TIE, Criterion, target_above
+from robust_selection.solvers.criterion import TIE, Criterion, best_column, target_above
 from robust_selection.solvers.losses import AfterLoss, PossibleLosses, check_assurable, evaluations
-from robust_selection.solvers.oracle.cache import CachedAnswer, take_columns
+from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.oracle.spending import Spending
+from robust_selection.solvers.prices import Prices
 from robust_selection.solvers.result import BisectionStep
 from robust_selection.solvers.team import NO_CANDIDATES, Answer, Query, as_set
 from robust_selection.solvers.tuning import HARD_ROUNDS, PLAIN_ROUNDS
@@ -41,8 +42,8 @@ class SearchState:
 
     `best` is the best feasible set that any answer has shown, so solvers ask through the state.
     `previous` is the set to start from, if there is one and it is still feasible.
-    `required` is 0, or the value that is sought. The search then ends at a set that has it, or at
-    a bound below it.
+    `required` is None, or the value that is sought. A search then ends at a set that has it or at
+    a bound below it, and of the sets that have it, the cheapest is the best.
     """
 
     def __init__(
@@ -60,11 +61,13 @@ class SearchState:
         self.notes: list[str] = []
         self.steps: list[BisectionStep] = []
         self.previous: Evaluated | None = None
-        self.required = 0.0
+        self.required = self.settings.target
+        self.prices = Prices(constraint)
         self.is_unchanged = False  # since the run that chose `previous`, by the first round
         self.is_constraint_sound = True
         self.serves_next_worst = True  # a sweep wants the value alone
-        self._reporter = self
+        self.outermost = self  # whose best set and bound are the run's
+        self._cost_bound = 0.0
         self._ceilings = oracle.whole
         self._known_faults = len(oracle.faults)
         self._bound = criterion.worth(self.ceilings)
@@ -79,8 +82,16 @@ class SearchState:
         criterion = replace(self.criterion, failed_actions=0)
         plain = SearchState(oracle, self.constraint, criterion, self.spending)
         plain.notes, plain.steps, plain.previous = self.notes, self.steps, self.previous
-        plain._reporter = self  # its sets are not assured, so the run's progress never shows them
+        plain.outermost, plain.required = self.outermost, None
         return plain
+
+    def within(self, constraint: Constraint) -> "SearchState":
+        """For rules that allow only sets that these do. Its best sets are considered here too."""
+        inner = SearchState(self.oracle, constraint, self.criterion, self.spending)
+        inner.notes, inner.outermost, inner.required = self.notes, self.outermost, self.required
+        inner.is_constraint_sound, inner.serves_next_worst = self.is_constraint_sound, False
+        inner.lower_ceilings()
+        return inner
 
     # Asking
 
@@ -113,6 +124,13 @@ class SearchState:
         answers = self.oracle.ask(queries, self._offer)
         self.report()
         return answers
+
+    def ask_assured_and_intact(self, queries: Sequence[Query]) -> list[tuple[Floats, Floats]]:
+        """Two tables in the agents' own units, with a column for the base and each candidate."""
+        if self.losses.failures:
+            return [(found.worst, found.intact) for found in self.after_losses(queries)]
+        answers = self.ask_intact(queries, raw=True) if queries else []
+        return [(np.column_stack([each.base, each.extended]),) * 2 for each in answers]
 
     def ask_intact(self, queries: Sequence[Query], *, raw: bool = False) -> list[Answer]:
         """The values with nothing lost, on which bounds rest. `raw` ones are not scaled."""
@@ -181,9 +199,17 @@ class SearchState:
 
     # The best set
 
+    def meets(self, evaluated: Evaluated) -> bool:
+        return self.required is not None and evaluated.value >= self.required
+
     def consider(self, feasible: Evaluated) -> None:
-        if self.criterion.prefers(feasible.values, self.best.values):
+        saving = 0.0
+        if self.meets(feasible) and self.meets(self.best):
+            saving = self.prices.cost(self.best.selected) - self.prices.cost(feasible.selected)
+        if saving > 0 if saving else self.criterion.prefers(feasible.values, self.best.values):
             self.best = feasible
+            if self.outermost is not self and self.outermost.criterion == self.criterion:
+                self.outermost.consider(feasible)
 
     def take_cached_answers(self) -> None:
         """Start from the best feasible set that the oracle has seen. It may raise `Stopped`."""
@@ -202,6 +228,7 @@ class SearchState:
             )
 
         criterion, floor = self.criterion, self.best.value * (1 - TIE)
+        floor = floor if self.required is None else min(floor, self.required)
         extended, values = self.oracle.scaled(answer.extended), self.oracle.scaled(answer.values)
         worths = criterion.leading_worths(extended, values, np.ones(extended.shape[1], bool))
         contends = max(criterion.worth(values), worths.max(initial=-np.inf)) >= floor
@@ -211,14 +238,14 @@ class SearchState:
         if worths.max(initial=-np.inf) < floor:
             return
         # A user's test is slow, and the best column nearly always fits.
-        column = _best_column(extended, worths)
+        column = best_column(extended, worths)
         if not self.constraint.fitting(answer.base, answer.candidates[[column]])[0]:
             feasible = worths >= floor
             feasible[feasible] = self.constraint.fitting(answer.base, answer.candidates[feasible])
             worths = criterion.leading_worths(extended, values, feasible)
             if worths.max() < floor:
                 return
-            column = _best_column(extended, worths)
+            column = best_column(extended, worths)
         selected = as_set((*answer.base, answer.candidates[column]))
         consider(selected, answer.extended[:, column], 1 + column)
 
@@ -232,7 +259,7 @@ class SearchState:
     def lower_ceilings(self) -> None:
         """By what the rules and the failures leave to each agent. It may raise `Stopped`."""
         constraint, losses = self.constraint, self.losses
-        if losses.failures:
+        if losses.failures and self.required is None:  # a cheap set is seldom a full one
             check_assurable(constraint.typical_picks + len(losses.installed), losses.failures)
         if not constraint.usable.any() and losses.failures:
             self._ceilings = self.best.values
@@ -251,7 +278,7 @@ class SearchState:
         if self._known_faults != len(self.oracle.faults):
             # It may have rested on an agent that has since contradicted itself.
             self._known_faults = len(self.oracle.faults)
-            self._bound = self.criterion.worth(self.ceilings)
+            self._bound, self._cost_bound = self.criterion.worth(self.ceilings), 0.0
             self.spending.withdraw_bounds()
         return self._bound
 
@@ -273,6 +300,20 @@ class SearchState:
             return None
         return value if value >= bound * (1 - TIE) else bound
 
+    @property
+    def cost_bound(self) -> float | None:
+        """No feasible set that has the required value costs less."""
+        if self.upper_bound is None:
+            return None
+        is_beaten = self.meets(self.best) and self.prices.cost(
+            self.best.selected
+        ) < self._cost_bound * (1 - TIE)
+        return None if is_beaten else self._cost_bound
+
+    def declare_cost_bound(self, cost: float) -> None:
+        if self.upper_bound is not None:
+            self._cost_bound = max(self._cost_bound, cost)
+
     def proves(self, evaluated: Evaluated) -> bool:
         """Whether no feasible set is worth more."""
         bound = self.upper_bound
@@ -281,7 +322,7 @@ class SearchState:
     @property
     def next_target(self) -> float:
         """The least value that is still of interest."""
-        return max(target_above(self.best.value), self.required)
+        return max(target_above(self.best.value), self.required or 0)
 
     @property
     def enough(self) -> float:
@@ -292,13 +333,12 @@ class SearchState:
     @property
     def is_out_of_reach(self) -> bool:
         """Whether no feasible set has the `required` value."""
-        return self.upper_bound is not None and self.upper_bound < self.required
+        return self.upper_bound is not None and self.upper_bound < (self.required or 0)
 
     @property
     def is_settled(self) -> bool:
         """Whether there is nothing left to seek."""
-        is_met = 0 < self.required <= self.best.value
-        return is_met or self.is_out_of_reach or self.proves(self.best)
+        return self.meets(self.best) or self.is_out_of_reach or self.proves(self.best)
 
     @property
     def has_gap(self) -> bool:
@@ -313,11 +353,7 @@ class SearchState:
             self.notes.append(text)
 
     def report(self) -> None:
-        self.spending.report(self._reporter.best.value, self._reporter.upper_bound)
+        self.spending.report(self.outermost.best.value, self.outermost.upper_bound)
 
 
-def _best_column(extended: Floats, worths: Floats) -> int:
-    """Of the columns of the highest worth, the one with the highest sum."""
-    tied = np.flatnonzero(worths == worths.max())
-    sums = (extended if len(tied) == len(worths) else take_columns(extended, tied)).sum(axis=0)
-    return int(tied[sums.argmax()])
+Solver = Callable[[SearchState], Sequence[int]]

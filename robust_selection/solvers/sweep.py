@@ -4,28 +4,30 @@ All share one oracle, so no set is asked about twice. A set that a lower limit a
 a higher one, and a bound at a higher limit holds at a lower one.
 """
 
+import functools
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from robust_selection.problem.budget import Budget
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.errors import InputError
+from robust_selection.problem.errors import InputError, Stopped
+from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.numbers import finite_number
 from robust_selection.problem.text import listed
-from robust_selection.solvers.attempt import Solver
-from robust_selection.solvers.bounds.choice import refute
+from robust_selection.solvers.cheapest import cheapest_set
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.curve import Least, Sweep, SweepPoint
 from robust_selection.solvers.local_run import interruptible
 from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.prices import Prices
 from robust_selection.solvers.result import Result
-from robust_selection.solvers.run import Selector
+from robust_selection.solvers.run import ALGORITHMS, Selector
 from robust_selection.solvers.settings import Settings
-from robust_selection.solvers.state import BOUND_SLACK, SearchState
+from robust_selection.solvers.state import BOUND_SLACK, SearchState, Solver
 
 _EFFORT = 0.25  # of a selection's, at each limit: it starts from the set of the limit before
 # Where agents value only their best action, bounds are so tight that a wider gap means a poor set.
@@ -53,7 +55,7 @@ def sweep(
     if target is not None and (finite_number(target) is None or target < 0):
         raise InputError(f"target must be a finite number of at least 0, not {target!r:.60}")
     rising = [int(limit) if limit % 1 == 0 else float(limit) for limit in sorted(set(given))]
-    run = _Sweeping(team, constraint_at, action_names, settings)
+    run = _Sweeping(team, constraint_at, action_names, replace(settings, target=None))
     found = Sweep((), settings.sense, None if target is None else float(target))
     with interruptible(team, None) as between:
         try:
@@ -62,7 +64,7 @@ def sweep(
                 if on_point and run.points:
                     on_point(run.points[-1])
             if target is not None and not between.interrupted:
-                run.settle_least(target)
+                run.seek_cheapest(target)
         except _Interrupted:
             between.interrupt()
     if target is not None:
@@ -102,8 +104,9 @@ class _Sweeping:
         self._doubts = 0, 0
         self._is_void = False  # what all the bounds assume was seen to be false
         self._retries = 0
-        self._refuted_up_to = -math.inf  # no limit up to this one reaches the target
-        self._enough: float | None = None  # a limit off the list that does
+        self._cheapest: SweepPoint | None = None  # at its own cost, if any reaches the target
+        self._cost_bound = 0.0  # no lower limit reaches it
+        self._can_assure = False  # at the highest limit so far
 
     def add_point(self, limit: float, *, is_last: bool) -> None:
         def go_on(state: SearchState) -> Sequence[int]:
@@ -124,59 +127,53 @@ class _Sweeping:
         if self._results and result.excluded != self._results[-1].excluded:
             self.points, self._results = [], []  # they were about other agents
             return
+        with suppress(Stopped):  # after a stop, a user's test is not called again
+            self._can_assure, rules = False, self._top.constraint
+            most = rules.most_picks + len(rules.installed)
+            self._can_assure = bool(rules.usable.any()) and most > self._settings.failed_actions
         self._results.append(result)
         self.points.append(_point(limit, result))
         self._share()
 
-    def settle_least(self, target: float) -> None:
-        """Search fully just below the least limit found, and try to prove that it fails."""
-        while (least := self._least(target)) and not self._is_proven(least, target):
-            limit = self._just_below(least.limit)
-            if least.cost is not None and least.cost <= limit:
-                self._enough = least.cost
-                return
-            result = self._reach_or_refute(limit, self._level(target))
-            if result.excluded != self._results[-1].excluded:
-                return
-            self._share(_point(limit, result))
-            if not self._reaches(result.value, target):
-                return
-            if (self._least(target) or least).limit == least.limit:
-                self._enough = limit if result.cost is None else result.cost
-                return
+    def seek_cheapest(self, target: float) -> None:
+        """As a selection with this target does, within the highest limit."""
+        top, level = self.points[-1].limit, self._selector.level(target)
+        algorithm = ALGORITHMS["exact" if self._settings.algorithm == "exact" else "refined"]
 
-    def _reach_or_refute(self, limit: float, floor: float) -> Result:
         def solver(state: SearchState) -> Sequence[int]:
-            state.serves_next_worst = False
-            self._from_below(state, limit)
-            state.required = floor
-            refute(state)
-            return state.best.selected
+            state.required, state.prices = level, self._prices(state.constraint)
+            state.settings = state.spending.settings = replace(state.settings, effort=effort)
+            for point in self.points:
+                state.consider(state.evaluate(map(self._index_of.__getitem__, point.selected)))
+            return cheapest_set(state, algorithm)
 
-        result, state = self._select(limit, solver)
-        if result.bound is not None and state.is_out_of_reach:
-            self._refuted_up_to = limit
-        return result
+        effort = self._settings.search_effort
+        if self._reaches(self.points[-1].value, target) or not self._rules_out(top, target):
+            result, state = self._select(top, solver)
+            if result.excluded == self._results[-1].excluded and state.meets(state.best):
+                cost = self._prices(self._constraint_at(top)).cost(result.indices)
+                self._cheapest = _without_bound(_point(cost, result))
+                self._cost_bound = (state.cost_bound or 0) if result.bound is not None else 0
+                self._share(self._cheapest)
 
     def judged(self, found: Sweep, target: float) -> Sweep:
         if least := self._least(target):
-            notes = []
-            if self._enough is not None:
-                notes = [f"A limit of {self._enough:,.12g} reaches the target too."]
-            is_proven = self._is_proven(least, target)
+            notes, cheapest = [], self._cheapest
+            if cheapest and cheapest.limit < least.limit * (1 - TIE):
+                notes = [f"A limit of {cheapest.limit:,.12g} reaches the target too."]
+            below = self._prices(self._constraint_at(least.limit)).below(least.limit)
+            is_proven = below < self._cost_bound * (1 - TIE) or self._rules_out(below, target)
             return replace(found, least=Least(least.limit, is_proven), notes=tuple(notes))
         state = self._top
         if not (self.points and state):
             return found
         # A budget's ceilings count only the actions that it can afford.
         # Nor do a count's hold for higher ones, if it allows no more actions than may fail.
-        rules, failures = state.constraint, self._settings.failed_actions
-        can_assure = rules.usable.any() and rules.most_picks + len(rules.installed) > failures
-        is_free = self.points[-1].cost is None and can_assure
+        is_free = self.points[-1].cost is None and self._can_assure
         ceilings = np.where(np.isinf(state.ceilings) | is_free, state.ceilings, state.oracle.whole)
-        short, why = ceilings < self._level(target), "at any limit"
+        short, why = ceilings < self._selector.level(target), "at any limit"
         if short.sum() <= state.criterion.outlier_agents:
-            short = state.best.values < self._level(target)
+            short = state.best.values < self._selector.level(target)
             why = f"with the best set found for the limit {self.points[-1].limit:,.12g}"
         rows = sorted(np.flatnonzero(short).tolist(), key=state.best.values.__getitem__)
         blocking = tuple(state.oracle.agents[row] for row in rows)
@@ -241,7 +238,7 @@ class _Sweeping:
                 sign * p.bound for p in points if p.limit >= point.limit and p.bound is not None
             ]
             bound, optimal = None, False
-            self._is_void |= sign * best.value - min(above or [math.inf]) > BOUND_SLACK * best.value
+            self._is_void |= sign * best.value > min(above or [math.inf]) + BOUND_SLACK * best.value
             if above:
                 bound = abs(max(min(above), sign * best.value))
                 optimal = math.isclose(bound, best.value, rel_tol=TIE)
@@ -250,38 +247,54 @@ class _Sweeping:
                 best, limit=point.limit, upper_bound=upper, lower_bound=lower, optimal=optimal
             )
         if self._is_void:
-            self.points, self._refuted_up_to = list(map(_without_bound, self.points)), -math.inf
+            self.points, self._cost_bound = list(map(_without_bound, self.points)), 0.0
 
     def _least(self, target: float) -> SweepPoint | None:
         return next((point for point in self.points if self._reaches(point.value, target)), None)
 
-    def _is_proven(self, least: SweepPoint, target: float) -> bool:
-        below = self._just_below(least.limit)
-        bounds = (point.bound for point in self.points if point.limit >= below)
-        misses = any(bound is not None and not self._reaches(bound, target) for bound in bounds)
-        return below < 0 or below <= self._refuted_up_to or misses
+    def _rules_out(self, limit: float, target: float) -> bool:
+        """Whether the points' bounds show that this limit is too low."""
+        bounds = (point.bound for point in self.points if point.limit >= limit)
+        return any(bound is not None and not self._reaches(bound, target) for bound in bounds)
 
-    def _just_below(self, limit: float) -> float:
-        """The highest lower limit that allows other sets."""
-        budgets = [part for part in self._constraint_at(limit).parts if isinstance(part, Budget)]
-        if not budgets or not limit:
-            return limit - 1
-        costs = budgets[0].costs
-        if (costs % 1).any() or not 0 < costs.max(initial=0) < 2**53:
-            return limit * (1 - 1e-13)  # beyond the rounding that a budget forgives
-        step = math.gcd(*costs.astype(np.int64).tolist())
-        return (math.ceil(limit / step) - 1) * step
+    def _prices(self, constraint: Constraint) -> Prices:
+        at = self._constraint_at
+        is_count = constraint.cost(()) is None and _count_of(at(0)) == 0 < _count_of(at(1))
+        is_sum = is_count or constraint.cost(()) is not None
+        return Prices(constraint) if is_sum else _LimitPrices(constraint, at)
 
     def _reaches(self, value: float, target: float) -> bool:
         return self._sign * (value - target) >= -TIE * target
 
-    def _level(self, target: float) -> float:
-        """The least that reaches the target, in the solvers' units."""
-        costs = self._selector.costs
-        return costs.merit(target * (1 + TIE)) if costs else target * (1 - TIE)
+
+class _LimitPrices(Prices):
+    """For a limit that is no sum, as that of each group. A set costs the least that allows it."""
+
+    is_sum, step = False, 1.0
+
+    def __init__(
+        self, constraint: Constraint, constraint_at: Callable[[float], Constraint]
+    ) -> None:
+        super().__init__(constraint)
+        self._at = functools.cache(constraint_at)
+
+    def cost(self, selected: Sequence[int]) -> float:
+        allowing = (
+            limit for limit in range(len(selected)) if self._at(limit).is_independent(selected)
+        )
+        return next(allowing, len(selected))
+
+    def within(self, limit: float) -> Constraint:
+        return self._at(int(limit))
+
+
+def _count_of(constraint: Constraint) -> float:
+    counts = (part.most_picks for part in constraint.parts if type(part) is Cardinality)
+    return min(counts, default=math.inf)
 
 
 def _point(limit: float, result: Result) -> SweepPoint:
+    result = result.with_unserved_as(math.inf)
     bounds = result.upper_bound, result.lower_bound
     return SweepPoint(limit, result.value, *bounds, result.optimal, result.selected, result.cost)
 

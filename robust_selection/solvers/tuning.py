@@ -155,9 +155,6 @@ class TreeTuning:
 
     least_nodes: int = 100  # a short tree that cannot afford so many is unlikely to end
     short_queries: int = 4000  # enough to settle 20 actions, in about a second
-    refuting_queries: int = 10_000  # to show that a required value is out of reach
-    refuting_values: int = 30_000_000  # a few seconds on models
-    asked_refuting_values: int = 1_000_000  # as many calls of users' functions take as long
     nodes_per_round: int = 128  # enough to fill a round, and few enough to stay nearly depth first
     values_per_round: int = 1_000_000  # 8 MB of answers
     steps: int = 8  # of the Lagrangian bound at each node: few, since every node pays for them
@@ -176,6 +173,24 @@ class ProofTuning:
     queries_with_faults: int = 200_000  # nothing rules a set out for such an agent
 
 
+@dataclass
+class CheapestTuning:
+    """The search for the cheapest set that has a required value."""
+
+    bisections: int = 8  # of the cost, by short searches
+    near: float = 0.98  # of the cost so far: a higher limit is left to the whole algorithm
+    short_effort: float = 0.1
+    bound_bisections: int = 9  # they leave 0.2% of the cost unexplored
+    cover_work: int = 60_000_000  # entries that one refutation of a set cover reads: 0.1 s
+    cover_steps: tuple[int, int] = (25, 300)  # the least and the most
+    least_cover_actions: int = 200  # below these two, the general search is as good
+    least_cover_entries: int = 2000
+    cover_search_work: float = 1e9  # without a gain, at full effort: about a second
+    work_per_entry: int = 50_000  # so that a small cover takes less
+    renewals: int = 2  # a gain renews the work allowed, up to so many times in all
+    nearly_covered: float = 0.9  # of all that it can get: from here a plain run tries for a cover
+
+
 OPENING = OpeningTuning()
 EFFORTS = Efforts()
 TABU = TabuTuning()
@@ -185,3 +200,4 @@ CUTTING_PLANES = CuttingPlaneTuning()
 LINEAR = LinearTuning()
 TREE = TreeTuning()
 PROOF = ProofTuning()
+CHEAPEST = CheapestTuning()

@@ -224,7 +224,8 @@ def test_the_schema_has_every_setting_and_strategy():
         described = {
             n: r for key in keys for n, r in SCHEMA["properties"][key]["properties"].items()
         }
-        fields = (f for f in dataclasses.fields(kind) if f.name not in ("seed", "sense"))
+        elsewhere = {"sense", *SCHEMA["properties"]} - described.keys()
+        fields = (f for f in dataclasses.fields(kind) if f.name not in elsewhere)
         defaults = {field.name: field.default or None for field in fields}
         assert {name: rule.get("default") or None for name, rule in described.items()} == defaults
     assert SCHEMA["properties"]["attack"]["properties"]["strategy"]["enum"] == list(STRATEGIES)

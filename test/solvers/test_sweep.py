@@ -69,7 +69,7 @@ def test_no_proof_is_claimed_over_limits_that_were_left_out():
     gapped = swept(problem, [1, 5], target=1)
     assert (gapped.least, gapped.notes) == (
         Least(5, False),
-        ("A limit of 4 reaches the target too.",),
+        ("A limit of 3 reaches the target too.",),
     )
     for costs, limit, proven in (
         ([0.5, 1, 1], 2.5, True),

@@ -4,9 +4,12 @@ Cuts and the LP bound the plain value directly. An assured value is not submodul
 failures or outliers only a target can be tested, by covering rows or the tree.
 """
 
+import numpy as np
+
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.bounds.linear import bound_by_model
+from robust_selection.solvers.bounds.set_cover import set_cover
 from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.tuning import TREE
@@ -22,7 +25,12 @@ def bound_without_asking(state: SearchState) -> None:
 
 def bound_thoroughly(state: SearchState) -> None:
     oracle = state.oracle
-    if not state.criterion.is_plain:
+    cover = set_cover(state) if state.required is not None and state.has_gap else None
+    if cover and cover.is_necessary:
+        state.stopper.check()
+        if cover.is_refuted(state.constraint.relaxation((), np.arange(oracle.size))):
+            state.declare_bound(state.below(state.next_target))
+    elif not state.criterion.is_plain or (state.required is not None and not oracle.model):
         bound_by_covering(state)
     elif oracle.model:
         bound_by_model(state)
@@ -34,11 +42,3 @@ def run_short_tree(state: SearchState) -> None:
     effort, values = state.settings.search_effort, state.round_budget.tree_values
     if state.oracle.singles.size * TREE.least_nodes <= values:
         Tree(state).search(TREE.short_queries * effort, values * effort)
-
-
-def refute(state: SearchState) -> None:
-    """Show that no set has the required value, or find one that has, within a fixed effort."""
-    bound_by_covering(state, proof_only=True)
-    values = TREE.refuting_values if state.oracle.model else TREE.asked_refuting_values
-    effort = state.settings.search_effort
-    Tree(state).search(TREE.refuting_queries * effort, values * effort)

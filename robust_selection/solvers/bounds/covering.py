@@ -26,6 +26,7 @@ def bound_by_covering(
     if not state.has_gap:
         return True
     source, rng = RowSource(state, may_ask=may_ask), random.Random(state.settings.seed)
+    proof_only |= state.required is not None
     presumed, usage = source.presumed.sum(), None
     source.add_cached_cuts()
     for number in range(COVERING.passes if may_ask and state.oracle.model else 1):

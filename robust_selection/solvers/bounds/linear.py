@@ -46,7 +46,9 @@ def bound_by_model(state: SearchState) -> None:
             return
     work = LINEAR.work_if_max if are_max else None
     relaxation = LinearRelaxation(state, envelope.cuts, work)
-    if envelope.is_max.any():
+    if state.required is not None:
+        relaxation.refute(state.next_target)
+    elif envelope.is_max.any():
         relaxation.bisect(oracle.singles if are_max else None)
     else:
         relaxation.descend()
@@ -72,6 +74,10 @@ class LinearRelaxation:
             _, work, steps = CUTTING_PLANES.thorough
             bound_by_cuts(state, Cuts.joined(*self._cuts[-10:]).below(state.bound), work, steps)
         state.report()
+
+    def refute(self, level: float) -> None:
+        if self._state.has_gap and self._solve(level, descending=False) < level:
+            self._state.declare_bound(self._state.below(level))
 
     def bisect(self, values: Floats | None = None) -> None:
         """For cuts that hold only at their level. The optimum is among `values`, if given."""

@@ -62,6 +62,8 @@ def unless_lucky(state: SearchState, new: Evaluated) -> tuple[Evaluated, list[in
     previous, oracle = state.previous, state.oracle
     if previous is None or previous.selected == new.selected or oracle.shared.were_used:
         return new, []
+    if state.meets(new):  # it is there for its cost, or because the previous set falls short
+        return new, []
     both = [state.losses.sets_to_assure(each.selected) for each in (previous, new)]
     sets = list(dict.fromkeys([*both[0], *both[1]]))
     if len(sets) > _MOST_SETS or not _is_affordable(state, 0):
@@ -96,7 +98,10 @@ def most_depended_on(state: SearchState, chosen: Evaluated, *, may_ask: bool) ->
     if oracle.model:
         left = [oracle.model.evaluate_exactly(base, NO_CANDIDATES)[0] for base in others]
     elif may_ask and _is_affordable(state, len(others)):
-        answers = state.spending.ask([Query(base, NO_CANDIDATES) for base in others])
+        # The oracle may know these sets already, but it would add an installed action again.
+        is_exact = state.losses.failures or not state.constraint.installed
+        queries = [Query(base, NO_CANDIDATES) for base in others]
+        answers = oracle.ask(queries, raw=True) if is_exact else state.spending.ask(queries)
         left = [oracle.scaled(answer.base) for answer in answers]
     else:
         return None
@@ -111,7 +116,8 @@ def _worst_loss(criterion: Criterion, actions: Sequence[int], left: Floats) -> D
 
 def may_ask_more(settings: Settings) -> bool:
     """Not `fast` on the paper's problem, whose recordings must always replay."""
-    return settings.algorithm != "fast" or bool(settings.failed_actions or settings.outlier_agents)
+    is_plain = not (settings.failed_actions or settings.outlier_agents) and settings.target is None
+    return settings.algorithm != "fast" or not is_plain
 
 
 def _is_affordable(state: SearchState, new_sets: int) -> bool:

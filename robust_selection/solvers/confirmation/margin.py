@@ -12,14 +12,22 @@ def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
     previous = state.previous
     if previous is None or previous.selected == new.selected:
         return new
+    if _is_clearly_better(state, new, previous):
+        return new
+    percent, better = 100 * state.settings.margin, "cheaper" if state.meets(previous) else "better"
+    state.note(f"The previous set was kept: no set found is {better} by more than {percent:g}%.")
+    return previous
+
+
+def _is_clearly_better(state: SearchState, new: Evaluated, previous: Evaluated) -> bool:
+    if state.meets(previous):
+        needed = state.prices.cost(previous.selected) * (1 - state.settings.margin)
+        return state.meets(new) and state.prices.cost(new.selected) < needed
     # An agent that has all it can get from either set says nothing about which is better.
     judged = np.minimum(previous.values, new.values) < state.ceilings * (1 - TIE)
     before, after = (_lowest(state, each, judged) for each in (previous, new))
-    if new.value >= previous.value * (1 - TIE) and after > worth_replacing(state, before):
-        return new
-    percent = 100 * state.settings.margin
-    state.note(f"The previous set was kept: no set found is better by more than {percent:g}%.")
-    return previous
+    gains = new.value >= previous.value * (1 - TIE) and after > worth_replacing(state, before)
+    return gains or state.meets(new)
 
 
 def keeps_previous(state: SearchState) -> bool:

@@ -11,10 +11,10 @@ from robust_selection.problem.errors import Stopped
 from robust_selection.problem.recorded_tests import is_undeclared
 from robust_selection.problem.text import listed
 from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.settings import GIVEN
 from robust_selection.solvers.state import Evaluated, SearchState
 
 _MOST_EXPLAINED = 3  # agents, so that the notes stay short
-_SEEK_ALL = ("refined", "exact")  # the others may leave an agent out with room to spare
 
 
 def explain(
@@ -28,7 +28,9 @@ def explain(
     if fault:
         sentence = fault.sentence(lambda s: f"{{{listed([actions[e] for e in sorted(s)], 10)}}}")
         state.note(f"The independence test is {sentence}. So no bound can be given.")
-    elif state.has_gap and any(map(is_undeclared, state.constraint.parts)):
+    elif (
+        state.has_gap and state.required is None and any(map(is_undeclared, state.constraint.parts))
+    ):
         state.note(
             "The bound assumes only that the independence test allows every subset of an allowed "
             "set. If it describes a matroid, declare that for a tighter bound."
@@ -39,6 +41,21 @@ def explain(
     with suppress(Stopped):
         if state.oracle.has_all_singles:
             _explain_rules(state, chosen, actions)
+
+
+def explain_target(state: SearchState, chosen: Evaluated, target: float) -> None:
+    """Name the agents that fall short of it, the worst off first."""
+    if state.meets(chosen):
+        return
+    rows = np.argsort(chosen.values, kind="stable")
+    short = listed(
+        [state.oracle.agents[row] for row in rows if chosen.values[row] < (state.required or 0)]
+    )
+    if state.settings.algorithm == GIVEN:
+        state.note(f"The set leaves {short} short of the target {target:g}.")
+        return
+    opening = "No allowed set reaches" if state.is_out_of_reach else "No set was found that reaches"
+    state.note(f"{opening} the target {target:g}. The best by value leaves {short} short of it.")
 
 
 def _explain_bound(state: SearchState) -> None:
@@ -111,7 +128,7 @@ def _explain_value(
             )
     left_out = (chosen.values <= 0) & ~state.helpless
     is_full = not constraint.addable(chosen.selected).any()
-    if chosen.value <= 0 and left_out.any() and is_full and state.settings.algorithm in _SEEK_ALL:
+    if chosen.value <= 0 and left_out.any() and is_full and state.settings.is_thorough:
         claim = "is" if state.proves(chosen) and not state.helpless.any() else "seems"
         outcome = "a loss can leave nothing for" if failures else "nothing that was chosen helps"
         state.note(

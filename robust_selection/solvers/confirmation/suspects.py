@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robust_selection.problem.entities import Indices
 from robust_selection.problem.text import listed
 from robust_selection.solvers.state import SearchState
 
@@ -49,6 +50,11 @@ def _far_below(state: SearchState) -> list[int]:
     gaps = np.flatnonzero(whole[:-1] < whole[1:] / _FAR_BELOW) + 1
     for count in gaps[2 * gaps <= len(order)][::-1]:
         # A cost near 0 is no wonder, so costs must be above the others' dearest as well.
-        if state.settings.sense == "max" or whole[count - 1] < oracle.empty[order[count:]].min():
+        if state.settings.sense == "max" or whole[count - 1] < _dearest(state, order[count:]):
             return order[:count].tolist()
     return []
+
+
+def _dearest(state: SearchState, agents: Indices) -> float:
+    """Where lower is better, the value of the highest cost that these agents have for an action."""
+    return state.oracle.singles[agents].min(initial=np.inf)

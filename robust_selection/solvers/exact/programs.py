@@ -14,9 +14,10 @@ from robust_selection.problem.constraint import LP_SLACK, Row, mask_of
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.bounds.rows import RowSource
+from robust_selection.solvers.bounds.set_cover import set_cover
+from robust_selection.solvers.bounds.target_rows import TargetRows, target_rows
 from robust_selection.solvers.exact.dominance import undominated
 from robust_selection.solvers.exact.highs import OPTIMAL, Highs, cost_matrix, gain_matrix
-from robust_selection.solvers.exact.target_rows import TargetRows, target_rows
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import as_set
 from robust_selection.solvers.tuning import PROOF
@@ -99,7 +100,8 @@ class Programs:
     def solve_mip(self) -> tuple[tuple[int, ...] | None, float]:
         """A feasible set that meets the hard rows, if one is found, and a bound on all that do.
 
-        With cuts and the plain criterion, it seeks the set that the cuts rate highest.
+        With cuts and the plain criterion, it seeks the set that the cuts rate highest, unless
+        only a required value is sought.
         """
         self._hard |= self._is_cut
         size = self._constraint.size
@@ -181,7 +183,18 @@ class Programs:
         floors = [np.ones(len(rows)), -limits]
         # Any solution will do, but asking for few actions guides the branching.
         objective, most = (columns < self._constraint.size).astype(float), np.ones(count)
-        rates = self._state.criterion.is_plain and self._is_cut.any()
+        state = self._state
+        cover = None if state.required is None else set_cover(state)
+        if state.required is not None:
+            prices = np.append(state.prices.each, np.zeros(len(self._shares)))[columns]
+            objective *= prices / (prices.max(initial=0) or 1)
+        rates = state.criterion.is_plain and bool(self._is_cut.any())
+        if cover and cover.is_necessary and cover.has_targets:
+            blocks, floors = (
+                [[cover.sees[:, columns]], blocks[1]],
+                [cover.needs.astype(float), -limits],
+            )
+            self._needed[:], rates = True, False
         if rates:
             cuts, targets = self._source.cuts(target), self._targets.below(target)
             worths, gains = targets.worths.copy(), _in_units(cuts.gains[columns].T, target)
@@ -195,7 +208,8 @@ class Programs:
             ]
             deficits = _in_units(target - np.append(cuts.offsets, targets.offsets), target)
             floors += [np.zeros(sightings), deficits]
-            objective = np.append(np.zeros(count + sightings), -1)
+            rates = state.required is None
+            objective = np.hstack([objective * (not rates), np.zeros(sightings), -float(rates)])
             most = np.hstack([most, targets.needs, 1 / _UNIT])
         matrix = sparse.bmat(blocks, format="csc")
         result = self._highs.mip(

@@ -12,6 +12,7 @@ import numpy as np
 from robust_selection.problem.entities import Indices
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.rows import RowSource
+from robust_selection.solvers.bounds.set_cover import set_cover
 from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs
@@ -57,13 +58,16 @@ class _Proof:
         if not (state.is_settled and source.presumed.all()):
             run_pipeline(self._search)
             served = state.best.selected
-        tree, steps = Tree(state), 0
+        cover = None if state.required is None else set_cover(state)
+        tree, steps, is_cover = Tree(state), 0, bool(cover and cover.is_necessary)
         while state.has_gap and not state.oracle.faults:
             steps += 1
-            is_loose = source.overlapping.any() or not has_rows
+            is_loose = (source.overlapping.any() and not is_cover) or not has_rows
             # The MIP knows whole models only where nothing fails and nobody is set aside.
             uses_mip = state.oracle.submodular.all() and (state.criterion.is_plain or not is_loose)
-            if is_loose or not (uses_mip and (state.criterion.is_plain or source.presumed.all())):
+            if is_loose or not (
+                uses_mip and (state.criterion.is_plain or is_cover or source.presumed.all())
+            ):
                 tree.search(PROOF.tree_queries * steps)
             if state.has_gap and uses_mip:
                 self._improve_or_prove()

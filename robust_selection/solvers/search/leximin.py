@@ -9,6 +9,7 @@ from robust_selection.problem.constraint import highest
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.oracle.cache import take_columns
 from robust_selection.solvers.search.methods import Search
+from robust_selection.solvers.search.waste import drop_waste
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.team import Query
 from robust_selection.solvers.tuning import NEXT_WORST
@@ -25,6 +26,19 @@ def serve_next_worst(search: Search) -> None:
             break
     if state.losses.failures:
         _fill_for_nothing_lost(state)
+
+
+def leave_no_waste(state: SearchState) -> None:
+    """Drop what nobody needs, and spend what that frees on whoever can use it."""
+    while True:
+        before = state.best
+        drop_waste(state)
+        if state.best is before or not state.serves_next_worst:
+            return
+        before = state.best
+        _fill(state)
+        if state.best is before:
+            return
 
 
 def _lift_level_by_level(search: Search) -> None:

@@ -5,6 +5,7 @@
 | `tabu.general_search` | any objectives: by asking the team, or on a small model |
 | `compiled`, by covering | large models, where every agent values only its best action |
 | `compiled`, by swaps | any other large models |
+| `covers.cheapest_cover` | a required value that makes a large set cover |
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.models import FleetModel, MaxModel
 from robust_selection.solvers.oracle.audit import NOISE
 from robust_selection.solvers.search import compiled
+from robust_selection.solvers.search.covers import cheapest_cover
 from robust_selection.solvers.search.request import SearchMethod, SearchRequest
 from robust_selection.solvers.search.tabu import general_search
 from robust_selection.solvers.state import Evaluated, SearchState
@@ -84,10 +86,26 @@ class Search:
             request = replace(
                 request, criterion=criterion, caps=request.counted(caps), enough=np.inf
             )
+        elif (cover := self._cover(request)) is not None:
+            return cover
         method: SearchMethod = _compiled_search if self.is_compiled else general_search
         if method is general_search and self.model and state.previous and caps is None:
             request = replace(request, effort=effort * EFFORTS.warm)
         return method(state, request)
+
+    def _cover(self, request: SearchRequest) -> tuple[int, ...] | None:
+        """Where the required value is a set cover, unless another rule than the cost forbids it."""
+        state, outermost = self.state, self.state.outermost
+        if state.required is None or self.model is not state.oracle.model:
+            return None
+        start = outermost.best.selected if outermost.meets(outermost.best) else request.start
+        found = cheapest_cover(state, start, request.effort, request.seed)
+        if found is None or not outermost.constraint.is_independent(found):
+            return None
+        if state.constraint.is_independent(found):
+            return found
+        # One that misses only the tighter limit shows that the other searches would do no better.
+        return request.start if outermost.meets(outermost.best) else None
 
     def _keep(self, selected: tuple[int, ...]) -> None:
         """A stop must not lose what was found. On a guess this would cost a round."""

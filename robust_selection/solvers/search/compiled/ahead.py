@@ -37,9 +37,19 @@ def compile_all() -> None:
     for models in fleets:
         model, one = FleetModel(models), Cardinality(8, 1)
         compiled.compiled_search(model, one, Stopper(), starts=[(0,)], seed=0, effort=0.001)
+    _compile_cover_search()
     if receipt := _receipt():
         with suppress(OSError):
             receipt.touch()
+
+
+def _compile_cover_search() -> None:
+    from scipy.sparse import identity
+
+    from robust_selection.solvers.search.compiled.cheapest_kernel import advance, begin
+
+    ones = np.ones(2, np.int64)
+    advance(*begin(identity(2, format="csr"), ones, ones, (), 0))
 
 
 class BackgroundCompiler:
