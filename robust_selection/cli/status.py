@@ -17,7 +17,8 @@ from robust_selection.problem.text import listed, printable
 from robust_selection.protocol.fleet_view import AgentView, FleetView, Snapshot
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
-from robust_selection.protocol.wire.records import Selection
+from robust_selection.protocol.wire.operator_records import NOT_THE_OPERATORS
+from robust_selection.protocol.wire.records import Selection, Status
 
 if TYPE_CHECKING:
     from robust_selection.nodes.observer import Observer
@@ -111,12 +112,29 @@ def status_lines(fleet: str, snapshot: Snapshot) -> list[str]:
     lines += _selection_lines(snapshot.selection)
     if leader and leader.failed_actions:
         lines.append(f"Failed: {', '.join(leader.failed_actions)}")
+    lines += _change_lines(leader) if leader else []
     taking_part = sum(agent.taking_part for agent in snapshot.agents)
     lines += ["", f"{taking_part} of {counted(len(snapshot.agents), 'agent')} in"]
     rows = [("agent", "value", "holds the set", "state"), *map(_agent_row, snapshot.agents)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines += ["  ".join(["", *map(str.ljust, row, widths)]).rstrip() for row in rows]
     return lines + [f"Problem: {problem}" for problem in (leader.problems if leader else ())]
+
+
+def _change_lines(leader: Status) -> list[str]:
+    """What is in force beyond the scenario."""
+    changed = {
+        key: change.value
+        for key, change in leader.changes.items()
+        if key not in NOT_THE_OPERATORS and change.value is not None
+    }
+    given = {key: value for key, value in leader.given.items() if key not in changed}
+    return [
+        f"{heading}: "
+        + ", ".join(f"{key} {values[key]}".removesuffix(".0") for key in sorted(values))
+        for heading, values in (("Given at start", given), ("Changed while running", changed))
+        if values
+    ]
 
 
 def _selection_lines(selection: Selection | None) -> list[str]:

@@ -157,6 +157,7 @@ class AgentNode(FleetNode):
             sense=setup.sense,
             rebuilds_on_request=setup.is_users_own,
             silence=self._silence_timeout(),
+            store=self._open_store("agent", setup.agent.name),
         )
 
     def _make_objective(self, agent: Agent, actions: Sequence[Action]) -> Objective:

@@ -29,15 +29,17 @@ class AttackerNode(FleetNode):
             read("query_timeout", usual.query, "Seconds for a live agent's report.", least=1),
         )
         self._given = self._read_scenarios_plan()
+        enforce = read("enforce", True, "False: give no orders, and work from the broadcast.")
         self._attacker = Attacker(
             new_instance(),
             self._read_plan(),
             timeouts,
             self._send,
             time.monotonic,
-            enforce=read("enforce", True, "False: give no orders, and work from the broadcast."),
+            enforce=enforce,
             automatic=read("automatic", True, "Attack the first selection without being asked."),
         )
+        self._playback.is_on &= enforce  # without orders it is harmless, and meant for played bags
         self._connect(publish=topics.FROM_ATTACKER, subscribe=topics.TO_ATTACKER)
         self._hold_for_recorder_if_asked()
         self.create_service(Trigger, self._in_fleet(topics.ATTACK_SERVICE), self._on_request)

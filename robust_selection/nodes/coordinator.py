@@ -8,20 +8,18 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.parameter import Parameter
-
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.common.process import run_nodes
 from robust_selection.nodes.coordination import tuning
 from robust_selection.nodes.coordination.display import Display
+from robust_selection.nodes.coordination.live_parameters import LiveParameters, start_values
 from robust_selection.nodes.coordination.live_scenario import LiveScenario
-from robust_selection.nodes.coordination.selection_services import FAILED_SITES, SelectionServices
-from robust_selection.problem.errors import InputError
+from robust_selection.nodes.coordination.selection_services import SelectionServices
 from robust_selection.protocol.coordinator.coordinator import Coordinator
+from robust_selection.protocol.coordinator.operator_state import OperatorState
 from robust_selection.protocol.coordinator.runner import FleetRun
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Outcome, new_instance
-from robust_selection.scenario.names import shown, suggestion
 from robust_selection.solvers.search.compiled.ahead import BackgroundCompiler
 
 _TICK = 0.1
@@ -35,23 +33,20 @@ class CoordinatorNode(FleetNode):
         self._limit = tuning.read_limit(self._declared)
         settings = tuning.read_settings(self._declared, scenario.settings)
         problem = dataclasses.replace(self._live.problem(self._limit), settings=settings)
-        self._coordinator = Coordinator(
-            self.get_fully_qualified_name(),
-            new_instance(),
-            problem,
-            tuning.read_rules(self._declared, scenario),
-            tuning.read_timeouts(self._declared, self._silence_timeout()),
-            self._send,
-            self._monitor,
-            time.monotonic,
-        )
+        rules = tuning.read_rules(self._declared, scenario)
+        timeouts = tuning.read_timeouts(self._declared, self._silence_timeout())
+        name, instance = self.get_fully_qualified_name(), new_instance()
+        store, start = self._open_store("coordinator", name), start_values(self, self._live.bases())
+        operator = OperatorState(instance, time.monotonic, store, start)
+        link = (self._send, self._monitor, time.monotonic)
+        self._coordinator = Coordinator(name, instance, problem, rules, timeouts, *link, operator)
         self._coordinator.wait_for(self._live.lack)
         description = "Have a first large run wait while the search is compiled."
         waits = self._declared.read("wait_for_compiler", False, description)
         self._compiler = BackgroundCompiler(is_off=waits)
         self._coordinator.withhold_compiled_search(self._compiler.is_needed)
-        self._listed_as_failed: set[str] = set()
-        self._mark(self._read_failed_sites())
+        self._live.follow_fleet(self._coordinator)
+        self._live_parameters = LiveParameters(self, self._coordinator, self._reconfigure)
         self._connect(
             publish=topics.FROM_COORDINATOR, subscribe=topics.TO_COORDINATOR, busiest=topics.REPLY
         )
@@ -64,40 +59,21 @@ class CoordinatorNode(FleetNode):
         self._solving: FleetRun | None = None
         self._problems: tuple[str, ...] = ()
         self._closing = self._has_left = False
-        self._declared.on_change(self._reconfigure)
+        self._live_parameters.follow_fleet()
         self._every(_TICK, self._tick)
         self._enter_service(self._coordinator.health)
-
-    def _read_failed_sites(self) -> set[str]:
-        description = "The sites that are out of order. Take a name out once it is mended."
-        names = set(self._declared.read(FAILED_SITES, [], description, live=True))
-        known = [action.name for action in self._live.actions]
-        for name in names.difference(known, self._listed_as_failed):
-            cause = f"no site is named {shown(name)}{suggestion(name, known)}"
-            raise InputError(f"parameter {FAILED_SITES}: {cause}")
-        return names
-
-    def _mark(self, failed: set[str]) -> None:
-        """Only what has changed in the list, since the fleet may know of more by now."""
-        for name in sorted(failed ^ self._listed_as_failed):
-            if (name in failed) != (name in self._coordinator.failed_actions):
-                self._inform(self._coordinator.mark(name, name in failed))
-        self._listed_as_failed = failed
 
     def _reconfigure(self) -> None:
         """All is checked before anything takes effect."""
         coordinator, declared = self._coordinator, self._declared
-        with self._monitor:
-            failed = self._read_failed_sites()
-            limit = tuning.read_limit(declared)
-            coordinator.reconfigure(
-                settings=tuning.read_settings(declared, coordinator.problem.settings),
-                rules=tuning.read_rules(declared, self._live.scenario),
-                timeouts=tuning.read_timeouts(declared, coordinator.timeouts.silence),
-                constraint=None if limit == self._limit else self._live.problem(limit).constraint,
-            )
-            self._limit = limit
-            self._mark(failed)
+        limit = tuning.read_limit(declared)
+        coordinator.reconfigure(
+            settings=tuning.read_settings(declared, coordinator.problem.settings),
+            rules=tuning.read_rules(declared, self._live.scenario),
+            timeouts=tuning.read_timeouts(declared, coordinator.timeouts.silence),
+            constraint=None if limit == self._limit else self._live.problem(limit).constraint,
+        )
+        self._limit = limit
 
     def _on_new_problem(self) -> None:
         coordinator, problem = self._coordinator, self._live.problem(self._limit)
@@ -141,8 +117,8 @@ class CoordinatorNode(FleetNode):
             if not self._closing and self._recorder_wait.is_over():
                 self._look_for_recorders()
                 coordinator.withhold_compiled_search(self._compiler.advance())
+                self._follow_fleet()
                 coordinator.tick()
-                self._share_failed_sites()
                 self._start_solving()
             self._show()
             problems = coordinator.status.problems
@@ -158,11 +134,9 @@ class CoordinatorNode(FleetNode):
             self._coordinator.memory.forget_models()  # a bag needs them for its replay
         self._recorders = recorders
 
-    def _share_failed_sites(self) -> None:
-        """The parameter follows the fleet, which also hears of failures from others."""
-        failed = list(self._coordinator.failed_actions)
-        if set(failed) != self._listed_as_failed:
-            self.set_parameters([Parameter(FAILED_SITES, Parameter.Type.STRING_ARRAY, failed)])
+    def _follow_fleet(self) -> None:
+        self._live.follow_fleet(self._coordinator)
+        self._live_parameters.follow_fleet()
 
     def _show(self) -> None:
         if self._coordinator.serving:
@@ -196,6 +170,7 @@ class CoordinatorNode(FleetNode):
                 if on_outcome:
                     on_outcome(Outcome(f"{self._coordinator.status.instance}-0", None, refusal))
                 return False, refusal
+            self._follow_fleet()
             answer = self._coordinator.request(on_outcome)
             self._start_solving()
             return answer

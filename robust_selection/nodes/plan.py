@@ -46,12 +46,16 @@ class NodeCommand:
 
 
 def agent_node_name(name: str) -> str:
-    """A valid node name for any text, different for different texts."""
+    return f"agent_{file_token(name)}"
+
+
+def file_token(name: str) -> str:
+    """Valid in a node's or a file's name, for any text, and different for different texts."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     token = re.sub("[^A-Za-z0-9]+", "_", plain).strip("_")[:40]
     if token != name:
         token = f"{token}_{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("_")
-    return f"agent_{token}"
+    return token
 
 
 def fleet_namespace(text: str, where: str) -> str:
@@ -82,6 +86,7 @@ def simulation_commands(
         # A whole fleet shares this machine's cores, above all while it starts.
         "silence_timeout": 8.0 + len(names) / 10,
         "wait_for_recorder": bag is not None,
+        "state_dir": "none",
     }
     coordinator = {
         "algorithm": scenario.settings.algorithm,

@@ -17,6 +17,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.install_advice import pip_install
 from robust_selection.protocol.health import Health, Level
 from robust_selection.protocol.wire import topics
+from robust_selection.protocol.wire.codec import Played
 
 _POLL_PERIOD = 0.025
 _FLUSH_PERIOD = 0.5
@@ -77,6 +78,11 @@ class RecorderNode(FleetNode):
         for topic, reader in self._readers.items():
             received = 0
             for data, about in arrivals(reader, _LONGEST_BATCH):
+                try:
+                    self._playback.check_stamp(data, about)
+                except Played as error:
+                    self._drop(topic.name, error)
+                    continue
                 # A message that DDS repaired arrived after its successors, but goes first.
                 received = max(received, about.get("received_timestamp") or time.time_ns())
                 sent = max(0, about.get("source_timestamp") or 0)

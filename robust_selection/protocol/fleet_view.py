@@ -4,9 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from robust_selection.protocol.agent.held_set import HeldSet
-from robust_selection.protocol.health import Health, Level, coordinator_health, why_ignored
+from robust_selection.protocol.health import (
+    Health,
+    Level,
+    RecentWarning,
+    coordinator_health,
+    why_ignored,
+)
 from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.timeouts import Timeouts
+from robust_selection.protocol.wire.codec import Played
 from robust_selection.protocol.wire.drive_records import Drive
 from robust_selection.protocol.wire.records import Heartbeat, Page, Selection, Status
 
@@ -39,12 +46,15 @@ class FleetView:
     def __init__(self, clock: Callable[[], float], silence: float = Timeouts.silence) -> None:
         self._clock = clock
         self._held_set = HeldSet(silence)
+        self._playback = RecentWarning()
         self._agents: Peers[Heartbeat] = Peers(silence)
 
     def receive(self, record: object) -> None:
         now = self._clock()
         if isinstance(record, Heartbeat):
             self._agents.hear(record, now)
+        elif isinstance(record, Played):
+            self._playback.renew(str(record), now)
         elif isinstance(record, Status | Selection | Page):
             self._held_set.hear(record, now)
             self._held_set.follow(now)
@@ -57,7 +67,7 @@ class FleetView:
         leader, selection = held_set.leader, held_set.selection
         beats = {peer.beat.name: peer.beat for peer in reversed(self._agents.alive(now))}
         names = {*beats, *(selection.excluded if selection else ())}
-        health = Health(Level.WARN, "no coordinator is heard", {})
+        health = Health(Level.WARN, self._playback.text(now) or "no coordinator is heard", {})
         if leader:
             names |= {*leader.agents, *leader.absent}
             health = coordinator_health(leader)

@@ -5,9 +5,11 @@ in its status, and every agent that hears it passes the warning on.
 """
 
 import enum
+import math
 from dataclasses import dataclass
 
 from robust_selection.problem.text import listed
+from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire.records import Selection, Status
 
 # Listed among the problems, since it may be there by mistake, but no cause for a warning.
@@ -27,6 +29,19 @@ class Health:
     level: Level
     summary: str
     values: dict[str, object]
+
+
+class RecentWarning:
+    """A warning that stands until its cause has not been seen for a while."""
+
+    def __init__(self) -> None:
+        self._text, self._until = "", -math.inf
+
+    def renew(self, text: str, now: float) -> None:
+        self._text, self._until = self.text(now) or text, now + Timeouts.silence
+
+    def text(self, now: float) -> str:
+        return self._text if now < self._until else ""
 
 
 def coordinator_health(status: Status) -> Health:

@@ -24,6 +24,10 @@ Nodes that send no epoch go by the instance alone. So a coordinator that gives w
 instance that sorts after all others, and both orders name the same leader. It does so too if it has
 led, so that no agent takes what it sent before for the word of a living coordinator. It then says a
 few times that its former instance has left.
+
+The status of an older coordinator has no stamp, so it may be from a recording. A live one soon
+names the other coordinators that it hears. Until it does, a leader does not give way to it, and no
+coordinator takes its marks. No agent follows it while a coordinator with stamps leads.
 """
 
 import string
@@ -51,11 +55,17 @@ def precedence(status: Status) -> tuple[bool, str]:
 
 def leader(coordinators: Peers[Status], now: float) -> Status | None:
     """The coordinator that a node follows, of those that it hears."""
-    return min((peer.beat for peer in coordinators.alive(now)), key=precedence, default=None)
+    return min(credible(coordinators, now), key=precedence, default=None)
+
+
+def credible(coordinators: Peers[Status], now: float) -> list[Status]:
+    heard = [peer.beat for peer in coordinators.alive(now)]
+    stamped = [status for status in heard if status.is_stamped]
+    return stamped if any(status.leading for status in stamped) else heard
 
 
 def farewell(last: Status) -> Status:
-    return Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0)
+    return Status(last.name, last.instance, last.sequence + 1, "leaving", epoch=0, failures=())
 
 
 class Leadership:
@@ -68,18 +78,32 @@ class Leadership:
         self.rivals: Peers[Status] = Peers(silence)
         self.has_had_rivals = False
         self._own = {instance}
+        self._doubted: Peers[Status] = Peers(silence)  # without stamps, and yet to name this one
+        self._proven: set[str] = set()
         self._farewells: list[Status] = []
         self._listen_until = now + _LISTENING
         self._has_run = False
         self._followed_since = self._only_hearer_since = now
         self._decided = self._unsure_until = now
 
-    def hear_status(self, status: Status, now: float) -> None:
-        if status.instance not in self._own:
-            self.rivals.hear(status, now)
-            self.has_had_rivals = True
-            if status.state not in ("standby", "leaving"):
-                self._listen_until = now
+    def hear_status(self, status: Status, now: float) -> bool:
+        """True if it is from another coordinator that is known to be live."""
+        if status.instance in self._own:
+            return False
+        names_it = (own in text for own in self._own for text in (status.detail, *status.problems))
+        if not status.is_stamped and status.instance not in self._proven and any(names_it):
+            self._proven.add(status.instance)
+        is_live = status.is_stamped or status.instance in self._proven
+        if not is_live and status.state != "leaving":
+            self._doubted.hear(status, now)
+            waited = now - self._doubted.first_heard(status.instance, now)
+            if self.role == "leading" or waited >= self.rivals.silence:
+                return False
+        self.rivals.hear(status, now)
+        self.has_had_rivals = True
+        if status.state not in ("standby", "leaving"):
+            self._listen_until = now
+        return is_live
 
     def hear_heartbeat(self, beat: Heartbeat, now: float) -> None:
         if beat.coordinator is None:
@@ -128,6 +152,15 @@ class Leadership:
 
     def disputes(self, scenario: str, now: float) -> Iterator[str]:
         """What is wrong with the other coordinators."""
+        for peer in self._doubted.alive(now):
+            if (
+                peer.beat.instance not in self._proven
+                and peer.last_heard - peer.first_heard >= _LISTENING
+            ):
+                yield (
+                    f"the coordinator {peer.beat.name} ({peer.beat.instance}) does not answer this "
+                    "one: it is cut off, or a recording is being played into the fleet"
+                )
         for rival in (peer.beat for peer in self.rivals.alive(now)):
             who = f"the coordinator {rival.name} ({rival.instance})"
             if rival.scenario not in (None, scenario):

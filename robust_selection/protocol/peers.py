@@ -36,6 +36,9 @@ class Peers(Generic[Beat]):
         if peer := self._peers.get(instance):
             peer.last_heard = now
 
+    def first_heard(self, instance: str, now: float) -> float:
+        return self._peers[instance].first_heard if instance in self._peers else now
+
     def latest(self, instance: str, now: float) -> Beat | None:
         peer = self._peers.get(instance)
         return peer.beat if peer and now - peer.last_heard < self.silence else None

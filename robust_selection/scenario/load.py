@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from robust_selection.problem.entities import level_of
+from robust_selection.problem.entities import Action, level_of
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
@@ -43,11 +43,16 @@ _IN_METRES = ("map", "zones", "keepout", "lanes")
 
 
 def load_scenario(
-    path: str | Path, *, live_map: OccupancyGrid | None = None, target: float | None = None
+    path: str | Path,
+    *,
+    live_map: OccupancyGrid | None = None,
+    earlier_sites: Sequence[Action] = (),
+    target: float | None = None,
 ) -> Scenario:
     """Validate a scenario and the files that it names. None of the user's code is imported.
 
     `live_map` takes the place of the scenario's map, and may not yet hold all that is listed.
+    The `earlier_sites`, laid on it as it was before, keep their places and names.
     `target` takes the place of the key of that name.
     """
     path = Path(path)
@@ -56,6 +61,7 @@ def load_scenario(
     if target is not None:
         document.data["target"] = target
     terrain, *literal = read_terrains(document, path.parent, live_map)
+    terrain = replace(terrain, earlier_sites=earlier_sites)
     try:
         return _Loader(path, document, terrain).scenario()
     except InputError as error:

@@ -70,6 +70,11 @@ class Scenario(ProblemSpec):
         return self.settings.seed
 
     @property
+    def action_layout(self) -> Layout | None:
+        """The `grid` or `random` that laid its actions, if they are not listed."""
+        return self._layouts.get(ACTIONS)
+
+    @property
     def is_random(self) -> bool:
         """Whether another seed puts the actions or the agents elsewhere."""
         return any(layout.is_random for layout in self._layouts.values())

@@ -136,6 +136,13 @@ class Layout:
             points[misplaced] = self._drawn(generator, int(misplaced.sum()), self._is_wanted)
         return Laid(points, numbers)
 
+    def still_fits(self, points: Floats) -> Mask:
+        """Which of the sites laid on an earlier state of the map could be laid there now."""
+        assert self.terrain.grid is not None
+        fits = self.terrain.grid.is_free(points) & self._allowed(points)
+        wanted = fits & self._is_wanted(points)
+        return wanted if wanted.any() else fits
+
     def _drawn(self, generator: _StableGenerator, count: int, allowed: Allowed) -> Floats:
         found, drawn = np.empty((0, 2)), 0
         while len(found) < count:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from pathlib import Path
 from typing import Any
 
-from robust_selection.problem.entities import Action, Agent, plain_attribute
+import numpy as np
+
+from robust_selection.problem.entities import Action, Agent, Floats, plain_attribute
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.coordinate_systems import CoordinateSystem
@@ -86,12 +88,31 @@ def laid_out(layout: Layout, role: Role, seed: int) -> tuple[list[Entry], Laid]:
     laid = layout.lay(seed, role.stream)
     points, where = laid.points.tolist(), layout.where
     if layout.terrain.is_live and role is ACTIONS:  # whose order changes as the map grows
-        return list({(e := at_place(x, y, where)).name: e for x, y in points}.values()), laid
+        entries = _beside_earlier_sites(layout, laid.points)
+        return entries, laid._replace(points=np.array([(e.x, e.y) for e in entries]))
     entries = [
         Entry(f"{role.prefix}{number}", where, x, y, attributes={"level": level} if level else {})
         for number, (x, y), level in zip_longest(laid.numbers, points, laid.levels)
     ]
     return entries, laid
+
+
+def _beside_earlier_sites(layout: Layout, points: Floats) -> list[Entry]:
+    """The earlier sites that still fit, and those of `points` that are not near one."""
+    from scipy.spatial import KDTree
+
+    earlier = layout.terrain.earlier_sites
+    places = np.array([(site.x, site.y) for site in earlier], np.float64).reshape(-1, 2)
+    fits = layout.still_fits(np.nan_to_num(places))
+    if fits.any():
+        # A lattice has a point within 0.71 of its spacing of any place, so floor that has sites
+        # gets no more. Random points leave wider gaps.
+        spacings = KDTree(points).query(points, 3)[0][:, 2]
+        gaps = KDTree(places[fits]).query(points)[0]
+        points = points[gaps > (1.5 if layout.is_random else 0.75) * spacings]
+    kept = (Entry.of(site, layout.where) for site in compress(earlier, fits))
+    new = (at_place(x, y, layout.where) for x, y in points.tolist())
+    return list({entry.name: entry for entry in (*kept, *new)}.values())
 
 
 def at_place(x: float, y: float, where: str) -> Entry:

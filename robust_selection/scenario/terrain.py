@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats
+from robust_selection.problem.entities import Action, Floats
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid, points_in_polygon
 from robust_selection.problem.lanes import USUAL_LIFT_METRES, Lanes
@@ -22,6 +22,7 @@ class Terrain:
     zones: Mapping[str, Floats] = field(default_factory=dict)
     is_live: bool = False  # a map still being made, which may not yet hold all that is listed
     lanes: Lanes | None = None
+    earlier_sites: Sequence[Action] = ()  # laid on a live map as it was before
 
     def zones_at(self, points: Any) -> list[str | None]:
         """The first zone that holds each point."""

@@ -173,7 +173,7 @@ def dds_fleets(folder, count=1, scenario=SCENARIO):
     path.write_text(scenario)
     with contextlib.ExitStack() as stack:
         environment = stack.enter_context(private_domain())
-        environment["ROS_LOG_DIR"] = str(folder)
+        environment["ROS_LOG_DIR"] = environment["ROS_HOME"] = str(folder)
         stack.enter_context(mock.patch.dict(os.environ, environment, clear=True))
         context = rclpy.Context()
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)

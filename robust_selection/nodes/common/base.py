@@ -10,6 +10,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node, SubscriptionEventCallbacks
+from rclpy.subscription import Subscription
 
 from robust_selection.nodes.common import messages
 from robust_selection.nodes.common.inbox import (
@@ -20,14 +21,17 @@ from robust_selection.nodes.common.inbox import (
 )
 from robust_selection.nodes.common.messages import publisher_qos, subscriber_qos
 from robust_selection.nodes.common.parameters import Parameters
+from robust_selection.nodes.common.playback_filter import PlaybackFilter
 from robust_selection.nodes.common.publisher import Publisher, RecorderWait
+from robust_selection.nodes.common.state_file import open_store
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import printable
 from robust_selection.protocol.health import Health
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
-from robust_selection.protocol.wire.codec import Malformed, OtherVersion
-from robust_selection.protocol.wire.topics import RECORDED_TOPICS, Topic
+from robust_selection.protocol.wire.codec import Malformed, OtherVersion, Played
+from robust_selection.protocol.wire.operator_records import StateStore
+from robust_selection.protocol.wire.topics import RECORDED_TOPICS, TEXT, Topic
 
 _BURST = 200  # messages of one topic in a row, so that a flood cannot hold up the timers
 _WARNING_PERIOD = 5.0
@@ -50,6 +54,10 @@ class FleetNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         fleet = self._declared.read("fleet", "", "The fleet's namespace, if not the node's own.")
         self._fleet_namespace = fleet and fleet_namespace(fleet, "parameter fleet")
+        description = "Drop the messages of a recording that is played into the fleet."
+        self._playback = PlaybackFilter(
+            self, self._declared.read("ignore_recordings", True, description)
+        )
 
     @Node.executor.setter
     def executor(self, executor: Any) -> None:
@@ -74,6 +82,15 @@ class FleetNode(Node):
     def _silence_timeout(self) -> float:
         description = "Seconds until a peer counts as dead."
         return self._declared.read("silence_timeout", Timeouts.silence, description, least=1)
+
+    def _open_store(self, role: str, name: str) -> StateStore:
+        description = "Where to keep what must outlive the node, if not in ROS_HOME; or none."
+        state_dir = self._declared.read("state_dir", "", description)
+        fleet = self._fleet_namespace or self.get_namespace()
+        store = open_store(state_dir, self.context.get_domain_id(), fleet, role, name)
+        if store.warning:
+            self._warn(store.warning)
+        return store
 
     def _every(self, seconds: float, callback: Callable[[], None]) -> None:
         """On the steady clock, so that a paused simulation stalls nothing."""
@@ -101,18 +118,21 @@ class FleetNode(Node):
                 self._subscribe(topic)
 
     def _take_waiting(self, topic: Topic, subscription: Any) -> None:
-        for serialized, _ in arrivals(subscription, _BURST):
-            self._take(topic, serialized)
+        for serialized, about in arrivals(subscription, _BURST):
+            self._take(topic, serialized, about)
 
     def _subscribe(self, topic: Topic) -> None:
-        def take_all(serialized: bytes) -> None:
-            self._take(topic, serialized)
+        def take_all(serialized: bytes, about: dict[str, Any]) -> None:
+            self._take(topic, serialized, about)
             self._take_waiting(topic, subscription)
 
+        # Humble gives a callback none of the middleware's notes.
+        has_notes = hasattr(Subscription, "CallbackType")
+        take: Any = take_all if has_notes else functools.partial(take_all, about={})
         kind, qos = messages.message_type(topic.ros_type), subscriber_qos(topic)
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         subscription = self.create_subscription(
-            kind, self._in_fleet(topic.name), take_all, qos, event_callbacks=events, raw=True
+            kind, self._in_fleet(topic.name), take, qos, event_callbacks=events, raw=True
         )
 
     def _send(self, message: object) -> None:
@@ -134,14 +154,19 @@ class FleetNode(Node):
         )
         self._recorder_wait = RecorderWait(recorded, patience)
 
-    def _take(self, topic: Topic, serialized: bytes) -> None:
+    def _take(self, topic: Topic, serialized: bytes, about: dict[str, Any]) -> None:
         try:
+            # Queries and replies count only within a live run, and so need no check.
+            is_live = topic.ros_type != TEXT or self._playback.check_stamp(serialized, about)
             message = messages.from_bytes(topic, serialized)
+            if not is_live:
+                self._playback.check_sender(self._in_fleet(topic.name), message)
             with self._monitor:
                 self._receive(message)
         except Malformed as error:
             self._drop(topic.name, error)
-            if isinstance(error, OtherVersion) and topic.leaf in ("heartbeat", "status"):
+            is_peer = isinstance(error, OtherVersion) and topic.leaf in ("heartbeat", "status")
+            if is_peer or isinstance(error, Played):
                 with self._monitor:
                     self._receive(error)
 

@@ -2,6 +2,7 @@
 
 import array
 import importlib
+import time
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def optional_module(name: str, parameter: str, package: str) -> Any:
 
 def to_message(topic: Topic, record: Any) -> Any:
     if topic.ros_type == TEXT:
-        return String(data=codec.encode(record))
+        return String(data=codec.stamped(codec.encode(record), time.time()))
     label, numbers = record.to_wire()
     message = Float64MultiArray()
     message.layout.dim.append(

@@ -24,8 +24,8 @@ class Parameters:
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._live: set[str] = set()
-        self._proposed: dict[str, Any] = {}
+        self.live_defaults: dict[str, Any] = {}  # of those that can be set later
+        self.proposed: dict[str, Any] = {}  # the new values, while a change is considered
 
     def read(
         self,
@@ -75,14 +75,14 @@ class Parameters:
 
     def unchecked(self, name: str, default: Any, description: str, *, live: bool = False) -> Any:
         if live:
-            self._live.add(name)
+            self.live_defaults.setdefault(name, default)
         if not self._node.has_parameter(name):
             # Typed dynamically because, in a file, `1` is no double and `[]` no string list.
             descriptor = ParameterDescriptor(
                 description=description, read_only=not live, dynamic_typing=True
             )
             self._node.declare_parameter(name, default, descriptor)
-        value = self._proposed.get(name, self._node.get_parameter(name).value)
+        value = self.proposed.get(name, self._node.get_parameter(name).value)
         return list(value) if isinstance(value, array.array | bytes | tuple) else value
 
     def is_given(self, name: str) -> bool:
@@ -92,16 +92,18 @@ class Parameters:
         """`apply` reads the new values, and refuses them by raising `InputError`."""
 
         def consider(changes: Sequence[Any]) -> Any:
-            self._proposed = {each.name: each.value for each in changes if each.name in self._live}
+            self.proposed = {
+                each.name: each.value for each in changes if each.name in self.live_defaults
+            }
             try:
-                if unset := [name for name, value in self._proposed.items() if value is None]:
+                if unset := [name for name, value in self.proposed.items() if value is None]:
                     raise InputError(f"parameter {unset[0]}: it can be changed, but not deleted")
-                if self._proposed:
+                if self.proposed:
                     apply()
             except InputError as error:
                 return SetParametersResult(successful=False, reason=printable(str(error)))
             finally:
-                self._proposed = {}
+                self.proposed = {}
             return SetParametersResult(successful=True)
 
         self._node.add_on_set_parameters_callback(consider)

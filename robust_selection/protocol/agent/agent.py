@@ -21,11 +21,12 @@ from robust_selection.protocol.agent.answering import Answerer
 from robust_selection.protocol.agent.assignment import Assigner, Assignment
 from robust_selection.protocol.agent.evaluation import Job
 from robust_selection.protocol.agent.held_set import HeldSet
-from robust_selection.protocol.health import Health, Level, agent_warning
+from robust_selection.protocol.health import Health, Level, RecentWarning, agent_warning
 from robust_selection.protocol.site_marks import SiteMarks
 from robust_selection.protocol.timeouts import Timeouts
-from robust_selection.protocol.wire.codec import Malformed
+from robust_selection.protocol.wire.codec import Malformed, Played
 from robust_selection.protocol.wire.drive_records import Drive, Point
+from robust_selection.protocol.wire.operator_records import ENABLED, StateStore, StoredState
 from robust_selection.protocol.wire.records import (
     Heartbeat,
     Page,
@@ -64,12 +65,14 @@ class FleetAgent:
         share_model: bool = True,
         sense: Sense | None = None,
         rebuilds_on_request: bool = False,
+        store: StateStore | None = None,
     ) -> None:
         self.agent = agent  # where the fleet plans for it
         self.position: Point | None = None  # of its last pose
         self.drive: Drive | None = None  # set by a `Pilot`, which from then on calls `plan_at`
         self._attributes = brief_attributes(agent.attributes)
-        self.enabled = True
+        self._store = store or StateStore()
+        self._disabling = self._store.loaded.disabled
         self.answerer = Answerer(agent.name, instance, send, clock, self.beat, frame, allow_attacks)
         self.answerer.share_model, self.answerer.sense = share_model, sense
         self.answerer.rebuilds_on_request = rebuilds_on_request
@@ -86,9 +89,14 @@ class FleetAgent:
         self._lacks: str | None = None
         self._held_set = HeldSet(silence)
         self._assigner = Assigner(self.answerer)
-        self._marks = SiteMarks()
+        self._marks = SiteMarks(self._store.loaded)
         self._sequence = self._revision = 0
         self._leaving = False
+        self._playback = RecentWarning()
+
+    @property
+    def enabled(self) -> bool:
+        return self._disabling is None
 
     @property
     def coordinator(self) -> Status | None:
@@ -125,6 +133,8 @@ class FleetAgent:
         """Raises `Malformed` for a message that makes no sense in its run."""
         if isinstance(message, Status | Selection | Page):
             self._hear_coordinator(message)
+        elif isinstance(message, Played):
+            self._playback.renew(str(message), self._clock())
         elif self.answerer.receive(message, self.agent, self.coordinator):
             self._held_set.coordinators.touch(message.run.partition("-")[0], self._clock())
         elif isinstance(message, Run | RunPage):
@@ -155,11 +165,12 @@ class FleetAgent:
 
     def enable(self, enabled: bool) -> None:
         """Leave the fleet for a while, or come back, also from an attack."""
+        self._store.damage = None
         was_removed = enabled and self.removed
         if was_removed:
             self.answerer.rejoin()
-        if enabled != self.enabled or was_removed:
-            self.enabled = enabled
+        if not (enabled and self.enabled) or was_removed:
+            self._disabling = None if enabled else f"{self.instance[-8:]}-{self._sequence}"
             if not enabled:
                 self.answerer.cancel()
                 self._assigner.withdraw()
@@ -175,6 +186,7 @@ class FleetAgent:
     def beat(self) -> None:
         now, held_set = self._clock(), self._held_set
         held_set.follow(now)
+        self._store.save(StoredState(self._marks.marks, self._marks.counts, {}, self._disabling))
         if now >= self._pose_expires and not self._awaits_pose:
             stale = f"it has had no pose{self._source} for {self._pose_timeout:g} s"
             self.pose_fault, self._awaits_pose = self.pose_fault or stale, True
@@ -182,8 +194,11 @@ class FleetAgent:
         leader, held = held_set.leader, held_set.selection
         fields = self.answerer.heartbeat_fields()
         fields["busy"] |= self._assigner.working is not None
-        if leader and leader.epoch is not None:
-            fields["marks"] = self._marks.missing_from(leader.marks)
+        fields |= {"failures": (), "disabled": self._disabling}
+        if leader and leader.failures is not None:
+            fields["failures"] = self._marks.missing_from(leader.failures)
+        elif leader and leader.epoch is not None:
+            fields["marks"] = self._marks.counts_missing_from(leader.marks)
         elif leader and held and leader.selection is None:
             fields["held"] = held.selected  # that coordinator cannot ask for the whole record
         self._sequence += 1
@@ -253,14 +268,20 @@ class FleetAgent:
         if not self.enabled:
             return DISABLED
         waiting = self.pose_fault if self._awaits_pose else self._lacks
-        return waiting or self.failure or self.pose_fault or ""
+        return (
+            waiting
+            or self.failure
+            or self.pose_fault
+            or self._store.warning
+            or self._playback.text(self._clock())
+        )
 
     def _hear_coordinator(self, message: Status | Selection | Page) -> None:
         now, held_set = self._clock(), self._held_set
         status = held_set.hear(message, now)
         changed = held_set.follow(now)
         if status:
-            self._marks.merge(status.marks)
+            self._hear_operator(status)
         if status and status is held_set.leader:
             self.answerer.hear_status(status)
             if status.asks == self.instance:
@@ -272,10 +293,21 @@ class FleetAgent:
         if changed or selection:
             self.beat()
 
+    def _hear_operator(self, status: Status) -> None:
+        if status.failures is not None:
+            self._marks.merge(status.failures)
+        elif status is self.coordinator:
+            self._marks.hear_counts(status.marks, status.instance)
+        ended = status.changes[ENABLED].value if ENABLED in status.changes else None
+        if isinstance(ended, list) and self._disabling and self._disabling in ended:
+            self.enable(True)
+
     def _assign(self) -> None:
         if self.selection and self._state == "ready":
             failed = self._failed_sites()
             self._assigner.update(self.selection, self.agent, failed, self.coordinator)
 
     def _failed_sites(self) -> set[str]:
-        return {*self._marks.failed, *self.answerer.struck}
+        held, leader = self.selection, self.coordinator
+        marked = self._marks.failed_among((*held.actions, *held.installed_actions) if held else ())
+        return {*marked, *(leader.failed_actions if leader else ()), *self.answerer.struck}

@@ -13,7 +13,7 @@ latest of each coordinator is kept, and checked whenever a selection or a status
 
 from collections.abc import Callable
 
-from robust_selection.protocol.leadership import leader
+from robust_selection.protocol.leadership import credible, leader
 from robust_selection.protocol.peers import Peers
 from robust_selection.protocol.wire.pages import PageInbox, pages_of
 from robust_selection.protocol.wire.records import (
@@ -93,6 +93,6 @@ class HeldSet:
         if not (own or named) or offer.epoch <= self.epoch:
             return False
         # After a reboot it has no epoch of its own, so it goes by every leader's.
-        others = () if held else (peer.beat for peer in self.coordinators.alive(now))
+        others = () if held else credible(self.coordinators, now)
         leaders = (status, *(each for each in others if each.leading))
         return all(offer.epoch >= (each.epoch or 0) for each in leaders)

@@ -17,6 +17,7 @@ from collections.abc import Sequence
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.coordinator.roster import Census
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
+from robust_selection.protocol.wire.operator_records import Place
 from robust_selection.protocol.wire.pages import PageInbox, pages_of
 from robust_selection.protocol.wire.records import (
     Heartbeat,
@@ -63,10 +64,11 @@ class Broadcaster:
                 if len(self._handed_back) > _SETS_KEPT:
                     del self._handed_back[next(iter(self._handed_back))]
 
-    def publish(self, run: Run, result: Result) -> None:
+    def publish(self, run: Run, result: Result) -> Selection:
         self.epoch += 1
-        self._hold(_selection(run, result, self.epoch))
-        self._send(self.selection)
+        self._hold(selection := _selection(run, result, self.epoch))
+        self._send(selection)
+        return selection
 
     def forget(self) -> None:
         self._hold(None)
@@ -144,16 +146,22 @@ class Broadcaster:
         run = self._run_to_start_from(census)
         return (self._known(run) if run else None) or self.selection
 
-    def previous(self, census: Census, actions: Sequence[Action]) -> tuple[int, ...] | None:
-        """The set to start from as indices of today's actions, if all of it is still on offer."""
-        if start := self.starting_point(census):
-            places = [(action.x, action.y) for action in start.actions if action.x is not None]
-            by_place = len(places) == len(start.actions)
-            return _find(start.actions, actions) or (
-                _find(places, [(action.x, action.y) for action in actions]) if by_place else None
-            )
+    def previous(
+        self, census: Census, actions: Sequence[Action], stored: Sequence[Place]
+    ) -> tuple[int, ...] | None:
+        """The set to start from as indices of today's actions, if all of it is still on offer.
+
+        The `stored` one serves only where no agent holds any, as after a power cut.
+        """
+        start = self.starting_point(census)
         held = collections.Counter(beat.held for beat in census.ready.values() if beat.held)
-        return _find(held.most_common(1)[0][0], [a.name for a in actions]) if held else None
+        if held and not start:
+            return _find(held.most_common(1)[0][0], [action.name for action in actions])
+        sites = [(each.name, each.x, each.y) for each in (start.actions if start else stored)]
+        found = _find(sites, [(action.name, action.x, action.y) for action in actions])
+        if not found and all(x is not None for _, x, _ in sites):
+            return _find([site[1:] for site in sites], [(each.x, each.y) for each in actions])
+        return found
 
     def _run_to_start_from(self, census: Census) -> str | None:
         """Its own, or else the latest of the coordinator whose sets most agents hold."""

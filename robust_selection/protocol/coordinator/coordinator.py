@@ -13,7 +13,7 @@ there is a cause (`triggers`), repeats the set to those who lack it (`broadcast`
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from robust_selection.problem.constraint import Constraint
@@ -22,15 +22,16 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
 from robust_selection.protocol.coordinator.fleet_team import Monitor, quorum_failure
+from robust_selection.protocol.coordinator.operator_state import OperatorState
 from robust_selection.protocol.coordinator.roster import REMOVED, Census, Roster
 from robust_selection.protocol.coordinator.runner import FleetRun, Runner, Waiter
 from robust_selection.protocol.coordinator.status_sender import StatusSender
 from robust_selection.protocol.coordinator.triggers import FleetRules, Triggers
-from robust_selection.protocol.health import Health, coordinator_health
+from robust_selection.protocol.health import Health, RecentWarning, coordinator_health
 from robust_selection.protocol.leadership import Leadership
-from robust_selection.protocol.site_marks import SiteMarks
 from robust_selection.protocol.timeouts import Timeouts
-from robust_selection.protocol.wire.codec import OtherVersion
+from robust_selection.protocol.wire.codec import OtherVersion, Played
+from robust_selection.protocol.wire.operator_records import CURRENT_SET, SERVED
 from robust_selection.protocol.wire.packets import ReplyPacket
 from robust_selection.protocol.wire.pages import PageInbox
 from robust_selection.protocol.wire.records import (
@@ -63,6 +64,7 @@ class Coordinator:
         send: Send,
         monitor: Monitor,
         clock: Callable[[], float],
+        operator: OperatorState | None = None,
     ) -> None:
         self.problem, self.rules, self.timeouts = problem, rules, timeouts
         self.census = Census()
@@ -75,8 +77,11 @@ class Coordinator:
         self._runner = Runner(self._roster, send, monitor, clock)
         self.memory = self._runner.memory
         self._sender = StatusSender(name, self._leadership, self._broadcaster, send)
-        self._marks = SiteMarks()
+        self.operator = operator or OperatorState(instance, clock)
+        self.operator.actions = problem.actions
+        self._failed_in_run: tuple[str, ...] = ()  # as the last run began
         self._inbox = PageInbox()
+        self._playback = RecentWarning()
         self._lacks: str | None = None
         self._failure: str | None = None
         self._below_quorum = False
@@ -105,7 +110,12 @@ class Coordinator:
 
     @property
     def failed_actions(self) -> tuple[str, ...]:
-        return tuple(name for name in self._marks.failed if name in self.problem.index_of)
+        return self.operator.failed
+
+    @property
+    def has_sites(self) -> bool:
+        """False while its actions only stand in for those of a map that has not come."""
+        return not self._lacks
 
     def health(self) -> Health:
         return coordinator_health(self.status)
@@ -114,7 +124,6 @@ class Coordinator:
         """True if the solver's thread should wake."""
         now = self._clock()
         if isinstance(message, ReplyPacket):
-            self._roster.touch(message.instance, now)
             return self.run is not None and self.run.team.accept(message, now)
         if isinstance(message, Heartbeat):
             self._hear_heartbeat(message, now)
@@ -122,13 +131,13 @@ class Coordinator:
         if isinstance(message, Page) and message.kind == "status":
             message = self._inbox.add(message)
         if isinstance(message, Status):
-            self._leadership.hear_status(message, now)
-            self._broadcaster.hear_epoch(message.epoch)
-            self._merge_marks(message.marks)
+            self._hear_status(message, now)
         elif isinstance(message, HeldPage):
             self._broadcaster.hear_page(message)
         elif isinstance(message, OtherVersion):
             self._roster.hear_other_version(message, now)
+        elif isinstance(message, Played):
+            self._playback.renew(str(message), now)
         return False
 
     def request(self, on_outcome: Waiter | None = None) -> tuple[bool, str]:
@@ -151,6 +160,7 @@ class Coordinator:
         if not are_same or constraint.describe() != self.problem.constraint.describe():
             reason = "new constraint" if are_same else "new candidates"
             self.problem = dataclasses.replace(self.problem, actions=actions, constraint=constraint)
+            self.operator.actions = actions
             self._triggers.request(reason)
 
     def wait_for(self, reason: str | None) -> None:
@@ -185,18 +195,32 @@ class Coordinator:
         self._roster.reconfigure(rules.names, self.timeouts)
         self._leadership.rivals.silence = self.timeouts.silence
 
-    def mark(self, name: str, failed: bool) -> str:
+    def mark(self, name: str, failed: bool, still_failed: Collection[str] = ()) -> str:
         """Say that a site has failed or is mended. Raises `InputError` for an unknown one."""
-        if name not in self.problem.index_of and name not in self._marks.counts:
+        before = self.failed_actions
+        site = self.operator.site_named(name) if self.has_sites else Action(name)
+        if failed and site:
+            self.operator.fail(site)  # also if it is marked, since a mend may be on its way here
+        elif not failed:
+            self.operator.mend(name, still_failed)
+        else:
             raise InputError(f"there is no site named {name!r:.100}")
-        if not self._marks.mark(name, failed):
-            return f"{name} is {'already' if failed else 'not'} marked as failed"
-        self._triggers.request(f"{name} {'failed' if failed else 'was mended'}")
-        return f"{name} is marked as {'failed' if failed else 'mended'}; a selection follows"
+        if self.failed_actions != before:
+            self._triggers.request(f"{name} {'failed' if failed else 'was mended'}")
+        self.acknowledge()
+        return f"{name} is marked as {'failed' if failed else 'mended'}"
+
+    def acknowledge(self) -> None:
+        """Store what an operator has said, and tell the other nodes. Call it before answering."""
+        self.operator.save(by_operator=True)
+        if self.status.sequence and self.status.state != "leaving":
+            self._sender.hurry()
+            self._report(self._clock())
 
     def tick(self) -> None:
         now = self._clock()
         self._look_around(now)
+        self.operator.save()
         if self._leadership.role == "listening":
             return
         if self._leadership.role != "standby":
@@ -220,7 +244,7 @@ class Coordinator:
             self._failure = outcome.failure
             self._below_quorum = len(run.team.agents) < self.rules.quorum
         if outcome.result:
-            self._broadcaster.publish(run.record, outcome.result)
+            self.operator.note_set(self._broadcaster.publish(run.record, outcome.result))
         self._runner.end(outcome)
         self._report(now)
 
@@ -232,15 +256,15 @@ class Coordinator:
         self._roster.hear(beat, now)
         self._leadership.hear_heartbeat(beat, now)
         self._broadcaster.hear_epoch(beat.epoch)
-        self._merge_marks(beat.marks)
+        if beat.coordinator == self._leadership.instance:
+            self.operator.hear_follower(beat)
         if beat.lacks_run and self.serving:
             self._runner.send_pages(beat.lacks_run, now)
 
-    def _merge_marks(self, counts: dict[str, int]) -> None:
-        if counts:
-            before = self.failed_actions
-            if self._marks.merge(counts) and self.failed_actions != before:
-                self._triggers.request("a site failed or was mended")
+    def _hear_status(self, status: Status, now: float) -> None:
+        if self._leadership.hear_status(status, now):
+            self._broadcaster.hear_epoch(status.epoch)
+            self.operator.hear_status(status)
 
     def _look_around(self, now: float) -> None:
         leadership, roster = self._leadership, self._roster
@@ -260,9 +284,18 @@ class Coordinator:
         if leadership.ahead:
             self._stand_by(now)
         self._triggers.observe(self.census, now)
-        for name in {name for beat in self.census.ready.values() for name in beat.struck}:
-            if self._marks.mark(name, True) and self.rules.after_attack:
+        struck = {name for beat in self.census.ready.values() for name in beat.struck}
+        for name in (
+            sorted(struck.intersection(self.problem.index_of) - {*self.failed_actions})
+            if struck
+            else ()
+        ):
+            self.operator.fail(self.problem.actions[self.problem.index_of[name]])
+            self._failed_in_run = tuple(sorted({name, *self._failed_in_run}))
+            if self.rules.after_attack:
                 self._triggers.request(f"{name} was struck")
+        if self.failed_actions != self._failed_in_run:
+            self._triggers.request("a site failed or was mended", unless_asked=True)
 
     def _stand_by(self, now: float) -> None:
         self._runner.abort(self._state()[1])
@@ -274,13 +307,16 @@ class Coordinator:
     def _start_if_due(self, now: float) -> None:
         census, quorum = self.census, self.rules.quorum
         start = self._broadcaster.starting_point(census)
-        gathered = self._triggers.gathered(census, start.agent_values if start else (), now)
+        served = [each.name for each in self.operator.changes.places(SERVED)]
+        gathered = self._triggers.gathered(census, start.agent_values if start else served, now)
         if gathered:
             self._broadcaster.adopt(census)
         if self._lacks:
             self._runner.refuse(self._lacks)
         elif len(census.ready) >= quorum:
-            waits = not gathered or self._broadcaster.awaits_hand_back(now)
+            waits = (
+                not gathered or self.operator.is_learning or self._broadcaster.awaits_hand_back(now)
+            )
             if not waits and (reason := self._triggers.reason(census, now)):
                 self._start(reason, start)
         elif not self._triggers.starting_up(now):
@@ -297,6 +333,7 @@ class Coordinator:
         census = self.census
         # A fingerprint covers only the first round, where a changed objective may look the same.
         fingerprint = start.fingerprint if start and not self._triggers.revision(census) else None
+        stored, self._failed_in_run = self.operator.changes.places(CURRENT_SET), self.failed_actions
         self._leadership.take_charge(self._clock())
         self._triggers.run_started(census)
         self._broadcaster.run_started(census)
@@ -305,7 +342,7 @@ class Coordinator:
             census,
             self.rules.quorum,
             reason=reason,
-            previous=self._broadcaster.previous(census, self.problem.actions),
+            previous=self._broadcaster.previous(census, self.problem.actions, stored),
             fingerprint=fingerprint,
             failed_actions=self.failed_actions,
         )
@@ -327,7 +364,12 @@ class Coordinator:
 
     def _report(self, now: float) -> None:
         failed = self.failed_actions
-        problems = [*self.census.problems, *self._runner.problems()]
+        played = self._playback.text(now)
+        problems = [played] if played else []
+        problems += self.operator.problems(has_sites=self.has_sites)
+        problems += (each for each in self.census.problems if not (played and played in each))
+        problems += self._runner.problems()
+        rivals = (peer.beat for peer in self._leadership.rivals.alive(now))
         if current := self.selection:
             if current.stopped and self._triggers.will_retry:
                 problems.append("a fault cut the last run short, so it will be repeated")
@@ -342,6 +384,5 @@ class Coordinator:
             detail=detail,
             recording=self.recording,
             scenario=self.problem.checksum,
-            failed_actions=failed,
-            marks=self._marks.counts,
+            **self.operator.status_fields(rivals, self.status.sequence),
         )

@@ -187,6 +187,7 @@ class FleetTeam:
         slot, current = self._slot_of.get(reply.instance), self._round
         if slot is None or reply.run != self._run.run:
             return False
+        self._roster.touch(reply.instance, now)
         self._waits[slot].quiet = self._waits[slot].idle = 0.0
         if current is None or reply.round != current.number:
             return False

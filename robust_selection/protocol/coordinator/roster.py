@@ -3,6 +3,7 @@
 import collections
 from dataclasses import dataclass, field
 
+from robust_selection.problem.text import listed
 from robust_selection.protocol.peers import Peer, Peers
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
 from robust_selection.protocol.wire.codec import OtherVersion
@@ -90,7 +91,8 @@ class Roster:
         """With no `sense`, the fleet's is that of most of its agents."""
         census = Census()
         holders: dict[str, Peer[Heartbeat]] = {}
-        alive = self._agents.alive(now)
+        # Heartbeats without stamps may be from a recording, and must not take a live robot's name.
+        alive = sorted(self._agents.alive(now), key=lambda peer: peer.beat.failures is None)
         for peer in alive:
             name = peer.beat.name
             if self._names is not None and name not in self._names:
@@ -119,6 +121,11 @@ class Roster:
             else:
                 census.ready[name] = beat
         self._keep_one_sense(census, sense)
+        troubled: dict[str, list[str]] = {}
+        for name, beat in census.ready.items():
+            if beat.detail and not beat.failed_run:
+                troubled.setdefault(beat.detail, []).append(name)
+        census.problems += [f"{listed(names)}: {detail}" for detail, names in troubled.items()]
         census.instances = {beat.instance for beat in census.ready.values()}
         if not holders or self._hearing_since is None:
             self._hearing_since = now

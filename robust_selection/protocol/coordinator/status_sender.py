@@ -18,7 +18,7 @@ from robust_selection.protocol.wire.records import Page, Selection, Status
 from robust_selection.protocol.wire.topics import Send
 
 _MOST_PROBLEMS, _MOST_ABSENT = 20, 100  # every agent reads every status
-_AT_ONCE = ("instance", "state", "selection", "leading", "asks", "marks", "goals")
+_AT_ONCE = ("instance", "state", "selection", "leading", "asks", "failures", "goals")
 _WHETHER_ANY = ("lagging", "warning")  # in a large fleet, their contents change at every tick
 
 
@@ -26,7 +26,9 @@ class StatusSender:
     def __init__(
         self, name: str, leadership: Leadership, broadcaster: Broadcaster, send: Send
     ) -> None:
-        self.status = Status(name, leadership.instance, 0, "waiting", "listening", epoch=0)
+        self.status = Status(
+            name, leadership.instance, 0, "waiting", "listening", epoch=0, failures=()
+        )
         self._leadership = leadership
         self._broadcaster = broadcaster
         self._send = send
@@ -66,6 +68,10 @@ class StatusSender:
         if now >= self._due or self._is_news(fields):
             self._due = now + HEARTBEAT_PERIOD
             self._publish(fields)
+
+    def hurry(self) -> None:
+        """The next report is sent, whatever it says."""
+        self._due = -math.inf
 
     def leave(self) -> None:
         self.status = farewell(self.status)

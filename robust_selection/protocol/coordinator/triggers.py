@@ -76,7 +76,8 @@ class Triggers:
         if self.has_run or self._is_complete(census) or waited >= self.timeouts.join:
             return True
         if not any(beat.selection or beat.held for beat in census.heard.values()):
-            return self.rules.names is None and self._settled(now)
+            all_are_back = census.heard.keys() >= set(expected)
+            return self.rules.names is None and self._settled(now) and all_are_back
         # A takeover. A run for part of the fleet would change the set for no reason, but those
         # who were not heard for as long as it takes to call them dead are not worth waiting for.
         if expected and all(name in census.ready for name in expected):

@@ -4,12 +4,16 @@ import dataclasses
 import functools
 import json
 import math
+import re
+import time
 import types
 import typing
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 PROTOCOL_VERSION = 1
+_STAMP = re.compile(rb'\{"sent":([0-9]{1,10}(?:\.[0-9]+)?),')
+_MOST_DELAY = 2.0  # seconds from a stamp to the publishing, also through a bridge
 R = TypeVar("R")
 _Reader = Callable[[Any], Any]
 
@@ -25,6 +29,33 @@ class OtherVersion(Malformed):
         self.sender = sender
         self.reason = f"it speaks protocol version {version!r:.20}, not {PROTOCOL_VERSION}"
         super().__init__(f"from {sender}: {self.reason}")
+
+
+class Played(Malformed):
+    """A message from a recording. The text is a warning."""
+
+    def __init__(self, sent: float | None = None) -> None:
+        day = "" if sent is None else time.strftime(" of %Y-%m-%d", time.gmtime(sent))
+        super().__init__(f"a recording{day} is being played into the fleet, and is ignored")
+
+
+def stamped(text: str, now: float) -> str:
+    """An encoded record with the system time at which its sender publishes it."""
+    return f'{{"sent":{now:.2f},{text[1:]}'
+
+
+def check_live(head: bytes, published: float | None) -> bool:
+    """Raises `Played` for a record that was `published` at another time than it says.
+
+    The middleware takes that time from the clock of whoever publishes. So the two times of a live
+    record are from one clock, however wrong that is, and those of a played one are not. False
+    means that one of them is missing, so nothing is known.
+    """
+    if not (published and (stamp := _STAMP.search(head[:64]))):
+        return False
+    if abs(published - float(stamp[1])) > _MOST_DELAY:
+        raise Played(float(stamp[1]))
+    return True
 
 
 def encode(record: Any) -> str:

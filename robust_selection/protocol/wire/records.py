@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.drive_records import Drive, GoalPose
+from robust_selection.protocol.wire.operator_records import Change, Mark
 from robust_selection.solvers.attack import AttackReport
 from robust_selection.solvers.result import Result
 
@@ -93,7 +94,9 @@ class Heartbeat(_FromNode):
     sense: Sense | None = None  # None until it is known
     shares_model: bool | None = None
     struck: tuple[str, ...] = ()  # sites lost to an attack that the coordinator does not list yet
-    marks: dict[str, int] = field(default_factory=dict)  # those that its coordinator lacks
+    marks: dict[str, int] = field(default_factory=dict)  # those that an older leader lacks
+    failures: tuple[Mark, ...] | None = None  # the marks that its leader lacks
+    disabled: str | None = None  # tells this disabling from every other
     attributes: dict[str, Any] = field(default_factory=dict)  # see `brief_attributes`
     drive: Drive | None = None  # None for a robot that has no use for a goal
 
@@ -126,11 +129,17 @@ class Status(_FromNode):
     warning: str = ""  # what is wrong with the fleet, in brief
     asks: str | None = None  # the instance of an agent that is to hand back the set it holds
     failed_actions: tuple[str, ...] = ()
-    marks: dict[str, int] = field(default_factory=dict)  # changes to each site; odd is failed
-    goals: dict[str, tuple[GoalPose, ...]] | None = (
-        None  # the places reserved; None if it keeps none
-    )
+    goals: dict[str, tuple[GoalPose, ...]] | None = None  # reserved places; None if it keeps none
     drives: dict[str, str] = field(default_factory=dict)  # the state of each robot that drives
+    marks: dict[str, int] = field(default_factory=dict)  # for older nodes; odd is failed
+    failures: tuple[Mark, ...] | None = None  # all its marks; None from an older coordinator
+    changes: dict[str, Change] = field(default_factory=dict)  # made while the fleet runs
+    given: dict[str, Any] = field(default_factory=dict)  # the live parameters given at its start
+
+    @property
+    def is_stamped(self) -> bool:
+        """Whether its sender stamps its records, so that a recording of it cannot pass for live."""
+        return self.failures is not None
 
 
 @dataclass(frozen=True)
