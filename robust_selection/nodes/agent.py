@@ -155,6 +155,7 @@ class AgentNode(FleetNode):
             allow_attacks=read("allow_attacks", False, "Stop when an attacker says so."),
             share_model=read("share_model", True, "Send the objective as a model, if it has one."),
             sense=setup.sense,
+            setup=setup.summary,
             rebuilds_on_request=setup.is_users_own,
             silence=self._silence_timeout(),
             store=self._open_store("agent", setup.agent.name),

@@ -41,6 +41,7 @@ class CoordinatorNode(FleetNode):
         link = (self._send, self._monitor, time.monotonic)
         self._coordinator = Coordinator(name, instance, problem, rules, timeouts, *link, operator)
         self._coordinator.wait_for(self._live.lack)
+        self._coordinator.compare_scenarios_by(self._live.setups.difference)
         description = "Have a first large run wait while the search is compiled."
         waits = self._declared.read("wait_for_compiler", False, description)
         self._compiler = BackgroundCompiler(is_off=waits)

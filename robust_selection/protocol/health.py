@@ -80,6 +80,8 @@ def agent_warning(name: str, leader: Status | None, held: Selection | None) -> s
         return "no coordinator is heard"
     if leader.state == "standby":
         return "only a standby coordinator is heard"
+    if name in leader.differences:
+        return f"its scenario differs from the coordinator's: {leader.differences[name]}"
     if name in leader.absent:
         return f"it is left out: {leader.absent[name]}"
     if name not in leader.agents:

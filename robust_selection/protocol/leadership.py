@@ -150,7 +150,7 @@ class Leadership:
             self._farewells = [farewell(last)] * _FAREWELLS
         return self._farewells.pop() if self._farewells else None
 
-    def disputes(self, scenario: str, now: float) -> Iterator[str]:
+    def disputes(self, scenario: str, details: str, now: float) -> Iterator[str]:
         """What is wrong with the other coordinators."""
         for peer in self._doubted.alive(now):
             if (
@@ -163,7 +163,7 @@ class Leadership:
                 )
         for rival in (peer.beat for peer in self.rivals.alive(now)):
             who = f"the coordinator {rival.name} ({rival.instance})"
-            if rival.scenario not in (None, scenario):
+            if rival.scenario not in (None, scenario) or rival.details not in (None, details):
                 yield f"{who} has a different scenario"
             if self.role != "standby" and rival.state != "standby":
                 yield f"{who} does not stand by"

@@ -16,6 +16,7 @@ from robust_selection.solvers.settings import Settings
 
 # From the agents, the chosen sites and all the sites in use, to notes on that plan.
 Review = Callable[[Sequence[Agent], Sequence[Action], Sequence[Action]], Iterable[str]]
+_WHAT_IS_SOUGHT = ("target",)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,13 @@ class Problem:
         return hashlib.sha256(
             json.dumps([*problem, *targets], sort_keys=True).encode()
         ).hexdigest()[:12]
+
+    @functools.cached_property
+    def details_checksum(self) -> str:
+        """Of the rest that decides which set is best: attributes, and the later settings."""
+        settings = {k: v for k, v in vars(self.settings).items() if k in _WHAT_IS_SOUGHT and v}
+        details = ([action.attributes for action in self.actions], settings)
+        return hashlib.sha256(json.dumps(details, sort_keys=True).encode()).hexdigest()[:12]
 
     @functools.cached_property
     def index_of(self) -> dict[str, int]:

@@ -213,7 +213,9 @@ def test_a_broadcast_says_that_it_was_cut_short(fleet):
     fleet.settings = Settings(time_limit=3)
     agents = fleet.add_agents()
     base = fleet.add_coordinator().logic
-    fleet.when(lambda m: isinstance(m, Run), lambda: setattr(agents[2], "paused_until", 5))
+    agents[2].seconds = 1  # for each query, and so never the whole limit for a round
+    fleet.when(lambda m: isinstance(m, Run), lambda: setattr(agents[0], "paused_until", 2.5))
+    fleet.when(lambda m: isinstance(m, Selection), lambda: setattr(agents[2], "seconds", 0))
     fleet.next_outcome()
     fleet.run(1)
     assert "a fault cut the last run short" in base.health().summary

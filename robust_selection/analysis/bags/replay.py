@@ -24,7 +24,7 @@ from robust_selection.protocol.coordinator.runner import (
 )
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.packets import QueryPacket
-from robust_selection.protocol.wire.records import Run, Selection
+from robust_selection.protocol.wire.records import Outcome, Run, Selection
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
@@ -101,7 +101,6 @@ def replay(
     outcome = records.outcome
     recorded = outcome.result if outcome else None
     broadcast = records.selection or recorded
-    change = _solver_change(run)
     # Another revision checks the clock at other points, so the recording's end must stop it.
     ends_by_itself = bool(recorded and recorded.stopped and run.solver_revision != SOLVER_REVISION)
     progress: dict[int, Progress] = {}
@@ -131,6 +130,7 @@ def replay(
         reason = str(error) if isinstance(error, InputError) else describe_exception(error)
         difference = (transcript.round or None, f"the solver cannot repeat the run ({reason})")
     reached = transcript.round
+    change = _solver_change(run, outcome)  # only now, since the replay may have found Numba broken
     if team and team.departure and not (ends_by_itself and team.departure[0] > transcript.length):
         difference = difference or team.departure
     verification, finding = _checked(records, transcript, models)
@@ -184,7 +184,7 @@ def _finding(
     return ReplayCheck("differs", number, f"{what}: {cause}")
 
 
-def _solver_change(run: Run) -> str | None:
+def _solver_change(run: Run, outcome: Outcome | None) -> str | None:
     if run.solver_revision != SOLVER_REVISION:
         return (
             f"the run was made by solver revision {run.solver_revision}, "
@@ -194,10 +194,11 @@ def _solver_change(run: Run) -> str | None:
     def named(name: str, version: str) -> str:
         return f"no {name}" if version == ABSENT else f"{name} {version}"
 
+    used = run.libraries | (outcome.libraries if outcome else {})
     changed = [
         f"{named(name, theirs)} (here {named(name, ours)})"
         for name, ours in library_versions().items()
-        if (theirs := run.libraries.get(name, ours)) not in (ours, UNCOMPILED)
+        if (theirs := used.get(name, ours)) not in (ours, UNCOMPILED)
     ]
     return f"the run was made with {' and '.join(changed)}" if changed else None
 

@@ -22,6 +22,7 @@ from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.operator_records import CANDIDATES, LAID_SITES, Place
+from robust_selection.scenario.comparison import RobotSetups
 from robust_selection.scenario.input_sizes import MAX_ACTIONS
 from robust_selection.scenario.load import load_scenario
 from robust_selection.scenario.model import Scenario
@@ -39,6 +40,8 @@ class LiveScenario:
             raise InputError("parameter scenario: a scenario file is needed")
         self._map = read_live_map(node._declared)
         self.scenario, lacks_map = load_before_first_map(self._path, live=bool(self._map))
+        self.setups = RobotSetups(self.scenario, has_live_map=bool(self._map))
+        self.setups.read_files()
         self.lack: str | None = None  # what it cannot select without
         self._candidates: tuple[Action, ...] | None = None
         self._adopted: tuple[Place, ...] = ()  # the candidates as the fleet keeps them
@@ -147,6 +150,7 @@ class LiveScenario:
                 self._change(loaded.result(), self._candidates, None)
             except InputError as error:
                 self._node._drop(self._map.topic, error)
+            self.follow_fleet(self._coordinator)
         laid, grid = self._coordinator.operator.changes.places(LAID_SITES), self._map.newest
         if grid and not self._loading and (self._map.take_change() or laid is not self._laid):
             self._laid, self._remembered = laid, self.scenario

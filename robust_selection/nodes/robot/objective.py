@@ -36,6 +36,7 @@ class AgentSetup:
     has_map: bool = False
     literal_grid: OccupancyGrid | None = None  # with the map saver's grey as floor, if that differs
     _stood: list[Point] = field(default_factory=list)  # the last place on its floor, if any
+    summary: dict[str, str] | None = None  # of its scenario, for the coordinator to compare
 
     def build(
         self, agent: Agent, actions: Sequence[Action], live_map: OccupancyGrid | None = None
@@ -73,7 +74,15 @@ def setup_from_scenario(name: str, path: str, *, live_map: bool = False) -> Agen
     agent = next((each for each in scenario.agents if each.name == name), Agent(name))
     if lacks_map and agent not in scenario.reseeded(scenario.seed + 1).agents:
         agent = Agent(name)  # it was drawn at random on the stand-in floor
-    return _setup(agent, scenario.frame, scenario.objective_spec(name), lacks_map=lacks_map)
+    setup = _setup(agent, scenario.frame, scenario.objective_spec(name), lacks_map=lacks_map)
+    return replace(setup, summary=_shared_setups(scenario, live_map).of(name))
+
+
+@functools.lru_cache(maxsize=1)
+def _shared_setups(scenario: Any, has_live_map: bool) -> Any:
+    from robust_selection.scenario.comparison import RobotSetups
+
+    return RobotSetups(scenario, has_live_map=has_live_map)
 
 
 def setup_from_parameters(

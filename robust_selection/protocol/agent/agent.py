@@ -66,12 +66,14 @@ class FleetAgent:
         sense: Sense | None = None,
         rebuilds_on_request: bool = False,
         store: StateStore | None = None,
+        setup: dict[str, str] | None = None,
     ) -> None:
         self.agent = agent  # where the fleet plans for it
         self.position: Point | None = None  # of its last pose
         self.drive: Drive | None = None  # set by a `Pilot`, which from then on calls `plan_at`
         self._attributes = brief_attributes(agent.attributes)
         self._store = store or StateStore()
+        self._setup = setup
         self._disabling = self._store.loaded.disabled
         self.answerer = Answerer(agent.name, instance, send, clock, self.beat, frame, allow_attacks)
         self.answerer.share_model, self.answerer.sense = share_model, sense
@@ -194,7 +196,7 @@ class FleetAgent:
         leader, held = held_set.leader, held_set.selection
         fields = self.answerer.heartbeat_fields()
         fields["busy"] |= self._assigner.working is not None
-        fields |= {"failures": (), "disabled": self._disabling}
+        fields |= {"failures": (), "disabled": self._disabling, "setup": self._setup}
         if leader and leader.failures is not None:
             fields["failures"] = self._marks.missing_from(leader.failures)
         elif leader and leader.epoch is not None:

@@ -163,6 +163,10 @@ class Coordinator:
             self.operator.actions = actions
             self._triggers.request(reason)
 
+    def compare_scenarios_by(self, difference: Callable[[str, dict[str, str]], str]) -> None:
+        """`difference` takes an agent's name and `setup`, and says in words what differs here."""
+        self._roster.difference = difference
+
     def wait_for(self, reason: str | None) -> None:
         """Start no run while there is a reason, such as a map that has not come."""
         self._lacks = reason
@@ -306,6 +310,11 @@ class Coordinator:
 
     def _start_if_due(self, now: float) -> None:
         census, quorum = self.census, self.rules.quorum
+        if any(
+            name in census.ready and name not in census.differences
+            for name in self._runner.disputed
+        ):
+            self._triggers.request("the scenarios agree now", unless_asked=True)
         start = self._broadcaster.starting_point(census)
         served = [each.name for each in self.operator.changes.places(SERVED)]
         gathered = self._triggers.gathered(census, start.agent_values if start else served, now)
@@ -384,5 +393,6 @@ class Coordinator:
             detail=detail,
             recording=self.recording,
             scenario=self.problem.checksum,
+            details=self.problem.details_checksum,
             **self.operator.status_fields(rivals, self.status.sequence),
         )

@@ -2,10 +2,12 @@
 
 an agent that owes a reply      what follows
 is at work                      it is waited for; if that holds up the rest, a warning
+keeps a quorum waiting          after the time limit it is left out, in the first round too
 is idle, yet no reply comes     after `silence` it is suspended: its link is at fault
 is lost, for whatever cause     the wait for it does not count against the time limit
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -32,6 +34,7 @@ from robust_selection.solvers.team import AgentsLost, Answer, Query
 NO_REPLIES = "its heartbeats arrive, but its replies do not"
 _LONGEST_NAP = 0.1
 _SLOW_SECONDS = 4.0  # of waiting for a few when the rest have answered; a lost packet costs under 1
+_LEAST_WAIT = 1.0  # under a shorter time limit, a lost packet would cost a robot its place
 _PAGING_PATIENCE = 3  # times the usual, since the record of a large run has thousands of pages
 
 
@@ -62,6 +65,7 @@ class _Wait:
     quiet: float = 0.0  # since its last reply
     idle: float = 0.0  # since its last reply, or since it was last at work
     alone: float = 0.0  # in all, while it worked and most others had answered
+    behind: float = 0.0  # since the last whole round, while a quorum of others had answered
     beat: Heartbeat | None = None  # its last
 
 
@@ -118,8 +122,8 @@ class FleetTeam:
         self._waits = [_Wait() for _ in run.agents]
         self._observed = clock()
         self._excused = 0.0  # seconds spent on agents that were then lost
-        limit = run.settings["time_limit"]
-        self.stopper = Stopper(limit, clock=lambda: self._clock() - self._excused)
+        self.time_limit = run.settings["time_limit"]
+        self.stopper = Stopper(self.time_limit, clock=lambda: self._clock() - self._excused)
 
     def lost(self) -> dict[str, float]:
         """The instances that the run lost, with the seconds that each held it up."""
@@ -141,6 +145,7 @@ class FleetTeam:
         for slot in awaited:
             wait = self._waits[slot]
             wait.quiet += elapsed
+            wait.behind += elapsed * self._could_do_without(awaited)
             self.longest_stall = max(self.longest_stall, wait.quiet)
             if beat := self._roster.latest(self._run.agents[slot].instance, now):
                 wait.alone += elapsed * (few and beat.busy)
@@ -152,6 +157,8 @@ class FleetTeam:
             asked = (self._run.run, len(self.digests), queries, list(self._slot_of.values()))
             current = Round(*asked, self._link, everyone=not self.losses, window=self._window)
             self._await(current, lambda: self._check_round(current))
+            for wait in self._waits:
+                wait.behind = 0.0
         answers = current.answers()
         self.digests[-1] = digest(answers)
         self._answered_before = True
@@ -260,7 +267,7 @@ class FleetTeam:
             if beat and beat.failed_run == self._run.run:
                 reason = beat.detail or "it gave up"
             elif beat and not reason and slot in awaited:
-                reason = self._overdue(slot, beat, current, now)
+                reason = self._overdue(slot, beat, current, now) or self._late(slot, beat, awaited)
             if reason:
                 name = self._run.agents[slot].name
                 del self._slot_of[instance]
@@ -273,6 +280,16 @@ class FleetTeam:
             if len(self.agents) < self._quorum:
                 raise SelectionFailed(quorum_failure(len(self.agents), self._quorum, self.excluded))
             raise AgentsLost
+
+    def _could_do_without(self, awaited: set[int]) -> bool:
+        return len(self._slot_of) - len(awaited) >= self._quorum
+
+    def _late(self, slot: int, beat: Heartbeat, awaited: set[int]) -> str | None:
+        limit = max(self.time_limit or math.inf, _LEAST_WAIT)
+        if self._waits[slot].behind < limit or not self._could_do_without(awaited):
+            return None
+        self._roster.mark_stuck(beat)
+        return f"it kept the others waiting for the whole time_limit of {self.time_limit:g} s"
 
     def _overdue(self, slot: int, beat: Heartbeat, current: Round, now: float) -> str | None:
         # Each query that an agent gets through earns it more time, up to the round's count.

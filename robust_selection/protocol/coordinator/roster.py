@@ -1,6 +1,7 @@
 """Membership: which agents can take part in a run, and why the others cannot."""
 
 import collections
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from robust_selection.problem.text import listed
@@ -30,6 +31,22 @@ class Census:
     ignored: list[Heartbeat] = field(default_factory=list)
     listened: float = 0.0  # for how many seconds agents have been heard
     sense: Sense = "max"
+    differences: dict[str, str] = field(default_factory=dict)  # by agent: how its scenario differs
+
+
+def difference_sentences(differences: dict[str, str]) -> list[str]:
+    return [
+        f"the scenario of {names} differs from the coordinator's: {difference}"
+        for difference, names in _grouped(differences.items())
+    ]
+
+
+def _grouped(texts: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Each text, with the names that it came with."""
+    names: dict[str, list[str]] = {}
+    for name, text in texts:
+        names.setdefault(text, []).append(name)
+    return [(text, listed(each)) for text, each in names.items()]
 
 
 class Roster:
@@ -37,6 +54,8 @@ class Roster:
         self.coordinator = coordinator
         self.timeouts = timeouts
         self.suspended: dict[str, str] = {}  # instances that are left out for now, and why
+        self.difference: Callable[[str, dict[str, str]], str] = lambda name, setup: ""
+        self._compared: dict[str, str] = {}  # by instance
         self._names = None if names is None else dict.fromkeys(names)
         self._sense: Sense = "max"
         self._hearing_since: float | None = None
@@ -121,11 +140,9 @@ class Roster:
             else:
                 census.ready[name] = beat
         self._keep_one_sense(census, sense)
-        troubled: dict[str, list[str]] = {}
-        for name, beat in census.ready.items():
-            if beat.detail and not beat.failed_run:
-                troubled.setdefault(beat.detail, []).append(name)
-        census.problems += [f"{listed(names)}: {detail}" for detail, names in troubled.items()]
+        troubled = ((n, b.detail) for n, b in census.ready.items() if b.detail and not b.failed_run)
+        census.problems += [f"{names}: {detail}" for detail, names in _grouped(troubled)]
+        self._compare_scenarios(census)
         census.instances = {beat.instance for beat in census.ready.values()}
         if not holders or self._hearing_since is None:
             self._hearing_since = now
@@ -133,6 +150,17 @@ class Roster:
         if self._names is None:
             self._name_the_silent(census, now)
         return census
+
+    def _compare_scenarios(self, census: Census) -> None:
+        before, self._compared = self._compared, {}
+        for name, beat in census.heard.items():
+            if beat.setup:
+                known = before.get(beat.instance)
+                difference = self.difference(name, beat.setup) if known is None else known
+                self._compared[beat.instance] = difference
+                if difference:
+                    census.differences[name] = difference
+        census.problems += difference_sentences(census.differences)
 
     def _keep_one_sense(self, census: Census, sense: Sense | None) -> None:
         # An agent that sends neither a sense nor an epoch can only maximise.

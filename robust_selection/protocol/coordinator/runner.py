@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from importlib import metadata, util
 from typing import Any
 
@@ -15,13 +15,13 @@ from robust_selection.problem.recorded_tests import recording
 from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import cut_short
 from robust_selection.protocol.coordinator.fleet_team import FleetMemory, FleetTeam, Monitor
-from robust_selection.protocol.coordinator.roster import Census, Roster
+from robust_selection.protocol.coordinator.roster import Census, Roster, difference_sentences
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.pages import paginate
 from robust_selection.protocol.wire.records import Member, Outcome, Run
 from robust_selection.protocol.wire.topics import Send
 from robust_selection.solvers.problem import Problem
-from robust_selection.solvers.result import Progress
+from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.search import compiled
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
@@ -32,9 +32,16 @@ ABSENT = "none"  # the version of a library that is not installed, or is switche
 UNCOMPILED = "(not compiled yet)"  # in place of Numba's version, if the run did without it
 
 
-@functools.cache
 def library_versions() -> dict[str, str]:
-    """Those that can change a search: by which LP solution it sees, or by compiling it at all."""
+    """Those that can change a search: by which LP solution it sees, or by compiling it at all.
+
+    That an installed Numba does not import shows only once a run has wanted it.
+    """
+    return _installed_versions() | ({"numba": ABSENT} if compiled.has_failed() else {})
+
+
+@functools.cache
+def _installed_versions() -> dict[str, str]:
     versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
     versions["numba"] = ABSENT
     if util.find_spec("numba") and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0"):
@@ -60,8 +67,14 @@ class FleetRun:
     """One run of the solver against a fleet, kept in such a way that a bag can repeat it."""
 
     def __init__(
-        self, record: Run, problem: Problem, constraint: Constraint, team: FleetTeam
+        self,
+        record: Run,
+        problem: Problem,
+        constraint: Constraint,
+        team: FleetTeam,
+        differences: dict[str, str],
     ) -> None:
+        self.differences = differences  # by agent: how its scenario differs from this one
         self.record, self.team, self.stopper = record, team, team.stopper
         self.activity = "asking the first round"
         self.lacked_compiled_search = False
@@ -85,9 +98,8 @@ class FleetRun:
                 )
             if self.lacked_compiled_search:  # so that the next run searches in full
                 result = dataclasses.replace(result, fingerprint=None)
-            result = dataclasses.replace(result, notes=(*result.notes, *self.team.notes))
             agents = [Agent(a.name, a.x, a.y, a.attributes) for a in self.record.agents]
-            result = self._problem.completed(result, agents)
+            result = self._problem.completed(self._with_doubts(result), agents)
         except (InputError, SelectionFailed) as error:
             failure = str(error)
         except Exception as error:
@@ -103,7 +115,17 @@ class FleetRun:
             self._verdicts.decode(),
             tuple(self.team.digests),
             self.team.model_digests,
+            {"numba": ABSENT} if compiled.has_failed() else {},
         )
+
+    def _with_doubts(self, result: Result) -> Result:
+        served = self.differences.keys() & result.agent_values
+        self.differences = {name: self.differences[name] for name in sorted(served)}
+        doubts = [
+            f"Nothing is proven, since {each}." for each in difference_sentences(self.differences)
+        ]
+        notes = (*result.notes, *self.team.notes, *doubts)
+        return dataclasses.replace(result, notes=notes, optimal=result.optimal and not doubts)
 
     def _note_lack(self) -> None:
         self.lacked_compiled_search = True
@@ -119,6 +141,7 @@ class Runner:
         self.run: FleetRun | None = None
         self.memory = FleetMemory()
         self.withholds_compiled_search = False
+        self.disputed: Collection[str] = ()  # whose scenarios differed as the set was chosen
         self._roster = roster
         self._send, self._monitor, self._clock = send, monitor, clock
         self._suspects: dict[str, str] = {}
@@ -149,7 +172,8 @@ class Runner:
         record = self._announce(problem, census, constraint, **fields)
         link = (self._send, self._monitor, self._clock)
         team = FleetTeam(record, self._roster, quorum, *link, self.memory)
-        self.run = FleetRun(record, problem, constraint, team)
+        self.run = FleetRun(record, problem, constraint, team, census.differences)
+        self.disputed = ()
         self._requested, self._waiting, self._waiting_for_next = False, self._waiting_for_next, []
 
     def fail(self, problem: Problem, census: Census, failure: str) -> None:
@@ -161,8 +185,9 @@ class Runner:
 
     def problems(self) -> Iterator[str]:
         """Names the agents that take part but are slow, or whose replies are suspect."""
-        if slow := self.run.team.slow() if self.run else None:
-            yield f"the run is slow because of {listed(slow)}; a time_limit would bound the wait"
+        if self.run and (slow := self.run.team.slow()):
+            advice = "" if self.run.team.time_limit else "; a time_limit would bound the wait"
+            yield f"the run is slow because of {listed(slow)}{advice}"
         yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
 
     def send_pages(self, run: str, now: float) -> None:
@@ -175,7 +200,7 @@ class Runner:
     def harm(self, outcome: Outcome) -> tuple[dict[str, float], bool]:
         """What each lost agent cost the run, and whether a fault has spoiled its outcome."""
         assert self.run is not None
-        lost, limit = self.run.team.lost(), self.run.record.settings["time_limit"]
+        lost, limit = self.run.team.lost(), self.run.team.time_limit
         if outcome.result is None or cut_short(outcome.result) != "time limit":
             return lost, outcome.result is None
         return lost, self.run.team.longest_stall >= _STALL_SHARE * limit
@@ -184,6 +209,7 @@ class Runner:
         assert self.run is not None
         if outcome.result:
             self._successful, self._suspects = self.run.record, outcome.result.suspects
+            self.disputed = self.run.differences.keys()
         self.run = None
         self._send(outcome)
         waiting, self._waiting = self._waiting, []
@@ -194,7 +220,7 @@ class Runner:
         if self.run:
             self.run.team.abort_reason = reason
             self.run.stopper.interrupt()
-        self._suspects = {}
+        self._suspects, self.disputed = {}, ()
         self.refuse(reason)
 
     def refuse(self, failure: str, *, running_too: bool = False) -> None:

@@ -44,7 +44,7 @@ class StatusSender:
         current, leads = broadcaster.selection, leadership.role != "standby"
         rivals = (peer.beat for peer in leadership.rivals.alive(now))
         others = [f"{ANOTHER_COORDINATOR}: {each.name} ({each.instance})" for each in rivals]
-        problems += leadership.disputes(own["scenario"], now)
+        problems += leadership.disputes(own["scenario"], own["details"], now)
         self._reservations.update(census.heard.values(), now)
         drives = {name: beat.drive for name, beat in census.heard.items() if beat.drive}
         problems += [f"{name}: {drive.warning}" for name, drive in drives.items() if drive.warning]
@@ -60,6 +60,7 @@ class StatusSender:
             "lagging": lagging,
             "unconfirmed": tuple(name for name, beat in census.heard.items() if beat.epoch is None),
             "absent": dict(itertools.islice(absent.items(), _MOST_ABSENT)),
+            "differences": dict(itertools.islice(census.differences.items(), _MOST_ABSENT)),
             "warning": _warning(absent, lagging, problems),
             "asks": broadcaster.asks,
             "goals": self._reservations.granted,

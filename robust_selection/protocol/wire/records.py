@@ -97,6 +97,7 @@ class Heartbeat(_FromNode):
     marks: dict[str, int] = field(default_factory=dict)  # those that an older leader lacks
     failures: tuple[Mark, ...] | None = None  # the marks that its leader lacks
     disabled: str | None = None  # tells this disabling from every other
+    setup: dict[str, str] | None = None  # what its scenario file says of its objective and map
     attributes: dict[str, Any] = field(default_factory=dict)  # see `brief_attributes`
     drive: Drive | None = None  # None for a robot that has no use for a goal
 
@@ -135,6 +136,8 @@ class Status(_FromNode):
     failures: tuple[Mark, ...] | None = None  # all its marks; None from an older coordinator
     changes: dict[str, Change] = field(default_factory=dict)  # made while the fleet runs
     given: dict[str, Any] = field(default_factory=dict)  # the live parameters given at its start
+    differences: dict[str, str] = field(default_factory=dict)  # by agent, in the two scenarios
+    details: str | None = None  # a checksum of what `scenario` leaves out
 
     @property
     def is_stamped(self) -> bool:
@@ -247,6 +250,7 @@ class Outcome(_OfRun):
     independence: str = ""  # the verdicts of a user's independence test, in order, as 0 and 1
     digests: tuple[str, ...] = ()  # of each round's answers; empty for a void round
     models: dict[str, str] | None = None  # each agent's model's digest, if the solver asked
+    libraries: dict[str, str] = field(default_factory=dict)  # where the run found its record wrong
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,11 @@ def is_available() -> bool:
         return False
 
 
+def has_failed() -> bool:
+    """Whether Numba was tried and does not work. Asking imports nothing."""
+    return is_available.cache_info().currsize > 0 and not is_available()
+
+
 def is_worthwhile(model: FleetModel, constraint: Constraint) -> bool:
     """Whether kernels know these kinds, and the size is worth the wait and fits their tables."""
     if not all(each.kernel for each in model.agent_models):
