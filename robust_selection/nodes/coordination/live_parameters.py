@@ -91,7 +91,8 @@ class LiveParameters:
                 value = declared.proposed[key]
                 is_usual = value == declared.live_defaults[key] and not declared.is_given(key)
                 self._operator.changes.put(key, None if is_usual else value)
-            self._mark(failed)
+            if FAILED_SITES in declared.proposed:
+                self._mark(failed)
             self._coordinator.acknowledge()
 
     def _read_failed_sites(self) -> set[str]:
@@ -105,9 +106,12 @@ class LiveParameters:
         return names
 
     def _mark(self, failed: set[str]) -> None:
-        """Only what has changed in the list, since the fleet may know of more by now."""
-        for name in sorted(failed ^ self._listed):
-            self._node._inform(self._coordinator.mark(name, name in failed, failed))
+        """Mends only what was taken out of the list, since the fleet may know of more by now."""
+        for name in sorted(failed | self._listed):
+            if name not in failed & self._listed or self._operator.site_named(name):
+                said = self._coordinator.mark(name, name in failed, failed)
+                if name not in failed & self._listed:
+                    self._node._inform(said)
         self._listed = failed
 
     def _on_reset(self, _: Any, response: Any) -> Any:

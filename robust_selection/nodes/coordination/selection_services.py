@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.problem.text import printable
+from robust_selection.protocol.site_marks import site_name
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.records import Outcome
 from robust_selection.scenario.names import shown, suggestion
@@ -75,7 +76,9 @@ class SelectionServices:
             elif mark.value.type != Parameter.Type.BOOL.value:
                 cause = f"{shown(mark.name)}: expected true for failed, or false for mended"
             else:
-                (failed.add if mark.value.bool_value else failed.discard)(mark.name)
+                # All the headings of a site go together.
+                failed = {name for name in failed if site_name(name) != site_name(mark.name)}
+                failed |= {mark.name} if mark.value.bool_value else set()
                 continue
             response.result.reason = printable(cause)
             return response

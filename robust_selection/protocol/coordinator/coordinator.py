@@ -211,7 +211,6 @@ class Coordinator:
             raise InputError(f"there is no site named {name!r:.100}")
         if self.failed_actions != before:
             self._triggers.request(f"{name} {'failed' if failed else 'was mended'}")
-        self.acknowledge()
         return f"{name} is marked as {'failed' if failed else 'mended'}"
 
     def acknowledge(self) -> None:
