@@ -21,7 +21,7 @@ from robust_selection.protocol.site_marks import site_name
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed
-from robust_selection.protocol.wire.operator_records import CANDIDATES, LAID_SITES, Place
+from robust_selection.protocol.wire.operator_records import CANDIDATES, LAID_SITES, NamedPoint
 from robust_selection.scenario.comparison import RobotSetups
 from robust_selection.scenario.input_sizes import MAX_ACTIONS
 from robust_selection.scenario.load import load_scenario
@@ -44,8 +44,10 @@ class LiveScenario:
         self.setups.read_files()
         self.lack: str | None = None  # what it cannot select without
         self._candidates: tuple[Action, ...] | None = None
-        self._adopted: tuple[Place, ...] = ()  # the candidates as the fleet keeps them
-        self._laid: tuple[Place, ...] = ()  # the fleet's laid sites, as the last loading had them
+        self._adopted: tuple[NamedPoint, ...] = ()  # the candidates as the fleet keeps them
+        self._laid: tuple[
+            NamedPoint, ...
+        ] = ()  # the fleet's laid sites, as the last loading had them
         self._remembered: Scenario | None = None  # the last whose sites were added to those
         self._coordinator: Coordinator  # from the first `follow_fleet`
         name, kind = node._in_fleet(topics.CANDIDATES.name), topics.CANDIDATES.ros_type
@@ -116,7 +118,7 @@ class LiveScenario:
         # Poses of which none is turned were sent as bare positions.
         is_turned = any(yaws) and all(map(math.isfinite, yaws))
         places = tuple(
-            Place("", x, y, yaw if is_turned else None)
+            NamedPoint("", x, y, yaw if is_turned else None)
             for (x, y), yaw in zip(points, yaws, strict=True)
         )
         self._change(self.scenario, self._actions_at(places), self.lack)
@@ -127,15 +129,15 @@ class LiveScenario:
             self._adopted = operator.changes.places(CANDIDATES)
             self._coordinator.acknowledge()
 
-    def _actions_at(self, places: tuple[Place, ...]) -> tuple[Action, ...]:
+    def _actions_at(self, places: tuple[NamedPoint, ...]) -> tuple[Action, ...]:
         points = [(p.x, p.y) for p in places if p.x is not None and p.y is not None]
         yaws = [place.yaw for place in places if place.yaw is not None]
         return self.scenario.actions_at(points, yaws if len(yaws) == len(points) else None)
 
-    def _own_sites(self) -> list[Place]:
+    def _own_sites(self) -> list[NamedPoint]:
         """Those that are laid on a real map."""
         actions = self.scenario.actions if self.scenario.action_layout and not self.lack else ()
-        return list(dict.fromkeys(Place(site_name(a.name), a.x, a.y) for a in actions))
+        return list(dict.fromkeys(NamedPoint(site_name(a.name), a.x, a.y) for a in actions))
 
     def _take_map(self, message: Any) -> None:
         assert self._map is not None

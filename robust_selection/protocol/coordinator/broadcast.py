@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.coordinator.roster import Census
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
-from robust_selection.protocol.wire.operator_records import Place
+from robust_selection.protocol.wire.operator_records import NamedPoint
 from robust_selection.protocol.wire.pages import PageInbox, pages_of
 from robust_selection.protocol.wire.records import (
     Heartbeat,
@@ -147,7 +147,7 @@ class Broadcaster:
         return (self._known(run) if run else None) or self.selection
 
     def previous(
-        self, census: Census, actions: Sequence[Action], stored: Sequence[Place]
+        self, census: Census, actions: Sequence[Action], stored: Sequence[NamedPoint]
     ) -> tuple[int, ...] | None:
         """The set to start from as indices of today's actions, if all of it is still on offer.
 

@@ -23,7 +23,7 @@ from robust_selection.protocol.wire.operator_records import (
     NOT_THE_OPERATORS,
     SERVED,
     Change,
-    Place,
+    NamedPoint,
 )
 
 _LISTS = (CANDIDATES, LAID_SITES, CURRENT_SET, SERVED)
@@ -48,22 +48,22 @@ class Changes:
         self.taken_back: list[str] = []  # a sentence on each that the start has overruled
         self._author, self._start, self._wall = author, start, wall
         self._started = round(1000 * wall())
-        self._slices: dict[str, tuple[Change, dict[int, tuple[Place, ...]]]] = {}
+        self._slices: dict[str, tuple[Change, dict[int, tuple[NamedPoint, ...]]]] = {}
         self._overrule(stored)
 
     def value(self, key: str) -> Any:
         return self.by_key[key].value if key in self.by_key else None
 
-    def places(self, key: str) -> tuple[Place, ...]:
+    def places(self, key: str) -> tuple[NamedPoint, ...]:
         return self.by_key[key].places if key in self.by_key else ()
 
-    def put(self, key: str, value: Any, places: tuple[Place, ...] = ()) -> None:
+    def put(self, key: str, value: Any, places: tuple[NamedPoint, ...] = ()) -> None:
         """None takes the change back."""
         last = self.by_key[key].stamp if key in self.by_key else 0
         stamp, base = max(last + 1, round(1000 * self._wall())), self._start.bases.get(key, "")
         self.by_key = self.by_key | {key: Change(stamp, self._author, value, base, places)}
 
-    def put_places(self, key: str, places: Iterable[Place]) -> None:
+    def put_places(self, key: str, places: Iterable[NamedPoint]) -> None:
         if (places := tuple(places)) != self.places(key):
             self.put(key, len(places), places)
 

@@ -21,7 +21,7 @@ from robust_selection.protocol.wire.operator_records import (
     NOT_THE_OPERATORS,
     SERVED,
     Mark,
-    Place,
+    NamedPoint,
     StateStore,
     StoredState,
 )
@@ -92,8 +92,10 @@ class OperatorState:
             self.changes.put(ENABLED, disablings)
 
     def note_set(self, selection: Selection) -> None:
-        self.changes.put_places(CURRENT_SET, (Place(a.name, a.x, a.y) for a in selection.actions))
-        self.changes.put_places(SERVED, map(Place, sorted(selection.agent_values)))
+        self.changes.put_places(
+            CURRENT_SET, (NamedPoint(a.name, a.x, a.y) for a in selection.actions)
+        )
+        self.changes.put_places(SERVED, map(NamedPoint, sorted(selection.agent_values)))
 
     def hear_status(self, status: Status) -> None:
         if status.failures is None:

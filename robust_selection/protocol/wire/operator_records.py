@@ -15,7 +15,7 @@ NOT_THE_OPERATORS = (LAID_SITES, CURRENT_SET, SERVED, ENABLED)
 
 
 @dataclass(frozen=True)
-class Place:
+class NamedPoint:
     name: str
     x: float | None = None
     y: float | None = None
@@ -44,7 +44,7 @@ class Change:
     author: str
     value: Any = None  # None once it is taken back; for a list of places, their count
     base: str = ""  # what the scenario had for this key, or a checksum of that
-    places: tuple[Place, ...] = ()  # in a status, a slice of them at most
+    places: tuple[NamedPoint, ...] = ()  # in a status, a slice of them at most
     first: int = 0  # where that slice begins
 
 
