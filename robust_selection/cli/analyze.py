@@ -125,6 +125,11 @@ def _bag_lines(analysis: Analysis, *, with_steps: bool) -> Iterator[str]:
             ("set", "share of the time"),
             [(names, f"{share:.1%}") for names, share in overview.sets_held(timeline, 6)],
         )
+    if drives := analysis.drives:
+        rows = [(d.robot, d.changes[-1].summary, overview.drive_seconds(d)) for d in drives]
+        yield from _section("Driving", ("robot", "at the end", "seconds"), rows)
+        warnings = [f"  {d.robot} warned: {each}" for d in drives for each in d.warnings]
+        yield from warnings[:_MOST_ROWS]
     shown = analysis.runs
     if len(shown) > overview.MOST_RUNS_IN_FULL:
         yield from ["", *overview.run_sentences(shown)]

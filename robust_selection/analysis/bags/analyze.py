@@ -78,7 +78,8 @@ def analyze_bag(
         TopicCount(*channel, count) for channel, count in sorted(messages.scan.counts.items())
     )
     faults = (tuple(messages.scan.damage), tuple(messages.warnings()))
-    analysis = Analysis(bag, tuple(runs), tuple(topics), *faults, timelines)
+    drives = messages.drives.histories()
+    analysis = Analysis(bag, tuple(runs), tuple(topics), *faults, timelines, drives)
     if runs:
         return analysis
     clues = [

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from robust_selection.analysis.bags import tables
+from robust_selection.analysis.bags.drives import DriveHistory
 from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.analysis.timeline import Timeline
 
@@ -32,6 +33,7 @@ class Analysis:
     damage: tuple[str, ...]
     warnings: tuple[str, ...]
     timelines: dict[str, Timeline] = field(default_factory=dict, repr=False)
+    drives: tuple[DriveHistory, ...] = field(default=(), repr=False)  # of robots with a goal
 
     @property
     def partial(self) -> bool:
@@ -58,6 +60,7 @@ class Analysis:
             "timeline": (moment.to_dict() for moment in (timeline.moments if timeline else ())),
             "timeline_summary": timeline and timeline.summary() | {"fleet": fleet},
             "other_timelines": {name: other.to_dict() for name, other in others if other},
+            "drives": (drive.to_dict() for drive in self.drives),
         }
 
     def table(self, name: str) -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_selection.analysis.bags.drives import DriveLog
 from robust_selection.analysis.bags.journal import Journal
 from robust_selection.analysis.bags.storage import decoding
 from robust_selection.analysis.bags.storage.bag import read_bag
@@ -78,6 +79,7 @@ class MessageIndex:
         self.scan = Scan(lambda channel: _identify(channel) is not None)
         self.last_status: dict[str, Status] = {}
         self.uptake = Uptake()
+        self.drives = DriveLog()
         self.journal = Journal(database)
         self._database = database
         self._numbers: dict[RunKey, int] = {}
@@ -239,6 +241,8 @@ class MessageIndex:
             self.journal.add(fleet, time, record)
         if isinstance(record, Heartbeat | Status | Selection):
             self.uptake.hear(fleet, time, record, lag)
+        if isinstance(record, Heartbeat):
+            self.drives.hear(fleet, time, record)
         if isinstance(record, Status) and record.state != "leaving":
             self.last_status[fleet] = record
         if topic not in _SIGNS_OF_LIFE:

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from robust_selection.analysis.bags.drives import DriveHistory
 from robust_selection.analysis.bags.findings import Analysis
 from robust_selection.analysis.bags.run_findings import RunAnalysis
 from robust_selection.analysis.timeline import Timeline
@@ -14,6 +15,7 @@ from robust_selection.analysis.wording import counted, milliseconds
 from robust_selection.problem.text import listed
 
 MOST_RUNS_IN_FULL = 5
+MOST_DRIVE_CHANGES = 100
 # Every run is verified. A replay costs the solver's time again, and what it adds is whether this
 # solver acts like the recorded one, which a sample shows.
 REPLAYS = 100
@@ -69,6 +71,10 @@ def sets_held(timeline: Timeline, most_names: int) -> list[tuple[str, float]]:
     return [
         (listed(names, most_names) or "nothing", held / timeline.duration) for names, held in ranked
     ]
+
+
+def drive_seconds(drive: DriveHistory) -> str:
+    return ", ".join(f"{state} {time:,.1f}" for state, time in drive.seconds.items() if time)
 
 
 def run_sentences(runs: Sequence[RunAnalysis]) -> list[str]:
