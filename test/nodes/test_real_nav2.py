@@ -124,16 +124,14 @@ def test_the_example_brings_both_robots_to_their_sites(robots):
 def test_a_fleet_that_starts_before_nav2_shares_a_site_and_outlives_a_crash(
     fleet, robots, simulator
 ):
-    write_scenario(fleet, 1, mount=(4, 7.3))  # next to the north wall
+    write_scenario(fleet, 1, mount=(4, 7.3), far=(18, 6))  # the mount is at the north wall
     fleet.coordinator()
     for robot in robots:
         robot.start_agent()
     fleet.latest(topics.STATUS, lambda status: "no pose yet on /robot1/tf" in status.warning)
     with simulator():
-        for robot in robots:
-            robot.says("driving to mount")
-    for robot in robots:
-        robot.says("waiting: Nav2")
+        robots[0].says("driving to mount")
+    robots[0].says("waiting: Nav2")
     with simulator():
         for robot in robots:
             robot.says("arrived at mount")

@@ -1,9 +1,9 @@
 """The topics `best_site` and `site_goal`, and the node's side of driving to the latter."""
 
 import os
-import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -14,12 +14,13 @@ from robust_selection.nodes.common.inbox import is_running
 from robust_selection.nodes.common.publisher import Publisher
 from robust_selection.nodes.robot.localisation import Frames, Localisation
 from robust_selection.nodes.robot.nav2 import Nav2
+from robust_selection.problem.errors import describe_exception
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.reachable import drivable
 from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.driving.pilot import STANDOFF, Pilot
 from robust_selection.protocol.driving.places import StandingRoom
-from robust_selection.protocol.driving.trips import NavigatedTrip, WatchedTrip
+from robust_selection.protocol.driving.trips import Leg, NavigatedTrip, WatchedTrip
 from robust_selection.protocol.wire.drive_records import GoalPose
 
 _STEP_SECONDS = 0.2
@@ -89,7 +90,8 @@ class SiteGoal:
         except rclpy_implementation.RCLError:
             node._warn("it may not publish site_goal; under SROS 2, make its permissions again")
         self._is_started = False
-        self._surveyor = threading.Thread()
+        self._surveyor = ThreadPoolExecutor(1)
+        self._survey: Future[StandingRoom] | None = None
         self._surveyed: OccupancyGrid | None = None
         self._next_survey = 0.0
         self._logged: object = None
@@ -113,10 +115,9 @@ class SiteGoal:
 
     def _step(self) -> None:
         pilot = self._pilot
-        self._survey()
+        self._follow_map()
         with self._node._monitor:
             pilot.near = self._localisation.near
-            pilot.awaits_room = self._surveyed is not None and pilot.room is None
             pilot.step()
             drive = self._logic.drive
         if self._topic:
@@ -126,16 +127,20 @@ class SiteGoal:
             more = f"; {drive.warning}" if drive.warning not in ("", drive.detail) else ""
             (self._node._warn if drive.warning else self._node._inform)(drive.summary + more)
 
-    def _survey(self) -> None:
-        """On a thread of its own, since a large map would hold up the heartbeats."""
-        grid, now = self._newest_map(), time.monotonic()
-        is_due = now >= self._next_survey and not self._surveyor.is_alive()
-        if grid is None or grid is self._surveyed or not is_due:
-            return
-        self._surveyed, self._next_survey = grid, now + _MAP_SECONDS
-
-        def survey() -> None:
-            self._pilot.room = StandingRoom(drivable(grid, self._keepout), self._radius)
-
-        self._surveyor = threading.Thread(target=survey, daemon=True)
-        self._surveyor.start()
+    def _follow_map(self) -> None:
+        """The work is done on another thread, since a large map would hold up the heartbeats."""
+        pilot, survey, grid, now = self._pilot, self._survey, self._newest_map(), time.monotonic()
+        if survey and survey.done():
+            self._survey = pilot.lacks_room = None
+            if error := survey.exception():
+                why = f"reading its map raised {describe_exception(error)}"
+                pilot.lacks_room = Leg("unable", why, True)
+            else:
+                pilot.room = survey.result()
+        elif not survey and grid and grid is not self._surveyed and now >= self._next_survey:
+            self._surveyed, self._next_survey = grid, now + _MAP_SECONDS
+            self._survey = self._surveyor.submit(
+                lambda: StandingRoom(drivable(grid, self._keepout), self._radius)
+            )
+            if not (pilot.room or pilot.lacks_room):
+                pilot.lacks_room = Leg("waiting", "it is reading its map")

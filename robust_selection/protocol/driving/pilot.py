@@ -49,7 +49,7 @@ class Pilot:
     ) -> None:
         self.goal: GoalPose | None = None
         self.room: StandingRoom | None = None  # None for a robot without a map
-        self.awaits_room = False  # it has a map, of which the room is still being made
+        self.lacks_room: Leg | None = None  # why one with a map has none
         self.near = NEAR  # how far its pose may be from a place where it stands
         self._agent, self._trip, self._clock = agent, trip, clock
         self._frames, self._standoff = frames, standoff
@@ -96,9 +96,7 @@ class Pilot:
             return Leg("waiting", "it is out of the fleet")
         if doubt := self._frames.doubt(agent.selection):
             return Leg("unable", f"its goal is withheld: {doubt}", True)
-        if agent.assignment is None or self.awaits_room:
-            return Leg("waiting", "it has no site yet")
-        return None
+        return Leg("waiting", "it has no site yet") if agent.assignment is None else self.lacks_room
 
     def _why_none_yet(self, now: float) -> Leg:
         if self._wanted:
@@ -106,7 +104,7 @@ class Pilot:
             return Leg("waiting", "the coordinator has not yet reserved its place", is_late)
         if self._passed_over:
             return Leg("unable", self._passed_over[0])
-        return Leg("waiting", "it has no site to go to")
+        return Leg("waiting", "the set has no site for it" if self._basis else "it has no site yet")
 
     def _forget_failures(self, now: float) -> None:
         """Only if asked, or with nowhere to go: a robot does not leave one site to try another."""
