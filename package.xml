@@ -33,7 +33,8 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <!-- Optional, so that a robot need not carry them: rviz2 for rviz:=true, rosbag2 for the replay
-       launch file, the pip packages mcap and rosbags for recording and analysis, and Numba for the
+       launch file, nav2_msgs for navigate, tf2_ros_py for base_frame, map_msgs for a costmap's
+       updates, the pip packages mcap and rosbags for recording and analysis, and Numba for the
        coordinator's compiled search. -->
 
   <test_depend>python3-pandas</test_depend>

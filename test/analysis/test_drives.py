@@ -33,5 +33,6 @@ def test_each_robots_drive_is_in_the_text_the_json_and_the_report(tmp_path, caps
     text, html = capsys.readouterr().out, page.read_text()
     assert "arrived at <b>west" in text
     assert "r1 warned: it cannot reach east: Nav2 reported success 5.0 m" in text
-    assert "arrived at &lt;b&gt;west" in html and "<b>west" not in html
+    assert "arrived at &lt;b&gt;west" in html
+    assert "<b>west" not in html
     assert "unable: it cannot reach east" in html

@@ -82,7 +82,8 @@ def test_with_gps_and_no_stated_datum_the_goal_is_withheld(fleet):
     fleet.coordinator()
     fleet.selection_for("r1")
     status = fleet.latest(topics.STATUS, lambda status: status.drives == {"r1": "unable"})
-    assert "r1: its goal is withheld" in status.warning and "datum" in status.warning
+    assert "r1: its goal is withheld" in status.warning
+    assert "datum" in status.warning
     assert not goals
 
 

@@ -117,7 +117,8 @@ def test_the_example_brings_both_robots_to_their_sites(robots):
     with launched():
         robots[0].says("arrived at office")
         robots[1].says("arrived at aisle")
-    assert robots[0].is_at(4, 3.5) and robots[1].is_at(9, 1.3)
+    assert robots[0].is_at(4, 3.5)
+    assert robots[1].is_at(9, 1.3)
     assert [robot.goals for robot in robots] == [[GoalStatus.STATUS_SUCCEEDED]] * 2
 
 

@@ -14,14 +14,14 @@ from robust_selection.nodes.common.inbox import is_running
 from robust_selection.nodes.common.publisher import Publisher
 from robust_selection.nodes.robot.localisation import Frames, Localisation
 from robust_selection.nodes.robot.nav2 import Nav2
-from robust_selection.problem.errors import describe_exception
+from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.reachable import drivable
 from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.driving.pilot import STANDOFF, Pilot
 from robust_selection.protocol.driving.places import StandingRoom
 from robust_selection.protocol.driving.trips import Leg, NavigatedTrip, WatchedTrip
-from robust_selection.protocol.wire.drive_records import GoalPose
+from robust_selection.protocol.wire.drive_records import MOST_STANDOFF, GoalPose
 
 _STEP_SECONDS = 0.2
 _MAP_SECONDS = 5.0  # between two looks at a map that keeps changing
@@ -77,6 +77,8 @@ class SiteGoal:
         standoff = read("standoff", STANDOFF, "Metres between two robots' goals.", least=0)
         self._radius = read("robot_radius", 0.22, "Metres from its goal to a wall.", least=0)
         idle_time = read("idle_time", 3.0, "Seconds without work until it sets off.", least=0)
+        if standoff > MOST_STANDOFF:
+            raise InputError(f"parameter standoff: expected at most {MOST_STANDOFF:g} m")
         self._node, self._logic, self._localisation = node, logic, localisation
         self._newest_map, self._keepout = newest_map, keepout
         trip: NavigatedTrip | WatchedTrip = WatchedTrip()

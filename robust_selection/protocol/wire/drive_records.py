@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from robust_selection.protocol.wire.codec import Malformed
+
 Point = tuple[float, float]
+MOST_STANDOFF = 100.0
 DriveState = Literal["waiting", "driving", "arrived", "unable"]
 
 
@@ -18,6 +21,10 @@ class GoalPose:
     standoff: float = 0.0
     level: str | None = None
     claim: str = ""  # new for each request, so that an old status cannot grant a later one
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.standoff <= MOST_STANDOFF:
+            raise Malformed(f"standoff: expected 0 to {MOST_STANDOFF:g} m")
 
     @property
     def point(self) -> Point:
