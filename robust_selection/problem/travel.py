@@ -2,11 +2,16 @@
 
 A path joins the centres of free cells by moves in 16 directions, and each move needs every cell
 that it touches to be free, so nothing slips between walls that meet at a corner.
+
+The costs are found as in a chamfer distance transform (Borgefors, 1986): by sweeps up and down
+the rows, until nothing changes. Each step takes a whole row, so NumPy does the work.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.sharing import SharedCache
@@ -17,67 +22,134 @@ SNAP_METRES = 0.5
 # Whole numbers make a distance the same from either end: 102 / 72 and 161 / 72 are just above
 # the square roots of 2 and 5.
 _STRAIGHT, _DIAGONAL, _KNIGHT = 72, 102, 161
-_UNREACHED = np.iinfo(np.int32).max
+_UNREACHED = 2**30 - 2**8  # twice this and a move still fit 32 bits
 _BORDER = 2  # blocked cells round the map, so that no move needs a check of its index
 _NOWHERE = 0  # a cell of the border, which no move enters or leaves
 
-# For a move of (x, y): its cost, and the cells that it touches on the way.
-_QUARTER = [
-    (_STRAIGHT, [(1, 0)]),
-    (_DIAGONAL, [(1, 0), (0, 1), (1, 1)]),
-    (_KNIGHT, [(1, 0), (1, 1), (2, 1)]),
-    (_KNIGHT, [(0, 1), (1, 1), (1, 2)]),
+# The moves that enter a row from those behind it: the cost, and the cells that the move touches as
+# (rows back, columns across). The last is where it starts.
+_MOVES = [(_STRAIGHT, [(1, 0)])] + [
+    (cost, [(back, side * across) for back, across in cells])
+    for side in (-1, 1)
+    for cost, cells in (
+        (_DIAGONAL, [(0, 1), (1, 0), (1, 1)]),
+        (_KNIGHT, [(0, 1), (1, 1), (1, 2)]),
+        (_KNIGHT, [(1, 0), (1, 1), (2, 1)]),
+    )
 ]
-_MOVES = [
-    (cost, [(cos * x - sin * y, sin * x + cos * y) for x, y in cells])
-    for cos, sin in ((1, 0), (0, 1), (-1, 0), (0, -1))
-    for cost, cells in _QUARTER
-]
+
+
+class _Corners(NamedTuple):
+    """The cells of one row that some move would enter from a free cell, but past a wall."""
+
+    columns: Indices
+    starts: Indices  # by move and column, the cell that it comes from
+    costs: Indices  # likewise; unreachably high if the move is barred
+    has_tip: bool  # a wall of one cell's width ends behind it, which two knight's moves can round
 
 
 class _Floor:
-    """The moves that each cell allows, as bits. Cells are numbered along the rows."""
+    """Cells are numbered along the rows. A direction is 1 or -1, from one row to the next."""
 
     def __init__(self, grid: OccupancyGrid) -> None:
-        free = np.pad(grid.free, _BORDER)
-        self.width = free.shape[1]
-        free = free.ravel()
-        self.allowed = np.zeros(free.size, np.uint16)
-        for bit, (_, cells) in enumerate(_MOVES):
-            is_open = free.copy()
-            for x, y in cells:
-                is_open &= np.roll(free, -(y * self.width + x))
-            self.allowed |= is_open.astype(np.uint16) << bit
-        self._steps = np.array([[cells[-1][1] * self.width + cells[-1][0]] for _, cells in _MOVES])
-        self._costs = np.array([[cost] for cost, _ in _MOVES], np.int32)
-        self._bits = (1 << np.arange(len(_MOVES))[:, None]).astype(np.uint16)
+        self.free = np.pad(grid.free, _BORDER)
+        self.width = self.free.shape[1]
+        self._corners = {direction: self._find_corners(direction) for direction in (1, -1)}
+        self._is_open = self.free.any(axis=1).tolist()
+        self._entry_costs = np.where(self.free, np.int32(_STRAIGHT), np.int32(_UNREACHED))
 
-    def costs(self, start: int, ends: Indices, *, to_the_end: bool = False) -> Floats:
-        """Dijkstra's algorithm, settling at once all the cells that no move could improve.
+    def _find_corners(self, direction: int) -> dict[int, _Corners]:
+        free, edge = self.free.ravel(), _BORDER * self.width + _BORDER
+        moves = [
+            [across - direction * back * self.width for back, across in cells]
+            for _, cells in _MOVES
+        ]
 
-        It stops once the ends are settled, unless they are too many to keep an eye on.
-        """
-        cost = np.full(len(self.allowed), _UNREACHED, np.int32)
-        cost[start] = 0
-        front, waiting = np.array([start]), ends
-        while len(front) and len(waiting):
-            reached = cost.take(front)
-            horizon = reached.min() + _STRAIGHT
-            is_settled = reached < horizon
-            cells = front[is_settled]
-            neighbours, offers = cells + self._steps, reached[is_settled] + self._costs
-            better = (offers < cost.take(neighbours)) & (self.allowed.take(cells) & self._bits > 0)
-            better = better.ravel().nonzero()[0]
-            neighbours, offers = neighbours.take(better), offers.take(better)
-            fresh = np.sort(neighbours[cost.take(neighbours) == _UNREACHED])
-            fresh = fresh[fresh != np.append(fresh[1:], -1)]
-            np.minimum.at(cost, neighbours, offers)
-            front = np.concatenate([front[~is_settled], fresh])
-            waiting = waiting if to_the_end else waiting[cost.take(waiting) >= horizon]
-        return np.where(cost[ends] == _UNREACHED, np.inf, cost[ends])
+        def free_at(shift: int) -> Mask:
+            return free[edge + shift : len(free) - edge + shift]
+
+        cuts = np.zeros(len(free) - 2 * edge, bool)
+        for first, second, start in moves[1:]:
+            cuts |= free_at(start) > (free_at(first) & free_at(second))
+        cells = edge + np.flatnonzero(cuts & free_at(0))
+        starts = np.array([cells + shifts[-1] for shifts in moves])
+        are_clear = [free[np.add.outer(shifts, cells)].all(axis=0) for shifts in moves]
+        costs = np.where(are_clear, [[cost] for cost, _ in _MOVES], _UNREACHED).astype(np.int32)
+        behind = cells - direction * self.width
+        is_tip = free[behind - 1] & ~free[behind] & free[behind + 1]
+        rows, columns = np.divmod(cells - _BORDER, self.width)
+        rows, firsts = np.unique(rows, return_index=True)
+        parts = map(slice, firsts, [*firsts[1:], None])
+        return {
+            row: _Corners(columns[part], starts[:, part], costs[:, part], is_tip[part].any())
+            for row, part in zip(rows.tolist(), parts, strict=False)
+        }
+
+    def costs(self, start: int, ends: Indices) -> Floats:
+        cost = np.full(self.free.shape, _UNREACHED, np.int32)
+        if start != _NOWHERE:
+            row, column = divmod(int(start), self.width)
+            cost[row, column] = 0
+            self._spread_along(cost, row)
+            # By direction, the rows that may gain from those behind them.
+            stale = {d: [False] * len(cost) for d in (1, -1)}
+            for d in stale:
+                stale[d][row + d] = stale[d][row + 2 * d] = True
+            while any(map(any, stale.values())):
+                for direction in stale:
+                    self._sweep(cost, direction, stale[direction], stale[-direction])
+        found = cost.take(ends)
+        return np.where(found == _UNREACHED, np.inf, found)
+
+    def _sweep(self, cost: Any, direction: int, ahead: list[bool], behind: list[bool]) -> None:
+        """Moves are first taken as on open floor, and then again where they may cut a corner."""
+        far_left, left, middle, right, far_right = (
+            cost[:, shift : self.width - 4 + shift] for shift in range(5)
+        )
+        entry_costs, corners = self._entry_costs[:, _BORDER:-_BORDER], self._corners[direction]
+        to_knight = np.full(middle.shape[1], _KNIGHT - _DIAGONAL, np.int32)
+        to_diagonal = np.full(middle.shape[1], _DIAGONAL - _STRAIGHT, np.int32)
+        lower, is_open = np.minimum, self._is_open
+        sides: Any = None  # for each cell of the row behind, the lower of its two neighbours
+        for row in range(len(cost))[::direction]:
+            is_due, ahead[row] = ahead[row] and is_open[row], False
+            if not is_due:
+                sides = None
+                continue
+            last, before, own = row - direction, row - 2 * direction, middle[row]
+            offers = lower(far_left[last], far_right[last])
+            lower(
+                offers, lower(left[before], right[before]) if sides is None else sides, out=offers
+            )
+            offers += to_knight
+            lower(offers, sides := lower(left[last], right[last]), out=offers)
+            offers += to_diagonal
+            lower(offers, middle[last], out=offers)
+            offers += entry_costs[row]
+            if cut := corners.get(row):
+                offers[cut.columns] = lower.reduce(cost.take(cut.starts) + cut.costs)
+            known = own.tobytes()
+            lower(own, offers, out=own)
+            if own.tobytes() != known:
+                ahead[row + direction] = ahead[row + 2 * direction] = True
+                # A shortest way goes along a row, or turns back, only to get round a corner.
+                if cut and (self._spread_along(cost, row) or cut.has_tip):
+                    behind[last] = behind[before] = True
+
+    def _spread_along(self, cost: Any, row: int) -> bool:
+        """Make the moves within a row. Returns whether any gains."""
+        own, free = cost[row], self.free[row]
+        is_steep = np.abs(own[1:] - own[:-1]) > _STRAIGHT
+        if not np.count_nonzero(is_steep & free[1:] & free[:-1]):
+            return False
+        along = self._entry_costs[row].cumsum(dtype=np.int64)
+        rightwards = np.minimum.accumulate(own - along) + along
+        both_ways = np.minimum.accumulate((rightwards + along)[::-1])[::-1] - along
+        np.copyto(own, both_ways, "unsafe", free)
+        return True
 
 
-_FLOORS: SharedCache[_Floor] = SharedCache(lambda floor: floor.allowed.nbytes, 100_000_000)
+_FLOORS: SharedCache[_Floor] = SharedCache(lambda floor: 5 * floor.free.size, 100_000_000)
 
 
 def travel_distances(grid: OccupancyGrid, origins: Floats, ends: Floats) -> Floats:
@@ -107,10 +179,10 @@ def beyond_any_way(grid: OccupancyGrid, ends: Floats) -> float:
     No way is longer than twice the longest from one cell of the same floor.
     """
     floor = _FLOORS.get(grid.fingerprint, lambda: _Floor(grid))
-    cells, waiting = np.flatnonzero(floor.allowed), np.unique(_cells(grid, ends, floor.width))
+    cells, waiting = np.flatnonzero(floor.free), np.unique(_cells(grid, ends, floor.width))
     longest = 0.0
-    while len(waiting := waiting[floor.allowed[waiting] > 0]):
-        costs = floor.costs(waiting[0], cells, to_the_end=True)
+    while len(waiting := waiting[floor.free.take(waiting)]):
+        costs = floor.costs(waiting[0], cells)
         longest = max(longest, costs[np.isfinite(costs)].max())
         waiting = waiting[np.isinf(costs[cells.searchsorted(waiting)])]
     return 10.0 ** len(str(int(2 * longest * grid.resolution / _STRAIGHT)))

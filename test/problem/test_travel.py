@@ -12,8 +12,8 @@ from robust_selection.problem.objectives.distance import straight_distances
 from robust_selection.problem.travel import travel_distances
 
 
-@pytest.mark.parametrize(("seed", "clutter"), list(enumerate([0.05, 0.2, 0.4])))
-def test_waves_agree_with_dijkstra_on_the_same_moves(seed, clutter):
+@pytest.mark.parametrize(("seed", "clutter"), list(enumerate([0.05, 0.2, 0.4, 0.02, 0.1, 0.3])))
+def test_sweeps_agree_with_dijkstra_on_the_same_moves(seed, clutter):
     grid = cluttered_grid(np.random.default_rng(seed), (11, 14), clutter)
     points = grid.free_points(grid.resolution)
     lengths = np.zeros((len(points), len(points)))
@@ -25,6 +25,12 @@ def test_waves_agree_with_dijkstra_on_the_same_moves(seed, clutter):
     found = travel_distances(grid, points[::9], points)
     np.testing.assert_allclose(found, expected, rtol=0.002)
     assert np.array_equal(travel_distances(grid, points, points[::9]), found.T)
+
+
+def test_a_way_turns_back_over_the_tip_of_a_thin_wall():
+    for picture, y in (("#...# ..#..", 0.5), ("..#.. #...#", 1.5)):
+        found = travel_distances(drawn_grid(picture), np.array([[0.5, y]]), np.array([[4.5, y]]))
+        assert found[0, 0] == pytest.approx(2 * math.sqrt(5), rel=0.001)
 
 
 def test_open_floor_is_at_most_three_per_cent_too_long():
