@@ -11,7 +11,7 @@
   ros__parameters:
     bt_loop_duration: 50
     # In milliseconds. Two robots share this computer.
-    default_server_timeout: 2000
+    default_server_timeout: 10000
     wait_for_service_timeout: 10000
     transform_tolerance: 1.0
     error_code_names: [compute_path_error_code, follow_path_error_code]

@@ -13,6 +13,7 @@ from robust_selection.nodes.observer import observing
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.protocol.fleet_view import FleetView
+from robust_selection.protocol.site_marks import site_name
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.records import Outcome, Status
 from robust_selection.solvers.result import Result
@@ -89,7 +90,8 @@ class FleetClient:
 
         def is_told() -> bool:
             leader = self._leader
-            return bool(leader and all((each in leader.failed_actions) == failed for each in sites))
+            marked = set(map(site_name, leader.failed_actions if leader else ()))
+            return bool(leader) and all((site_name(each) in marked) == failed for each in sites)
 
         self._wait(is_told, deadline, "the coordinator did not confirm the change")
 

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -17,7 +18,9 @@ from action_msgs.msg import GoalStatus, GoalStatusArray  # noqa: E402
 from ament_index_python.packages import get_package_share_directory  # noqa: E402
 from geometry_msgs.msg import PoseStamped  # noqa: E402
 from nav2_msgs.action import NavigateThroughPoses, NavigateToPose  # noqa: E402
+from nav2_msgs.srv import LoadMap, ManageLifecycleNodes  # noqa: E402
 from nav_msgs.msg import Odometry  # noqa: E402
+from PIL import Image, ImageDraw  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.qos import qos_profile_action_status_default  # noqa: E402
 from support.dds_fleet import pose_at  # noqa: E402
@@ -96,9 +99,9 @@ def robots(fleet):
 @pytest.fixture
 def simulator(tmp_path):
     """Releases of Nav2 differ in where they put the map's origin."""
-    image = Path(get_package_share_directory("nav2_bringup"), "maps/depot.pgm")
+    shutil.copy(Path(get_package_share_directory("nav2_bringup"), "maps/depot.pgm"), tmp_path)
     (path := tmp_path / "depot.yaml").write_text(
-        f"{{image: {image}, resolution: 0.05, origin: [-7.14, -7.83, 0], negate: 0,"
+        "{image: depot.pgm, resolution: 0.05, origin: [-7.14, -7.83, 0], negate: 0,"
         " occupied_thresh: 0.65, free_thresh: 0.25}"
     )
     return lambda: launched("with_fleet:=false", f"map:={path}")
@@ -148,7 +151,7 @@ def test_missions_end_first_and_a_failed_site_is_left(fleet, robots, simulator):
     write_scenario(fleet, 2, west=(-5, 6), south=(-4, -4), east=(9, 1.3))
     first, second = robots
     with simulator(), FleetClient(fleet.nodes.namespace) as client:
-        there = NavigateToPose.Goal(pose=pose_at(PoseStamped, -3, y=-5))
+        there = NavigateToPose.Goal(pose=pose_at(PoseStamped, -5, y=-6.5))
         errand = NavigateToPose.Goal(pose=pose_at(PoseStamped, 2, y=5))
         stops = [pose_at(PoseStamped, x, y=y) for x, y in ((2, 1), (4, -3), (6, 1.3))]
         patrol = NavigateThroughPoses.Goal(poses=stops)
@@ -189,3 +192,32 @@ def test_a_site_inside_a_rack_is_a_warning_and_the_next_best_is_reached(fleet, r
         fleet.latest(topics.STATUS, lambda status: status.warning == f"robot2: {warning}")
         assert robots[1].goals.count(GoalStatus.STATUS_ABORTED) == 3
         assert math.dist(robots[0].position, robots[1].position) > 0.8 - 2 * NAV2_TOLERANCE
+
+
+def test_a_killed_agent_a_paused_nav2_and_a_wall_in_the_costmap(fleet, robots, simulator, tmp_path):
+    write_scenario(fleet, 2, south=(1, -6.5), west=(-6, 6), far=(20, 6))
+    Path(fleet.scenario).write_text(Path(fleet.scenario).read_text() + "installed: [south, west]\n")
+    robot, on_costmap = robots[0], {"map_topic": "global_costmap/costmap", "robot_radius": 0}
+    agent = robot.start_agent(**on_costmap)
+    fleet.coordinator(agents=["robot1"])
+    fleet.health("/robot1/agent_robot1")  # a costmap is sent whole only to those who listen by then
+    with simulator():
+        robot.says("driving to south")
+        agent.kill()
+        robot.start_agent(**on_costmap)
+        fleet.until(lambda: GoalStatus.STATUS_CANCELED in robot.goals)
+        robot.says("arrived at south")
+
+        with Image.open(tmp_path / "depot.pgm") as depot:
+            walled = depot.copy()
+        ImageDraw.Draw(walled).rectangle((0, 0, 60, 70), outline=0, width=3)  # round `west`
+        walled.save(tmp_path / "depot.pgm")
+        manage, commands = "/robot1/lifecycle_manager/manage_nodes", ManageLifecycleNodes.Request
+        assert fleet.call(manage, ManageLifecycleNodes, command=commands.PAUSE).success
+        assert fleet.set("coordinator", "failed_sites", ["south"]).successful
+        robot.says("Nav2 rejects its goal")
+        assert fleet.call(manage, ManageLifecycleNodes, command=commands.RESUME).success
+        robot.says("driving to west")
+        fleet.call("/robot1/map_server/load_map", LoadMap, map_url=str(tmp_path / "depot.yaml"))
+        why = "it cannot reach west: the map shows no way there"
+        fleet.latest(topics.STATUS, lambda status: any(why in each for each in status.problems))

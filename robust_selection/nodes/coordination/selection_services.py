@@ -69,7 +69,8 @@ class SelectionServices:
     def _mark(self, request: Any, response: Any) -> Any:
         """Changes `failed_sites` in one step, so that two callers cannot undo each other's word."""
         failed = set(self._node.get_parameter(FAILED_SITES).value or ())
-        known = [*self._sites(), *failed]
+        names = [*self._sites(), *failed]
+        known = list(dict.fromkeys([*map(site_name, names), *names]))
         for mark in request.parameters:
             if mark.name not in known:
                 cause = f"no site is named {shown(mark.name)}{suggestion(mark.name, known)}"
