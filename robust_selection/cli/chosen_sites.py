@@ -38,6 +38,7 @@ def write_chosen_sites(path: Path, scenario: Scenario, result: Result) -> None:
             site["latitude"], site["longitude"] = (round(each, _DEGREE_DIGITS) for each in degrees)
         cost = budget.cost([index]) if budget else action.attributes.get("cost")
         site |= {"group": action.group, "cost": cost} | _other_columns(scenario, action)
+        site |= {"links_to": result.links.get(action.name)} if result.base else {}
         sites.append({key: value for key, value in site.items() if value is not None})
     author = f"robust_selection {result.algorithm}"
     is_csv = path.suffix.lower() == ".csv"

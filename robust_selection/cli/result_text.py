@@ -42,12 +42,23 @@ def result_lines(result: Result, total_seconds: float | None = None) -> list[str
 
 def _position_lines(result: Result) -> list[str]:
     roles = dict.fromkeys(result.installed, " (installed)") | dict.fromkeys(result.selected, "")
-    rows = [["action", "x", "y", *(("latitude", "longitude") if result.coordinates else ())]]
-    for name in sorted(result.positions, key=lambda name: roles.get(name, "~")):
-        metres = [f"{each:.2f}" for each in result.positions[name]]
-        degrees = [f"{each:.6f}" for each in result.coordinates.get(name, ())]
-        rows.append([name + roles.get(name, " (replanned)"), *metres, *degrees])
-    return table(rows)
+    columns: dict[str, dict[str, str]] = {"x": {}, "y": {}, "latitude": {}, "longitude": {}}
+    for name, (x, y) in result.positions.items():
+        columns["x"][name], columns["y"][name] = f"{x:.2f}", f"{y:.2f}"
+    for name, (north, east) in result.coordinates.items():
+        columns["latitude"][name], columns["longitude"][name] = f"{north:.6f}", f"{east:.6f}"
+    columns["yaw_deg"] = {name: f"{math.degrees(yaw):.0f}" for name, yaw in result.yaws.items()}
+    columns = {
+        title: cells for title, cells in (columns | {"links to": result.links}).items() if cells
+    }
+    rows = [
+        [
+            name + roles.get(name, " (replanned)"),
+            *(cells.get(name, "") for cells in columns.values()),
+        ]
+        for name in sorted(result.positions, key=lambda name: roles.get(name, "~"))
+    ]
+    return table([["action", *columns], *rows])
 
 
 def _agent_lines(result: Result) -> list[str]:

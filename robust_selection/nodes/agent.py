@@ -106,6 +106,11 @@ class AgentNode(FleetNode):
         if not 0 < len(name) <= 1000:
             raise InputError("parameter name: expected 1 to 1000 characters")
         setup = AgentSetup(Agent(name)) if self._own_objective else self._read_objective(name)
+        if backhaul := read("backhaul", "", "In place of a scenario's: the backhaul as YAML."):
+            if setup.summary is not None:
+                raise InputError("parameter backhaul: the scenario says whether there is one")
+            map_file = "" if setup.spec else read("map", "", "The map's YAML file, for `backhaul`.")
+            setup = setup.with_backhaul(backhaul, map_file)
         x = read("x", setup.agent.x or 0.0, "The position, until a pose comes.")
         y = read("y", setup.agent.y or 0.0, "The position, until a pose comes.")
         own = declared.mapping("attributes", "Something else about the robot, such as its level.")
@@ -163,7 +168,8 @@ class AgentNode(FleetNode):
 
     def _make_objective(self, agent: Agent, actions: Sequence[Action]) -> Objective:
         if self._own_objective:
-            return as_objective(self._own_objective(agent, actions))
+            own = as_objective(self._own_objective(agent, actions))
+            return self._agent_setup.linked(own, actions)
         grid = self._live_map.newest if self._live_map else None
         return self._agent_setup.build(agent, actions, grid)
 

@@ -1,6 +1,7 @@
 """Sensors that look in one direction."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,17 @@ def yaw_of(action: Action) -> float | None:
     if (degrees := finite_number(action.attributes.get("yaw_deg"))) is not None:
         return math.radians(degrees)
     return finite_number(action.attributes.get("yaw"))
+
+
+def site_name(action_name: str) -> str:
+    """Without the heading that follows an `@`."""
+    name, _, heading = action_name.rpartition("@")
+    return name if name and heading.replace(".", "", 1).isdecimal() else action_name
+
+
+def actions_named(name: str, known: Collection[str]) -> list[str]:
+    """The headings of the site of this name, if it is known only by those. Else the name itself."""
+    return [name] if name in known else [e for e in known if site_name(e) == name] or [name]
 
 
 class Wedge(NamedTuple):

@@ -8,10 +8,12 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.objectives.backhaul import LinkedModel
 from robust_selection.problem.objectives.base import Model, Objective, stacked
 from robust_selection.problem.objectives.coverage import CoverageModel
 from robust_selection.problem.objectives.detection import DetectionModel
 from robust_selection.problem.objectives.packing import MAX_BYTES, unpacked
+from robust_selection.problem.objectives.ranging import RangingModel
 from robust_selection.problem.objectives.table import MaxModel, MinModel, SumModel
 from robust_selection.problem.objectives.targets import MAX_FLEET_ENTRIES
 
@@ -28,7 +30,15 @@ __all__ = [
     "model_from_bytes",
 ]
 
-_KINDS: list[type[Model]] = [MaxModel, SumModel, MinModel, CoverageModel, DetectionModel]
+_KINDS: list[type[Model]] = [
+    MaxModel,
+    SumModel,
+    MinModel,
+    CoverageModel,
+    DetectionModel,
+    RangingModel,
+    LinkedModel,
+]
 
 
 def model_from_bytes(data: bytes, size: int) -> Model:

@@ -17,6 +17,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from robust_selection.problem.cameras import site_name
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.wire.operator_records import Mark, StoredState
 
@@ -135,12 +136,6 @@ def sites_of(marks: Sequence[Mark], actions: Sequence[Action]) -> list[tuple[Mar
         return by_place[nearest] if is_near else by_name[mark.name]
 
     return [(mark, [action.name for action in fitting(mark)]) for mark in marks]
-
-
-def site_name(action_name: str) -> str:
-    """Without the heading that follows an `@`."""
-    name, _, heading = action_name.rpartition("@")
-    return name if name and heading.replace(".", "", 1).isdecimal() else action_name
 
 
 def _key(site: Action | Mark) -> _Key:

@@ -53,6 +53,7 @@ class RobotSetups:
         keys = ours.keys() & theirs.keys()
         if f"{_OBJECTIVE}type" in ours:
             keys |= {key for key in (*ours, *theirs) if key.startswith(_OBJECTIVE)}
+        keys |= {"backhaul"} if theirs else set()
         found = []
         for key in sorted(key for key in keys if ours.get(key) != theirs.get(key)):
             there, here = (side.get(key, "not set") for side in (theirs, ours))
@@ -78,6 +79,8 @@ class RobotSetups:
             )
         if spec and spec.lanes:
             facts["lanes"] = _text(spec.lanes)
+        if backhaul := scenario.backhaul:
+            facts["backhaul"] = _text(self._with_contents(backhaul.options, backhaul.folder))
         if scenario.datum:
             facts["datum"] = _text([scenario.datum.latitude, scenario.datum.longitude])
         return facts

@@ -5,11 +5,13 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
 
 from robust_selection.problem import matroids
 from robust_selection.problem.budget import Budget
+from robust_selection.problem.cameras import actions_named
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.numbers import finite_number, whole_number
@@ -193,7 +195,7 @@ class _Laminar(ConstraintSpec):
             for key, what in (("groups", "action in group"), ("actions", "action")):
                 for position, name in enumerate(budget.get(key, ())):
                     where = given.where(*self.keys, "budgets", index, key, position)
-                    require(tidy(name), known[key], what, where)
+                    require(actions_named(tidy(name), known[key])[0], known[key], what, where)
         super().check(actions, given)
 
     def constraint(self, actions: Sequence[Entry]) -> Constraint:
@@ -206,7 +208,8 @@ class _Laminar(ConstraintSpec):
         covered = 0
         for budget in [*self.options["budgets"], *total]:
             members = [e for name in budget.get("groups", ()) for e in in_group.get(tidy(name), ())]
-            for name in map(tidy, budget.get("actions", ())):
+            named = (actions_named(tidy(name), index_of) for name in budget.get("actions", ()))
+            for name in chain.from_iterable(named):
                 require(name, index_of, "action", self.where)
                 members.append(index_of[name])
             is_total = budget.keys() == {"limit"}

@@ -12,6 +12,7 @@ from robust_selection.problem.entities import Agent, point_of
 from robust_selection.problem.reachable import floors_of
 from robust_selection.scenario import rosters
 from robust_selection.scenario.need import joint_need
+from robust_selection.scenario.objectives.backhaul import backhaul_need
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.types import type_of
 from robust_selection.scenario.placement import Laid, Layout
@@ -31,7 +32,8 @@ def laid_agents(layout: Layout, specs: Iterable[ObjectiveSpec], seed: int) -> li
 
 def laid_actions(layout: Layout, batches: Batches, seed: int) -> tuple[list[Entry], Laid]:
     terrain = layout.terrain
-    need = joint_need([type_of(spec).need(agents) for spec, agents in batches])
+    needs = [type_of(spec).need(agents) for spec, agents in batches]
+    need = joint_need(needs + [backhaul_need(s.backhaul) for s, _ in batches[:1] if s.backhaul])
     # A random site that is of no use does no harm, unless a robot may be sent to it.
     keeps_to_floor = need and (need.is_driven_to or not layout.is_random) and need.on_robots_floor
     wanted = None

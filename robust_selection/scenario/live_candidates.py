@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from robust_selection.problem.cameras import YAW_KEYS
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes, rosters
+from robust_selection.scenario.headings import turned
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.types import check_objective, names_in_file
 from robust_selection.scenario.rosters import Entry
@@ -22,6 +24,7 @@ def entries_at(
     known: Sequence[Entry],
     terrain: Terrain,
     objectives: Iterable[ObjectiveSpec],
+    headings: int = 0,
 ) -> list[Entry]:
     """In the order of the points, with each place once."""
     if not 0 < len(points) <= input_sizes.MAX_ACTIONS:
@@ -38,20 +41,21 @@ def entries_at(
             if here[0].name in taken:
                 raise InputError(f"{here[0].label} is the name of an action at another place")
         for entry in here:
-            has_yaw = entry.attributes.keys() & {"yaw", "yaw_deg"}
-            turned = {} if has_yaw or yaws is None else {"yaw": yaws[number - 1]}
-            entries.setdefault(entry.name, replace(entry, attributes=entry.attributes | turned))
+            has_yaw = entry.attributes.keys() & set(YAW_KEYS)
+            yaw = {} if has_yaw or yaws is None else {"yaw": yaws[number - 1]}
+            entries.setdefault(entry.name, replace(entry, attributes=entry.attributes | yaw))
     new = [entry for name, entry in entries.items() if name not in taken]
     rosters.check_positions(new, terrain)
     entries.update((entry.name, entry) for entry in rosters.zoned(new, terrain))
+    actions = turned(list(entries.values()), headings)
     for spec in objectives:
         if new and names_in_file(spec)[1] is not None:
             raise InputError(
                 f"{WHERE}: no action of the scenario is at ({new[0].x:g}, {new[0].y:g}), and the "
                 f"objective at {spec.where} has values only for those, by name"
             )
-        check_objective(spec, [], [entry.action() for entry in entries.values()])
-    return list(entries.values())
+        check_objective(spec, [], [entry.action() for entry in actions])
+    return actions
 
 
 class _Places:

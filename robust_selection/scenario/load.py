@@ -18,11 +18,13 @@ from robust_selection.scenario.coordinate_systems import CoordinateSystem
 from robust_selection.scenario.coordinates import NoPosition, Places
 from robust_selection.scenario.files.documents import Document, read_yaml
 from robust_selection.scenario.frames import review_frame, settle
+from robust_selection.scenario.headings import turned
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes, with_route
 from robust_selection.scenario.names import checked_name, frame_name
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.areas import has_fixed_region
+from robust_selection.scenario.objectives.backhaul import check_backhaul
 from robust_selection.scenario.objectives.distances import DistanceType
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.review import fleet_sense
@@ -39,7 +41,7 @@ from robust_selection.scenario.rules import read_rules
 from robust_selection.scenario.terrain import Terrain, read_terrains
 from robust_selection.scenario.validation import validate
 
-_IN_METRES = ("map", "zones", "keepout", "lanes")
+_IN_METRES = ("map", "zones", "keepout", "lanes", "backhaul")
 
 
 def load_scenario(
@@ -111,6 +113,9 @@ class _Loader:
         reference = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
         self._datum = reference if isinstance(reference, Datum) else None
         self._grid_system = reference if isinstance(reference, CoordinateSystem) else None
+        self._backhaul: ObjectiveSpec | None = None
+        if (backhaul := document.data.get("backhaul")) is not None:
+            self._backhaul = self._spec(backhaul, document.where("backhaul"))
         self._objectives = Assignments(document, self._spec)
 
     def scenario(self) -> Scenario:
@@ -133,6 +138,7 @@ class _Loader:
         batches, laid = batches_of(robots, own, objectives.fleet, joining=True), None
         if layout := self._layouts.get(ACTIONS):
             actions, laid = layouts.laid_actions(layout, batches, self._seed)
+        actions = turned(actions, self._rules.headings)
         if len(actions) * len(agents) > input_sizes.MAX_MATRIX_CELLS:
             raise InputError(
                 f"{document.where('agents')}: {len(agents):,} agents times {len(actions):,} "
@@ -152,6 +158,7 @@ class _Loader:
             datum=self._datum,
             routes=routes,
             events=read_events(document, names, sites, self._seed),
+            backhaul=self._backhaul,
             fleet_objective=objectives.fleet,
             grid_system=self._grid_system,
             listed_actions=self._listed.get(ACTIONS),
@@ -162,6 +169,12 @@ class _Loader:
         )
         for spec, batch in batches:
             check_objective(spec, batch, scenario.actions, self._notes)
+        if self._backhaul:
+            sense, barred = scenario.settings.sense, scenario.forbidden
+            check_backhaul(self._backhaul, sense, scenario.actions, barred, self._notes)
+        has_cameras = any("fov" in spec.options or is_users_own(spec) for spec in specs)
+        if self._rules.headings and specs and not has_cameras:
+            self._notes.add("No objective has a fov, so the headings of a site are all alike")
         self._review([spec for spec in specs if not is_users_own(spec)], names)
         self._review_ways(scenario, list(specs))
         if scenario.settings.target is not None:
@@ -244,6 +257,7 @@ class _Loader:
             terrain.lanes,
             grid_system=self._grid_system,
             listed_names={role.key: places.names for role, places in self._listed.items()},
+            backhaul=self._backhaul,
         )
 
     def _given_datum(self) -> Datum | None:

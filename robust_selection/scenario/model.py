@@ -15,6 +15,7 @@ from robust_selection.scenario import layouts, live_candidates
 from robust_selection.scenario.assignments import batches_of
 from robust_selection.scenario.coordinate_systems import CoordinateSystem
 from robust_selection.scenario.coordinates import Places
+from robust_selection.scenario.headings import turned
 from robust_selection.scenario.last_look import last_look
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
@@ -63,7 +64,7 @@ class Scenario(ProblemSpec):
 
     @property
     def candidates(self) -> Candidates | None:
-        return Candidates(len(self.actions), self._laid.spacing) if self._laid else None
+        return Candidates(len(self._laid.points), self._laid.spacing) if self._laid else None
 
     @property
     def seed(self) -> int:
@@ -123,7 +124,9 @@ class Scenario(ProblemSpec):
         """
         specs = dict.fromkeys(filter(None, (self.fleet_objective, *self._own_objectives.values())))
         known = self._entries(self.actions)
-        entries = live_candidates.entries_at(points, yaws, known, self._terrain, specs)
+        entries = live_candidates.entries_at(
+            points, yaws, known, self._terrain, specs, self.rules.headings
+        )
         lacking = set(self.rules.installed).difference(entry.name for entry in entries)
         entries += [entry for entry in known if entry.name in lacking]
         return tuple(entry.action() for entry in entries)
@@ -170,7 +173,7 @@ class Scenario(ProblemSpec):
         if (layout := self._layouts.get(ACTIONS)) and self.is_random:
             batches = batches_of(agents, own, fleet, joining=True)
             entries, laid = layouts.laid_actions(layout, batches, seed)
-            actions = tuple(entry.action() for entry in entries)
+            actions = tuple(entry.action() for entry in turned(entries, self.rules.headings))
         return replace(
             self,
             actions=actions,

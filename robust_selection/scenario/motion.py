@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from robust_selection.problem.cameras import actions_named
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.route import Route
@@ -134,5 +135,5 @@ def _names(
     names = [tidy(text) for text in ([given] if isinstance(given, str) else given)]
     for index, name in enumerate(names):
         place = where if isinstance(given, str) else within(where, index)
-        require(name, known, _SUBJECTS[kind], place)
-    return tuple(dict.fromkeys(names))
+        require(actions_named(name, known)[0], known, _SUBJECTS[kind], place)
+    return tuple(dict.fromkeys(each for name in names for each in actions_named(name, known)))

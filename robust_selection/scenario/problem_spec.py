@@ -7,6 +7,7 @@ only its key in the schema and its keyword in `select`.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from robust_selection.problem.constraint import Constraint
@@ -16,13 +17,15 @@ from robust_selection.problem.geodesy import Datum
 from robust_selection.scenario import live_candidates
 from robust_selection.scenario.constraints import Unlimited
 from robust_selection.scenario.given import Given
+from robust_selection.scenario.objectives.backhaul import base_of, uplinks
+from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.rosters import Entry
 from robust_selection.scenario.rules import RulesSpec
 from robust_selection.scenario.settings import read_attack, read_settings
 from robust_selection.solvers.attack import AttackPlan
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.prices import priced
-from robust_selection.solvers.problem import Problem
+from robust_selection.solvers.problem import Backhaul, Problem
 from robust_selection.solvers.result import Candidates
 from robust_selection.solvers.settings import Settings
 
@@ -44,6 +47,7 @@ class ProblemSpec(ABC):
     asks_for_attack: bool  # without the key `attack`, the default one is made but not drawn
     frame: str = "map"
     datum: Datum | None = None
+    backhaul: ObjectiveSpec | None = None
     _origins: Mapping[str, str]  # the place in the input that gave each action
     _notes: tuple[str, ...] = ()
 
@@ -118,6 +122,9 @@ class ProblemSpec(ABC):
             raise InputError(f"{part.where}: the key 'constraint' is missing; give it, or a target")
 
     def problem(self, actions: Sequence[Action] | None = None) -> Problem:
+        backhaul = None
+        if spec := self.backhaul:
+            backhaul = Backhaul(tuple(base_of(spec).tolist()), partial(uplinks, spec))
         return Problem(
             tuple(actions or self.actions),
             self.constraint(actions),
@@ -129,6 +136,7 @@ class ProblemSpec(ABC):
             unit=self.unit,
             candidates=None if actions else self.candidates,
             review=self.review,
+            backhaul=backhaul,
         )
 
     def with_limit(self: Spec, limit: float) -> Spec:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from robust_selection.problem.cameras import actions_named, site_name
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
@@ -21,6 +22,7 @@ from robust_selection.scenario.constraints import (
 from robust_selection.scenario.files.sheet import heading
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.given import Given
+from robust_selection.scenario.headings import OneHeading, read_headings
 from robust_selection.scenario.names import marking_words, require, shown, suggestion, tidy
 from robust_selection.scenario.near_misses import near_misses
 from robust_selection.scenario.rosters import Entry
@@ -36,6 +38,7 @@ class RulesSpec:
     parts: tuple[ConstraintSpec, ...]
     mark_columns: Mapping[str, str]  # from `installed` or `forbidden` to the column that says so
     keepout: OccupancyGrid | None
+    headings: int = 0
     installed: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     _forbidden: tuple[str, ...] = ()
@@ -96,7 +99,13 @@ class RulesSpec:
             _forbidden=tuple(forbidden),
         )
         kept_out = rules._kept_out(actions)
+        at_site = Counter(site_name(action.name) for action in actions if self.headings)
         for name, where in installed.items():
+            if at_site[site_name(name)] > 1:
+                raise InputError(
+                    f"{where}: {shown(site_name(name))} is installed, so its direction is not to "
+                    "be chosen; give it a yaw or a yaw_deg"
+                )
             if name in forbidden:
                 raise InputError(
                     f"{forbidden[name]}: {shown(name)} is both installed and forbidden"
@@ -145,8 +154,10 @@ class RulesSpec:
         marked = {}
         for place, text in enumerate([names] if isinstance(names, str) else names):
             name = text if text in known else tidy(text)
-            marked[name] = given.where(key) if isinstance(names, str) else given.where(key, place)
-            require(name, known, "action", marked[name])
+            where = given.where(key) if isinstance(names, str) else given.where(key, place)
+            for each in actions_named(name, known):
+                require(each, known, "action", where)
+                marked[each] = where
         return marked
 
     def _group_notes(self, actions: Sequence[Entry]) -> list[str]:
@@ -208,7 +219,9 @@ def read_rules(
             if heading(columns[key]) in ("", *_TAKEN_COLUMNS):
                 cause = f"expected a column of yes and no, not {shown(columns[key])}"
                 raise InputError(f"{given.where(key, 'column')}: {cause}")
-    return RulesSpec(tuple(parts), columns, _read_keepout(given, folder, grid))
+    if headings := read_headings(given):
+        parts = [*parts, OneHeading({"type": "headings"}, ("headings",), given.where("headings"))]
+    return RulesSpec(tuple(parts), columns, _read_keepout(given, folder, grid), headings)
 
 
 def _read_keepout(given: Given, folder: Path, grid: OccupancyGrid | None) -> OccupancyGrid | None:

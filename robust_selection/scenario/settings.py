@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from robust_selection.problem.cameras import actions_named
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.numbers import whole_number
 from robust_selection.scenario.files.documents import within
@@ -55,6 +56,7 @@ def read_attack(
     listed = options.get(target, [])
     several = isinstance(listed, Iterable) and not isinstance(listed, str)
     named = tuple(dict.fromkeys(tidy(str(name)) for name in (listed if several else [listed])))
+    named = tuple(dict.fromkeys(each for name in named for each in actions_named(name, known)))
     strategy = options.get("strategy", "named" if named else "best")
     count = whole_number(options.get("count", len(named) or 1))
 

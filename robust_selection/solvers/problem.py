@@ -10,6 +10,7 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.site_rules import without_actions
+from robust_selection.problem.text import listed
 from robust_selection.solvers.prices import priced, unpriced
 from robust_selection.solvers.result import Candidates, Result
 from robust_selection.solvers.settings import Settings
@@ -17,6 +18,14 @@ from robust_selection.solvers.settings import Settings
 # From the agents, the chosen sites and all the sites in use, to notes on that plan.
 Review = Callable[[Sequence[Agent], Sequence[Action], Sequence[Action]], Iterable[str]]
 _WHAT_IS_SOUGHT = ("target",)
+
+
+@dataclass(frozen=True)
+class Backhaul:
+    """For the result. The solvers need not know of it, since it is part of each objective."""
+
+    base: tuple[float, ...]
+    uplinks: Callable[[Sequence[Action]], dict[str, str]] = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class Problem:
     unit: str | None = None  # of the values of the objectives that it names
     candidates: Candidates | None = None
     review: Review = field(default=lambda *_: (), compare=False)
+    backhaul: Backhaul | None = None
 
     def __post_init__(self) -> None:
         rules = unpriced(self.constraint)
@@ -82,6 +92,14 @@ class Problem:
             for names in (result.selected, result.installed)
         )
         served = [agent for agent in agents if agent.name in result.agent_values]
-        notes = (*self.notes, *result.notes, *self.review(served, chosen, chosen + installed))
+        in_use, notes = chosen + installed, (*self.notes, *result.notes)
+        if self.backhaul:
+            result = replace(result, links=self.backhaul.uplinks(in_use), base=self.backhaul.base)
+            if apart := [site.name for site in in_use if site.name not in result.links]:
+                notes += (
+                    f"No chain links {listed(apart)} to the base, so nobody is served there.",
+                )
+            in_use = [site for site in in_use if site.name in result.links]
+        notes += tuple(self.review(served, chosen, in_use))
         result = replace(result, notes=notes, unit=self.unit, candidates=self.candidates)
         return result.located(self.actions, self.datum)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from robust_selection.problem.cameras import yaw_of
 from robust_selection.problem.entities import Action
 from robust_selection.problem.geodesy import Datum
 from robust_selection.solvers.attack import AttackReport
@@ -118,6 +119,9 @@ class Result:
     target: Target | None = None
     unspent: float | None = None  # of the budget, or else of the count
     violations: tuple[str, ...] = ()  # the rules that a given set breaks
+    yaws: dict[str, float] = field(default_factory=dict)  # in radians, of the sites that have one
+    links: dict[str, str] = field(default_factory=dict)  # from a site to the next, or to "base"
+    base: tuple[float, ...] | None = None  # of the backhaul
 
     @property
     def unserved(self) -> bool:
@@ -145,7 +149,7 @@ class Result:
         return self.lower_bound if self.sense == "min" else self.upper_bound
 
     def located(self, actions: Sequence[Action], datum: Datum | None = None) -> "Result":
-        """With the position of each of the `actions` that it names, where there is one.
+        """With the position and yaw of each of the `actions` that it names, where there is one.
 
         With the `datum` about which the positions were projected, it has coordinates too.
         """
@@ -161,7 +165,9 @@ class Result:
             for name, point in positions.items()
             if datum
         }
-        return replace(self, positions=positions, coordinates=coordinates)
+        turned = ((action.name, yaw_of(action)) for action in actions if action.name in named)
+        yaws = {name: yaw for name, yaw in turned if yaw is not None}
+        return replace(self, positions=positions, coordinates=coordinates, yaws=yaws)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -179,6 +185,9 @@ class Result:
             "violations": list(self.violations),
             "positions": {name: list(point) for name, point in self.positions.items()},
             "coordinates": {name: list(point) for name, point in self.coordinates.items()},
+            "yaws": dict(self.yaws),
+            "links": dict(self.links),
+            "base": self.base and list(self.base),
             "sense": self.sense,
             "value": self.value,
             "unit": self.unit,

@@ -6,7 +6,6 @@ what each site is worth to each robot, and the places of a detection model's tar
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.problem.entities import Floats
 from robust_selection.problem.models import Model
-from robust_selection.problem.objectives.targets import TargetModel
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.team import Answer, Query
 
@@ -59,8 +57,7 @@ class Service:
     def _cover(self, model: Model) -> ServedTargets | None:
         if model.places is None:
             return None
-        served = cast(TargetModel, model).served(list(self._in_use))
-        return ServedTargets(model.places, served, None)
+        return ServedTargets(model.places, model.served(list(self._in_use)), None)
 
 
 def _pairs(actions: np.ndarray, changes: Floats) -> dict[int, float]:

@@ -14,10 +14,10 @@ from robust_selection.nodes.live_map import (
     load_before_first_map,
     read_live_map,
 )
+from robust_selection.problem.cameras import site_name
 from robust_selection.problem.entities import Action
 from robust_selection.problem.errors import InputError
 from robust_selection.protocol.coordinator.coordinator import Coordinator
-from robust_selection.protocol.site_marks import site_name
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed

@@ -12,8 +12,8 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from robust_selection.nodes.common.base import FleetNode
+from robust_selection.problem.cameras import site_name
 from robust_selection.problem.text import printable
-from robust_selection.protocol.site_marks import site_name
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.records import Outcome
 from robust_selection.scenario.names import shown, suggestion

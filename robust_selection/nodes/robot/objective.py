@@ -37,6 +37,27 @@ class AgentSetup:
     literal_grid: OccupancyGrid | None = None  # with the map saver's grey as floor, if that differs
     _stood: list[Point] = field(default_factory=list)  # the last place on its floor, if any
     summary: dict[str, str] | None = None  # of its scenario, for the coordinator to compare
+    backhaul: "ObjectiveSpec | None" = None  # for the objective that the robot's own node gives
+
+    def with_backhaul(self, text: str, map_file: str) -> "AgentSetup":
+        """`text` is the YAML of a scenario's key of that name."""
+        from robust_selection.scenario.files.documents import parse_yaml
+        from robust_selection.scenario.files.maps import map_readings
+        from robust_selection.scenario.objectives.backhaul import read_links
+        from robust_selection.scenario.objectives.options import ObjectiveSpec
+
+        where, spec = "parameter backhaul", self.spec
+        grid = spec.grid if spec else map_readings(Path(map_file))[0] if map_file else None
+        backhaul = ObjectiveSpec(parse_yaml(text, where).data, Path.cwd(), where, grid)
+        read_links(backhaul, ())
+        return replace(self, backhaul=backhaul, spec=spec and replace(spec, backhaul=backhaul))
+
+    def linked(self, own: Objective, actions: Sequence[Action]) -> Objective:
+        if self.backhaul is None:
+            return own
+        from robust_selection.scenario.objectives.backhaul import linked
+
+        return linked(own, self.backhaul, actions)
 
     def build(
         self, agent: Agent, actions: Sequence[Action], live_map: OccupancyGrid | None = None

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.problem.errors import InputError, Stopped, describe_exception
+from robust_selection.problem.links import LinkGraph
 from robust_selection.problem.objectives.packing import Field, Reader, laid_out
 
 LARGEST_TOTAL = 1e300  # sums of a model's numbers must not overflow
@@ -96,6 +97,7 @@ class Model(ABC):
     size: int  # the number of actions
     entries = 0  # the numbers that it holds, unless they are only one for each action
     places: Floats | None = None  # of its targets, if it has any and knows where they are
+    graph: LinkGraph | None = None  # of its backhaul
 
     # The objective that this came from, its row, and the row that stands for each of that
     # objective's agents. A fleet in one process then needs no second copy of its data.
@@ -118,6 +120,15 @@ class Model(ABC):
     def family(self) -> Hashable:
         """Models of one family can be evaluated together."""
         return self.code
+
+    @property
+    def core(self) -> "Model":
+        """Without its backhaul."""
+        return self
+
+    def served(self, chosen: Sequence[int]) -> Floats:
+        """For each of its targets, from 0 to 1, how well these actions serve it."""
+        return np.zeros(0)
 
     def above(self) -> "Model":
         """A submodular model that no set is worth less to, for the bounds.

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from robust_selection.problem.errors import InputError
 
 MAX_BYTES = 1 << 25  # packed or not; four million numbers, and half a minute of poor Wi-Fi
-REAL, WHOLE = "<f8", "<u4"
+REAL, WHOLE, BYTE = "<f8", "<u4", "u1"
 
 _MAGIC, _VERSION = b"RSMD", 1
 _HEADER = struct.Struct("<4sBBI")  # magic, version, kind, number of actions
@@ -40,8 +40,10 @@ def laid_out(code: int, size: int, fields: Iterable[Field]) -> tuple[bytes, byte
 
 
 class Reader:
-    def __init__(self, body: bytes) -> None:
-        self._rest = memoryview(body)
+    """`kinds` has each kind of model by its code, for one that holds another."""
+
+    def __init__(self, body: bytes, kinds: Mapping[int, Any]) -> None:
+        self._rest, self.kinds = memoryview(body), kinds
 
     def array(self, dtype: str, length: int | None = None) -> NDArray[Any]:
         """The next array, which must have this `length` if one is given."""
@@ -81,4 +83,4 @@ def unpacked(data: bytes, size: int, kinds: Mapping[int, Kind]) -> tuple[Kind, R
         raise InputError(f"the model unpacks to more than {MAX_BYTES:,} bytes")
     if not stream.eof or stream.unused_data:
         raise damaged("it goes on after its end" if stream.eof else "it is cut short")
-    return kinds[code], Reader(body)
+    return kinds[code], Reader(body, kinds)

@@ -8,12 +8,13 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
+from robust_selection.problem.cameras import site_name
 from robust_selection.problem.entities import Action
 from robust_selection.protocol.coordinator.changes import (
     Changes,
     StartValues,
 )
-from robust_selection.protocol.site_marks import MARKS_AT_ONCE, SiteMarks, site_name, sites_of
+from robust_selection.protocol.site_marks import MARKS_AT_ONCE, SiteMarks, sites_of
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD, Timeouts
 from robust_selection.protocol.wire.operator_records import (
     CURRENT_SET,

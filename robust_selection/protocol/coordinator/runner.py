@@ -119,6 +119,9 @@ class FleetRun:
         )
 
     def _with_doubts(self, result: Result) -> Result:
+        for name in result.agent_values if self._problem.backhaul else ():
+            if name not in self.team.monotone_only:  # as every objective under a backhaul is
+                self.differences = {name: "backhaul is not set"} | self.differences
         served = self.differences.keys() & result.agent_values
         self.differences = {name: self.differences[name] for name in sorted(served)}
         doubts = [

@@ -42,6 +42,7 @@ class ObjectiveSpec:
     lanes: Lanes | None = None
     grid_system: CoordinateSystem | None = None  # that x and y are in, in place of a `datum`
     listed_names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # "agents", "actions"
+    backhaul: "ObjectiveSpec | None" = None  # with the options of that key
 
     def on_live_map(self, grid: OccupancyGrid) -> "ObjectiveSpec":
         """On a map that is still being made, where what is not yet explored is worth nothing."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.scenario.notes import Notes
+from robust_selection.scenario.objectives.backhaul import backhaul_of, linked
 from robust_selection.scenario.objectives.base import Names, ObjectiveType
 from robust_selection.scenario.objectives.coverage import CoverageType, DetectionType
 from robust_selection.scenario.objectives.distances import FarthestType, NearestType, ProximityType
@@ -12,6 +13,7 @@ from robust_selection.scenario.objectives.information import InformationType
 from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 from robust_selection.scenario.objectives.own import OwnType
 from robust_selection.scenario.objectives.radio import RadioType
+from robust_selection.scenario.objectives.ranging import RangingType
 from robust_selection.scenario.objectives.tables import TableType
 
 TYPES: dict[str, type[ObjectiveType]] = {
@@ -21,6 +23,7 @@ TYPES: dict[str, type[ObjectiveType]] = {
     "table": TableType,
     "coverage": CoverageType,
     "detection": DetectionType,
+    "ranging": RangingType,
     "radio": RadioType,
     "information": InformationType,
 }
@@ -65,4 +68,5 @@ def build_objective(
     spec: ObjectiveSpec, agents: Sequence[Agent], actions: Sequence[Action]
 ) -> Objective:
     """The objective with a row for each of these agents, where they now stand."""
-    return check_objective(spec, agents, actions).build()
+    objective = check_objective(spec, agents, actions).build()
+    return linked(objective, backhaul_of(spec), actions)

@@ -9,6 +9,7 @@
 | `cover`, `cover_kernel` | agents that all value only their best action |
 | `swap`, `whole_numbers`, `swap_kernel`, `value_kernel`, `failure_kernel` | any other mix |
 | `move_kernel` | the best allowed move, for both |
+| `anneal`, `anneal_kernel`, `sums_kernel` | models that are monotone only |
 | `jit`, `cache`, `ahead` | compiling; keeping the result; doing both before a run |
 """
 
@@ -31,6 +32,8 @@ from robust_selection.solvers.stopping import Stopper
 _LEAST_TABLE = 50_000  # agents times actions, if all value only their best action
 _LEAST_SWAPS = 1500  # actions times picks
 _LEAST_RATINGS = 10_000  # agents times swaps
+_LEAST_ANNEALED_SWAPS = 400  # monotone models are slow to evaluate in NumPy, and hard to search
+_MOST_ANNEALED_SITES = 150  # typically in use: three times as many could overflow the kernel's sums
 
 # While a run must do without the compiled search: what to call if it would have used it.
 _WITHHELD: ContextVar[Callable[[], None] | None] = ContextVar("withheld", default=None)
@@ -82,6 +85,11 @@ def is_worthwhile(model: FleetModel, constraint: Constraint) -> bool:
         return False
     task, agents = SearchTask(model, constraint), len(model.agent_models)
     swaps = int(constraint.usable.sum()) * constraint.typical_picks
+    if not model.submodular:
+        graphs = {each.graph.digest for each in model.agent_models if each.graph}
+        in_use = constraint.typical_picks + len(model.installed)
+        is_large = constraint.typical_picks > 1 and swaps >= _LEAST_ANNEALED_SWAPS
+        return is_large and len(graphs) <= 1 and in_use <= _MOST_ANNEALED_SITES
     if constraint.typical_picks < 2 or swaps < _LEAST_SWAPS:
         return False
     if task.is_max_type:

@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from robust_selection.problem.errors import SelectionFailed
+from robust_selection.problem.links import LinkGraph
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import FleetModel, MaxModel, Model, SumModel
+from robust_selection.problem.objectives.backhaul import LinkedModel
 from robust_selection.solvers.child_process import ChildProcess
 from robust_selection.solvers.search import compiled
 from robust_selection.solvers.search.compiled.cache import cache_folder
@@ -34,6 +36,8 @@ def compile_all() -> None:
         return
     rows = np.arange(1.0, 9.0), np.arange(8.0, 0.0, -1)
     fleets: list[list[Model]] = [[kind(row) for row in rows] for kind in (MaxModel, SumModel)]
+    graph = LinkGraph(np.zeros((9, 2)), np.full((9, 1), 255, np.uint8), 8)
+    fleets.append([LinkedModel(model, graph) for model in fleets[0]])
     for models in fleets:
         model, one = FleetModel(models), Cardinality(8, 1)
         compiled.compiled_search(model, one, Stopper(), starts=[(0,)], seed=0, effort=0.001)

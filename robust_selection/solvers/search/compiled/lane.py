@@ -25,11 +25,12 @@ class Pace(NamedTuple):
     steps: float  # in all, at an effort of 1
     work: float  # the same in the kernels' units; whichever runs out first ends the search
     lanes: int  # at an effort of 1; each should have time for several walks
-    patience: int  # steps without a gain that end a walk
     fresh: float  # the share of walks that start from nothing, not from near the best set
-    steps_out: int  # these two are explained in COUNTERS
-    steps_in: int
-    kicked: float  # the largest share of the best set that a walk from near it replaces
+    # The rest are for tabu search.
+    patience: int = 0  # steps without a gain that end a walk
+    steps_out: int = 0  # these two are explained in COUNTERS
+    steps_in: int = 0
+    kicked: float = 0.0  # the largest share of the best set that a walk from near it replaces
 
 
 class Landscape(ABC):

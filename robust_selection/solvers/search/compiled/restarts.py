@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_selection.solvers.search.compiled.anneal import AnnealLandscape
 from robust_selection.solvers.search.compiled.cover import CoverLandscape
 from robust_selection.solvers.search.compiled.jit import prepare
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, kernels_know
@@ -117,7 +118,7 @@ class Restarts:
         task = self._task
         if not task.usable.any():
             return ()
-        if 2 * max(map(len, starts)) < task.constraint.typical_picks:
+        if task.model.submodular and 2 * max(map(len, starts)) < task.constraint.typical_picks:
             starts = [task.filled(starts[0], self._stopper), *starts[1:]]
             if self._on_better and len(starts) == 1:
                 self._on_better(starts[0])
@@ -125,7 +126,9 @@ class Restarts:
         while self._best.level < np.inf and (self._left > 0 or self._best.level == -np.inf):
             self._stopper.check()
             landscape: Landscape
-            if task.is_max_type:
+            if not task.model.submodular:
+                landscape = AnnealLandscape(task, starts, self._effort)
+            elif task.is_max_type:
                 landscape = CoverLandscape(task, starts)
                 self._offer(_Found(landscape.level, landscape.start))
                 starts = [landscape.start]

@@ -36,7 +36,7 @@ class SwapLandscape(Landscape):
     def __init__(
         self, task: SearchTask, starts: Sequence[tuple[int, ...]], rng: random.Random
     ) -> None:
-        self._task, self._rows = task, _distinct_rows(task)
+        self._task, self._rows = task, distinct_rows(task)
         models = [task.model.agent_models[row] for row in self._rows]
         self._tables = sum(bool(model.combine) for model in models)
         slots = task.slots(max(map(len, starts)))
@@ -170,7 +170,7 @@ class _SwapLane(Lane):
         super().restart(selected, kicks)
 
 
-def _distinct_rows(task: SearchTask) -> Indices:
+def distinct_rows(task: SearchTask) -> Indices:
     """Tables first. Agents that are alike count once, unless outliers are counted."""
     models = task.model.agent_models
     rows: dict[Any, int] = {}

@@ -47,8 +47,12 @@ class TestedMoves:
             lane.advance(work)
             if lane.now["step"] == step:
                 return
-            self._plan(lane)
-            work = int(lane.now["work"]) - _STEP_WORK - _TEST_WORK * self._tests
+            work = int(lane.now["work"])
+            if lane.now["entering"]:
+                self._confirm(lane)
+            else:
+                self._plan(lane)
+                work -= _STEP_WORK + _TEST_WORK * self._tests
         lane.advance()
         lane.now["work"] += work
 
@@ -65,6 +69,14 @@ class TestedMoves:
                 self._prices[actions] = np.maximum(self._prices[actions] - error * shares, 0)
                 self._doubts[actions] = doubts * (1 - shares / 2) + 1e-3
         return is_allowed
+
+    def _confirm(self, lane: Lane) -> None:
+        """Annealing makes its own move, unless this withdraws it. It counts the work itself."""
+        members = lane.walk.members.copy()
+        members[lane.walk.leaving[: lane.now["leaving"]]] = NONE
+        entrant = int(lane.landscape.pool[lane.walk.entering[0]])
+        if not self._allows([*lane.actions(members), entrant]):
+            lane.plan([], [])
 
     def _plan(self, lane: Lane) -> None:
         walk, pool, first = lane.walk, lane.landscape.pool, lane.landscape.first_slot
