@@ -31,7 +31,7 @@ class CoordinatorNode(FleetNode):
         self._live = LiveScenario(self, self._on_new_problem)
         scenario = self._live.scenario
         self._limit = tuning.read_limit(self._declared)
-        settings = tuning.read_settings(self._declared, scenario.settings)
+        settings = tuning.read_settings(self._declared, scenario.settings, scenario, self._limit)
         problem = dataclasses.replace(self._live.problem(self._limit), settings=settings)
         rules = tuning.read_rules(self._declared, scenario)
         timeouts = tuning.read_timeouts(self._declared, self._silence_timeout())
@@ -69,7 +69,9 @@ class CoordinatorNode(FleetNode):
         coordinator, declared = self._coordinator, self._declared
         limit = tuning.read_limit(declared)
         coordinator.reconfigure(
-            settings=tuning.read_settings(declared, coordinator.problem.settings),
+            settings=tuning.read_settings(
+                declared, coordinator.problem.settings, self._live.scenario, limit
+            ),
             rules=tuning.read_rules(declared, self._live.scenario),
             timeouts=tuning.read_timeouts(declared, coordinator.timeouts.silence),
             constraint=None if limit == self._limit else self._live.problem(limit).constraint,

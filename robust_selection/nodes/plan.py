@@ -92,6 +92,7 @@ def simulation_commands(
         "algorithm": scenario.settings.algorithm,
         "time_limit": float(scenario.settings.time_limit or 0),
         "effort": scenario.settings.effort,
+        "target": -1.0 if scenario.settings.target is None else scenario.settings.target,
         "select_after_attack": scenario.attack.replan or is_moving,
         "join_timeout": 45.0 + len(names) / 2,
         "settle_time": 0.5,

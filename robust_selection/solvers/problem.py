@@ -62,15 +62,13 @@ class Problem:
             self.frame.lstrip("/"),
             (settings.sense, settings.normalize, settings.failed_actions, settings.outlier_agents),
         )
-        targets = [] if settings.target is None else [settings.target]
-        return hashlib.sha256(
-            json.dumps([*problem, *targets], sort_keys=True).encode()
-        ).hexdigest()[:12]
+        return hashlib.sha256(json.dumps(problem, sort_keys=True).encode()).hexdigest()[:12]
 
     @functools.cached_property
     def details_checksum(self) -> str:
         """Of the rest that decides which set is best: attributes, and the later settings."""
-        settings = {k: v for k, v in vars(self.settings).items() if k in _WHAT_IS_SOUGHT and v}
+        sought = ((key, getattr(self.settings, key)) for key in _WHAT_IS_SOUGHT)
+        settings = {key: value for key, value in sought if value is not None}
         details = ([action.attributes for action in self.actions], settings)
         return hashlib.sha256(json.dumps(details, sort_keys=True).encode()).hexdigest()[:12]
 

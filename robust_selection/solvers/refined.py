@@ -119,7 +119,8 @@ def _search_without_models(search: Search, steps: _Steps, last_round: float) -> 
     _finish(state, steps, last_round - spending.rounds - _rounds(state, 1 - budget.bisection_share))
     search.check_guess(state.best)
     if not search.model:
-        with spending.allowance(last_round - spending.rounds - budget.next_worst):
+        kept = budget.next_worst * min(state.settings.search_effort, 1)
+        with spending.allowance(last_round - spending.rounds - kept):
             bound_without_asking(state)
             _search_and_bound(search)
 

@@ -24,7 +24,9 @@ _LIMITS = {
 }
 
 
-def read_settings(declared: Parameters, given: Settings) -> Settings:
+def read_settings(
+    declared: Parameters, given: Settings, scenario: Scenario, site_limit: float | None
+) -> Settings:
     """`Settings` checks the values itself."""
     changes = {
         name: declared.unchecked(name, getattr(given, name), description, live=True)
@@ -33,11 +35,17 @@ def read_settings(declared: Parameters, given: Settings) -> Settings:
     for name, (none, description) in _LIMITS.items():
         limit = declared.read(name, getattr(given, name) or none, description, least=0, live=True)
         changes[name] = limit or None
+    description = "Select the cheapest set that gives every robot this value; -1 is no target."
+    usual = -1.0 if given.target is None else given.target
+    target = declared.read("target", usual, description, least=-1, live=True)
+    changes["target"] = None if target == -1 else target
     try:
         settings = dataclasses.replace(given, **changes)
         check_settings(settings)
     except InputError as error:
         raise InputError(f"parameters: {error}") from None
+    if not site_limit:
+        scenario.check_limited(settings.target)
     return settings
 
 
