@@ -70,8 +70,9 @@ def main() -> None:
             result = rs.select(rs.coverage(sees, weights, redundancy=times), budget)
             seconds = time.process_time() - started
             theirs, bound = by_highs(sees, weights, budget, times, arguments.seconds)
+            left = result.unspent / budget.limit
             print(
-                f"| {family} | {seed} | {len(result.selected)} | {result.unspent / budget.limit:.1%} "
+                f"| {family} | {seed} | {len(result.selected)} | {left:.1%} "
                 f"| {result.value:.4f} | {result.value / theirs:.3f} | {result.value / bound:.3f} "
                 f"| {seconds:.1f} |",
                 flush=True,

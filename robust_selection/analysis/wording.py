@@ -4,7 +4,7 @@ import math
 
 from robust_selection.problem.text import listed
 from robust_selection.solvers.attack import Summary
-from robust_selection.solvers.result import Result, Target
+from robust_selection.solvers.result import Candidates, Result, Target
 from robust_selection.solvers.settings import GIVEN
 
 PICTURE_MARK = "Drawn by robust_selection"  # in the metadata of every picture
@@ -69,8 +69,10 @@ def quality(result: Result) -> str:
     else:
         side = "at least" if result.sense == "min" else "at most"
         proof = f"the optimum is {side} {with_unit(result.bound, result.unit)}"
-    if result.candidates and result.bound is not None:
-        proof += f" {result.candidates.words}"
+    if result.bound is not None and not (result.target and result.target.reached):
+        proof += among(result.candidates)
+    if result.target and not (result.target.reached or result.violations):
+        proof = f"misses the target of {number(result.target.value)}; {proof}"
     return f"lower is better; {proof}" if result.sense == "min" else proof
 
 
@@ -89,7 +91,7 @@ def qualifications(result: Result) -> list[str]:
     elif allowances:
         sentences.append(f"The value holds {', '.join(allowances)}.")
     if result.target and result.target.reached and result.algorithm != GIVEN:
-        sentences.append(_cheapness(result.target, is_count=result.cost is None))
+        sentences.append(_cheapness(result, result.target))
     if critical := result.with_unserved_as(math.inf).critical:
         left = f"the worst-off value is {with_unit(critical.value, result.unit)}"
         left = left if critical.value < math.inf else "no site is left"
@@ -100,13 +102,21 @@ def qualifications(result: Result) -> list[str]:
     return sentences
 
 
-def _cheapness(target: Target, *, is_count: bool) -> str:
+def among(candidates: Candidates | None) -> str:
+    """What follows a proof or a bound, where we laid the candidates ourselves."""
+    return f" {candidates.words}" if candidates else ""
+
+
+def _cheapness(result: Result, target: Target) -> str:
+    cheaper, sites = "smaller" if result.cost is None else "cheaper", among(result.candidates)
     if target.proven:
-        return f"No {'smaller' if is_count else 'cheaper'} set meets the target; that is proven."
+        return f"Proven: no {cheaper} set{sites} meets the target."
     if not target.cost_bound:
-        return f"A {'smaller' if is_count else 'cheaper'} set may meet the target too."
-    least = counted(int(target.cost_bound), "site") if is_count else amount(target.cost_bound)
-    return f"Any set that meets the target {'has' if is_count else 'costs'} at least {least}."
+        return f"A {cheaper} set may meet the target too."
+    least = f"costs at least {amount(target.cost_bound)}"
+    if result.cost is None:
+        least = f"has at least {counted(int(target.cost_bound), 'site')}"
+    return f"Any set{sites} that meets the target {least}."
 
 
 def assured(result: Result) -> dict[str, float]:

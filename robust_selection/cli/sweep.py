@@ -4,7 +4,7 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from robust_selection.analysis.wording import about_values, amount, number
+from robust_selection.analysis.wording import about_values, among, amount, number
 from robust_selection.api.scenarios import sweep_scenario
 from robust_selection.cli import solve_options
 from robust_selection.cli.limits_option import default_limits, parse_limits
@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> Output:
         found = sweep_scenario(scenario, limits, arguments.target, show)
     if not found.points:
         raise KeyboardInterrupt
-    document, lines, error = found.to_dict(), _lines(found, varied, scenario.unit), None
+    sites = among(scenario.problem().candidates)
+    document, lines, error = found.to_dict(), _lines(found, varied, scenario.unit, sites), None
     if arguments.plot:
         from robust_selection.analysis.pictures.sweep_picture import save_sweep_picture
 
@@ -58,7 +59,7 @@ def run(arguments: argparse.Namespace) -> Output:
     return Output(document, lines, FAILED if error else 0, error)
 
 
-def _lines(found: Sweep, varied: str, unit: str | None) -> list[str]:
+def _lines(found: Sweep, varied: str, unit: str | None, sites: str) -> list[str]:
     has_costs = varied == "budget"
     rows = [[varied, "value", "bound", "optimal", "sites", *["cost"] * has_costs]]
     for point in found.points:
@@ -66,13 +67,17 @@ def _lines(found: Sweep, varied: str, unit: str | None) -> list[str]:
         cells += ["yes" if point.optimal else "", str(len(point.selected))]
         rows.append([*cells, *([] if point.cost is None else [amount(point.cost)])])
     lines = [
-        f"The worst-off value at each {varied}{about_values(unit, found.sense)}:",
+        f"The worst-off value at each {varied}{about_values(unit, found.sense)}{sites}:",
         *table(rows),
         "",
     ]
     if found.least:
         point = next(point for point in found.points if point.limit == found.least.limit)
-        proof = "proven: no lower one can" if found.least.proven else "not proven to be the least"
+        proof = (
+            f"proven: no lower one can{sites}"
+            if found.least.proven
+            else "not proven to be the least"
+        )
         lines.append(
             f"Least {varied} that reaches {number(found.target)}: {amount(point.limit)} ({proof})"
         )

@@ -18,9 +18,9 @@ from robust_selection.solvers.baselines import lazy_greedy
 from robust_selection.solvers.bounds.choice import bound_thoroughly
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.prices import unpriced, with_count
-from robust_selection.solvers.refined import open_with_replies
+from robust_selection.solvers.refined import open_with_replies, run_pipeline
 from robust_selection.solvers.search.covers import cheapest_cover
-from robust_selection.solvers.search.guessing import guess_for_most
+from robust_selection.solvers.search.guessing import whole_model
 from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.search.waste import drop_waste
 from robust_selection.solvers.state import Evaluated, SearchState, Solver
@@ -56,7 +56,10 @@ def least_limit_set(state: SearchState, algorithm: Solver) -> tuple[int, ...]:
         if (limit := _halfway(state, low, prices.cost(found.selected))) is None:
             break
         trial = run(limit)
-        low, (found, inner) = (low, trial) if state.meets(trial[0]) else (limit, (found, inner))
+        if state.meets(trial[0]):
+            found, inner = trial
+        else:
+            low = limit
     state.consider(found)
     state.steps += inner.steps
     for note in inner.notes:
@@ -82,125 +85,133 @@ def _raise_cost_bound(state: SearchState) -> None:
         inner = state.within(prices.within(limit))
         bound_thoroughly(inner)
         if inner.is_out_of_reach:
-            state.declare_cost_bound(prices.above(low := limit))
+            low = limit
+            state.declare_cost_bound(prices.above(limit))
         else:
             high = limit
 
 
 class _Descent:
     def __init__(self, state: SearchState, algorithm: Solver) -> None:
-        self._state, self._algorithm = state, algorithm
+        assert state.required is not None
+        self._state, self._algorithm, self._required = state, algorithm, state.required
         open_with_replies(state)
-        guess, missed = (state.oracle.model, ()) if state.oracle.model else guess_for_most(state)
-        self._model = None if len(missed) else guess
+        self._model = whole_model(state)
 
     def run(self) -> None:
         state = self._state
-        if state.is_unchanged and state.previous and state.meets(state.previous):
+        if state.is_unchanged and state.settings.algorithm != "exact":
             _raise_cost_bound(state)
             return
-        self._reach()
+        rules = self._reach()
         if not state.meets(state.best):
-            self._do_the_best()
+            self._do_the_best(rules)
         drop_waste(state)
         if state.meets(state.best):
             _raise_cost_bound(state)
+            self._bisect()
             self._descend()
 
-    def _reach(self) -> None:
+    def _reach(self) -> Constraint:
+        """At any cost. Returns the rules, with a limit on the count beyond which nothing helped."""
         state, previous = self._state, self._state.previous
-        assert state.required is not None
+        start, rules = previous.selected if previous else (), unpriced(state.constraint)
         if not (previous and state.meets(previous)):
-            start = previous.selected if previous else ()
-            plain = state.without_failures
-            greedy = lazy_greedy(plain, state.required, start, state.prices.each)[0]
-            state.consider(state.evaluate(greedy))
-        rules, picks = unpriced(state.constraint), len(state.best.selected)
-        is_submodular, before = bool(state.oracle.submodular.all()), None
-        # Where more picks brought a submodular fleet nothing, yet more will not either.
-        while not (self._is_saturated or (is_submodular and state.best is before)):
+            start, _ = lazy_greedy(state.without_failures, self._required, start, state.prices.each)
+            state.consider(state.evaluate(start))
+        picks = len(start)
+        while not self._is_saturated and state.prices.is_sum:
             picks, before = 2 * picks + state.losses.failures + 1, state.best
-            if picks >= rules.most_picks or not state.prices.is_sum:
+            if picks >= rules.most_picks:
                 break
-            self._try(with_count(rules, picks), is_short=is_submodular)
-        self._rules = rules
-        if picks < rules.most_picks and state.prices.is_sum and state.settings.algorithm != "exact":
-            self._rules = with_count(rules, picks)
+            inner = self._started(with_count(rules, picks))
+            inner.required = None if inner.is_out_of_reach else inner.required
+            if not state.oracle.submodular.all():
+                run_pipeline(Search(inner))
+                continue
+            self._search_briefly(inner)
+            # Where more picks brought a submodular fleet nothing, yet more will not either.
+            if state.best is before:
+                return rules if state.settings.algorithm == "exact" else inner.constraint
+        return rules
 
     @property
     def _is_saturated(self) -> bool:
         """Whether the best set has the required value, or each agent has all that it can get."""
         state = self._state
-        needs = np.minimum(state.ceilings * (1 - TIE), state.required or 0)
+        needs = np.minimum(state.ceilings * (1 - TIE), self._required)
         return state.meets(state.best) or bool((state.best.values >= needs).all())
 
-    def _do_the_best(self) -> None:
+    def _do_the_best(self, rules: Constraint) -> None:
         """Seek the required value in earnest, and failing that the highest."""
         state = self._state
-        if not (self._is_saturated or state.is_out_of_reach):
-            self._try(self._rules, is_short=False)
-        if not self._is_saturated:
-            inner = self._started(self._rules)
-            inner.required = None
-            state.consider(state.evaluate(self._algorithm(inner)))
-            if (
-                inner.upper_bound is not None
-                and self._rules.most_picks == state.constraint.most_picks
-            ):
+        self._cover_what_can_be()
+        for required in (self._required, None):
+            if self._is_saturated:
+                return
+            inner = self._started(rules)
+            inner.required = required
+            self._solve(inner)
+            if inner.upper_bound is not None and rules.most_picks >= state.constraint.most_picks:
                 state.declare_bound(inner.bound)
-        if not state.meets(state.best):
-            self._cover_what_can_be()
 
     def _cover_what_can_be(self) -> None:
         """The cheapest set that gives each agent the required value, or all that it can get."""
-        state, best = self._state, self._state.best
-        found = cheapest_cover(state, best.selected, state.settings.search_effort, seed=0)
+        state = self._state
+        found = cheapest_cover(state, state.best.selected, state.settings.search_effort, seed=0)
         if found and state.constraint.is_independent(found):
             cover = state.evaluate(found)
-            needs = np.minimum(best.values * (1 - TIE), state.required or 0)
-            if (cover.values >= needs).all() and not state.meets(state.best):
+            state.consider(cover)
+            if not state.meets(state.best):
                 state.best = cover
+                state.declare_ceilings(
+                    np.where(cover.values < self._required, cover.values, np.inf)
+                )
+
+    def _bisect(self) -> None:
+        state, prices = self._state, self._state.prices
+        low = max(prices.below(state.cost_bound or 0), 0)
+        for _ in range(CHEAPEST.bisections):
+            cost = prices.cost(state.best.selected)
+            limit = _halfway(state, low, cost)
+            if limit is None or limit >= min(prices.below(cost), CHEAPEST.near * cost):
+                return
+            self._search_briefly(self._started(prices.within(limit)))
+            drop_waste(state)
+            if prices.cost(state.best.selected) > limit:
+                low = limit
 
     def _descend(self) -> None:
         state, prices = self._state, self._state.prices
-        low = prices.below(state.cost_bound or 0.0)
-        for _ in range(CHEAPEST.bisections):
-            cost = prices.cost(state.best.selected)
-            limit = _halfway(state, max(low, 0.0), cost)
-            if limit is None or limit >= min(prices.below(cost), CHEAPEST.near * cost):
-                break
-            self._try(prices.within(limit), is_short=True)
-            low = limit if prices.cost(state.best.selected) > limit else low
-        cost = np.inf
-        while (
-            (before := cost) > (cost := prices.cost(state.best.selected)) > (state.cost_bound or 0)
-        ):
-            assert before > cost
-            if self._try(prices.within(prices.below(cost)), is_short=False).is_out_of_reach:
+        cost = prices.cost(state.best.selected)
+        while cost > (state.cost_bound or 0):
+            inner = self._started(prices.within(prices.below(cost)))
+            self._solve(inner)
+            if inner.is_out_of_reach:
                 state.declare_cost_bound(cost)
-
-    def _try(self, constraint: Constraint, *, is_short: bool) -> SearchState:
-        """Search under tighter rules. The state hears of every set that is found."""
-        state, inner = self._state, self._started(constraint)
-        if is_short and constraint.usable.any():
-            search, budget = Search(inner, self._model), inner.round_budget
-            with state.spending.allowance(
-                budget.search_share * budget.total(constraint.typical_picks)
-            ):
-                search.improve(CHEAPEST.short_effort * state.settings.search_effort)
-            self._model = search.model
-        elif not inner.is_settled:
-            inner.consider(inner.evaluate(self._algorithm(inner)))
-        if state.meets(inner.best):
             drop_waste(state)
-        return inner
+            if prices.cost(state.best.selected) >= cost:
+                return
+            cost = prices.cost(state.best.selected)
+
+    def _solve(self, inner: SearchState) -> None:
+        if not inner.is_settled:
+            inner.consider(inner.evaluate(self._algorithm(inner)))
+
+    def _search_briefly(self, inner: SearchState) -> None:
+        search, budget = Search(inner, self._model), inner.round_budget
+        rounds = budget.search_share * budget.total(inner.constraint.typical_picks)
+        if inner.constraint.usable.any():
+            with inner.spending.allowance(rounds):
+                search.improve(CHEAPEST.short_effort * inner.settings.search_effort)
+        self._model = search.model
 
     def _started(self, constraint: Constraint) -> SearchState:
-        """From the best set, less the members that it misses least for their cost."""
+        """A state for tighter rules, at the best set less the members that pay least."""
         state, inner = self._state, self._state.within(constraint)
         members: Sequence[int] = state.best.selected
         if not constraint.is_independent(members):
-            capped = np.minimum(state.best.values, state.required or 0)
+            capped = np.minimum(state.best.values, self._required)
             others = [Query(as_set(set(members) - {each}), NO_CANDIDATES) for each in members]
             losses = [np.maximum(capped - answer.base, 0).sum() for answer in state.ask(others)]
             with np.errstate(all="ignore"):

@@ -1,12 +1,14 @@
 """What a set is worth to the fleet, given what it is worth to each agent."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.oracle.cache import column_blocks, take_columns
+from robust_selection.solvers.oracle.cache import CachedAnswer, column_blocks, take_columns
 
 # Values closer than this, relatively, count as equal. It is far above the rounding of a sum.
 TIE = 1e-9
@@ -38,7 +40,33 @@ class Criterion:
             return values.min(axis=0)
         return np.partition(values, self.outlier_agents, axis=0)[self.outlier_agents]
 
-    def leading_worths(self, extended: Floats, values: Floats, among: Mask) -> Floats:
+    def contenders(
+        self, answer: CachedAnswer, constraint: Constraint, floor: float
+    ) -> Iterator[int]:
+        """0 for a feasible base, and then the number from 1 of its best feasible extension.
+
+        Nothing, where no set of the answer is worth the floor.
+        """
+        base, values, extended = answer.base, answer.values, answer.extended
+        worths = self._leading_worths(extended, values, np.ones(extended.shape[1], bool))
+        highest = worths.max(initial=-np.inf)
+        if max(self.worth(values), highest) < floor or not constraint.is_independent(base):
+            return
+        yield 0
+        if highest < floor:
+            return
+        # A user's test is slow, and the best column nearly always fits.
+        column = _best_column(extended, worths)
+        if not constraint.fitting(base, answer.candidates[[column]])[0]:
+            feasible = worths >= floor
+            feasible[feasible] = constraint.fitting(base, answer.candidates[feasible])
+            worths = self._leading_worths(extended, values, feasible)
+            if worths.max() < floor:
+                return
+            column = _best_column(extended, worths)
+        yield 1 + column
+
+    def _leading_worths(self, extended: Floats, values: Floats, among: Mask) -> Floats:
         """`worths`, of which only the highest `among` these columns are sure to be exact.
 
         The agents with the lowest `values` nearly always settle it, so most others are never read.
@@ -74,7 +102,7 @@ class Criterion:
         return np.roll(ascending, -self.outlier_agents, 0) if self.outlier_agents else ascending
 
 
-def best_column(extended: Floats, worths: Floats) -> int:
+def _best_column(extended: Floats, worths: Floats) -> int:
     """Of the columns of the highest worth, the one with the highest sum."""
     tied = np.flatnonzero(worths == worths.max())
     sums = (extended if len(tied) == len(worths) else take_columns(extended, tied)).sum(axis=0)

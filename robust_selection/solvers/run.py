@@ -108,8 +108,10 @@ def judge_set(
     chosen = sorted(set(given).difference(constraint.installed))
     result, _ = Selector(team, action_names, settings).select(constraint, solver=lambda _: chosen)
     violations = constraint.violations(chosen, action_names)
-    if violations:  # the bounds are of the allowed sets
-        target = result.target and replace(result.target, cost_bound=None, proven=False)
+    if violations:  # the bounds are of the allowed sets, and only those can reach a target
+        target = result.target and replace(
+            result.target, reached=False, cost_bound=None, proven=False
+        )
         result = replace(result, upper_bound=None, lower_bound=None, optimal=False, target=target)
     return replace(result, violations=tuple(violations), progress=(), fingerprint=None)
 

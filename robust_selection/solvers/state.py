@@ -10,7 +10,8 @@ import numpy as np
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.models import FleetModel
-from robust_selection.solvers.criterion import TIE, Criterion, best_column, target_above
+from robust_selection.solvers.bounds.set_cover import SetCover, set_cover
+from robust_selection.solvers.criterion import TIE, Criterion, target_above
 from robust_selection.solvers.losses import AfterLoss, PossibleLosses, check_assurable, evaluations
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.oracle.oracle import Oracle
@@ -92,6 +93,24 @@ class SearchState:
         inner.is_constraint_sound, inner.serves_next_worst = self.is_constraint_sound, False
         inner.lower_ceilings()
         return inner
+
+    @property
+    def cover(self) -> SetCover | None:
+        """The required value as a set cover, or with none all that each agent can get."""
+        oracle = self.oracle
+        is_possible = oracle.model and oracle.submodular.all() and not self.criterion.outlier_agents
+        return self._cover if is_possible else None
+
+    @cached_property
+    def _cover(self) -> SetCover | None:
+        level = np.inf if self.required is None else self.required
+        return set_cover(self.oracle, self.constraint, self.losses, level)
+
+    @property
+    def required_cover(self) -> SetCover | None:
+        """One whose rows every set with the required value meets."""
+        cover = None if self.required is None else self.outermost.cover
+        return cover if cover and cover.is_necessary else None
 
     # Asking
 
@@ -203,10 +222,16 @@ class SearchState:
         return self.required is not None and evaluated.value >= self.required
 
     def consider(self, feasible: Evaluated) -> None:
-        saving = 0.0
-        if self.meets(feasible) and self.meets(self.best):
-            saving = self.prices.cost(self.best.selected) - self.prices.cost(feasible.selected)
-        if saving > 0 if saving else self.criterion.prefers(feasible.values, self.best.values):
+        best, cost = self.best, self.prices.cost
+        if (
+            self.meets(feasible)
+            and self.meets(best)
+            and cost(feasible.selected) != cost(best.selected)
+        ):
+            is_better = cost(feasible.selected) < cost(best.selected)
+        else:
+            is_better = self.criterion.prefers(feasible.values, best.values)
+        if is_better:
             self.best = feasible
             if self.outermost is not self and self.outermost.criterion == self.criterion:
                 self.outermost.consider(feasible)
@@ -221,33 +246,16 @@ class SearchState:
 
         `intact` has a column for the base and then one for each candidate.
         """
-
-        def consider(selected: tuple[int, ...], raw: Floats, column: int) -> None:
+        floor = self.best.value * (1 - TIE)
+        floor = floor if self.required is None else min(floor, self.required)
+        values, extended = self.oracle.scaled(answer.values), self.oracle.scaled(answer.extended)
+        scaled = CachedAnswer(answer.base, values, answer.candidates, extended)
+        for column in self.criterion.contenders(scaled, self.constraint, floor):
+            selected = as_set((*answer.base, *answer.candidates[max(column - 1, 0) : column]))
+            raw = answer.extended[:, column - 1] if column else answer.values
             self.consider(
                 self.evaluated(selected, raw, None if intact is None else intact[:, column])
             )
-
-        criterion, floor = self.criterion, self.best.value * (1 - TIE)
-        floor = floor if self.required is None else min(floor, self.required)
-        extended, values = self.oracle.scaled(answer.extended), self.oracle.scaled(answer.values)
-        worths = criterion.leading_worths(extended, values, np.ones(extended.shape[1], bool))
-        contends = max(criterion.worth(values), worths.max(initial=-np.inf)) >= floor
-        if not contends or not self.constraint.is_independent(answer.base):
-            return
-        consider(answer.base, answer.values, 0)
-        if worths.max(initial=-np.inf) < floor:
-            return
-        # A user's test is slow, and the best column nearly always fits.
-        column = best_column(extended, worths)
-        if not self.constraint.fitting(answer.base, answer.candidates[[column]])[0]:
-            feasible = worths >= floor
-            feasible[feasible] = self.constraint.fitting(answer.base, answer.candidates[feasible])
-            worths = criterion.leading_worths(extended, values, feasible)
-            if worths.max() < floor:
-                return
-            column = best_column(extended, worths)
-        selected = as_set((*answer.base, answer.candidates[column]))
-        consider(selected, answer.extended[:, column], 1 + column)
 
     # The bound
 
@@ -259,12 +267,16 @@ class SearchState:
     def lower_ceilings(self) -> None:
         """By what the rules and the failures leave to each agent. It may raise `Stopped`."""
         constraint, losses = self.constraint, self.losses
-        if losses.failures and self.required is None:  # a cheap set is seldom a full one
+        # The rules may allow far more actions than a required value takes.
+        if losses.failures and self.required is None:
             check_assurable(constraint.typical_picks + len(losses.installed), losses.failures)
         if not constraint.usable.any() and losses.failures:
-            self._ceilings = self.best.values
+            self.declare_ceilings(self.best.values)
         elif self.oracle.has_all_singles and (losses.failures or not constraint.usable.all()):
-            self._ceilings = losses.ceilings(self.oracle, constraint)
+            self.declare_ceilings(losses.ceilings(self.oracle, constraint))
+
+    def declare_ceilings(self, ceilings: Floats) -> None:
+        self._ceilings = np.minimum(self._ceilings, ceilings)
         self.declare_bound(self.criterion.worth(self.ceilings))
 
     @property

@@ -9,7 +9,6 @@ import numpy as np
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.cutting_planes import bound_by_asking, bound_from_memory
 from robust_selection.solvers.bounds.linear import bound_by_model
-from robust_selection.solvers.bounds.set_cover import set_cover
 from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.tuning import TREE
@@ -25,8 +24,7 @@ def bound_without_asking(state: SearchState) -> None:
 
 def bound_thoroughly(state: SearchState) -> None:
     oracle = state.oracle
-    cover = set_cover(state) if state.required is not None and state.has_gap else None
-    if cover and cover.is_necessary:
+    if state.has_gap and (cover := state.required_cover):
         state.stopper.check()
         if cover.is_refuted(state.constraint.relaxation((), np.arange(oracle.size))):
             state.declare_bound(state.below(state.next_target))

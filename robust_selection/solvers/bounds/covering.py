@@ -9,7 +9,8 @@ import numpy as np
 
 from robust_selection.problem.constraint import Relaxation
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.solvers.bounds.rows import MET, Rows, RowSource
+from robust_selection.solvers.bounds.lagrangian import MET
+from robust_selection.solvers.bounds.rows import Rows, RowSource
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.tuning import COVERING
 

@@ -10,8 +10,6 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.oracle.oracle import Oracle
-from robust_selection.solvers.state import SearchState
-from robust_selection.solvers.tuning import CUTTING_PLANES
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +47,3 @@ class Cuts:
         deficits = target - self.offsets
         parts = np.minimum(self.gains, deficits) / deficits
         return (parts / (1 + failures * parts) if np.any(failures) else parts).T
-
-
-def cached_cuts(state: SearchState, most_values: int) -> Cuts:
-    """The cuts of the cached answers that are lowest for an average set."""
-    oracle, agents = state.oracle, len(state.oracle.agents)
-    answers, heights = [], []
-    for answer in oracle.cached():
-        if len(answer.candidates) >= oracle.size / 4 and not (
-            answer.base and oracle.additive.all()
-        ):
-            values = oracle.scaled(answer.values)
-            gain = oracle.scaled(answer.extended.mean(axis=1)) - values
-            height = values + state.constraint.typical_picks * gain
-            heights.append(np.where((values < state.bound) & oracle.submodular, height, np.inf))
-            answers.append(answer)
-            if len(answers) * oracle.singles.size >= 4 * most_values:
-                break
-    ranked = np.concatenate(heights)
-    count = min(max(most_values // oracle.size, 10), CUTTING_PLANES.most_cuts)
-    lowest = np.argsort(ranked, kind="stable")[:count]
-    numbers, rows = np.divmod(np.sort(lowest[ranked[lowest] < np.inf]), agents)
-    used = np.union1d(numbers, [0])
-    return Cuts.joined(*(Cuts.of(oracle, answers[n], rows[numbers == n]) for n in used))

@@ -5,7 +5,7 @@ import random
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.solvers.bounds.cuts import Cuts, cached_cuts
+from robust_selection.solvers.bounds.cuts import Cuts
 from robust_selection.solvers.bounds.lagrangian import GRAINS, in_grains, lagrangian_bound
 from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.state import SearchState
@@ -80,3 +80,26 @@ def bound_by_cuts(
             state.declare_bound(value)
     state.report()
     return bound, found.usage
+
+
+def cached_cuts(state: SearchState, most_values: int) -> Cuts:
+    """The cuts of the cached answers that are lowest for an average set."""
+    oracle, agents = state.oracle, len(state.oracle.agents)
+    answers, heights = [], []
+    for answer in oracle.cached():
+        if len(answer.candidates) >= oracle.size / 4 and not (
+            answer.base and oracle.additive.all()
+        ):
+            values = oracle.scaled(answer.values)
+            gain = oracle.scaled(answer.extended.mean(axis=1)) - values
+            height = values + state.constraint.typical_picks * gain
+            heights.append(np.where((values < state.bound) & oracle.submodular, height, np.inf))
+            answers.append(answer)
+            if len(answers) * oracle.singles.size >= 4 * most_values:
+                break
+    ranked = np.concatenate(heights)
+    count = min(max(most_values // oracle.size, 10), CUTTING_PLANES.most_cuts)
+    lowest = np.argsort(ranked, kind="stable")[:count]
+    numbers, rows = np.divmod(np.sort(lowest[ranked[lowest] < np.inf]), agents)
+    used = np.union1d(numbers, [0])
+    return Cuts.joined(*(Cuts.of(oracle, answers[n], rows[numbers == n]) for n in used))

@@ -18,6 +18,8 @@ from robust_selection.problem.constraint import Relaxation
 from robust_selection.problem.entities import Floats, Indices
 
 GRAINS = 2.0**36  # the largest entry of a row
+# Shares are rounded up to grains. Only a share's last bit can leave a met covering row below 1.
+MET = GRAINS - 2
 _WEIGHT_GRAINS = 2.0**16  # the weights' sum: times GRAINS, it still fits a float's 53 bits
 _PACE = 0.7  # a first step may halve a weight, so that a dozen steps find the rows that bind
 _MOMENTUM = 0.7  # averages about three steps, as the best set jumps from one to the next

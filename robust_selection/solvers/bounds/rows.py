@@ -23,15 +23,18 @@ from robust_selection.problem.constraint import Relaxation, highest
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.bounds.cuts import Cuts
 from robust_selection.solvers.bounds.cutting_planes import drawn_queries
-from robust_selection.solvers.bounds.lagrangian import GRAINS, LagrangianBound, lagrangian_bound
+from robust_selection.solvers.bounds.lagrangian import (
+    GRAINS,
+    MET,
+    LagrangianBound,
+    lagrangian_bound,
+)
 from robust_selection.solvers.losses import remainders
 from robust_selection.solvers.oracle.cache import CachedAnswer
 from robust_selection.solvers.state import Evaluated, SearchState
 from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set, ask_in_rounds
 from robust_selection.solvers.tuning import COVERING, PROOF
 
-# Shares are rounded up to whole grains. Only a share's own last bit can leave a met row below 1.
-MET = GRAINS - 2
 _ROUNDING = 1e-12  # more than a sum of shares can be off by
 _LARGEST_DENSE = 300_000  # entries: smaller products take less time than importing SciPy
 _SPARSE_SHARE = 0.3  # of entries that are not 0, above which a dense product is quicker

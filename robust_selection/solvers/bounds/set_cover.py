@@ -6,16 +6,15 @@ that can spare none of its targets needs each of them seen. Each failure takes o
 
 from dataclasses import dataclass, field
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from robust_selection.problem.constraint import Relaxation, mask_of
+from robust_selection.problem.constraint import Constraint, Relaxation, mask_of
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.solvers.bounds.lagrangian import GRAINS, lagrangian_bound
-from robust_selection.solvers.bounds.rows import MET
+from robust_selection.solvers.bounds.lagrangian import GRAINS, MET, lagrangian_bound
 from robust_selection.solvers.criterion import TIE
-from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.losses import PossibleLosses
+from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.tuning import CHEAPEST
 
 
@@ -31,7 +30,7 @@ class SetCover:
 
     def is_refuted(self, relaxation: Relaxation) -> bool:
         """Whether the Lagrangian bound shows that no allowed set covers. Each call starts warm."""
-        if not (self.is_necessary and len(self.needs)):
+        if not len(self.needs):
             return False
         grains = self.sees.multiply(np.ceil(GRAINS / self.needs)[:, None]).tocsc()
         steps = int(np.clip(CHEAPEST.cover_work // grains.nnz, *CHEAPEST.cover_steps))
@@ -41,32 +40,18 @@ class SetCover:
         return found.bound <= MET
 
 
-_COVERS: WeakKeyDictionary[SearchState, SetCover | None] = WeakKeyDictionary()
-
-
-def set_cover(state: SearchState) -> SetCover | None:
-    """For the required value, or else for all that each agent can get. None if it is no cover."""
-    state = state.outermost
-    if (
-        not state.oracle.model
-        or state.criterion.outlier_agents
-        or not state.oracle.submodular.all()
-    ):
-        return None
-    if state not in _COVERS:
-        _COVERS[state] = _set_cover(state, np.inf if state.required is None else state.required)
-    return _COVERS[state]
-
-
-def _set_cover(state: SearchState, level: float) -> SetCover | None:
+def set_cover(
+    oracle: Oracle, constraint: Constraint, losses: PossibleLosses, level: float
+) -> SetCover | None:
+    """None unless the oracle's models make the level one."""
     from scipy import sparse
 
     from robust_selection.solvers.bounds.target_rows import target_rows
 
-    oracle, failures = state.oracle, state.losses.failures
-    installed = mask_of(oracle.size, state.losses.installed)
-    present = state.constraint.usable | installed
-    targets = target_rows(state)
+    failures = losses.failures
+    installed = mask_of(oracle.size, losses.installed)
+    present = constraint.usable | installed
+    targets = target_rows(oracle)
     if len(targets.offsets) + oracle.is_max.sum() < len(oracle.agents):
         return None
     targets = targets.below(level)
@@ -88,6 +73,6 @@ def _set_cover(state: SearchState, level: float) -> SetCover | None:
     # With failures, a target that cannot be made safe may hide that others are not safe either.
     is_necessary = not failures or bool((needs == wanted).all())
     needs -= sees @ installed.astype(float)
-    sees = sees[np.flatnonzero(needs > 0)].multiply(state.constraint.usable[None]).tocsr()
+    sees = sees[np.flatnonzero(needs > 0)].multiply(constraint.usable[None]).tocsr()
     sees.eliminate_zeros()
     return SetCover(sees, needs[needs > 0].astype(np.intp), len(targets.needs) > 0, is_necessary)

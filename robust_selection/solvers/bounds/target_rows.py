@@ -7,7 +7,7 @@ from scipy import sparse
 
 from robust_selection.problem.entities import Floats
 from robust_selection.solvers.bounds.envelope import Envelope
-from robust_selection.solvers.state import SearchState
+from robust_selection.solvers.oracle.oracle import Oracle
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,8 @@ class TargetRows:
         )
 
 
-def target_rows(state: SearchState) -> TargetRows:
+def target_rows(oracle: Oracle) -> TargetRows:
     """Agents share a target where the same actions see it. Without models there are none."""
-    oracle = state.oracle
     empty, agents = oracle.empty, {}
     if oracle.model:
         envelope = Envelope(oracle.model, oracle.empty, oracle.singles)

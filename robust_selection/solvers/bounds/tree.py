@@ -15,7 +15,8 @@ import numpy as np
 from robust_selection.problem.constraint import LP_SLACK, Relaxation
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.bounds.cuts import Cuts
-from robust_selection.solvers.bounds.rows import MET, Rows
+from robust_selection.solvers.bounds.lagrangian import MET
+from robust_selection.solvers.bounds.rows import Rows
 from robust_selection.solvers.criterion import target_above
 from robust_selection.solvers.losses import remainders
 from robust_selection.solvers.state import SearchState

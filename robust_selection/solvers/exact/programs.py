@@ -14,7 +14,6 @@ from robust_selection.problem.constraint import LP_SLACK, Row, mask_of
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.bounds.rows import RowSource
-from robust_selection.solvers.bounds.set_cover import set_cover
 from robust_selection.solvers.bounds.target_rows import TargetRows, target_rows
 from robust_selection.solvers.exact.dominance import undominated
 from robust_selection.solvers.exact.highs import OPTIMAL, Highs, cost_matrix, gain_matrix
@@ -122,7 +121,7 @@ class Programs:
 
     @cached_property
     def _targets(self) -> TargetRows:
-        return target_rows(self._state)
+        return target_rows(self._state.oracle)
 
     def _add_conflicts(self, actions: Indices) -> None:
         if (conflicts := self._constraint.conflicts()) is not None:
@@ -184,12 +183,12 @@ class Programs:
         # Any solution will do, but asking for few actions guides the branching.
         objective, most = (columns < self._constraint.size).astype(float), np.ones(count)
         state = self._state
-        cover = None if state.required is None else set_cover(state)
+        cover = state.required_cover
         if state.required is not None:
             prices = np.append(state.prices.each, np.zeros(len(self._shares)))[columns]
             objective *= prices / (prices.max(initial=0) or 1)
         rates = state.criterion.is_plain and bool(self._is_cut.any())
-        if cover and cover.is_necessary and cover.has_targets:
+        if cover and cover.has_targets:
             blocks, floors = (
                 [[cover.sees[:, columns]], blocks[1]],
                 [cover.needs.astype(float), -limits],

@@ -12,12 +12,11 @@ import numpy as np
 from robust_selection.problem.entities import Indices
 from robust_selection.solvers.bounds.covering import bound_by_covering
 from robust_selection.solvers.bounds.rows import RowSource
-from robust_selection.solvers.bounds.set_cover import set_cover
 from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.exact.highs import Highs
 from robust_selection.solvers.exact.programs import Programs
 from robust_selection.solvers.refined import open_with_replies, run_pipeline
-from robust_selection.solvers.search.guessing import guess_for_most
+from robust_selection.solvers.search.guessing import whole_model
 from robust_selection.solvers.search.leximin import serve_next_worst
 from robust_selection.solvers.search.methods import Search
 from robust_selection.solvers.state import SearchState
@@ -40,8 +39,7 @@ class _Proof:
         self._state = state
         self._source = RowSource(state)
         self._programs = Programs(state, highs, self._source)
-        guess, missed = (state.oracle.model, ()) if state.oracle.model else guess_for_most(state)
-        self._search = Search(state, None if len(missed) else guess)
+        self._search = Search(state, whole_model(state))
         self._effort = PROOF.first_effort
         self._is_bounded = False
 
@@ -58,22 +56,28 @@ class _Proof:
         if not (state.is_settled and source.presumed.all()):
             run_pipeline(self._search)
             served = state.best.selected
-        cover = None if state.required is None else set_cover(state)
-        tree, steps, is_cover = Tree(state), 0, bool(cover and cover.is_necessary)
+        tree, steps = Tree(state), 0
         while state.has_gap and not state.oracle.faults:
             steps += 1
-            is_loose = (source.overlapping.any() and not is_cover) or not has_rows
-            # The MIP knows whole models only where nothing fails and nobody is set aside.
-            uses_mip = state.oracle.submodular.all() and (state.criterion.is_plain or not is_loose)
-            if is_loose or not (
-                uses_mip and (state.criterion.is_plain or is_cover or source.presumed.all())
-            ):
+            uses_tree, uses_mip = self._means(has_rows)
+            if uses_tree:
                 tree.search(PROOF.tree_queries * steps)
             if state.has_gap and uses_mip:
                 self._improve_or_prove()
         tree.search(PROOF.queries_with_faults)
         if state.best.selected != served:
             serve_next_worst(self._search)
+
+    def _means(self, has_rows: bool) -> tuple[bool, bool]:
+        """Whether the tree is of use, and whether the MIP is."""
+        state, source = self._state, self._source
+        if not state.oracle.submodular.all():
+            return True, False
+        if has_rows and (state.required_cover or source.presumed.all()):
+            return False, True
+        is_loose = bool(source.overlapping.any()) or not has_rows
+        # The MIP knows whole models only where nothing fails and nobody is set aside.
+        return (is_loose, True) if state.criterion.is_plain else (True, not is_loose)
 
     def _searched(self, start: tuple[int, ...], hard_rows: int = 0) -> bool:
         """Whether a search that asks nothing finds a better set."""

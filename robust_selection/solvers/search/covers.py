@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from robust_selection.solvers.bounds.set_cover import set_cover
 from robust_selection.solvers.search import compiled
 from robust_selection.solvers.state import SearchState
 from robust_selection.solvers.tuning import CHEAPEST
@@ -19,7 +18,7 @@ def cheapest_cover(
     None if the problem is no cover, or one too small to wait for Numba.
     """
     is_large = state.oracle.size >= CHEAPEST.least_cover_actions and state.prices.is_sum
-    cover = set_cover(state) if is_large else None
+    cover = state.outermost.cover if is_large else None
     if not (cover and cover.sees.nnz >= CHEAPEST.least_cover_entries):
         return None
     if reason := compiled.why_unavailable():

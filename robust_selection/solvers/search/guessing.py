@@ -25,6 +25,14 @@ def guess_for_most(state: SearchState) -> tuple[FleetModel | None, Indices]:
     return guessed_model(state, oracle.max_type), missed
 
 
+def whole_model(state: SearchState) -> FleetModel | None:
+    """The models in use, or else a guess that misses no agent."""
+    if state.oracle.model:
+        return state.oracle.model
+    guess, missed = guess_for_most(state)
+    return None if len(missed) else guess
+
+
 def guessed_model(state: SearchState, as_max: Mask) -> FleetModel:
     """The agents' own models. Of the others, `as_max` marks those taken for a max and not a sum."""
     oracle = state.oracle
