@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from scipy.sparse import coo_matrix, csr_matrix, dok_matrix
-from support.scenario_files import refusal, room_with_pillar, scenario_with
+from support.scenario_files import refusal, room_with_pillar, scenario_with, write_scenario
 
 import robust_selection as rs
 from robust_selection.api.arguments import read_arguments
@@ -227,6 +227,42 @@ def test_a_call_and_a_scenario_give_one_problem(tmp_path):
     called = read_arguments(TABLE, 1, actions=actions, keepout=tmp_path / "room.yaml", **options)
     assert called.problem().checksum == scenario.problem().checksum
     assert (called.settings, called.forbidden) == (scenario.settings, ("b",))
+
+
+def test_an_objective_with_a_type_is_that_of_a_scenario(tmp_path):
+    keys = {"map": "room.yaml", "objective": "{type: nearest, distance: travel}", "capacity": 1}
+    keys["actions"] = "[{name: a, x: 5, y: 3}, {name: b, x: 1, y: 6}, {name: c, x: 7, y: 7}]"
+    keys["agents"] = "[{name: tug, x: 1, y: 3}]"
+    expected = rs.solve(write_scenario(tmp_path, room_with_pillar(), **keys))
+    sites = [
+        rs.Action(name, *xy)
+        for name, xy in zip("abc", np.array([(5, 3), (1, 6), (7, 7)]), strict=True)
+    ]
+    options = {"agents": [rs.Agent("tug", 1, 3)], "map": tmp_path / "room.yaml", "capacity": 1}
+    travel = {"type": "nearest", "distance": "travel"}
+    for rule in (1, rs.Budget({"c": 1, "b": 1, "a": 1}, 1), {"type": "cardinality", "limit": 1}):
+        result = rs.select(travel, rule, actions=sites, **options)
+        assert (result.assignment, result.value) == (expected.assignment, expected.value)
+    assert rs.select(travel, 1, actions=sites, forbidden=[1], **options).selected == ("a",)
+    laid = rs.select(travel, 1, actions={"grid": {"spacing": 1}}, **options)
+    assert (laid.value, laid.unit, laid.candidates.spacing) == (0, "m", 1)
+    line = refusal(rs.select, {"type": "proximity", "range": -1}, 1, actions=sites, **options)
+    assert line == "objective.range: must be above 0, not -1"
+    assert "needs an objective with a type" in refusal(rs.select, TABLE, 1, lanes="graph.geojson")
+
+
+@pytest.mark.parametrize(
+    ("table", "rule", "failures", "words"),
+    [
+        ([[1, 0, 0], [0, 1, 0]], rs.Budget([5, 5, 1], 6), 0, "over the budget of 6"),
+        ([[1, 0, 0], [0, 1, 0]], rs.Spacing([(0, 0), (1, 0), (9, 9)], 5), 0, "the spacing of 5 m"),
+        ([[1, 1, 0, 0]], rs.Partition(list("aabb"), 1), 1, "2 of one group"),
+    ],
+)
+def test_a_note_says_which_rule_leaves_an_agent_with_nothing(table, rule, failures, words):
+    result = rs.select(table, rule, tolerate={"failed_actions": failures})
+    (note,) = result.notes
+    assert (result.value, note.startswith("A rule leaves"), words in note) == (0, True, True)
 
 
 def test_a_sweep_of_a_count_a_budget_and_a_scenario():

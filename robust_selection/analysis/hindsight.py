@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from robust_selection.analysis.timeline import Incident, Moment, Timeline
 from robust_selection.analysis.wording import worst_agent
+from robust_selection.problem.capacity import capacity_of
 from robust_selection.problem.entities import Agent
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.site_rules import without_actions
@@ -17,7 +18,7 @@ from robust_selection.protocol.wire.world_records import World
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.result import Result
-from robust_selection.solvers.run import Selector
+from robust_selection.solvers.run import Selector, judge_set, run_selection
 from robust_selection.solvers.stopping import Stopper
 
 
@@ -87,19 +88,27 @@ class Hindsight:
         agents = tuple(Agent(name, x, y, listed.get(name, {})) for name, (x, y) in places.items())
         team = replace(self._scenario, agents=agents).team()
         outliers = min(self._settings.outlier_agents, len(agents) - 1)
-        selector = Selector(team, self._names, replace(self._settings, outlier_agents=outliers))
+        settings = replace(self._settings, outlier_agents=outliers)
+        selector = Selector(team, self._names, settings)
         failed = [self._index_of[name] for name in moment.failed]
         constraint = without_actions(self._constraint, failed)
 
         def result_of(names: Sequence[str]) -> Result:
             working = sorted({self._index_of[name] for name in names}.difference(failed))
+            if capacity_of(constraint):
+                return judge_set(team, constraint, self._names, settings, working)
             return selector.select(constraint, stopper=Stopper(), solver=lambda _: working)[0]
 
         own, kept = result_of(moment.selected), result_of(first)
         moment = replace(moment, value=own.value, worst=worst_agent(own), first_value=kept.value)
         if not self._interrupts:
             self._stopper = Stopper(self._settings.time_limit)
-            found = selector.select(constraint, stopper=self._stopper)[0]
+            if capacity_of(constraint):
+                found = run_selection(
+                    team, constraint, self._names, settings, stopper=self._stopper
+                )
+            else:
+                found = selector.select(constraint, stopper=self._stopper)[0]
             better = min if found.sense == "min" else max
             best = better(found.value, own.value, kept.value)
             is_proven = found.optimal and math.isclose(best, found.value, rel_tol=2 * TIE)

@@ -1,11 +1,14 @@
 """A scenario's scene, with what a result's sites cover of it."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
+from robust_selection.problem.capacity import capacity_of
+from robust_selection.problem.entities import level_of
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.objectives.types import build_objective, is_users_own, type_of
 from robust_selection.scenario.objectives.wanted_targets import TargetType
@@ -27,7 +30,33 @@ def scene_of(scenario: Scenario, result: Result) -> Scene:
         next((own for _, _, own in covers if own), None),
         scenario.datum,
     )
-    return with_gains(scene, result, *_changes(scenario, result, shaded))
+    scene = with_gains(scene, result, *_changes(scenario, result, shaded))
+    return replace(_with_ways(scene, scenario, result), loads=_loads(scenario, result))
+
+
+def _loads(scenario: Scenario, result: Result) -> dict[str, str]:
+    if not result.assignment or not (capacity := capacity_of(scenario.constraint())):
+        return {}
+    demands = dict.fromkeys((*result.selected, *result.installed), 0.0)
+    for agent, site in result.assignment.items():
+        demands[site] += capacity.demand_of(agent)
+    pairs = zip(scenario.actions, capacity.capacities, strict=True)
+    return {a.name: f"{demands[a.name]:g}/{most:g}" for a, most in pairs if a.name in demands}
+
+
+def _with_ways(scene: Scene, scenario: Scenario, result: Result) -> Scene:
+    """For the robots that drive along lanes."""
+    in_use = {*result.selected, *result.installed}
+    sites = {action.name: action for action in scenario.actions if action.name in in_use}
+    serves, ways = dict(scene.serves), {}
+    for spec, agents in scenario.batches() if sites else ():
+        if lanes := type_of(spec).lanes:
+            nearest = lanes.distances(agents, list(sites.values())).argmin(axis=1).tolist()
+            for agent, place in zip(agents, nearest, strict=True):
+                if agent.name in result.agent_values:
+                    serves[agent.name] = result.assignment.get(agent.name, list(sites)[place])
+                    ways[agent.name] = lanes.way(agent, sites[serves[agent.name]])
+    return replace(scene, lanes=scenario.lanes, serves=serves, ways=ways)
 
 
 def _changes(
@@ -75,6 +104,8 @@ def _covers(
         own = objective.weights[names.index(worst)].indices if worst in names else None
         yield (
             names,
-            ServedTargets(points, served, spacing),
-            None if own is None else ServedTargets(points[own], served[own], spacing),
+            ServedTargets(points, served, spacing, storey=level_of(agents[0])),
+            None
+            if own is None
+            else ServedTargets(points[own], served[own], spacing, storey=level_of(agents[0])),
         )

@@ -1,18 +1,20 @@
 """Where a selection takes place, as the pictures need it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from robust_selection.problem.entities import Action, Agent, Floats
+from robust_selection.problem.entities import Action, Agent, Floats, level_of
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.lanes import Lanes, Waypoint
 from robust_selection.solvers.result import Result
 
 Points = dict[str, tuple[float, float]]  # by name
 
+_MOST_PANELS = 24
 _ROUNDING = 1e-9  # of a value; a smaller change is no gain
 
 
@@ -23,6 +25,7 @@ class ServedTargets:
     points: Floats
     served: Floats
     spacing: float | None  # between the points, if they stand for an area
+    storey: str | None = None  # the level of the robots that want them
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Scene:
     datum: Datum | None = None
     serves: Mapping[str, str] = field(default_factory=dict)
     would_help: Mapping[str, float] = field(default_factory=dict)
+    lanes: Lanes | None = None
+    ways: Mapping[str, Sequence[Waypoint]] = field(default_factory=dict)  # to the site that serves
+    loads: Mapping[str, str] = field(default_factory=dict)  # of sites with a capacity, as 3/4
+    level: str | None = None  # the only one that a panel shows
 
     @cached_property
     def site_points(self) -> Points:
@@ -55,7 +62,27 @@ class Scene:
 
     def panels(self) -> dict[str, "Scene"]:
         """The parts that are drawn side by side, each under its caption."""
-        return {self.axes_caption: self}
+        things: list[Action | Agent] = [*self.actions, *self.agents]
+        named = self.lanes.nodes_by_level if self.lanes else ()
+        levels = list(filter(None, dict.fromkeys([*named, *map(level_of, things)])))
+        if not 1 < len(levels) <= _MOST_PANELS:
+            return {self.axes_caption: self}
+        return {f"Level {level}, in metres": self._on(level) for level in levels}
+
+    def shows(self, level: str | None) -> bool:
+        """What has no level is on every panel."""
+        return None in (level, self.level) or level == self.level
+
+    def _on(self, level: str) -> "Scene":
+        shows = replace(self, level=level).shows
+        return replace(
+            self,
+            level=level,
+            actions=tuple(action for action in self.actions if shows(level_of(action))),
+            agents=tuple(agent for agent in self.agents if shows(level_of(agent))),
+            covers=tuple(cover for cover in self.covers if shows(cover.storey)),
+            lacking=self.lacking if self.lacking and shows(self.lacking.storey) else None,
+        )
 
     @property
     def axes_caption(self) -> str:
@@ -93,4 +120,6 @@ def with_gains(
     gains = {name: gain for name, gain in gains.items() if gain > least and name not in barred}
     most = max(gains.values(), default=1.0)
     shares = {} if scene.lacking else {name: gain / most for name, gain in gains.items()}
+    if result.assignment:  # whether one more site would help then depends on the others
+        return replace(scene, serves=result.assignment)
     return replace(scene, serves=serves, would_help=shares)

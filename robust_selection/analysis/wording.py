@@ -28,9 +28,13 @@ def with_unit(value: float, unit: str | None, digits: int = 4) -> str:
     return f"{number(value, digits)} {unit_symbol(unit) or ''}".rstrip()
 
 
+def own_value(result: Result, value: float, digits: int = 4) -> str:
+    return "unserved" if result.is_no_way(value) else with_unit(value, result.unit, digits)
+
+
 def fleet_value(result: Result) -> str:
     """For a headline, which also gives the scale of a share."""
-    if result.unserved:
+    if result.unserved or result.is_no_way(result.value):
         return "unserved"
     return with_unit(result.value, result.unit) + " out of 1" * (result.unit == "share")
 
@@ -56,6 +60,8 @@ def amount(cost: float) -> str:
 
 
 def quality(result: Result) -> str:
+    if result.is_no_way(result.bound):
+        return "no allowed set has a site that every robot can reach"
     if result.violations:
         proof = "the set breaks the rules"
     elif result.target and result.target.reached:

@@ -42,8 +42,16 @@ def read_arguments(
     combine: str = "max",
     missing: float | None = None,
     **options: Any,
-) -> CallersProblem:
+) -> ProblemSpec:
     """The other `options` are the solver's settings, or have the names of a scenario's keys."""
+    solver = {key: value for key, value in options.items() if key in _SOLVER_KEYS}
+    if isinstance(objectives, dict) and isinstance(dict.get(objectives, "type"), str):
+        from robust_selection.api.described import read_described
+
+        rest = {key: value for key, value in options.items() if key not in solver}
+        return read_described(objectives, constraint, actions, agents, rest | {"solver": solver})
+    for key in (key for key in ("map", "lanes") if options.get(key) is not None):
+        raise InputError(f'{key}: it needs an objective with a type, as in {{"type": "nearest"}}')
     actions, agents = _listed(actions), _listed(agents)
     objectives, notes = reviewed_table(objectives, combine, actions)
     table = read_objectives(objectives, combine, missing)
@@ -63,7 +71,6 @@ def read_arguments(
     parts = [rules.lined_up(p, names, named=is_named, reordered=columns is not None) for p in parts]
 
     marks = {key: rules.marked(key, options.get(key), names) for key in ("installed", "forbidden")}
-    solver = {key: value for key, value in options.items() if key in _SOLVER_KEYS}
     given = Arguments(options | marks | {"solver": solver})
     try:
         return CallersProblem.read(

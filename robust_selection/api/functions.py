@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     from robust_selection.solvers.curve import Sweep
 
 OwnObjective = Callable[[Sequence[int]], float] | Model
-AnyObjectives = ArrayLike | Objectives | Sequence[OwnObjective] | Mapping[str, OwnObjective]
-AnyConstraint = int | Constraint | Sequence[int | Constraint]
+AnyObjectives = ArrayLike | Objectives | Sequence[OwnObjective] | Mapping[str, Any]
+_Rule = int | Constraint | Mapping[str, Any]
+AnyConstraint = _Rule | Sequence[_Rule]
 Effort = float | Literal["until_limit"]
 
 
@@ -38,13 +39,16 @@ def select(
     constraint: AnyConstraint | None = None,
     *,
     target: float | None = None,
-    actions: int | Sequence[str] | Sequence[Action] | None = None,
-    agents: Sequence[str] | Sequence[Agent] | None = None,
+    actions: int | Sequence[str] | Sequence[Action] | Mapping[str, Any] | None = None,
+    agents: Sequence[str] | Sequence[Agent] | Mapping[str, Any] | None = None,
     combine: Literal["max", "sum", "min"] = "max",
     missing: float | None = None,
     installed: Iterable[str | int | bool] = (),
     forbidden: Iterable[str | int | bool] = (),
     keepout: str | os.PathLike[str] | None = None,
+    capacity: float | Mapping[str, str] | None = None,
+    map: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    lanes: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     tolerate: Mapping[str, int] | None = None,
     attack: Mapping[str, Any] | None = None,
     algorithm: str = Settings.algorithm,
@@ -67,7 +71,8 @@ def select(
             sparse matrix, or a DataFrame, whose labels become the names. Or what `coverage`
             returns. Or a list or a mapping with an entry for each agent: a function from a sorted
             list of action indices to a float, an object with `evaluate(base, candidates)`, or a
-            model.
+            model. Or a scenario's objective, such as `{"type": "coverage", "range": 10}`. Then
+            `actions`, `agents` and `constraint` may have any of a scenario's forms too.
         constraint: The most actions to choose, a constraint such as `Budget` or `Partition`, or a
             list of these that must all hold. One that was given names is lined up by name.
         target: Seek the cheapest set that gives every agent this value, or at most this cost. The
@@ -86,6 +91,11 @@ def select(
         forbidden: Actions that may not be chosen, in the same forms.
         keepout: The YAML file of a Nav2 keepout mask. No action inside it is chosen. It needs
             `actions` with positions.
+        capacity: The demand that one site can take, or `{"column": ATTRIBUTE}` for each site's own.
+            An agent's demand is its attribute `demand`, or 1. The result has the `assignment`.
+        map: As in a scenario, for an objective with a type: a Nav2 map's YAML file, or a floor
+            plan such as `{"image": "plan.png", "width": 40}`.
+        lanes: Likewise, a Nav2 route graph or an Open-RMF nav graph.
         tolerate: `failed_actions` is how many of the sites in use may be lost, and
             `outlier_agents` how many of the worst-off agents are set aside. Both are 0 by default.
         attack: What to remove after the selection, with the keys `target`, `strategy`, `count`,

@@ -1,6 +1,7 @@
 """Running a problem in this process, as the commands and the Python API both do."""
 
 import contextlib
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -86,11 +87,13 @@ def sweep_scenario(
     target: float | None,
     on_point: Callable[[SweepPoint], None] | None = None,
 ) -> Sweep:
+    from robust_selection.solvers.capacity.sweep import sweep_with_capacity
     from robust_selection.solvers.sweep import sweep
 
     target = scenario.settings.target if target is None else target
     scenario = replace(scenario, settings=replace(scenario.settings, target=None))
-    found = sweep(
+    scenario.check_target(target)
+    found = (sweep_with_capacity if scenario.rules.has_capacity else sweep)(
         scenario.team(),
         lambda limit: scenario.with_limit(limit).constraint(),
         [action.name for action in scenario.actions],
@@ -99,7 +102,11 @@ def sweep_scenario(
         target=target,
         on_point=on_point,
     )
-    return replace(found, notes=(*scenario.notes, *found.notes))
+    if (no_way := scenario.no_way) is not None:
+        points = (replace(p, value=math.inf) if p.value >= no_way else p for p in found.points)
+        found = replace(found, points=tuple(points))
+    among = [f"Bounds and proofs hold {laid.words}."] if (laid := scenario.candidates) else []
+    return replace(found, notes=(*scenario.notes, *among, *found.notes))
 
 
 def even_limits(budget: float | None, most: int = 12) -> tuple[float, ...]:

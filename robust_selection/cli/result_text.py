@@ -66,17 +66,19 @@ def _agent_lines(result: Result) -> list[str]:
     columns = {"value": shown.agent_values}
     if result.failed_actions:
         columns["assured"] = wording.assured(shown)
+    site = ["site"] * bool(result.assignment)
     rows = [
         [
             f"{name} (outlier)" if name in result.outliers else name,
             *(number(values[name]) for values in columns.values()),
+            *(result.assignment.get(name, "none") for _ in site),
         ]
         for name in wording.worst_first(result)
     ]
     if len(rows) > _MOST_AGENTS:
         more = f"({len(rows) - _MOST_AGENTS + 1} more)"
-        rows[_MOST_AGENTS - 3 : -2] = [[more, *("" for _ in columns)]]
-    return table([["agent", *columns], *rows])
+        rows[_MOST_AGENTS - 3 : -2] = [[more, *("" for _ in (*columns, *site))]]
+    return table([["agent", *columns, *site], *rows])
 
 
 def _attack_lines(attack: AttackReport, sense: str, has_outliers: bool) -> list[str]:

@@ -4,12 +4,13 @@ The free cells of each row are taken as runs, so the work follows the walls and 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robust_selection.problem.entities import Indices, Mask
+from robust_selection.problem.entities import Action, Agent, Indices, Mask, on_same_level, point_of
 from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
 from robust_selection.problem.sharing import SharedCache
 
@@ -103,6 +104,21 @@ _DRIVABLE: SharedCache[OccupancyGrid] = SharedCache(lambda grid: grid.cells.nbyt
 
 def floors_of(grid: OccupancyGrid) -> Floors:
     return _FLOORS.get(grid.fingerprint, lambda: Floors(grid))
+
+
+def on_same_floor(
+    agents: Sequence[Agent], sites: Sequence[Action], grid: OccupancyGrid | None
+) -> Mask:
+    """On one level, and on one floor of the map. What has no position may be on any."""
+    joined = on_same_level(agents, sites)
+    if grid is not None:
+        floors = floors_of(grid)
+        of_agents, of_sites = (
+            np.array([floors.under(point) if (point := point_of(each)) else 0 for each in things])
+            for things in (agents, sites)
+        )
+        joined &= (of_agents[:, None] == of_sites) | (of_agents[:, None] == 0) | (of_sites == 0)
+    return joined
 
 
 def is_kept_out(mask: OccupancyGrid, points: ArrayLike) -> Mask:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.budget import Budget
+from robust_selection.problem.capacity import Capacity
 from robust_selection.problem.constraint import (
     LP_SLACK,
     Constraint,
@@ -200,6 +201,8 @@ def _rebuilt(stored: Mapping[str, Any], test: Callable[[Sequence[int]], bool] | 
             return Budget(stored["costs"], stored["limit"])
         case "spacing":
             return Spacing(stored["positions"], stored["distance"])
+        case "capacity":
+            return Capacity(stored["capacities"], stored["demands"], stored["held"])
         case "rules":
             parts = [_rebuilt(part, test) for part in stored["parts"]]
             return Rules(parts, stored["installed"], stored["forbidden"], stored["failed"])

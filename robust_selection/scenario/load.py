@@ -25,7 +25,6 @@ from robust_selection.scenario.names import checked_name, frame_name
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.areas import has_fixed_region
 from robust_selection.scenario.objectives.backhaul import check_backhaul
-from robust_selection.scenario.objectives.distances import DistanceType
 from robust_selection.scenario.objectives.options import ObjectiveSpec
 from robust_selection.scenario.objectives.review import fleet_sense
 from robust_selection.scenario.objectives.targets import read_targets
@@ -58,7 +57,17 @@ def load_scenario(
     `target` takes the place of the key of that name.
     """
     path = Path(path)
-    document = read_yaml(path)
+    return scenario_from(read_yaml(path), path, live_map, target, earlier_sites)
+
+
+def scenario_from(
+    document: Document,
+    path: Path,
+    live_map: OccupancyGrid | None = None,
+    target: float | None = None,
+    earlier_sites: Sequence[Action] = (),
+) -> Scenario:
+    """As if the document were in a file at `path`."""
     validate(document)
     if target is not None:
         document.data["target"] = target
@@ -167,15 +176,19 @@ class _Loader:
             _laid=laid,
             _own_objectives=own,
         )
-        for spec, batch in batches:
-            check_objective(spec, batch, scenario.actions, self._notes)
+        kinds = [check_objective(*batch, scenario.actions, self._notes) for batch in batches]
         if self._backhaul:
             sense, barred = scenario.settings.sense, scenario.forbidden
             check_backhaul(self._backhaul, sense, scenario.actions, barred, self._notes)
         has_cameras = any("fov" in spec.options or is_users_own(spec) for spec in specs)
         if self._rules.headings and specs and not has_cameras:
             self._notes.add("No objective has a fov, so the headings of a site are all alike")
+        if not scenario.settings.normalize:
+            no_way = min(filter(None, (kind.no_way() for kind in kinds)), default=None)
+            scenario = replace(scenario, no_way=no_way)
+            scenario.check_target(scenario.settings.target)
         self._review([spec for spec in specs if not is_users_own(spec)], names)
+        self._review_capacity(list(specs))
         self._review_ways(scenario, list(specs))
         if scenario.settings.target is not None:
             self._notes.used("actions", "cost")
@@ -185,13 +198,25 @@ class _Loader:
             self._notes.left_to_users_code("actions")
         return replace(scenario, _notes=_portable(self._notes.sentences(), self._path))
 
+    def _review_capacity(self, specs: Sequence[ObjectiveSpec]) -> None:
+        if (capacity := self._document.data.get("capacity")) is None:
+            return
+        for spec in (spec for spec in specs if type_of(spec).adds_sites_up()):
+            raise InputError(
+                f"{self._document.where('capacity')}: is for objectives that value one site, such "
+                f"as nearest and proximity, and not for that at {spec.where}"
+            )
+        self._notes.used("agents", "demand")
+        if isinstance(capacity, dict):
+            self._notes.used("actions", capacity["column"].casefold())
+
     def _review_ways(self, scenario: Scenario, specs: Sequence[ObjectiveSpec]) -> None:
-        kinds = [kind for kind in map(type_of, specs) if isinstance(kind, DistanceType)]
+        kinds = list(map(type_of, specs))
         graphs = [places.label for places in self._listed.values() if places.listing.has_lanes]
         if not any(kind.lanes for kind in kinds):
             if self._terrain.lanes:
                 self._notes.add("No objective goes along the lanes; write distance: lanes in one")
-            elif graphs and kinds:
+            elif graphs and any("distance" in kind.keys for kind in kinds):
                 self._notes.add(
                     f"{graphs[0]}: distances do not follow its lanes; for that, write lanes: "
                     f"{graphs[0]}, and distance: lanes in the objective"

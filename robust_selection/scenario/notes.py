@@ -18,6 +18,7 @@ _USES = {
         "(is[ _])?(forbidden|disabled|excluded|blocked)": "write forbidden: {column: %s}",
         "(is[ _])?(enabled|active|allowed|available)": "write forbidden: {column: %s, value: WORD}",
         "range|radius": "the objective's range holds for all sites, unless it has sees",
+        "capacity|plugs|slots|bays": "write capacity: {column: %s}",
         "from|to": "for a constraint of type graphic",
         "carriers": "for a constraint of type transversal",
         "status|state": "a word in it can mark sites, as in installed: {column: %s, value: WORD}",
@@ -26,6 +27,7 @@ _USES = {
     "agents": {
         "range|radius": "a robot can have its own under objectives",
         "route|speed": "only robots that are listed in the scenario itself can have a route",
+        "demand": "for the key capacity",
         "weight|priority": "all robots count alike, and solver.normalize evens out their scales",
     },
     "table": {

@@ -14,7 +14,9 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
+from robust_selection.problem.numbers import finite_number
 from robust_selection.scenario import live_candidates
+from robust_selection.scenario.capacities import read_capacity
 from robust_selection.scenario.constraints import Unlimited
 from robust_selection.scenario.given import Given
 from robust_selection.scenario.objectives.backhaul import base_of, uplinks
@@ -27,7 +29,7 @@ from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.prices import priced
 from robust_selection.solvers.problem import Backhaul, Problem
 from robust_selection.solvers.result import Candidates
-from robust_selection.solvers.settings import Settings
+from robust_selection.solvers.settings import Settings, check_capacity_settings
 
 Spec = TypeVar("Spec", bound="ProblemSpec")
 
@@ -49,6 +51,7 @@ class ProblemSpec(ABC):
     datum: Datum | None = None
     backhaul: ObjectiveSpec | None = None
     _origins: Mapping[str, str]  # the place in the input that gave each action
+    no_way: float | None = None  # the cost of a site that an agent cannot reach, if there is one
     _notes: tuple[str, ...] = ()
 
     @classmethod
@@ -64,6 +67,13 @@ class ProblemSpec(ABC):
         """Hold the options to these actions and agents. None of the user's code is run."""
         names, sites = [agent.name for agent in agents], [action.name for action in actions]
         rules, settings = rules.checked(actions, names, given), read_settings(given, sense, names)
+        if capacity := read_capacity(given, agents, rules.installed):
+            rules = replace(rules, parts=(*rules.parts, capacity))
+            replace(rules, parts=(capacity,)).constraint(actions)
+            try:
+                check_capacity_settings(settings, len(actions))
+            except InputError as error:
+                raise InputError(f"{capacity.where}: {error}") from None
         attack = given.data.get("attack")
         return cls(
             actions=tuple(entry.action() for entry in actions),
@@ -116,6 +126,13 @@ class ProblemSpec(ABC):
         rules = self.rules.constraint(self._entries(actions))
         return rules if self.settings.target is None else priced(rules, actions, self._origins)
 
+    def check_target(self, target: float | None) -> None:
+        if self.no_way is not None and (finite_number(target) or 0) >= self.no_way:
+            raise InputError(
+                f"target must be below {self.no_way:,.0f}, which stands for a site that a robot "
+                "cannot reach"
+            )
+
     def check_limited(self, target: float | None) -> None:
         """A selection needs something that keeps it from taking every action."""
         if target is None and isinstance(part := self.rules.parts[0], Unlimited):
@@ -134,6 +151,7 @@ class ProblemSpec(ABC):
             self.datum,
             sense_from_agents=not self.has_objective,
             unit=self.unit,
+            no_way=self.no_way,
             candidates=None if actions else self.candidates,
             review=self.review,
             backhaul=backhaul,

@@ -101,15 +101,19 @@ def attack_locally(
     sense: str = "max",
     team: Team | None = None,
     sites: Mapping[str, int] | None = None,
+    assignment: Mapping[str, str] | None = None,
 ) -> AttackOutcome:
     """An attack on a set that gives the agents these `values`. It changes nothing in the `team`.
 
     Only an attack on actions needs the `team`, and the `sites` in use with their indices.
+    With an `assignment`, an agent counts only its own site, and has none once that is lost.
     """
     steps = attack_steps(plan, values, sites or (), sense)
     step = next(steps)
     while True:
-        if team and sites and (step.strike or step.losses):
+        if team and assignment and (step.strike or step.losses):
+            answers = _with_own_sites(team, values, assignment, step)
+        elif team and sites and (step.strike or step.losses):
             answers = _ask_team(team, sites, step)
         else:
             answers = {name: StepAnswer("contributing", value) for name, value in values.items()}
@@ -186,6 +190,19 @@ def _ask_team(team: Team, sites: Mapping[str, int], step: AttackStep) -> dict[st
                 for name, (value, *left) in zip(team.agents, rows, strict=True)
             }
     return {}
+
+
+def _with_own_sites(
+    team: Team, values: Mapping[str, float], assignment: Mapping[str, str], step: AttackStep
+) -> dict[str, StepAnswer]:
+    answers = {}
+    for name, with_no_site in _ask_team(team, {}, AttackStep(step.agents)).items():
+        value, *left = (
+            with_no_site.value or 0.0 if assignment.get(name) in lost else values[name]
+            for lost in (step.strike, *step.losses)
+        )
+        answers[name] = StepAnswer("contributing", value, step.strike, tuple(left))
+    return answers
 
 
 def _values(answers: Answers) -> dict[str, float]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+from robust_selection.problem.capacity import for_fleet
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.site_rules import without_actions
@@ -60,14 +61,17 @@ def select_and_attack(
         result = judge_set(team, constraint, action_names, settings, given)
     in_use = {*result.selected, *result.installed}
     sites = {name: index for index, name in enumerate(action_names) if name in in_use}
-    report = attack_locally(plan, result.agent_values, result.sense, team, sites).report
+    report = attack_locally(
+        plan, result.agent_values, result.sense, team, sites, result.assignment
+    ).report
     if plan.target == "actions":
         constraint = without_actions(constraint, [sites[name] for name in report.removed])
     elif plan.replan:
         team.exclude(dict.fromkeys(report.removed, "removed"))
     if plan.replan and report.removed and team.agents and result.stopped != "interrupted":
         try:
-            again = run(constraint, result.indices)
+            held = {agent: sites[site] for agent, site in result.assignment.items()}
+            again = run(for_fleet(constraint, (), held), result.indices)
             report = report.with_new_set(again.selected, again.agent_values, result.sense)
         except (InputError, SelectionFailed) as failure:
             report = report.without_new_set(str(failure))

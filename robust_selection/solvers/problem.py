@@ -40,6 +40,7 @@ class Problem:
     datum: Datum | None = None
     sense_from_agents: bool = False  # the scenario names no objective, so it has no sense
     unit: str | None = None  # of the values of the objectives that it names
+    no_way: float | None = None  # the cost of a site that an agent cannot reach
     candidates: Candidates | None = None
     review: Review = field(default=lambda *_: (), compare=False)
     backhaul: Backhaul | None = None
@@ -100,4 +101,5 @@ class Problem:
             in_use = [site for site in in_use if site.name in result.links]
         notes += tuple(self.review(served, chosen, in_use))
         result = replace(result, notes=notes, unit=self.unit, candidates=self.candidates)
+        result = replace(result, no_way=self.no_way)
         return result.located(self.actions, self.datum)

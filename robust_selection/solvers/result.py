@@ -76,6 +76,14 @@ class Target:
 
 
 @dataclass(frozen=True)
+class Fallback:
+    """Under a capacity: the agents that have another site once the sites `lost` have failed."""
+
+    lost: tuple[str, ...]
+    moves: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Result:
     """`value` is the worst of `assured_values`, once the `outliers` are set aside.
 
@@ -116,6 +124,9 @@ class Result:
     fingerprint: str | None = None  # of the first round, by which the next run sees no change
     unit: str | None = None  # of `value` and the bound, where the scenario's objectives tell it
     candidates: Candidates | None = None
+    assignment: dict[str, str] = field(default_factory=dict)  # each agent's site, under a capacity
+    fallbacks: tuple[Fallback, ...] = ()
+    no_way: float | None = None  # a cost from here up says that the agent cannot reach a site
     target: Target | None = None
     unspent: float | None = None  # of the budget, or else of the count
     violations: tuple[str, ...] = ()  # the rules that a given set breaks
@@ -128,13 +139,25 @@ class Result:
         """Whether lower is better and no site need be left. No cost is then the true one."""
         return self.sense == "min" and self._sites <= self.failed_actions
 
+    def is_no_way(self, value: float | None) -> bool:
+        return value is not None and self.no_way is not None and value >= self.no_way
+
     @property
     def _sites(self) -> int:
         return len(self.selected) + len(self.installed)
 
     def with_unserved_as(self, cost: Any) -> "Result":
-        """With this in the place of what agents reply for no site: their highest cost."""
+        """With this in the place of what agents reply for no site, or for none that they reach."""
         changes: dict[str, Any] = {}
+        if self.no_way is not None:
+            for key in ("agent_values", "assured_values"):
+                values = getattr(self, key).items()
+                changes[key] = {name: cost if self.is_no_way(v) else v for name, v in values}
+            changes |= {
+                k: cost for k in ("value", "lower_bound") if self.is_no_way(getattr(self, k))
+            }
+            if self.critical and self.is_no_way(self.critical.value):
+                changes["critical"] = replace(self.critical, value=cost)
         if self.unserved:
             changes = {"value": cost, "assured_values": dict.fromkeys(self.agent_values, cost)}
             changes |= {"lower_bound": cost} if self.optimal else {}
@@ -183,6 +206,8 @@ class Result:
             "unspent": self.unspent,
             "target": asdict(self.target) if self.target else None,
             "violations": list(self.violations),
+            "assignment": dict(self.assignment),
+            "fallbacks": [{"lost": list(f.lost), "moves": dict(f.moves)} for f in self.fallbacks],
             "positions": {name: list(point) for name, point in self.positions.items()},
             "coordinates": {name: list(point) for name, point in self.coordinates.items()},
             "yaws": dict(self.yaws),

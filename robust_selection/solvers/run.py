@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from robust_selection.problem.capacity import capacity_of
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, Stopped
 from robust_selection.problem.recorded_tests import is_users_own
 from robust_selection.solvers.attempt import Attempts, FinalSet, fingerprint
+from robust_selection.solvers.capacity.selection import CapacityRun
 from robust_selection.solvers.cheapest import cheapest_set, least_limit_set
 from robust_selection.solvers.confirmation.margin import keeps_previous
 from robust_selection.solvers.confirmation.notes import explain, explain_target
@@ -87,6 +89,10 @@ def run_selection(
     `previous` is the current set. It is kept unless the gain passes `settings.margin`. If the
     first round matches the `previous_fingerprint` of its result, the search is short.
     """
+    if capacity_of(constraint):
+        check_settings(settings)
+        run = CapacityRun(team, constraint, action_names, settings, stopper, on_progress)
+        return run.select(run_selection, previous)
     selector = Selector(team, action_names, settings, on_progress)
     result, _ = selector.select(
         constraint, previous=previous, previous_fingerprint=previous_fingerprint, stopper=stopper
@@ -106,6 +112,8 @@ def judge_set(
         settings, algorithm=GIVEN, effort=1, time_limit=None, max_rounds=None, max_evaluations=None
     )
     chosen = sorted(set(given).difference(constraint.installed))
+    if capacity_of(constraint):
+        return CapacityRun(team, constraint, action_names, settings).judge(chosen)
     result, _ = Selector(team, action_names, settings).select(constraint, solver=lambda _: chosen)
     violations = constraint.violations(chosen, action_names)
     if violations:  # the bounds are of the allowed sets, and only those can reach a target
@@ -161,6 +169,7 @@ class Selector:
             raise InputError(
                 f"the constraint is over {constraint.size} actions, but there are {len(names)}"
             )
+        assert not capacity_of(constraint), "a `CapacityRun` takes those"
         started = time.perf_counter()
         spending.stopper = stopper or Stopper(self.settings.time_limit)
         spending.rounds, spending.evaluations, spending.progress = 0, 0, []

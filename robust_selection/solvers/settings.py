@@ -1,5 +1,6 @@
 """What a user can choose about a run."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -84,3 +85,16 @@ class Settings:
 
     def _refusal(self, field: str, wanted: str) -> InputError:
         return InputError(f"{field} must be {wanted}, not {getattr(self, field)!r:.60}")
+
+
+def check_capacity_settings(settings: Settings, size: int) -> None:
+    """Refuse what a selection among so many sites with capacities cannot do."""
+    if settings.algorithm != GIVEN and not settings.is_thorough:
+        raise InputError(
+            f"capacity couples the robots, which algorithm {settings.algorithm} cannot allow for; "
+            "use refined or exact"
+        )
+    if settings.failed_actions and settings.outlier_agents:
+        raise InputError("with capacity, tolerate takes failed_actions or outlier_agents, not both")
+    if (settings.max_evaluations or math.inf) < size + 2:
+        raise InputError(f"capacity needs every site's value: max_evaluations of {size + 2:,}")

@@ -49,12 +49,7 @@ def sweep(
 
     The settings' own limits, such as that of time, apply to each point.
     """
-    started, given = time.perf_counter(), list(limits)
-    if not given or any(finite_number(limit) is None or limit < 0 for limit in given):
-        raise InputError(f"limits must be one or more numbers of at least 0, not {given!r:.60}")
-    if target is not None and (finite_number(target) is None or target < 0):
-        raise InputError(f"target must be a finite number of at least 0, not {target!r:.60}")
-    rising = [int(limit) if limit % 1 == 0 else float(limit) for limit in sorted(set(given))]
+    started, rising = time.perf_counter(), checked_limits(limits, target)
     run = _Sweeping(team, constraint_at, action_names, replace(settings, target=None))
     found = Sweep((), settings.sense, None if target is None else float(target))
     with interruptible(team, None) as between:
@@ -77,6 +72,16 @@ def sweep(
         evaluations=run.evaluations,
         seconds=time.perf_counter() - started,
     )
+
+
+def checked_limits(limits: Iterable[float], target: float | None) -> list[float]:
+    """Rising, and each once."""
+    given = list(limits)
+    if not given or any(finite_number(limit) is None or limit < 0 for limit in given):
+        raise InputError(f"limits must be one or more numbers of at least 0, not {given!r:.60}")
+    if target is not None and (finite_number(target) is None or target < 0):
+        raise InputError(f"target must be a finite number of at least 0, not {target!r:.60}")
+    return [int(limit) if limit % 1 == 0 else float(limit) for limit in sorted(set(given))]
 
 
 class _Interrupted(Exception):

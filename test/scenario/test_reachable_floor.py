@@ -10,7 +10,7 @@ from scipy import ndimage
 from support.scenario_files import map_files, refusal, scenario_with, single_values, write_scenario
 
 from robust_selection import Agent, solve
-from robust_selection.analysis.wording import quality
+from robust_selection.analysis.wording import fleet_value, quality
 from robust_selection.api import solve_scenario
 from robust_selection.nodes.robot.objective import setup_from_scenario
 from robust_selection.problem.grid import OccupancyGrid
@@ -209,7 +209,10 @@ def test_the_nearest_site_is_on_the_robots_level(tmp_path):
     assert (result.selected, result.value) == (("far",), 50)
     both = "[{name: a, x: 0, y: 0, level: 1}, {name: b, x: 0, y: 0, level: 2}]"
     result = solve(write_scenario(tmp_path, agents=both, **keys))
-    assert (result.value, "No site in use can be reached by" in result.notes[-1]) == (1000, True)
+    assert (result.value, result.to_dict()["value"]) == (np.inf, None)
+    assert "No site in use can be reached by" in result.notes[-1]
+    assert (fleet_value(result), "optimal" in quality(result)) == ("unserved", False)
+    assert "target must be below" in refusal(solve, tmp_path / "my.yaml", target=5000)
     line = refusal(scenario_with, tmp_path, agents="[{name: a, x: 0, y: 0, level: 3}]", **keys)
     assert "none is on its level" in line
     assert "has no level: tug, lift" in scenario_with(tmp_path, **keys).notes[0]

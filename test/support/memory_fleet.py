@@ -40,7 +40,9 @@ class MemoryFleet(Network):
         self._due = []
         self._solving = False
 
-    def add_agent(self, name, function=None, *, seconds=0.0, make=None, code=CURRENT, **options):
+    def add_agent(
+        self, name, function=None, *, seconds=0.0, make=None, code=CURRENT, agent=None, **options
+    ):
         """`seconds` is the time that each query takes."""
 
         def make_objective(agent, actions):
@@ -52,7 +54,7 @@ class MemoryFleet(Network):
 
         host = Host(self, code, code.topics.TO_AGENT)
         host.make_objective, host.seconds = make or make_objective, seconds
-        agent = code.module("problem.entities").Agent(name)
+        agent = agent or code.module("problem.entities").Agent(name)
         logic = getattr(
             code.module("protocol.agent"), "FleetAgent" if code is CURRENT else "Responder"
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from robust_selection.analysis.bags.message_index import RunRecords
 from robust_selection.analysis.bags.run_findings import ReplayCheck, Verification
+from robust_selection.problem.capacity import Capacity, capacity_of
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.errors import InputError
@@ -26,7 +27,7 @@ _PROOF_GAP = 1e-5  # wider than any solver's, since it only has to catch a claim
 # What every broadcast says of the result.
 TOLD = (
     *("selected", "indices", "installed", "cost", "sense", "agent_values", "excluded"),
-    *("value", "upper_bound", "lower_bound", "optimal", "outliers"),
+    *("value", "upper_bound", "lower_bound", "optimal", "outliers", "assignment"),
 )
 
 
@@ -93,13 +94,65 @@ class _Evidence:
         return np.where(lowest < np.inf, lowest, 1.0)
 
 
+class _AssignedEvidence(_Evidence):
+    """Under a capacity, an agent's value is what it replied for its own site alone."""
+
+    def __init__(self, run: Run, result: Result) -> None:
+        super().__init__(run, result)
+        index_of = {action.name: index for index, action in enumerate(run.actions)}
+        moves = [{}, *(fallback.moves for fallback in result.fallbacks)]
+        self._sites = [
+            [index_of.get((result.assignment | m).get(n, ""), 0) for m in moves] for n in self.names
+        ]
+        self._size = len(run.actions)
+
+    def see(self, agents: Sequence[str], queries: list[Query], answers: list[Answer]) -> None:
+        if (
+            set(agents) != set(self.names)
+            or len(answers) < 2
+            or len(queries[0].candidates) != self._size
+        ):
+            return
+        rows = [list(agents).index(name) for name in self.names]
+        if self._awaits_scales:
+            self.scales = self._scales(*answers[:2])[rows]
+        own = answers[0].extended[np.array(rows)[:, None], self._sites]
+        self.replied = np.isclose(own[:, 0], self._values, _ROUNDING, 0)
+        worst = self.sign * (self.sign * own).min(axis=1)
+        self._reaches = np.isclose(worst, self.assured, _ROUNDING, 0)
+
+    def assures(self) -> Mask:
+        return self._reaches
+
+
+def _misassignment(run: Run, result: Result, capacity: Capacity) -> str | None:
+    """Whether every agent has a working site with room, now and after each loss planned for."""
+    in_use = {*result.selected, *result.installed}
+    index_of = {action.name: e for e, action in enumerate(run.actions) if action.name in in_use}
+    plans = {frozenset(f.lost): result.assignment | f.moves for f in result.fallbacks}
+    count = min(max(result.failed_actions, 0), len(in_use))
+    planned = sum(len(lost) == count and lost <= in_use for lost in plans)
+    if count and planned < math.comb(len(in_use), count):
+        return "the result has no assignment for some loss of sites"
+    for lost, sites in {**plans, frozenset(): result.assignment}.items():
+        if sites.keys() != result.agent_values.keys() or not set(sites.values()) <= in_use - lost:
+            return "the assignment leaves an agent without a site that is in use"
+        try:
+            if full := capacity.overfilled({name: index_of[site] for name, site in sites.items()}):
+                return f"the assignment overfills {run.actions[full[0]].name}"
+        except InputError as error:
+            return str(error)
+    return None
+
+
 class Verifier:
     """Is shown each sound round, and then judges the broadcast."""
 
     def __init__(self, run: Run, records: RunRecords) -> None:
         self._run, self._records = run, records
         self._result = records.outcome.result if records.outcome else None
-        self._evidence = _Evidence(run, self._result) if self._result else None
+        kind = _AssignedEvidence if self._result and self._result.assignment else _Evidence
+        self._evidence = kind(run, self._result) if self._result else None
 
     def see(self, agents: Sequence[str], queries: list[Query], answers: list[Answer]) -> None:
         if self._evidence:
@@ -145,6 +198,11 @@ class Verifier:
             return "the broadcast lists other installed actions than the run"
         if not constraint.is_independent(indices):
             return "the broadcast set breaks the run's constraint"
+        if capacity := capacity_of(constraint):
+            if fault := _misassignment(self._run, result, capacity):
+                return fault
+        elif result.assignment:
+            return "the broadcast has an assignment, but the run has no capacity"
         cost = constraint.cost(indices)
         return None if _same(cost, result.cost) else "the cost is not that of the broadcast set"
 

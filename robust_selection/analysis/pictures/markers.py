@@ -93,7 +93,7 @@ def sites_and_robots(axes: Axes, scene: Scene, result: Result) -> Iterator[Key]:
     robots = scene.robot_points | _moved_aside(axes, scene.robot_points, named, as_array(in_use))
     yield from _mark_sites(axes, scene, roles)
     yield from _mark_robots(axes, robots, result)
-    labels = [*_robot_labels(robots, named, result), *_site_labels(sites, roles)]
+    labels = [*_robot_labels(robots, named, result), *_site_labels(sites, roles, scene.loads)]
     absent = [name for name in result.excluded if name in robots][:_MOST_LABELS]
     labels += [Label(*robots[name], shortened(name), MUTED) for name in absent]
     labels.sort(key=lambda label: not label.essential)
@@ -186,14 +186,18 @@ def _robot_labels(robots: Points, named: Mapping[str, bool], result: Result) -> 
     inks = dict.fromkeys(result.outliers, PURPLE)
     inks |= dict.fromkeys(wording.removed(result, "agents"), RED)
     for name, essential in named.items():
-        text = f"{shortened(name)}  {wording.with_unit(values[name], result.unit, 3)}"
+        text = f"{shortened(name)}  {wording.own_value(result, values[name], 3)}"
         yield Label(*robots[name], text, inks.get(name, INK), essential)
 
 
-def _site_labels(sites: Points, roles: Mapping[str, str]) -> Iterator[Label]:
+def _site_labels(
+    sites: Points, roles: Mapping[str, str], loads: Mapping[str, str]
+) -> Iterator[Label]:
     inks = {"lost site": RED, "chosen": BROWN, "installed": TEAL, "replanned": BROWN}
     for role, ink in inks.items():
         names = [name for name in roles if roles[name] == role]
         must_show = role == "lost site" and len(names) <= _MOST_NAMED_FAULTS
         if len(names) <= _MOST_LABELS:
-            yield from (Label(*sites[name], shortened(name), ink, must_show) for name in names)
+            for name in names:
+                text = f"{shortened(name)}  {loads.get(name, '')}".rstrip()
+                yield Label(*sites[name], text, ink, must_show or name in loads)

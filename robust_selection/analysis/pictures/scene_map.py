@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robust_selection.analysis.pictures import drawing, ground, markers, served
+from robust_selection.analysis.pictures import drawing, ground, lanes, markers, served
 from robust_selection.analysis.pictures.legend import Key
 from robust_selection.analysis.scene import Scene, as_array
 from robust_selection.problem.entities import Floats
@@ -21,12 +21,17 @@ from robust_selection.solvers.result import Result
 View = tuple[Floats, Floats]  # the lower left corner, and the upper right one
 
 # What is there whichever sites are chosen. An animation shows these too.
-GROUND_LAYERS: tuple[Callable[[Axes, Scene], Iterable[Key]], ...] = (ground.walls, ground.keepout)
+GROUND_LAYERS: tuple[Callable[[Axes, Scene], Iterable[Key]], ...] = (
+    ground.walls,
+    ground.keepout,
+    lanes.lanes,
+)
 PLAN_LAYERS: tuple[Callable[[Axes, Scene, Result], Iterable[Key]], ...] = (
     markers.sites_and_robots,
     served.covered_floor,
     served.listed_targets,
     served.best_sites,
+    lanes.ways,
     served.helpful_sites,
 )
 _PANEL_GAP = 0.55  # inches, for one panel's ticks and the next one's caption
@@ -38,6 +43,8 @@ def view_of(scene: Scene) -> View | None:
     if not len(points):
         return None
     points, margin = np.vstack([points, *(cover.points for cover in scene.covers)]), 0.08
+    if scene.lanes is not None:
+        points = np.vstack([points, scene.lanes.points])
     if scene.grid is not None:
         known = scene.grid.cells >= 0
         rows, columns = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))

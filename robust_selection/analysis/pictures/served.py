@@ -90,11 +90,12 @@ def _as_numbers(points: Floats) -> Any:
 def best_sites(axes: Axes, scene: Scene, result: Result) -> Iterator[Key]:
     """A line from each robot to the chosen site that it gains most from."""
     robots, sites = scene.robot_points, scene.site_points
-    lines = [[robots[r], sites[s]] for r, s in scene.serves.items() if r in robots and s in sites]
+    straight = {r: s for r, s in scene.serves.items() if r not in scene.ways}
+    lines = [[robots[r], sites[s]] for r, s in straight.items() if r in robots and s in sites]
     if lines:
         style: dict[str, Any] = {"color": GREEN, "linewidth": 1.2, "alpha": 0.7}
         axes.add_collection(LineCollection(lines, zorder=Depth.LINES, **style), autolim=False)
-        yield Line2D([], [], label="gains most from", **style)
+        yield Line2D([], [], label="its site" if result.assignment else "gains most from", **style)
 
 
 def helpful_sites(axes: Axes, scene: Scene, result: Result) -> Iterator[Key]:

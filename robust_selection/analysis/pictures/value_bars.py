@@ -45,7 +45,7 @@ def draw_values(axes: Axes, result: Result) -> None:
     colours = [inks.get(name, shade) for name, shade in zip(names, shades, strict=True)]
     rows, thickness = np.arange(len(names)), 0.66 if named else 1.0
     axes.barh(rows, values.clip(max=longest), thickness, color=colours, linewidth=0)
-    texts = [wording.with_unit(value, result.unit, 3) for value in values]
+    texts = [wording.own_value(result, value, 3) for value in values]
     caption = "Value to each robot" if named else "Value to each robot, worst first"
     if result.failed_actions:
         if named:

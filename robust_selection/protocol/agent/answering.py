@@ -158,6 +158,8 @@ class Answerer:
         self.cancel(lambda packet: packet.run == selection.run)
         if context and self._name in selection.agent_values and not self.removed:
             context.selection_heard, context.sites = True, sites
+            if selection.assignment:
+                context.own_site = selection.assignment.get(context.agent.name, "")
             self._reporter.report(context, None)
 
     @property

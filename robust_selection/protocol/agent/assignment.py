@@ -34,6 +34,7 @@ class Assigner:
         self._working_for: Selection | None = None
         self._ranking: list[Action] | None = None
         self._failed: set[str] = set()
+        self._name = ""
 
     def withdraw(self) -> None:
         self.assignment = self.failure = self.waiting = self._selection = self._ranking = None
@@ -41,6 +42,7 @@ class Assigner:
     def update(
         self, selection: Selection, agent: Agent, failed: set[str], leader: Status | None
     ) -> None:
+        self._name = agent.name
         if failed != self._failed:
             self._failed = failed
             if self.assignment:
@@ -79,6 +81,10 @@ class Assigner:
 
     def _assign(self, selection: Selection) -> None:
         ranked, last = self._ranking, self.assignment and self.assignment.best
+        if selection.assignment and ranked != []:
+            # Under a capacity it has one site, or none. A next best could be full.
+            sites, own = (*selection.actions, *selection.installed_actions), selection.assignment
+            ranked = [site for site in sites if site.name == own.get(self._name)]
         # While a new set is being ranked, a best site that is in it stays the best.
         kept = [site for site in (*selection.actions, *selection.installed_actions) if site == last]
         sound = [s for s in (kept if ranked is None else ranked) if s.name not in self._failed]

@@ -36,6 +36,7 @@ class RunContext:
     failure: str | None = None
     selection_heard: bool = False
     sites: dict[str, int] = field(default_factory=dict)  # selected and then installed, with indices
+    own_site: str | None = None  # the only one that counts for it, under a capacity
     values: dict[tuple[int, ...], float] = field(default_factory=dict)  # of the sets last reported
 
     @property

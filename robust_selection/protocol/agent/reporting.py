@@ -49,7 +49,8 @@ class Reporter:
             return
         sites = context.sites
         gone = tuple(name for name in sites if name in self.struck or name in self._failed)
-        working = [(at, sites[name]) for at, name in enumerate(sites) if name not in gone]
+        counted = {name for name in sites if context.own_site in (None, name)}.difference(gone)
+        working = [(at, sites[name]) for at, name in enumerate(sites) if name in counted]
         bases = [
             as_set(index for at, index in working if at not in loss)
             for loss in ((), *(order.losses if order else ()))

@@ -353,6 +353,7 @@ class Coordinator:
             previous=self._broadcaster.previous(census, self.problem.actions, stored),
             fingerprint=fingerprint,
             failed_actions=self.failed_actions,
+            assignment=start.assignment if start else {},
         )
 
     def _state(self) -> tuple[str, str]:

@@ -4,10 +4,11 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from importlib import metadata, util
 from typing import Any
 
+from robust_selection.problem.capacity import for_fleet
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Agent
 from robust_selection.problem.errors import InputError, SelectionFailed, describe_exception
@@ -167,10 +168,14 @@ class Runner:
         census: Census,
         quorum: int,
         failed_actions: tuple[str, ...],
+        assignment: Mapping[str, str],
         **fields: Any,
     ) -> None:
-        """`fields` go into the run's record."""
-        constraint = problem.constraint_without(failed_actions)
+        """`assignment` is that of the set to start from. `fields` go into the run's record."""
+        index_of = problem.index_of
+        held = {agent: index_of[site] for agent, site in assignment.items() if site in index_of}
+        agents = [Agent(beat.name, attributes=beat.attributes) for beat in census.ready.values()]
+        constraint = for_fleet(problem.constraint_without(failed_actions), agents, held)
         fields |= {"failed_actions": failed_actions, "rebuild": self._requested}
         record = self._announce(problem, census, constraint, **fields)
         link = (self._send, self._monitor, self._clock)

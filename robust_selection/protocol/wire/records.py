@@ -227,6 +227,7 @@ class Selection(_OfRun):
     assured_values: dict[str, float] = field(default_factory=dict)  # where failures are planned for
     outliers: tuple[str, ...] = ()
     coordinates: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    assignment: dict[str, str] = field(default_factory=dict)  # each agent's site, under a capacity
     fingerprint: str | None = None
 
 

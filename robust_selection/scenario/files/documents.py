@@ -57,7 +57,9 @@ class Place(str):
 
 def _place(source: str, keys: Keys, node: _YamlNode) -> Place:
     path = " ".join(_path(keys).removeprefix(".").split())
-    place = Place(f"{source}:{node.line}: {path}" if keys else f"{source}:{node.line}")
+    # A document with no source was made from the arguments of a call.
+    start = f"{source}:{node.line}" if source else "" if keys else "the arguments"
+    place = Place(": ".join(filter(None, (start, path))))
     place.source, place.keys, place.node = source, keys, node
     return place
 

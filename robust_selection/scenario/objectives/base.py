@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
-from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.entities import Action, Agent, Mask
+from robust_selection.problem.lanes import Lanes
 from robust_selection.problem.objectives.base import Objective
+from robust_selection.problem.reachable import on_same_floor
 from robust_selection.scenario.need import Need
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
@@ -48,6 +50,23 @@ class ObjectiveType(ABC):
 
     def unit(self) -> Unit | None:
         return None
+
+    @property
+    def lanes(self) -> Lanes | None:
+        """Those that its robots drive along, if they do."""
+        return None
+
+    def can_reach(self, agents: Sequence[Agent], sites: Sequence[Action]) -> Mask:
+        """Which of the sites each robot can get to, or may for all that is known."""
+        return on_same_floor(agents, sites, self.spec.grid)
+
+    def no_way(self) -> float | None:
+        """After `read`: the cost of a site that a robot cannot reach, if there may be one."""
+        return None
+
+    def adds_sites_up(self) -> bool:
+        """Whether it is known to gain from several sites at once, which rules out a capacity."""
+        return False
 
     def need(self, agents: Sequence[Agent]) -> Need | None:
         """Where these agents want candidates, for a grid or random ones. None is anywhere."""

@@ -4,7 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from robust_selection.problem.entities import Action, Agent, Floats, Mask, on_same_level, point_of
+from robust_selection.problem.entities import (
+    Action,
+    Agent,
+    Floats,
+    Mask,
+    level_of,
+    on_same_level,
+    point_of,
+)
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.lanes import Lanes
@@ -76,13 +84,19 @@ class DistanceType(ObjectiveType):
         joined = on_same_level(self._agents, self._actions)
         if walls := self.walls:
             floors = floors_of(walls)
-            is_floor = floors.areas > 0
-            of_agents, of_sites = (
-                floors.at([floors.nearest(point, is_floor, SNAP_METRES) or point for point in each])
-                for each in (self._origins.tolist(), self._sites.tolist())
-            )
+            of_agents, of_sites = floors.at(self._origins), floors.at(self._sites)
+            for own, points in ((of_agents, self._origins), (of_sites, self._sites)):
+                for index in np.flatnonzero(own == 0):
+                    near = floors.nearest(points[index], floors.areas > 0, SNAP_METRES)
+                    own[index] = floors.at(near)[0] if near else 0
             joined &= of_agents[:, None] == of_sites
         return joined
+
+    def can_reach(self, agents: Sequence[Agent], sites: Sequence[Action]) -> Mask:
+        if self._distance == "straight":
+            return super().can_reach(agents, sites)
+        self.read(agents, sites)
+        return self.has_way()
 
     def keeps_to_floor(self) -> bool:
         return self._distance == "travel"
@@ -160,10 +174,14 @@ class NearestType(DistanceType):
         self.read(agents, sites)
         stranded = np.flatnonzero(~self.has_way().any(axis=1)).tolist()
         if names := [agents[row].name for row in stranded]:
-            yield (
-                f"No site in use can be reached by {listed(names)}; such a robot's value is no "
-                "distance, but a number beyond any."
-            )
+            yield f"No site in use can be reached by {listed(names)}."
+
+    def no_way(self) -> float | None:
+        has_way = self.has_way().all() if self._agents else self.walls or not self._has_levels()
+        return None if has_way else self._no_way()
+
+    def _has_levels(self) -> bool:
+        return bool(self.lanes) or any(map(level_of, self._actions))
 
     def sense(self) -> str:
         return "min"

@@ -47,5 +47,8 @@ class InformationType(ObjectiveType):
             ratios *= nearness(straight_distances(self._origins, self._sites), self._reach)
         return Information(self._sites, self._kernel, self._length_scale, ratios * self._on_level)
 
+    def adds_sites_up(self) -> bool:
+        return True
+
     def unit(self) -> Unit:
         return Unit("nats", "nats")

@@ -175,6 +175,9 @@ class TargetType(ObjectiveType):
         """Whether a target counts in full or not at all."""
         return True
 
+    def adds_sites_up(self) -> bool:
+        return True
+
     def unit(self) -> Unit:
         if self.is_share():
             return SHARE

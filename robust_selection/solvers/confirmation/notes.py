@@ -134,6 +134,18 @@ def _explain_value(
         state.note(
             f"The limit {claim} too small to serve every agent: {outcome} {named(state, left_out)}."
         )
+    is_plain_limit = is_full and len(constraint.parts) == 1
+    for row in np.flatnonzero(left_out)[: _MOST_EXPLAINED * (not is_plain_limit)]:
+        helpful = np.flatnonzero((singles[row] > state.oracle.empty[row]) & constraint.usable)
+        helpful = np.setdiff1d(helpful, chosen.selected)
+        if len(helpful) and not constraint.fitting(chosen.selected, helpful).any():
+            best = int(helpful[singles[row, helpful].argmax()])
+            broken = " ".join(constraint.violations(sorted([*chosen.selected, best]), actions))
+            lack = "nothing after a loss" if failures else "nothing"
+            state.note(
+                f"A rule leaves {state.oracle.agents[row]} with {lack}: no site that helps it can "
+                f"be added. The best is {actions[best]}, but with it: {broken}"
+            )
 
 
 def named(state: SearchState, rows: Mask) -> str:

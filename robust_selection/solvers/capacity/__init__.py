@@ -1,0 +1,1 @@
+"""Selection where sites fill up. `selection` runs it, and the others are its methods."""
