@@ -22,6 +22,7 @@ from robust_selection.scenario.rules import read_rules
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.settings import Settings
 
+_NEED_A_TYPE = ("map", "lanes", "headings", "backhaul")
 _SOLVER_KEYS = {each.name for each in fields(Settings)} - {"seed", "target"}
 
 
@@ -50,7 +51,7 @@ def read_arguments(
 
         rest = {key: value for key, value in options.items() if key not in solver}
         return read_described(objectives, constraint, actions, agents, rest | {"solver": solver})
-    for key in (key for key in ("map", "lanes") if options.get(key) is not None):
+    for key in (key for key in _NEED_A_TYPE if options.get(key) is not None):
         raise InputError(f'{key}: it needs an objective with a type, as in {{"type": "nearest"}}')
     actions, agents = _listed(actions), _listed(agents)
     objectives, notes = reviewed_table(objectives, combine, actions)

@@ -49,6 +49,8 @@ def select(
     capacity: float | Mapping[str, str] | None = None,
     map: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     lanes: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    headings: int | None = None,
+    backhaul: Mapping[str, Any] | None = None,
     tolerate: Mapping[str, int] | None = None,
     attack: Mapping[str, Any] | None = None,
     algorithm: str = Settings.algorithm,
@@ -96,6 +98,8 @@ def select(
         map: As in a scenario, for an objective with a type: a Nav2 map's YAML file, or a floor
             plan such as `{"image": "plan.png", "width": 40}`.
         lanes: Likewise, a Nav2 route graph or an Open-RMF nav graph.
+        headings: Likewise, how many directions a camera may face at a site that has no yaw.
+        backhaul: Likewise, the `base` and the links by which a site must reach it to serve.
         tolerate: `failed_actions` is how many of the sites in use may be lost, and
             `outlier_agents` how many of the worst-off agents are set aside. Both are 0 by default.
         attack: What to remove after the selection, with the keys `target`, `strategy`, `count`,
