@@ -102,6 +102,7 @@ def test_a_list_in_a_cell(tmp_path, cells, beside):
     [
         ("visible", 1, 0, ""),
         ("Line of sight", "TRUE", "FALSE", ""),
+        ("visible", "1.0E+00", "0.00", ""),
         ("seen", "x", "", ""),
         ("not_visible", "no", "yes", ""),
         ("status", "visible", "not visible", ""),

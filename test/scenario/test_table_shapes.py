@@ -22,6 +22,7 @@ def names(scenario):
     ("content", "keys", "agents", "actions", "note"),
     [
         ("customer,p,q\n1,5.5,9\n2,7,3\n", "", ["1", "2"], ["p", "q"], None),
+        ("p,q,customer\n5.5,9,1\n7,3,2\n", "", ["1", "2"], ["p", "q"], None),
         ("node_id,p,q\n40,5.5,9\n17,7,3\n", "", ["40", "17"], ["p", "q"], None),
         ("id,name,p,q\n1,a,5.5,9\n2,b,7,3\n", "", ["a", "b"], ["p", "q"], None),
         ("p,zone,q\n5.5,4,9\n7,2,3\n", "columns: {agent: zone}", ["4", "2"], ["p", "q"], None),

@@ -181,7 +181,7 @@ class Columns:
             if columns.setdefault(name, index) != index:
                 raise InputError(f"{where}: two columns are headed {heading(row.cells[index])!r}")
         names = [index for name, index in columns.items() if name in _NAME_COLUMNS]
-        can_have_units = len(names) < len(columns) and (names or columns.keys() & {"x", "latitude"})
+        can_have_units = len(names) < row.width and (names or columns.keys() & {"x", "latitude"})
         units = units_row(sheet, separator, row, names) if can_have_units else None
         header = Header(separator, row, columns, units)
         for name in self.known:

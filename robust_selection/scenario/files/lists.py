@@ -36,6 +36,7 @@ _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # digits that a number would not keep
 _ID_HEADING = re.compile(r"(.*[ _.])?(id|code|ref|no|number)")
 _ROW_NUMBERS = re.compile(r"|unnamed: [0-9]+")  # as pandas heads them
 _TRUTHS = {"true": True, "false": False}
+_SYSTEM = re.compile(r"[:\[+]|^[0-9]{4,6}$|^WGS")  # a code, WKT or a PROJ string
 _METRES = ("m", "metre", "metres", "meter", "meters")
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _WKT_POINT = re.compile(
@@ -135,7 +136,9 @@ def _header(sheet: Sheet, source: Source, wanted: Sequence[str], *, needs_names:
         idle.update(DEGREE_HEADINGS)
     if has_pair and "geometry" not in renamed:
         idle.add("geometry")
-    if sheet.units or not header.columns.keys() & {"x", "geometry"} - idle:
+    systems = header.sample(sheet, header.columns["crs"]) if "crs" in header.columns else []
+    has_points = not sheet.units and header.columns.keys() & {"x", "geometry"} - idle
+    if not (has_points and any(_SYSTEM.search(cell.strip()) for cell in systems)):
         idle.add("crs")
     return replace(header, columns={k: i for k, i in header.columns.items() if k not in idle})
 

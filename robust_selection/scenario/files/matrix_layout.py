@@ -160,11 +160,17 @@ def _is_numbering(cells: Sequence[str]) -> bool:
 def _name_column(first: SheetRow, below: Sequence[SheetRow]) -> int:
     """The first column in use, unless that holds numbers and another is headed as the names."""
     start = next(i for i in range(first.width) if any(_column([first, *below], i)))
-    if all(map(is_number, filter(None, _column(below, start)))):
-        for index in (i for i in range(first.width) if _is_corner(first.cells[i])):
-            if all(cells := _column(below, index)) and not all(map(is_number, cells)):
-                return index
-    return start
+    if not all(map(is_number, filter(None, _column(below, start)))):
+        return start
+    headed = [i for i in range(first.width) if _heads_names(first.cells[i])]
+    filled = [index for index in headed if all(_column(below, index))]
+    worded = (
+        index
+        for index in filled
+        if _is_corner(first.cells[index]) and not all(map(is_number, _column(below, index)))
+    )
+    titled = (index for index in filled if first.cells[index].strip() and start not in headed)
+    return next(worded, next(titled, start))
 
 
 def _is_header(

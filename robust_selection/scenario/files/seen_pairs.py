@@ -12,7 +12,7 @@ import numpy as np
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import ACTION_HEADING, Columns, Header
-from robust_selection.scenario.files.numerals import refuse_no_value
+from robust_selection.scenario.files.numerals import in_ascii, refuse_no_value
 from robust_selection.scenario.files.pairs import NameColumn, Pairs, check_pair_count
 from robust_selection.scenario.files.sheet import Sheet, heading
 from robust_selection.scenario.files.source import Source
@@ -25,8 +25,8 @@ _SEEN = "visible|visibility|sees|seen|covered|covers|detected|detects|in sight|l
 _UNSEEN = rf"(not|no) ({_SEEN})|invisible|unseen|hidden|blocked|occluded|obstructed|nlos"
 _SIGHT = re.compile(rf"(is |has )?(({_SEEN})|{_UNSEEN})\??")
 _YES_OR_NO = {
-    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "x"), True),
-    **dict.fromkeys(("0", "0.0", "false", "no", "n", ""), False),
+    **dict.fromkeys(("true", "yes", "y", "x"), True),
+    **dict.fromkeys(("false", "no", "n", ""), False),
 }
 _QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
 _NUMPY_NUMBER = re.compile(r"np\.\w+\((.*)\)")
@@ -153,6 +153,14 @@ def _word(cell: str) -> str:
     return heading(cell).replace("_", " ").replace("-", " ")
 
 
+def _yes_or_no(cell: str) -> bool | None:
+    text = in_ascii(cell).casefold()
+    try:
+        return {0.0: False, 1.0: True}.get(float(text.replace(",", ".")))
+    except ValueError:
+        return _YES_OR_NO.get(text)
+
+
 def _sight(cell: str) -> bool | None:
     """Whether a heading or a cell says that a target is seen, if it speaks of that."""
     match = _SIGHT.fullmatch(_word(cell))
@@ -183,7 +191,7 @@ def _flag(
             where, word = f"{sheet.where(line)}: {title}", _word(cell)
             refuse_no_value(tidy(cell), where)
             meaning = word in words if words else _sight(cell)
-            if meaning is None and (is_yes := _YES_OR_NO.get(tidy(cell).casefold())) is not None:
+            if meaning is None and (is_yes := _yes_or_no(cell)) is not None:
                 meaning = is_yes != (_sight(title) is False)
             if meaning is None:
                 raise InputError(
@@ -199,7 +207,7 @@ def _flag(
 
 def _tells_sight(title: str, cells: Sequence[str]) -> bool:
     """By its heading over a yes or a no, or by such a word as "not visible" in a cell."""
-    filled = [tidy(cell).casefold() for cell in cells if tidy(cell)]
-    if _sight(title) is not None and any(cell in _YES_OR_NO for cell in filled):
+    filled = [cell for cell in cells if tidy(cell)]
+    if _sight(title) is not None and any(_yes_or_no(cell) is not None for cell in filled):
         return True
     return any(_sight(cell) is not None for cell in filled)
