@@ -77,10 +77,8 @@ class NameColumn(dict[str, int]):
         return Side(tuple(self.indices), np.frombuffer(self.codes, np.intc), self.first_lines)
 
 
-def check_pair_count(count: int, sheet: Sheet, line: int) -> None:
-    if count > input_sizes.MAX_PAIRS:
-        most = input_sizes.MAX_PAIRS
-        raise InputError(f"{sheet.where(line)}: more rows than the limit of {most:,}")
+def too_many_pairs(sheet: Sheet, line: int) -> InputError:
+    return InputError(f"{sheet.where(line)}: more rows than the limit of {input_sizes.MAX_PAIRS:,}")
 
 
 def read_valued_pairs(sheet: Sheet, header: Header, reader: NumberReader) -> Pairs:
@@ -96,7 +94,8 @@ def read_valued_pairs(sheet: Sheet, header: Header, reader: NumberReader) -> Pai
     def read_waiting() -> None:
         start = len(values)
         values.extend(reader.read_values(waiting, lambda i: sheet.where(lines[start + i])))
-        check_pair_count(len(lines), sheet, lines[-1])
+        if len(lines) > input_sizes.MAX_PAIRS:
+            raise too_many_pairs(sheet, lines[input_sizes.MAX_PAIRS])
         waiting.clear()
 
     for line, cells in header.body(sheet):

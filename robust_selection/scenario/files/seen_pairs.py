@@ -1,7 +1,6 @@
 """A file of what each site sees: a row for each pair, or a list in a cell."""
 
 import ast
-import itertools
 import re
 from array import array
 from collections.abc import Callable, Sequence
@@ -13,7 +12,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.files.headers import ACTION_HEADING, Columns, Header
 from robust_selection.scenario.files.numerals import in_ascii, refuse_no_value
-from robust_selection.scenario.files.pairs import NameColumn, Pairs, check_pair_count
+from robust_selection.scenario.files.pairs import NameColumn, Pairs, too_many_pairs
 from robust_selection.scenario.files.sheet import Sheet, heading
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import shown, suggestion, tidy
@@ -60,12 +59,12 @@ def _read(sheet: Sheet, source: Source, options: SeenOptions) -> SeenPairs:
     sheet.check_length(input_sizes.MAX_PAIRS)
     actions = NameColumn("action", input_sizes.MAX_ACTIONS)
     targets = NameColumn("target", input_sizes.MAX_SEEN_TARGETS)
-    sides = [(each, header.columns[each.column]) for each in (actions, targets)]
+    action_column, target_column = header.columns["action"], header.columns["target"]
     flag, is_seen = _flag(sheet, header, options)
     # Where an action has several rows, [3, 4] is more likely a place than a list.
-    first_cells = header.sample(sheet, header.columns["action"])
+    first_cells = header.sample(sheet, action_column)
     has_row_for_each_pair = len(set(first_cells)) < len(first_cells)
-    lines, rows, seen_rows = array("i"), 0, 0
+    lines, rows, unseen_rows = array("i"), 0, 0
 
     def codes(names: NameColumn, cell: str, line: int) -> list[int]:
         if (code := names.get(cell)) is not None:
@@ -76,14 +75,18 @@ def _read(sheet: Sheet, source: Source, options: SeenOptions) -> SeenPairs:
 
     for line, cells in header.body(sheet):
         rows += 1
-        seers, seen = (codes(names, cells[index], line) for names, index in sides)
-        if flag is None or is_seen(cells[flag], line):
-            seen_rows += 1
-            check_pair_count(len(lines) + len(seers) * len(seen), sheet, line)
-            for action, target in itertools.product(seers, seen):
+        seers = codes(actions, cells[action_column], line)
+        seen = codes(targets, cells[target_column], line)
+        if flag is not None and not is_seen(cells[flag], line):
+            unseen_rows += 1
+            continue
+        for action in seers:
+            for target in seen:
                 actions.codes.append(action)
                 targets.codes.append(target)
                 lines.append(line)
+            if len(lines) > input_sizes.MAX_PAIRS:
+                raise too_many_pairs(sheet, line)
     where = sheet.where(header.row.line)
     if not lines:
         cause = (
@@ -103,9 +106,9 @@ def _read(sheet: Sheet, source: Source, options: SeenOptions) -> SeenPairs:
     notes = Notes()
     notes.add(*sheet.notes)
     notes.unused(source.path, sheet.label, "sees", unused)
-    if flag is not None and options.column is None and seen_rows < rows:
+    if flag is not None and options.column is None and unseen_rows:
         notes.add(
-            f"{sheet.label}: by the column {_title(header, flag)}, {rows - seen_rows:,} of the "
+            f"{sheet.label}: by the column {_title(header, flag)}, {unseen_rows:,} of the "
             f"{rows:,} rows are pairs that are not seen"
         )
     has_one_each = options.split is None and rows == len(lines) == sizes[0]
