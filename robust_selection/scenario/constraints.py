@@ -18,15 +18,12 @@ from robust_selection.problem.numbers import finite_number, whole_number
 from robust_selection.problem.spacing import Spacing
 from robust_selection.scenario.coordinates import NoPosition
 from robust_selection.scenario.files.documents import Keys
+from robust_selection.scenario.files.numerals import yes_or_no
 from robust_selection.scenario.given import Given
 from robust_selection.scenario.input_sizes import MAX_BUDGET_MEMBERS
 from robust_selection.scenario.names import checked_name, require, shown, suggestion, tidy
 from robust_selection.scenario.plugins import import_reference, split_reference
 from robust_selection.scenario.rosters import Entry
-
-_SWITCHES = dict.fromkeys(("yes", "y", "true", "on", "1", "1.0", "x"), True) | dict.fromkeys(
-    ("no", "n", "false", "off", "0", "0.0", ""), False
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +85,6 @@ class ConstraintSpec(ABC):
                         f"{shown(first)} only in case; spell them alike, or rename one"
                     )
         return groups
-
-
-def yes_or_no(given: object, where: str) -> bool:
-    """A switch as people type it into a spreadsheet. A blank is no."""
-    word = "" if given is None else tidy(str(given))
-    if word.casefold() not in _SWITCHES:
-        raise InputError(f"{where}: must be yes or no, not {shown(word)}")
-    return _SWITCHES[word.casefold()]
 
 
 class _Cardinality(ConstraintSpec):

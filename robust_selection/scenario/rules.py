@@ -17,8 +17,8 @@ from robust_selection.scenario import constraints
 from robust_selection.scenario.constraints import (
     ConstraintSpec,
     positions,
-    yes_or_no,
 )
+from robust_selection.scenario.files.numerals import yes_or_no
 from robust_selection.scenario.files.sheet import heading
 from robust_selection.scenario.files.text import named_file
 from robust_selection.scenario.given import Given
@@ -202,13 +202,11 @@ def _marked_in_column(
                 + suggestion(words[0], dict.fromkeys(filter(None, texts)))
             )
     else:
-        marks = []
-        for action, text in zip(actions, texts, strict=True):
-            try:
-                marks.append(yes_or_no(text, f"{action.where}: {column}"))
-            except InputError as error:
-                advice = f"write {key}: {{column: {column}, value: {text[:60]}}}"
-                raise InputError(f"{error}; if that word marks a row, {advice}") from None
+        advice = f"; if that word marks a row, write {key}: {{column: {column}, value: "
+        marks = [
+            yes_or_no(text, f"{action.where}: {column}", f"{advice}{text[:60]}}}")
+            for action, text in zip(actions, texts, strict=True)
+        ]
     return {a.name: a.where for a, is_marked in zip(actions, marks, strict=True) if is_marked}
 
 

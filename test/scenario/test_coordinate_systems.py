@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+from pathlib import Path
 
 import pytest
 from support.file_formats import actions_from, collection, point
@@ -197,3 +198,17 @@ def test_ids_come_back_whether_or_not_they_are_the_names(tmp_path, own_id, besid
     (feature,) = json.loads((tmp_path / "a.geojson").read_text())["features"]
     properties = feature["properties"]
     assert (feature.get("id"), properties["name"], properties["plot"]) == (own_id, name, "12")
+
+
+@pytest.mark.parametrize("name", ["chosen_in_grid.csv", "chosen_in_grid.geojson"])
+def test_the_frozen_output_in_a_grid_is_read_and_written_as_it_was(tmp_path, name):
+    frozen = (Path(__file__).parents[1] / "fixtures/result_v1" / name).read_text()
+    scenario = actions_from(
+        tmp_path, name, frozen, agents="[{name: r, lat: 48, lon: 11.95}]", objective="nearest"
+    )
+    assert scenario.actions == (Action("-1 lift", 720000, 5320000),)
+    again = tmp_path / f"again_{name}"
+    assert (
+        main(["solve", str(scenario.path), "--algorithm", "refined", "--output", str(again)]) == 0
+    )
+    assert again.read_text() == frozen

@@ -82,9 +82,9 @@ def seeing(folder, content, beside=""):
     [
         (["['a', 'b c']", "[]", "['b c', \"d's\", 'e']"], ""),
         (["('a', 'b')", "()", "{'b', 'c', 'd'}"], ""),
-        (["['a' 'b']", "set()", "[np.str_('b'), np.str_('c'), np.str_('d')]"], ""),
-        (["[1, 2]", "[]", "[np.int64(2), np.int64(3), np.int64(4)]"], ""),
-        (["[1 2]", "[]", "[ 2  3\n 14]"], ""),
+        (["['a' 'b']", "[]", "[np.str_('b'), np.str_('c'), np.str_('d')]"], ""),
+        (["[1, 2]", "[]", "[2,3, 4]"], "split: ','"),
+        (["[1 2]", "[]", "[ 2  3\n 14]"], "split: ' '"),
         (["a; b", "", "b;c;d"], "split: ;"),
     ],
 )
@@ -101,11 +101,11 @@ def test_a_list_in_a_cell(tmp_path, cells, beside):
     ("title", "yes", "no", "beside"),
     [
         ("visible", 1, 0, ""),
-        ("Line of sight", "TRUE", "FALSE", ""),
+        ("Line of sight", "TRUE", "FALSE", "visible: {column: line of sight}"),
         ("visible", "1.0E+00", "0.00", ""),
-        ("seen", "x", "", ""),
-        ("not_visible", "no", "yes", ""),
-        ("status", "visible", "not visible", ""),
+        ("Visible", "x", "", ""),
+        ("not_visible", "no", "yes", "visible: {column: not_visible, value: no}"),
+        ("status", "visible", "not visible", "visible: {column: status, value: visible}"),
         ("ok", 1, 0, "visible: {column: ok}"),
         ("Link", "good", "poor", "visible: {column: link, value: [Good, fair]}"),
     ],
@@ -122,7 +122,11 @@ def test_a_column_says_which_pairs_are_seen(tmp_path, title, yes, no, beside):
         ("action,target\nA,a;b\nB,b\n", "one target or several", 'split: ";"', [1, 0.5]),
         ("action,target\nA,a;b\nB,b\n", "one target or several", "split: false", [0.5, 0.5]),
         ("action,target,m\nA,a,1\nA,b,0\nB,a,2\nB,b,0\n", "every pair", "visible: true", [1, 1]),
-        ("action,target,seen\nA,a,0\nB,b,0.7\n", "neither yes nor no", "visible: true", [0.5, 0.5]),
+        ("action,target,visible\nA,a,0\nB,b,0.7\n", "yes or no", "visible: true", [0.5, 0.5]),
+        ("action,target,blocked\nA,a,0\nB,b,1\n", "not seen", "visible: true", [0.5, 0.5]),
+        ("action,target,s\nA,a,ok\nB,b,not visible\n", "not seen", "visible: true", [0.5, 0.5]),
+        ('action,target\nA,[1]\nB,"[1, 2]"\nC,[]\n', "several", 'split: ","', [0.5, 1, 0]),
+        ("action,target\nA,[1 2]\nB,[2]\n", "several", 'split: " "', [1, 0.5]),
     ],
 )
 def test_a_question_about_sees_names_its_answer(tmp_path, content, words, answer, values):
@@ -135,4 +139,4 @@ def test_a_question_about_sees_names_its_answer(tmp_path, content, words, answer
 def test_places_as_names_are_no_lists_and_a_shortened_list_is_refused(tmp_path):
     content = 'action,target\nA,"[3, 4]"\nA,"[3, 5]"\nB,"[4, 5]"\n'
     assert single_values(seeing(tmp_path, content))[0] == [2 / 3, 1 / 3]
-    assert "cut short" in refusal(seeing, tmp_path, "action,target\nA,[0 1 ... 9]\n")
+    assert "cut short" in refusal(seeing, tmp_path, "action,target\nA,['a' ... 'z']\n")

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+"""What a cell holds: a number with a decimal point or comma, a yes or no, or no value at all."""
 
 import copy
 import math
@@ -28,6 +28,7 @@ _PLAIN_CHARACTERS = b"0123456789eE+- \n"
 _GAP = re.compile(r"|-|#?n/?a|nan|none|null|\+?inf(inity)?", re.IGNORECASE)
 UNCALCULATED = "#UNCALCULATED"  # with a cell's address, stands for a formula that has no result
 _NO_VALUE = re.compile(rf"#N/A|#[A-Z][A-Z/0-9]+[!?]|{UNCALCULATED} (\w+)")
+_YES, _NO = ("yes", "y", "true", "on", "x"), ("no", "n", "false", "off", "")
 _CURRENCIES = "$€£¥₹₩"
 _TOTALS = ("total", "totals", "sum", "grand total")
 _MEANS = ("average", "avg", "mean")
@@ -46,6 +47,22 @@ def in_ascii(cell: str) -> str:
 def is_number(cell: str) -> bool:
     text = in_ascii(cell)
     return any(form.fullmatch(text) for form in _FORMS.values())
+
+
+def as_switch(cell: str) -> bool | None:
+    """Yes or no as people type it into a spreadsheet, or None. A blank is no."""
+    text = in_ascii(cell).casefold()
+    try:
+        return {0.0: False, 1.0: True}.get(float(text.replace(",", ".")))
+    except ValueError:
+        return text in _YES if text in _YES + _NO else None
+
+
+def yes_or_no(given: object, where: str, advice: str = "") -> bool:
+    word = "" if given is None else tidy(str(given))
+    if (answer := as_switch(word)) is None:
+        raise InputError(f"{where}: must be yes or no, not {shown(word)}{advice}")
+    return answer
 
 
 def is_gap(cell: str) -> bool:
