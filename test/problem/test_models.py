@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from support.random_models import KINDS, random_model
 
 from robust_selection.problem.errors import InputError
+from robust_selection.problem.links import LinkGraph
 from robust_selection.problem.models import (
     MAX_BYTES,
     CoverageModel,
@@ -20,11 +21,13 @@ from robust_selection.problem.models import (
     model_from_bytes,
 )
 from robust_selection.problem.objectives import coverage, targets
+from robust_selection.problem.objectives.backhaul import LinkedModel
 from robust_selection.problem.objectives.base import value_fault
 from robust_selection.problem.objectives.coverage import Coverage
 from robust_selection.problem.objectives.detection import Detection, Falloff
 from robust_selection.problem.objectives.own import as_objective
 from robust_selection.problem.objectives.packing import REAL, WHOLE, laid_out
+from robust_selection.problem.objectives.ranging import FixRule, RangingModel
 from robust_selection.problem.objectives.table import MaxTable, MinTable
 
 SIZE = 9
@@ -41,7 +44,10 @@ def fading_model():
 def samples():
     rng = np.random.default_rng(0)
     plain = [random_model(kind, rng, SIZE, 5)[0] for kind in KINDS]
-    return [*plain, MinModel(rng.random(SIZE)), fading_model()]
+    places = rng.random((SIZE + 1, 2))
+    anchors = RangingModel(np.ones((SIZE, 2)), [1, 2], 3, places[:-1], places[-2:], FixRule())
+    linked = LinkedModel(plain[0], LinkGraph.of(places, csr_matrix(np.eye(10, k=-1) > 0), 4))
+    return [*plain, MinModel(rng.random(SIZE)), fading_model(), anchors, linked]
 
 
 def test_a_mixed_fleet_has_its_plain_values_with_installed_actions_and_scales():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.path import Path as Outline
+from support.equipment_cases import dilution
 from support.site_samples import cluttered_grid, sees, walls_between
 
 from robust_selection.problem.entities import Action, Agent
@@ -48,6 +49,8 @@ ON_MAP = {
     "cameras": {"type": "coverage", "range": 6, "spacing": 1.5, "fov": 100, "min_range": 1.2},
     "wide lidars": {"type": "detection", "range": 7, "targets": OWNED, "fov": 250},
     "radio": {"type": "radio", "min_dbm": -42, "wall_db": 3, "spacing": 1.5, "region": PARTS},
+    "anchors": {"type": "ranging", "range": 9, "spacing": 1.5, "region": PARTS, "max_dop": 1.7},
+    "tdoa": {"type": "ranging", "range": 12, "targets": OWNED, "method": "tdoa", "height": 2},
     "field": FIELD,
     "field in a region": FIELD | {"region": PARTS},
     **{kernel: FIELD | {"kernel": kernel, "range": 5} for kernel in information.KERNELS},
@@ -106,6 +109,8 @@ def plain_targets(case, agent):
 
     def chance(action, point):
         site, metres = place(action), math.dist(place(action), point)
+        if options["type"] == "ranging":
+            return metres <= options["range"] and sees(GRID, site, point)
         if options["type"] == "radio":
             loss = 25 * math.log10(max(metres, 1)) + 3 * walls_between(GRID, site, point)
             return 20 - 40 - loss >= options["min_dbm"]
@@ -123,7 +128,7 @@ def plain_targets(case, agent):
         return options.get("probability", 1) * (1 - share * fades)
 
     weighted = [(xy, weight * region_weight(options, agent, xy)) for xy, weight in targets]
-    return [(w, [chance(site, xy) for site in ACTIONS]) for xy, w in weighted if w]
+    return [(w, [chance(site, xy) for site in ACTIONS], xy) for xy, w in weighted if w]
 
 
 def plain_information(options, agent, sites):
@@ -161,9 +166,16 @@ def plain_value(case, agent, chosen):
     if options["type"] == "information":
         return plain_information(options, agent, sites)
     targets = plain_targets(case, agent)
-    value = sum(w * (1 - math.prod(1 - chances[e] for e in chosen)) for w, chances in targets)
-    is_share = options.get("share", options["type"] == "detection")
-    return value / sum(w for w, _ in targets) if is_share else value
+
+    def served(chances, point):
+        if options["type"] != "ranging":
+            return 1 - math.prod(1 - chances[e] for e in chosen)
+        anchors = [place(ACTIONS[e]) for e in chosen if chances[e]]
+        return dilution(anchors, point, options) <= options.get("max_dop", 2)
+
+    value = sum(w * served(chances, point) for w, chances, point in targets)
+    is_share = options.get("share", options["type"] in ("detection", "ranging"))
+    return value / sum(w for w, *_ in targets) if is_share else value
 
 
 def subset(rng, size):
@@ -196,7 +208,7 @@ def test_values_agree_with_a_plain_computation(case, build):
 
 
 @every_case
-def test_gains_are_never_negative_and_never_grow(case, build):
+def test_gains_are_never_negative_and_grow_only_where_that_is_declared(case, build):
     rng, objective = np.random.default_rng(2), build(case)
     slack = 1e-13 * objective.evaluate(tuple(range(SIZE)), outside(range(SIZE)))[0][:, None]
     for _ in range(4):
@@ -206,7 +218,7 @@ def test_gains_are_never_negative_and_never_grow(case, build):
             value, extended = objective.evaluate(base, outside(base))
             gains = extended - value[:, None]
             assert (gains >= 0).all()
-            assert (gains <= earlier[:, outside(base)] + slack).all()
+            assert (gains <= earlier[:, outside(base)] + slack).all() or not objective.submodular
             earlier[:, outside(base)] = gains
 
 
@@ -239,6 +251,9 @@ def test_a_model_is_the_same_alone_and_in_a_fleet_and_gives_the_objectives_bits(
         expected = np.column_stack(objective.evaluate(base, outside(base)))
         for fleet in fleets:
             assert np.array_equal(np.column_stack(fleet.evaluate(base, outside(base))), expected)
+        assert (
+            np.column_stack(fleet.above.evaluate(base, outside(base))) >= expected * (1 - 1e-12)
+        ).all()
         assert np.array_equal(np.append(*received[3].evaluate(base, outside(base))), expected[3])
 
 

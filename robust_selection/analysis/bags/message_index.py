@@ -8,7 +8,7 @@ import contextlib
 import sqlite3
 from collections import Counter
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -233,7 +233,7 @@ class MessageIndex:
             row = (*place, time, lag, len(data), label, numbers.tobytes())
             self._database.execute("INSERT INTO packets VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
             if place[1:] == (topics.REPLY.leaf, MODEL_ROUND, OFFER_PART):
-                self._add_offer(run, label, packet)
+                self._add_offer(run, packet)
 
     def _add_record(self, fleet: str, topic: topics.Topic, time: int, lag: int, text: str) -> None:
         record = _decode(topic.leaf, text)
@@ -252,12 +252,13 @@ class MessageIndex:
             values = (self._number(key), topic.leaf, time, text)
             self._database.execute("INSERT INTO records VALUES (?, ?, ?, ?)", values)
 
-    def _add_offer(self, run: int, label: str, reply: ReplyPacket) -> None:
+    def _add_offer(self, run: int, reply: ReplyPacket) -> None:
         try:
             offer = Offer.from_reply(reply)
         except BadReply as fault:
             raise Malformed(f"about a model, but {fault}") from None
         if offer.length:
+            label = replace(reply, monotone_only=False).to_wire()[0]  # as its pieces have it
             row = (run, label, reply.instance, offer.length, offer.digest)
             self._database.execute("INSERT OR IGNORE INTO offers VALUES (?, ?, ?, ?, ?)", row)
 
