@@ -11,7 +11,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import NavSatFix
 from support.dds_fleet import LATCHED
@@ -68,7 +68,8 @@ def test_a_script_fails_and_mends_a_site_and_two_robots_share_the_next(fleet):
         fleet.latest(topics.STATUS, lambda status: status.failed_actions == ("dock",))
 
 
-def test_with_gps_and_no_stated_datum_the_goal_is_withheld(fleet):
+def gps_robot(fleet, **parameters):
+    """It stands 445 m south of the middle of the sites. Returns its goals."""
     Path(fleet.scenario).write_text(
         "version: 1\nagents: [{name: r1, lat: 47.001, lon: 8}]\n"
         "actions: [{name: a, lat: 47, lon: 8}, {name: b, lat: 47.01, lon: 8}]\n"
@@ -76,15 +77,39 @@ def test_with_gps_and_no_stated_datum_the_goal_is_withheld(fleet):
     )
     fix = NavSatFix(latitude=47.001, longitude=8.0)
     fix.status.status = 0
-    fleet.probe.create_publisher(NavSatFix, "/r1/fix", LATCHED).publish(fix)
+    gps = fleet.probe.create_publisher(NavSatFix, "/r1/fix", 1)
+    fleet.probe.create_timer(0.2, lambda: gps.publish(fix))
     goals = goals_of(fleet, "r1")
-    fleet.agent("r1", namespace="/r1", pose_topic="fix")
+    fleet.agent("r1", namespace="/r1", pose_topic="fix", **parameters)
     fleet.coordinator()
     fleet.selection_for("r1")
+    return goals
+
+
+def test_with_gps_and_no_stated_datum_the_goal_is_withheld(fleet):
+    goals = gps_robot(fleet)
     status = fleet.latest(topics.STATUS, lambda status: status.drives == {"r1": "unable"})
     assert "r1: its goal is withheld" in status.warning
     assert "datum" in status.warning
     assert not goals
+
+
+def test_tf_that_agrees_with_the_fixes_shows_the_frame_to_be_right(fleet):
+    pytest.importorskip("tf2_ros")
+    kind = pytest.importorskip("tf2_msgs.msg").TFMessage
+    tf, transform = fleet.probe.create_publisher(kind, "/r1/tf", 1), TransformStamped()
+    transform.header.frame_id, transform.child_frame_id = "map", "base_link"
+
+    def localise():
+        transform.header.stamp = fleet.probe.get_clock().now().to_msg()
+        tf.publish(kind(transforms=[transform]))
+
+    fleet.probe.create_timer(0.2, localise)
+    goals = gps_robot(fleet, base_frame="base_link")
+    fleet.latest(topics.STATUS, lambda status: "put it 445 m apart" in status.warning)
+    assert not goals
+    transform.transform.translation.y = -445.0
+    assert pose(fleet.until(lambda: goals)[0]) == pytest.approx((0, -556, 0), abs=0.5)
 
 
 WITHOUT_NAV2 = """

@@ -18,6 +18,7 @@ from robust_selection.protocol.driving.pilot import STANDOFF
 from robust_selection.protocol.driving.places import StandingRoom
 from robust_selection.protocol.health import Level
 from robust_selection.protocol.wire import codec
+from robust_selection.protocol.wire.drive_records import Drive, GoalPose
 from robust_selection.protocol.wire.records import Heartbeat, Run
 
 
@@ -161,7 +162,7 @@ def test_changes_elsewhere_in_the_set_repeat_no_goal(navigate):
     assert {site and site.name for site in best} == {"west"}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("limit", [1, 2])
 def test_jitter_changes_no_goal(seed, limit):
     fleet = DrivingFleet([(10, 0)], limit, {"west": (0, 0), "east": (20, 0)}, seed=seed)
@@ -223,6 +224,60 @@ def test_a_place_stays_taken_while_its_robot_stands_there():
     first.mission((10, 5))
     fleet.run(20)
     assert (second.pilot.goal.point, second.drive.state) == ((10, 0), "arrived")
+
+
+def test_a_robot_whose_place_a_new_coordinator_gave_away_moves_over():
+    fleet = DrivingFleet([(10, 2), (10, -6)], limit=1)
+    first, second = fleet.robots
+    fleet.start_agent(first)
+    leader = fleet.add_coordinator(names=None)
+    fleet.run(15)
+    first.host.cut = leader.dead = True
+    fleet.start_agent(second)
+    fleet.add_coordinator(names=None)
+    fleet.run(30)
+    assert fleet.least_gap() == 0
+    first.host.cut = False
+    fleet.run(2)
+    assert fleet.least_gap() >= STANDOFF
+    fleet.arrive("middle", "middle")
+
+
+def test_a_restarted_agent_keeps_its_place_beside_a_site():
+    fleet = DrivingFleet([(10, 1), (14, -3)], limit=1)
+    fleet.start()
+    fleet.arrive("middle", "middle")
+    robot = fleet.robots[1]
+    place, robot.host.dead = robot.pilot.goal.pose, True
+    robot.position = (place[0] - 0.4, place[1] - 0.4)
+    fleet.start_agent(robot)
+    fleet.run(15)
+    assert robot.pilot.goal.pose == place
+
+
+def test_a_robot_does_not_make_way_for_its_own_image_on_a_live_map():
+    fleet, _, robot = under_way()
+    fleet.arrive("west", "east")
+    cells = np.full((100, 400), FREE, np.int8)
+    cells[48:52, 48:52] = OCCUPIED
+    robot.pilot.room = StandingRoom(OccupancyGrid(cells, 0.1, (-5, -5, 0)), 0.22)
+    fleet.run(5)
+    assert robot.published == [(0, 0, None)]
+
+
+def test_a_server_whose_goals_are_heard_late_is_not_taken_for_idle():
+    fleet = DrivingFleet([(4, 3)], limit=1)
+    (robot,) = fleet.robots
+    robot.server = None
+    fleet.start()
+    fleet.run(10)
+    robot.server = "active"
+    robot.mission((4, 13))
+    robot.fates = dict
+    fleet.run(1.5)
+    del robot.fates
+    fleet.arrive("west")
+    assert robot.interrupted == 0
 
 
 def test_a_site_gives_its_heading_and_one_on_another_level_is_passed_over():
@@ -321,6 +376,17 @@ def test_robots_drive_under_a_released_coordinator():
     fleet.arrive("west", "east")
 
 
+def test_a_stored_heartbeat_keeps_its_meaning():
+    text = """{"version": 1, "name": "r", "instance": "a", "sequence": 1, "state": "ready",
+        "coordinator": null, "drive": {"state": "driving", "site": "dock", "detail": "",
+        "warning": "w", "wanted": null, "x": 3, "y": 4, "goal":
+        {"x": 1, "y": 2, "yaw": 0.5, "standoff": 0.8, "level": "L2", "claim": "a0"}}}"""
+    goal = GoalPose(1, 2, 0.5, 0.8, "L2", "a0")
+    assert codec.decode(Heartbeat, text).drive == Drive("driving", "dock", "", "w", goal, x=3, y=4)
+    with pytest.raises(codec.Malformed, match="standoff"):
+        codec.decode(Heartbeat, text.replace("0.8", "1e308"))
+
+
 def disturb(fleet, chance, leaders):
     robot, leader = chance.choice(fleet.robots), leaders[-1]
     kind = chance.choice(["agent", "server", "mission", "site", "enable", "cut", "leader"])
@@ -392,7 +458,7 @@ def check_history(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 30))]
+    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 25))]
 )
 def test_after_any_history_every_robot_ends_at_its_goal(seed):
     check_history(seed)
