@@ -86,6 +86,7 @@ def gps_robot(fleet, **parameters):
     return goals
 
 
+@pytest.mark.slow
 def test_with_gps_and_no_stated_datum_the_goal_is_withheld(fleet):
     goals = gps_robot(fleet)
     status = fleet.latest(topics.STATUS, lambda status: status.drives == {"r1": "unable"})

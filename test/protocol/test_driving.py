@@ -13,6 +13,7 @@ from support.release import SECOND
 
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import FREE, OCCUPIED, OccupancyGrid
+from robust_selection.problem.objectives.table import MaxTable
 from robust_selection.protocol.driving.frame_check import FrameCheck
 from robust_selection.protocol.driving.pilot import STANDOFF
 from robust_selection.protocol.driving.places import StandingRoom
@@ -237,9 +238,10 @@ def test_a_robot_whose_place_a_new_coordinator_gave_away_moves_over():
     fleet.add_coordinator(names=None)
     fleet.run(30)
     assert fleet.least_gap() == 0
-    first.host.cut = False
-    fleet.run(2)
-    assert fleet.least_gap() >= STANDOFF
+    first.host.cut, first.host.muted = False, {"heartbeat"}
+    fleet.run(1)
+    assert first.pilot.goal is None
+    first.host.muted = set()
     fleet.arrive("middle", "middle")
 
 
@@ -280,6 +282,47 @@ def test_a_server_whose_goals_are_heard_late_is_not_taken_for_idle():
     assert robot.interrupted == 0
 
 
+def test_no_goal_comes_from_a_set_that_is_about_to_be_replaced():
+    fleet = DrivingFleet([(29, 1), (1, 1)])
+    early, late = fleet.robots
+    fleet.start_agent(early, navigate=False)
+    leader = fleet.add_coordinator(names=None).logic
+    fleet.run(15)
+    early.host.seconds = 0.5
+    fleet.start_agent(late, navigate=False)
+    fleet.arrive("annex", "west")
+    leader.mark("west", True)
+    fleet.arrive("annex", "middle")
+    assert late.published == [(0, 0, None), None, (10, 0, None)]
+
+
+def test_a_robot_does_not_drive_to_a_site_that_is_worth_nothing_to_it():
+    fleet, _, robot = under_way([(4, 3), (23, 3)])
+    robot.host.make_objective = lambda agent, actions: MaxTable(np.array([[1.0, 1, 0, 0]]))
+    robot.host.logic.objective_changed()
+    robot.blocked = {(0, 0), (10, 0)}
+    fleet.run(60, until=lambda: robot.drive.state == "unable")
+    assert robot.drive.state == "unable"
+    assert {goal.point for _, goal in robot.sent} == {(0, 0)}
+    robot.host.make_objective = lambda agent, actions: MaxTable(np.zeros((1, 4)))
+    robot.host.logic.objective_changed()
+    fleet.run(5)
+    assert robot.drive.summary == "waiting: no site in the set serves it"
+
+
+@pytest.mark.parametrize(
+    ("levels", "gap"), [((1, 2), 0), ((1, 1), STANDOFF), ((1, None), STANDOFF)]
+)
+def test_only_goals_that_may_be_on_one_level_stay_apart(levels, gap):
+    fleet = DrivingFleet([(10, 1), (10, -2)], limit=1)
+    fleet.start()
+    for robot, level in zip(fleet.robots, levels, strict=True):
+        logic = robot.host.logic
+        logic.agent = dataclasses.replace(logic.agent, attributes={"level": level})
+    fleet.arrive("middle", "middle")
+    assert fleet.least_gap() == pytest.approx(gap, abs=0.01)
+
+
 def test_a_site_gives_its_heading_and_one_on_another_level_is_passed_over():
     fleet = DrivingFleet([(1, 1), (21, 1)])
     extras = [{"level": 2}, {}, {"yaw_deg": 90}, {}]
@@ -308,7 +351,7 @@ def test_a_robot_that_cannot_reach_its_site_warns_and_tries_its_next_best(fault)
     robot.blocked, sent = set(), len(robot.sent)
     fleet.run(60)
     assert len(robot.sent) == sent == 4
-    leader.request()
+    leader.request() if fault == "no way" else robot.mission((4, 3))
     fleet.arrive("west", "east")
     assert warning(fleet) is None
 

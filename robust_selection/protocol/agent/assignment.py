@@ -20,7 +20,7 @@ from robust_selection.solvers.team import Query
 class Assignment:
     selection: Selection
     best: Action | None  # of the chosen and installed sites; None until the objective has told
-    ranking: tuple[Action, ...] | None  # of those sites, the best first; None until then
+    ranking: tuple[Action, ...] | None  # those of any worth to it, the best first; None until then
 
 
 class Assigner:
@@ -33,6 +33,7 @@ class Assigner:
         self._selection: Selection | None = None  # for which a job has been made
         self._working_for: Selection | None = None
         self._ranking: list[Action] | None = None
+        self._worthless: set[Action] = set()
         self._failed: set[str] = set()
         self._name = ""
 
@@ -75,6 +76,7 @@ class Assigner:
         self.working = None
         if self._selection is not None and self._selection is self._working_for:
             self._ranking, self.failure = _ranking(job), job.failure
+            self._worthless = _worthless(job)
             self._assign(self._selection)
             if job.failure:
                 self._answerer.give_up(job.context, job.failure)
@@ -88,7 +90,7 @@ class Assigner:
         # While a new set is being ranked, a best site that is in it stays the best.
         kept = [site for site in (*selection.actions, *selection.installed_actions) if site == last]
         sound = [s for s in (kept if ranked is None else ranked) if s.name not in self._failed]
-        ranking = None if ranked is None else tuple(sound)
+        ranking = None if ranked is None else tuple(s for s in sound if s not in self._worthless)
         self.assignment = Assignment(selection, next(iter(sound), None), ranking)
 
     def _borrow(self, selection: Selection, agent: Agent, sites: set[Action]) -> RunContext | None:
@@ -96,6 +98,14 @@ class Assigner:
         if run and sites <= set(run.actions):
             return self._answerer.context(run.run) or self._answerer.spare_context(run, agent)
         return None
+
+
+def _worthless(job: Job) -> set[Action]:
+    """Where lower is better, any site is better than none."""
+    if job.values is None or job.context.sense != "max":
+        return set()
+    indices = job.queries[0].candidates[job.values[1:] <= job.values[0]]
+    return {job.context.actions[index] for index in indices}
 
 
 def _ranking(job: Job) -> list[Action]:

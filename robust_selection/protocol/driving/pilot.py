@@ -29,11 +29,12 @@ from robust_selection.protocol.driving.trips import (
     SteadyPoint,
     WatchedTrip,
 )
-from robust_selection.protocol.wire.drive_records import Drive, GoalPose, Point
+from robust_selection.protocol.wire.drive_records import Drive, GoalPose, Point, may_meet
 
 STANDOFF = 0.8
 _LONGEST_TEXT = 150  # keeps a heartbeat within one network packet
 _GRANT_SECONDS = 10.0
+_NEXT_RUN_SECONDS = 3.0  # until a coordinator that will select again has begun
 
 
 class Pilot:
@@ -59,6 +60,7 @@ class Pilot:
         self._claims = (f"{agent.instance[-8:]}{number}" for number in itertools.count())
         self._planned = SteadyPoint()
         self._has_arrived = False
+        self._outdated_since = math.inf
         self._given_up: dict[Point, str] = {}
         self._passed_over: list[str] = []  # why it does not go to each better site
         self._retries, self._retry_at = Backoff(15, 600), math.inf
@@ -73,18 +75,18 @@ class Pilot:
             self._head_for(None, None)
             self._passed_over, self._basis = [], None
         else:
-            self._reconsider()
+            self._reconsider(now)
         leg = self._trip.step(self.goal, agent.position, now, self.near)
         self._has_arrived = leg.state == "arrived"
         if leg.state == "unable" and self._site:
             self._given_up[_point(self._site)] = leg.detail
             self._head_for(None, None)
-            self._reconsider()
-            self._trip.step(None, agent.position, now, self.near)
+            self._reconsider(now)
         elif self.goal and not self._passed_over and self._has_arrived:
             self._retries.count = 0
-        if not self._trip.is_on_errand or self._planned.point is None:
-            self._planned.follow(agent.position, now, self.near)
+        is_held = self._trip.is_on_errand and self._planned.point
+        if not is_held and self._planned.follow(agent.position, now, self.near):
+            self._given_up = {}
         if self._planned.point:
             agent.plan_at(*self._planned.point)
         is_current = self.goal and leg.state != "unable"
@@ -104,10 +106,11 @@ class Pilot:
             return Leg("waiting", "the coordinator has not yet reserved its place", is_late)
         if self._passed_over:
             return Leg("unable", self._passed_over[0])
-        return Leg("waiting", "the set has no site for it" if self._basis else "it has no site yet")
+        why = "no site in the set serves it" if self._basis else "it has no site yet"
+        return Leg("waiting", why)
 
     def _forget_failures(self, now: float) -> None:
-        """Only if asked, or with nowhere to go: a robot does not leave one site to try another."""
+        """A robot leaves a site to try a better one only if asked, or taken away by its work."""
         run = self._agent.answerer.announced
         is_asked = bool(run and run.rebuild and run.run != self._requested_run)
         if run and is_asked:
@@ -119,26 +122,39 @@ class Pilot:
         if is_asked or now >= self._retry_at or not self._agent.is_in_service:
             self._given_up = {}
 
-    def _reconsider(self) -> None:
+    def _reconsider(self, now: float) -> None:
         agent, assignment = self._agent, self._agent.assignment
         assert assignment is not None
         sound = agent.sound_sites()
         if self._site and not any(_point(site) == _point(self._site) for site in sound):
             self._head_for(None, None)
-        if assignment.ranking is None or assignment.selection is not agent.selection:
+        is_ranked = assignment.selection is agent.selection
+        if assignment.ranking is None or not is_ranked or self._awaits_next_set(sound, now):
             self._basis = None
             return
         ranking = [site for site in assignment.ranking if site in sound]
         leader = agent.coordinator
         granted = leader.goals if leader and leader.leading and leader.goals else {}
-        basis = (assignment, granted, self.room, agent.agent, [*self._given_up], self._has_arrived)
-        if basis != self._basis or not (self.goal or self._wanted or self._passed_over):
+        basis = assignment, sound, granted, self.room, [*self._given_up], self._has_arrived
+        if basis != self._basis:
             self._basis = basis
             self._choose(ranking, granted)
         # A coordinator that keeps no reservations grants nothing.
         is_free_for_all = leader and leader.goals is None
         if self._wanted and (is_free_for_all or self._wanted in granted.get(agent.agent.name, ())):
             self.goal, self._wanted = self._wanted, None
+
+    def _awaits_next_set(self, sound: set[Action], now: float) -> bool:
+        """A set that was chosen without the robot, or has lost a site, is about to be replaced."""
+        held, leader = self._agent.selection, self._agent.coordinator
+        assert held is not None
+        is_whole = sound.issuperset((*held.actions, *held.installed_actions))
+        if self._site or (is_whole and self._agent.agent.name in held.agent_values):
+            self._outdated_since = math.inf
+            return False
+        self._outdated_since = min(self._outdated_since, now)
+        is_selecting = leader is not None and leader.state == "selecting"
+        return is_selecting or now - self._outdated_since < _NEXT_RUN_SECONDS
 
     def _choose(self, ranking: list[Action], granted: dict[str, tuple[GoalPose, ...]]) -> None:
         name, self._passed_over = self._agent.agent.name, []
@@ -163,7 +179,7 @@ class Pilot:
         if point in self._given_up:
             return self._given_up[point]
         level, own_level = level_of(site), level_of(me)
-        if None not in (level, own_level) and level != own_level:
+        if not may_meet(level, own_level):
             return "it is on another level"
 
         def is_open(place: GoalPose) -> bool:

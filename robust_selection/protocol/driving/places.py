@@ -10,7 +10,7 @@ from robust_selection.problem.entities import Floats, Mask
 from robust_selection.problem.grid import FREE, OCCUPIED, OccupancyGrid
 from robust_selection.problem.reachable import Floors
 from robust_selection.problem.travel import SNAP_METRES
-from robust_selection.protocol.wire.drive_records import GoalPose, Point
+from robust_selection.protocol.wire.drive_records import GoalPose, Point, may_meet
 
 # A site is out of reach if the robot cannot come this near, even with nobody in the way.
 _NEAR_ENOUGH = 1.0
@@ -65,7 +65,7 @@ def places_beside(
         reach += apart * (distance < reach)
     points = _around(site.point, reach)[1:]
     for goal in taken:
-        if goal.level == site.level:
+        if may_meet(goal.level, site.level):
             points = points[_distances(points, goal.point) >= max(goal.standoff, site.standoff)]
     costs = _distances(points, site.point)
     if room:

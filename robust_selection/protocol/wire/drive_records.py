@@ -11,6 +11,11 @@ MOST_STANDOFF = 100.0
 DriveState = Literal["waiting", "driving", "arrived", "unable"]
 
 
+def may_meet(level: str | None, other: str | None) -> bool:
+    """Whatever has no level is on all of them."""
+    return level is None or other is None or level == other
+
+
 @dataclass(frozen=True)
 class GoalPose:
     """A place to stand, in the fleet's frame. Without a `yaw`, any heading will do."""
@@ -36,7 +41,7 @@ class GoalPose:
 
     def crowds(self, other: "GoalPose") -> bool:
         room = max(self.standoff, other.standoff)
-        return self.level == other.level and math.dist(self.point, other.point) < room
+        return may_meet(self.level, other.level) and math.dist(self.point, other.point) < room
 
 
 @dataclass(frozen=True)
