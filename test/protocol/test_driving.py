@@ -11,9 +11,11 @@ from support.driving_fleet import HALL, DrivingFleet
 from support.memory_network import released
 from support.release import SECOND
 
+from robust_selection.problem.capacity import Capacity
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import FREE, OCCUPIED, OccupancyGrid
 from robust_selection.problem.objectives.table import MaxTable
+from robust_selection.problem.site_rules import Rules
 from robust_selection.protocol.driving.frame_check import FrameCheck
 from robust_selection.protocol.driving.pilot import STANDOFF
 from robust_selection.protocol.driving.places import StandingRoom
@@ -354,6 +356,19 @@ def test_a_robot_that_cannot_reach_its_site_warns_and_tries_its_next_best(fault)
     leader.request() if fault == "no way" else robot.mission((4, 3))
     fleet.arrive("west", "east")
     assert warning(fleet) is None
+
+
+def test_under_a_capacity_each_goes_to_its_own_site_and_to_no_other():
+    fleet = DrivingFleet([(9, 1), (8, 2), (13, 1)])
+    fleet.matroid = Rules([fleet.matroid, Capacity([2] * 4)])
+    fleet.start()
+    fleet.arrive("middle", "middle", "east")
+    robot = fleet.robots[2]
+    robot.blocked = {(20, 0)}
+    robot.mission((13, 1))
+    fleet.run(90, until=lambda: robot.drive.state == "unable")
+    assert robot.drive.summary.startswith("unable: it cannot reach east")
+    assert {goal.point for _, goal in robot.sent} == {(20, 0)}
 
 
 def test_a_robot_with_nowhere_to_go_is_unable_and_tries_again():
