@@ -18,6 +18,7 @@ from robust_selection.scenario.notes import Notes
 
 Georeference = Datum | CoordinateSystem  # what ties a frame's x and y to the Earth
 
+_POSITION_HOLDERS = {"center", "polygon", "targets", "route", "base", "survey", "random", "grid"}
 _AGREE_METRES = 1.0  # what five decimals of a degree can tell apart
 _DISTORTION_NOTED_FROM_METRES = 300_000  # where lengths are a thousandth short
 _MOST_DISTORTION = 0.005  # of a grid that counts as true; UTM's is 0.001
@@ -25,18 +26,24 @@ _FARTHEST_PLAIN_METRES = 100_000  # from a list in a grid; beyond that they are 
 
 
 def settle(
-    lists: Sequence[Places], reference: Georeference | None, notes: Notes, *, has_frame: bool
+    lists: Sequence[Places],
+    reference: Georeference | None,
+    notes: Notes,
+    *,
+    has_frame: bool,
+    has_more: bool = False,
 ) -> Georeference | None:
     """Complete each list's `metres`, and give what they now refer to, if anything.
 
     `has_frame` says that something else, such as a map, has already fixed where x and y are 0.
+    `has_more` says that other x and y may follow, such as the corners of a region.
     """
     plain = [places for places in lists if places.has_metres_only]
     is_fixed = has_frame or bool(plain)
     located = [places for places in lists if places.has_degrees_only]
     prefers_degrees = reference is not None or (bool(located) and not is_fixed)
     if reference is None and located:
-        reference = _own_grid(located[0], notes, is_fixed=is_fixed)
+        reference = _own_grid(located[0], notes, is_fixed=is_fixed or has_more)
     _note_doubtful_metres(lists, notes, has_frame=has_frame, has_reference=reference is not None)
     to_project = [
         places
@@ -58,6 +65,13 @@ def settle(
     return reference
 
 
+def names_more_positions(data: object) -> bool:
+    """Whether a part of a scenario has a key under which plain x and y can stand."""
+    if isinstance(data, dict):
+        return not _POSITION_HOLDERS.isdisjoint(data) or names_more_positions([*data.values()])
+    return isinstance(data, list) and any(map(names_more_positions, data))
+
+
 def _own_grid(places: Places, notes: Notes, *, is_fixed: bool) -> CoordinateSystem | None:
     """A distorted one is kept only for the sake of other positions, which may be in it too."""
     system = places.system
@@ -69,7 +83,7 @@ def _own_grid(places: Places, notes: Notes, *, is_fixed: bool) -> CoordinateSyst
     if is_fixed:
         notes.add(
             f"{places.label}: lengths in {system.label} are up to {distortion:.1%} off here; for "
-            "true ones, give every position in degrees or in a file with a crs"
+            "true ones, give a datum, and count any plain x and y from there"
         )
     return system if is_fixed else None
 

@@ -17,7 +17,7 @@ from robust_selection.scenario.constraints import read_constraints
 from robust_selection.scenario.coordinate_systems import CoordinateSystem
 from robust_selection.scenario.coordinates import NoPosition, Places
 from robust_selection.scenario.files.documents import Document, read_yaml
-from robust_selection.scenario.frames import review_frame, settle
+from robust_selection.scenario.frames import names_more_positions, review_frame, settle
 from robust_selection.scenario.headings import turned
 from robust_selection.scenario.model import Scenario
 from robust_selection.scenario.motion import ROUTE_KEYS, read_events, read_routes, with_route
@@ -119,7 +119,10 @@ class _Loader:
         has_frame = bool(terrain.grid or terrain.zones or keepout or terrain.lanes)
         has_frame |= ACTIONS in self._layouts
         lists = list(self._listed.values())
-        reference = settle(lists, self._given_datum(), self._notes, has_frame=has_frame)
+        has_more = names_more_positions(document.data)
+        reference = settle(
+            lists, self._given_datum(), self._notes, has_frame=has_frame, has_more=has_more
+        )
         self._datum = reference if isinstance(reference, Datum) else None
         self._grid_system = reference if isinstance(reference, CoordinateSystem) else None
         self._backhaul: ObjectiveSpec | None = None

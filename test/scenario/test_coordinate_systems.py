@@ -82,6 +82,15 @@ def test_plain_metres_of_another_frame_are_refused(tmp_path, code, place, robot)
     assert f"EPSG:{code}" in line
 
 
+def test_a_distorted_grid_is_kept_for_targets_that_are_given_in_it(tmp_path):
+    given = files(3034, 3034)
+    site = json.loads(given["s.json"])["features"][0]["geometry"]["coordinates"]
+    keys = FROM_FILES | {"objective": f"{{type: coverage, range: 5, targets: [{site}]}}"}
+    scenario = scenario_with(tmp_path, given, **keys)
+    assert single_values(scenario) == [[1, 0]]
+    assert "lengths in EPSG:3034 are up to 3.4% off" in scenario.notes[0]
+
+
 def test_a_datum_takes_a_grid_onto_its_plane(tmp_path):
     keys = FROM_FILES | {"agents": "[{name: r, x: 0, y: 0}]", "datum": f"[{ULM[1]}, {ULM[0]}]"}
     scenario = scenario_with(tmp_path, files(25832, 25832), **keys)
