@@ -29,6 +29,7 @@ def scene_of(scenario: Scenario, result: Result) -> Scene:
         tuple(cover for _, cover, _ in covers),
         next((own for _, _, own in covers if own), None),
         scenario.datum,
+        wedges=scenario.wedges,
     )
     scene = with_gains(scene, result, *_changes(scenario, result, shaded))
     return replace(_with_ways(scene, scenario, result), loads=_loads(scenario, result))
@@ -91,6 +92,7 @@ def _covers(
 ) -> Iterator[tuple[list[str], ServedTargets, ServedTargets | None]]:
     """For each objective: its robots, the targets that any wants, and those of the worst off."""
     in_use, worst = {*result.selected, *result.installed}, worst_agent(result)
+    in_use = set(result.links) if result.base else in_use
     chosen = tuple(e for e, action in enumerate(scenario.actions) if action.name in in_use)
     for spec, agents in scenario.batches():
         if not isinstance(kind := type_of(spec), TargetType):
@@ -104,7 +106,9 @@ def _covers(
         own = objective.weights[names.index(worst)].indices if worst in names else None
         yield (
             names,
-            ServedTargets(points, served, spacing, storey=level_of(agents[0])),
+            ServedTargets(
+                points, served, spacing, level_of(agents[0]), kind.quality(objective, chosen)
+            ),
             None
             if own is None
             else ServedTargets(points[own], served[own], spacing, storey=level_of(agents[0])),

@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from robust_selection.problem.cameras import Wedge
 from robust_selection.problem.entities import Action, Agent, Floats, level_of
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.lanes import Lanes, Waypoint
+from robust_selection.scenario.objectives.wanted_targets import Quality
 from robust_selection.solvers.result import Result
 
 Points = dict[str, tuple[float, float]]  # by name
@@ -26,6 +28,7 @@ class ServedTargets:
     served: Floats
     spacing: float | None  # between the points, if they stand for an area
     storey: str | None = None  # the level of the robots that want them
+    quality: Quality | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Scene:
     lanes: Lanes | None = None
     ways: Mapping[str, Sequence[Waypoint]] = field(default_factory=dict)  # to the site that serves
     loads: Mapping[str, str] = field(default_factory=dict)  # of sites with a capacity, as 3/4
+    base: tuple[float, ...] | None = None  # of the backhaul
+    wedges: tuple[Wedge, ...] = ()
     level: str | None = None  # the only one that a panel shows
 
     @cached_property
@@ -105,10 +110,11 @@ def with_gains(
     alone: Mapping[str, Mapping[int, float]],
     added: Mapping[int, float],
 ) -> Scene:
-    """Fill in `serves` and `would_help`, from changes of value by the action's index.
+    """Fill in `base`, and `serves` and `would_help` from changes of value by the action's index.
 
     `alone` is each robot's change by each chosen site, and `added` the worst off's by one more.
     """
+    scene = replace(scene, base=result.base)
     sign, least = -1 if result.sense == "min" else 1, _ROUNDING * abs(result.value)
     serves = {}
     for name, changes in alone.items():

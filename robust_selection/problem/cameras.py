@@ -1,12 +1,13 @@
 """Sensors that look in one direction."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_selection.problem.entities import Action, Floats, Mask
+from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.numbers import finite_number
 
 YAW_KEYS = ("yaw", "yaw_deg")
@@ -33,11 +34,12 @@ def actions_named(name: str, known: Collection[str]) -> list[str]:
 
 
 class Wedge(NamedTuple):
-    """What a sensor would see with no walls: `fov` degrees about its yaw, between two ranges."""
+    """What a sensor can see: `fov` degrees about its yaw, between two ranges."""
 
     fov: float
     min_range: float
     reach: float
+    stops_at_walls: bool = True
 
     def holds(self, site: Floats, yaw: float, targets: Floats) -> Mask:
         """Of targets that are within its reach."""
@@ -49,3 +51,19 @@ class Wedge(NamedTuple):
         metres = np.sqrt(dx * dx + dy * dy)
         is_ahead = dx * cos + dy * sin >= (edge - _SLACK) * metres
         return is_ahead & (metres >= self.min_range * (1 - _SLACK))
+
+    def outline(self, site: Sequence[float], yaw: float, grid: OccupancyGrid | None) -> Floats:
+        """The corners of a polygon, for a picture. It ends at the first wall along each ray."""
+        angles = yaw + math.radians(self.fov) * np.linspace(-0.5, 0.5, 2 + int(self.fov))
+        rays = np.column_stack([np.cos(angles), np.sin(angles)])
+        lengths = np.full(len(rays), self.reach)
+        if grid and self.stops_at_walls:
+            farthest = min(self.reach, math.hypot(*grid.cells.shape) * grid.resolution)
+            steps = np.arange(0, farthest, grid.resolution / 2)
+            is_free = grid.is_free(rays[:, None] * steps[:, None] + site).reshape(len(rays), -1)
+            lengths = np.where(is_free.all(axis=1), self.reach, steps[is_free.argmin(axis=1)])
+        inner = rays * np.minimum(lengths, self.min_range)[:, None]
+        return (
+            np.vstack([rays * lengths[:, None], inner[:: -1 if self.min_range else len(rays)]])
+            + site
+        )

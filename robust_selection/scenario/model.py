@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from robust_selection.problem.cameras import Wedge
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.grid import OccupancyGrid
@@ -20,9 +21,10 @@ from robust_selection.scenario.last_look import last_look
 from robust_selection.scenario.motion import Event
 from robust_selection.scenario.names import shown
 from robust_selection.scenario.notes import as_sentence
-from robust_selection.scenario.objectives.options import ObjectiveSpec
+from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 from robust_selection.scenario.objectives.own import load_factory
 from robust_selection.scenario.objectives.review import fleet_unit, mixed_units
+from robust_selection.scenario.objectives.sight import read_wedge
 from robust_selection.scenario.objectives.types import build_objective, is_users_own
 from robust_selection.scenario.placement import Laid, Layout
 from robust_selection.scenario.problem_spec import ProblemSpec
@@ -94,6 +96,13 @@ class Scenario(ProblemSpec):
     def unit(self) -> str | None:
         """Of the fleet's value, where it is known. Under `normalize` that is a ratio."""
         return None if self.settings.normalize else fleet_unit(spec for spec, _ in self.batches())
+
+    @property
+    def wedges(self) -> tuple[Wedge, ...]:
+        """What a site sees, under each objective that has a field of view."""
+        specs = filter(None, (self.fleet_objective, *self._own_objectives.values()))
+        options = (Options(s.options, s.where) for s in specs if not is_users_own(s))
+        return tuple(dict.fromkeys(filter(None, map(read_wedge, options))))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robust_selection.analysis.pictures import drawing, ground, lanes, markers, served
+from robust_selection.analysis.pictures import drawing, equipment, ground, lanes, markers, served
 from robust_selection.analysis.pictures.legend import Key
 from robust_selection.analysis.scene import Scene, as_array
 from robust_selection.problem.entities import Floats
@@ -28,7 +28,10 @@ GROUND_LAYERS: tuple[Callable[[Axes, Scene], Iterable[Key]], ...] = (
 )
 PLAN_LAYERS: tuple[Callable[[Axes, Scene, Result], Iterable[Key]], ...] = (
     markers.sites_and_robots,
+    equipment.quality_of_floor,
     served.covered_floor,
+    equipment.camera_views,
+    equipment.backhaul_links,
     served.listed_targets,
     served.best_sites,
     lanes.ways,
@@ -43,6 +46,7 @@ def view_of(scene: Scene) -> View | None:
     if not len(points):
         return None
     points, margin = np.vstack([points, *(cover.points for cover in scene.covers)]), 0.08
+    points = np.vstack([points, scene.base]) if scene.base else points
     if scene.lanes is not None:
         points = np.vstack([points, scene.lanes.points])
     if scene.grid is not None:

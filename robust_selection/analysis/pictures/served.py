@@ -24,7 +24,11 @@ _LACKING = "worst off lacks"
 
 def covered_floor(axes: Axes, scene: Scene, result: Result) -> Iterator[Key]:
     """Green where some robot wants floor and has it, and pink where the worst off does not."""
-    yield from _shade(axes, scene, scene.covers, "covered", GREEN, 0.2)
+    plain = [each for each in scene.covers if not each.quality]  # the others have their own colours
+    if len(plain) < len(scene.covers) or scene.wedges or result.base:
+        gaps = [ServedTargets(e.points, 1.0 * (e.served == 0), e.spacing) for e in scene.covers]
+        yield from _shade(axes, scene, gaps, "unserved", PINK, 0.15)
+    yield from _shade(axes, scene, plain, "covered", GREEN, 0.2)
     if own := scene.lacking:
         lacks = ServedTargets(own.points, 1 - own.served, own.spacing)
         yield from _shade(axes, scene, [lacks], _LACKING, PINK, 0.4)

@@ -20,7 +20,7 @@ from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.input_sizes import MAX_COORDINATE
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import FILE_KEYS, ObjectiveSpec, Options
-from robust_selection.scenario.objectives.wanted_targets import AREA_KEYS, Levels, TargetType
+from robust_selection.scenario.objectives.wanted_targets import AREA_KEYS, Quality, TargetType
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -59,15 +59,15 @@ class RadioType(TargetType):
     def build(self) -> TargetObjective[Any]:
         return Coverage(self.wanted.seen(), *self.wanted.weights())
 
-    def levels(self, objective: TargetObjective[Any], chosen: tuple[int, ...]) -> Levels:
+    def quality(self, objective: TargetObjective[Any], chosen: tuple[int, ...]) -> Quality:
         points, counter = self.wanted.points[objective.targets], WallCounter(self.spec.grid)
-        loudest, limit = np.full(len(points), -np.inf), self._radio.min_dbm
-        for site in self.wanted.sites[list(chosen)]:
+        loudest, radio = np.full(len(points), -np.inf), self._radio
+        on_level = self.wanted.on_level
+        for site in self.wanted.sites[[e for e in chosen if on_level is None or on_level[e]]]:
             metres = straight_distances(site[None], points)[0]
-            loudest = np.maximum(loudest, self._radio.dbm(metres, counter.between(site, points)))
-        return Levels(
-            "signal level, dBm", loudest, limit, self._radio.tx_dbm - self._radio.loss_at_1m
-        )
+            loudest = np.maximum(loudest, radio.dbm(metres, counter.between(site, points)))
+        at_1m = radio.tx_dbm - radio.loss_at_1m
+        return Quality("signal level, dBm", loudest, radio.min_dbm, at_1m)
 
 
 def read_radio(spec: ObjectiveSpec, options: Options) -> Radio:

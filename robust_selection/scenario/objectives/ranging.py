@@ -1,13 +1,12 @@
 """The type `ranging`."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.objectives.ranging import LEAST_DOP, MOST_DOP, FixRule, Ranging
-from robust_selection.scenario.objectives.wanted_targets import Levels, TargetType
+from robust_selection.scenario.objectives.wanted_targets import Quality, TargetType
 
 
 class RangingType(TargetType):
@@ -31,7 +30,6 @@ class RangingType(TargetType):
         wanted = self.wanted
         return Ranging(wanted.seen(), *wanted.weights(), wanted.sites, wanted.points, self._rule)
 
-    def levels(self, objective: Any, chosen: tuple[int, ...]) -> Levels:
+    def quality(self, objective: Any, chosen: tuple[int, ...]) -> Quality:
         limit = self._rule.max_dop
-        best = min(2 / math.sqrt(max(len(chosen), 1)), limit / 2)
-        return Levels("dilution of precision", objective.dops(chosen), limit, best)
+        return Quality("dilution of precision", objective.dops(chosen), limit, min(1, limit / 2))

@@ -87,7 +87,7 @@ def read_wedge(options: Options) -> Wedge | None:
             f"{options.place('fov')}: {fov:g} is taken as degrees; as radians it would be "
             f"{math.degrees(fov):.0f} degrees"
         )
-    return Wedge(fov, nearest, reach)
+    return Wedge(fov, nearest, reach, options.flag("line_of_sight", True))
 
 
 def _read_yaws(options: Options, actions: Sequence[Action]) -> Floats:

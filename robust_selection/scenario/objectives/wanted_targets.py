@@ -90,7 +90,7 @@ class WantedTargets:
         return csr_matrix(entries, shape=(len(values), len(self.points))), np.array(divisors)
 
 
-class Levels(NamedTuple):
+class Quality(NamedTuple):
     """A quantity that serves a target from `limit` on, and towards `best`."""
 
     label: str
@@ -167,7 +167,7 @@ class TargetType(ObjectiveType):
     def _points_in(self, reach: float) -> float:
         return math.pi * (reach / self.options.positive("spacing", self.floor_spacing)) ** 2
 
-    def levels(self, objective: TargetObjective[Any], chosen: tuple[int, ...]) -> Levels | None:
+    def quality(self, objective: TargetObjective[Any], chosen: tuple[int, ...]) -> Quality | None:
         """For the picture of these sites, at each target of the `objective` that was built."""
         return None
 
