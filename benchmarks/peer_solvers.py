@@ -36,7 +36,7 @@ class Explicit:
 def explicit(scenario: Scenario) -> Explicit:
     """Targets that the same actions see are merged over all agents, which helps the peers."""
     models = list(scenario.team().models().values())
-    sees = sparse.vstack([model.by_target for model in models], format="csr")
+    sees = sparse.vstack([model.by_target for model in models], "csr", float)
     numbers: dict[bytes, int] = {}
     rows = np.split(sees.indices, sees.indptr[1:-1])
     merged = [numbers.setdefault(row.tobytes(), len(numbers)) for row in rows]

@@ -17,3 +17,7 @@ def describe_exception(error: BaseException) -> str:
     """One bounded line for an exception out of a user's code."""
     message = " ".join(str(error).split())[:300]
     return f"{type(error).__name__}: {message}" if message else type(error).__name__
+
+
+class TooLarge(InputError):
+    """A model is beyond the limits. Its agent can still answer queries."""

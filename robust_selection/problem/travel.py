@@ -44,7 +44,7 @@ class _Corners(NamedTuple):
 
     columns: Indices
     starts: Indices  # by move and column, the cell that it comes from
-    costs: Indices  # likewise; unreachably high if the move is barred
+    costs: Any  # likewise; unreachably high if the move is barred
     has_tip: bool  # a wall of one cell's width ends behind it, which two knight's moves can round
 
 
@@ -55,7 +55,7 @@ class _Floor:
         self.free = np.pad(grid.free, _BORDER)
         self.width = self.free.shape[1]
         self._corners = {direction: self._find_corners(direction) for direction in (1, -1)}
-        self._is_open = self.free.any(axis=1).tolist()
+        self._has_floor: Any = self.free.any(axis=1).tolist()
         self._entry_costs = np.where(self.free, np.int32(_STRAIGHT), np.int32(_UNREACHED))
 
     def _find_corners(self, direction: int) -> dict[int, _Corners]:
@@ -109,10 +109,10 @@ class _Floor:
         entry_costs, corners = self._entry_costs[:, _BORDER:-_BORDER], self._corners[direction]
         to_knight = np.full(middle.shape[1], _KNIGHT - _DIAGONAL, np.int32)
         to_diagonal = np.full(middle.shape[1], _DIAGONAL - _STRAIGHT, np.int32)
-        lower, is_open = np.minimum, self._is_open
+        lower, has_floor = np.minimum, self._has_floor
         sides: Any = None  # for each cell of the row behind, the lower of its two neighbours
         for row in range(len(cost))[::direction]:
-            is_due, ahead[row] = ahead[row] and is_open[row], False
+            is_due, ahead[row] = ahead[row] and has_floor[row], False
             if not is_due:
                 sides = None
                 continue

@@ -1,18 +1,18 @@
 """The team whose objectives are all in this process."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from robust_selection.problem.errors import InputError, describe_exception
 from robust_selection.problem.objectives.base import (
     Objective,
     ObjectiveFailed,
     checked_evaluate,
 )
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.team import AgentsLost, Answer, Query
+from robust_selection.solvers.team import AgentsLost, Answer, Query, lost_models_note
 
 if TYPE_CHECKING:
     from robust_selection.problem.models import Model
@@ -29,6 +29,7 @@ class LocalTeam:
     ) -> None:
         self.agents = tuple(agents)
         self.excluded: dict[str, str] = {}
+        self.notes: list[str] = []
         self._groups = [(tuple(names), objective) for names, objective in groups]
         self.monotone_only = {
             name for names, objective in self._groups if not objective.submodular for name in names
@@ -61,10 +62,14 @@ class LocalTeam:
 
     def models(self) -> dict[str, "Model"]:
         offered: dict[str, Model] = {}
+        self.notes = []
         for names, objective in self._groups:
             # An objective that cannot give its model is asked, as on a robot.
-            with suppress(Exception, SystemExit):
+            try:
                 offered.update(zip(names, objective.models() or (), strict=False))
+            except (Exception, SystemExit) as error:
+                cause = str(error) if isinstance(error, InputError) else describe_exception(error)
+                self.notes.append(lost_models_note(names, cause))
         return {name: model for name, model in offered.items() if name not in self.excluded}
 
     def exclude(self, reasons: Mapping[str, str]) -> None:

@@ -276,7 +276,7 @@ def _result(
         evaluations=spending.evaluations,
         seconds=0.0,
         stopped=final.stopped,
-        notes=tuple(state.notes),
+        notes=(*state.notes, *spending.notes),
         steps=tuple(state.steps),
         progress=tuple(spending.progress),
         installed=tuple(names[action] for action in constraint.installed),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.text import listed
 
 if TYPE_CHECKING:
     from robust_selection.problem.models import Model
@@ -74,6 +75,10 @@ class Team(Protocol):
     def monotone_only(self) -> Set[str]:
         """Those whose objectives declare that they are not submodular. Known after a round."""
 
+    @property
+    def notes(self) -> Sequence[str]:
+        """For the result: whose models could not be used, and why."""
+
     def ask(self, queries: Sequence[Query]) -> list[Answer]:
         """One round. Values are finite and not negative.
 
@@ -83,6 +88,13 @@ class Team(Protocol):
 
     def models(self) -> Mapping[str, "Model"]:
         """The models that agents offer, by name. It waits for all, and raises as `ask` does."""
+
+
+def lost_models_note(agents: Sequence[str], cause: str) -> str:
+    return (
+        f"The model of {listed(agents)} was not used: {cause}. "
+        "Without it the search asks in rounds, which is slower and often worse."
+    )
 
 
 class WrappedTeam:
@@ -102,6 +114,10 @@ class WrappedTeam:
     @property
     def monotone_only(self) -> Set[str]:
         return self._team.monotone_only
+
+    @property
+    def notes(self) -> Sequence[str]:
+        return self._team.notes
 
     def models(self) -> Mapping[str, "Model"]:
         return self._team.models()

@@ -8,8 +8,9 @@ import pytest
 from scipy.sparse import csr_matrix
 from support.random_models import KINDS, random_model
 
-from robust_selection.problem.errors import InputError
+from robust_selection.problem.errors import InputError, TooLarge
 from robust_selection.problem.links import LinkGraph
+from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import (
     MAX_BYTES,
     CoverageModel,
@@ -29,6 +30,9 @@ from robust_selection.problem.objectives.own import as_objective
 from robust_selection.problem.objectives.packing import REAL, WHOLE, laid_out
 from robust_selection.problem.objectives.ranging import FixRule, RangingModel
 from robust_selection.problem.objectives.table import MaxTable, MinTable
+from robust_selection.solvers.local_team import LocalTeam
+from robust_selection.solvers.run import run_selection
+from robust_selection.solvers.settings import Settings
 
 SIZE = 9
 HEADER = 10
@@ -147,12 +151,18 @@ def test_a_few_bytes_cannot_claim_much_memory():
     assert peak < 3 * MAX_BYTES
 
 
-def test_an_objective_that_is_too_large_offers_no_model(monkeypatch):
+def test_an_objective_that_is_too_large_offers_no_model_and_a_note_says_so(monkeypatch):
     objective = Coverage(csr_matrix(np.eye(4)), csr_matrix(np.ones((2, 4))), np.ones(2))
     for limit in ((coverage, "MAX_PAIRS", 3), (targets, "MAX_FLEET_ENTRIES", 15)):
         with monkeypatch.context() as patch:
             patch.setattr(*limit)
-            assert objective.models() is None
+            with pytest.raises(TooLarge):
+                objective.models()
+            team = LocalTeam("ab", [("ab", objective)])
+            assert team.models() == {}
+            result = run_selection(team, Cardinality(4, 2), "wxyz", Settings())
+            assert result.value == 2
+            assert sum("The model of a, b was not used: th" in note for note in result.notes) == 1
     assert len(objective.models()) == 2
 
 

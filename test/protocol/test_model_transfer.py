@@ -7,9 +7,11 @@ import pytest
 from support.memory_fleet import MemoryFleet, random_table
 from support.memory_network import released
 
+from robust_selection.problem.errors import TooLarge
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.models import MAX_BYTES, MinModel, SumModel
 from robust_selection.problem.objectives.own import as_objective
+from robust_selection.problem.objectives.table import SumTable
 from robust_selection.protocol.coordinator import model_transfer
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire import topics
@@ -187,6 +189,17 @@ def test_an_unsound_model_costs_only_rounds_and_gets_a_note(part, damage, says):
     assert outcome.result.value == pytest.approx(fleet.in_process().value)
     _, cause = outcome.result.notes[-1].split("The model of r1 was not used: ")
     assert says in cause
+
+
+def test_a_robot_whose_model_is_too_large_says_so_in_the_result(monkeypatch):
+    def too_large(_):
+        raise TooLarge("it is large")
+
+    monkeypatch.setattr(SumTable, "models", too_large)
+    fleet, _, _ = started(12)
+    outcome = fleet.next_outcome()
+    assert (outcome.models, outcome.result.excluded) == ({}, {})
+    assert "r0, r1, r2 was not used: it is beyond the limits" in outcome.result.notes[-1]
 
 
 @pytest.mark.parametrize("limit", ["_MOST_BYTES", "MAX_FLEET_ENTRIES"])

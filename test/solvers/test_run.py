@@ -27,7 +27,7 @@ from robust_selection.solvers.team import AgentsLost, Answer
 class Watched:
     """A team that logs its questions, and can lose agents or be interrupted in a given round."""
 
-    monotone_only = frozenset()
+    monotone_only, notes = frozenset(), ()
 
     def __init__(self, problem, lose=None, stopper=None, interrupt_in=None, layout=np.asarray):
         self._team = problem.team()

@@ -60,6 +60,7 @@ class RecordedTeam:
         self.monotone_only = transcript.monotone_only  # it grows as rounds are read
         self.departure: tuple[int, str] | None = None
         self.lacks_models = False
+        self.notes: list[str] = []
         self._transcript = transcript
         self._models = models
         self._stopper = stopper

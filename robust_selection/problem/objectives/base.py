@@ -42,7 +42,10 @@ class Objective(ABC):
         """
 
     def models(self) -> "Sequence[Model] | None":
-        """Each row as data, the same whatever the other rows are. None if there is no such form."""
+        """Each row as data, the same whatever the other rows are. None if there is no such form.
+
+        It raises `TooLarge` if there is one, but beyond the limits.
+        """
         return None
 
     def after_losses(
@@ -70,7 +73,9 @@ class ConcaveGain(ABC):
     `x` holds a share of each action. A tangent at any `x` is therefore a bound on every set.
     """
 
-    rows: SightingRows | None = None
+    @property
+    def rows(self) -> SightingRows | None:
+        return None
 
     @abstractmethod
     def at(self, x: Floats) -> tuple[float, Any]:

@@ -6,13 +6,13 @@ SciPy is imported on first use, so that an agent with a table never loads it.
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.errors import InputError
+from robust_selection.problem.errors import InputError, TooLarge
 from robust_selection.problem.numbers import finite_number
 from robust_selection.problem.objectives.base import (
     LARGEST_TOTAL,
@@ -23,22 +23,21 @@ from robust_selection.problem.objectives.base import (
 )
 from robust_selection.problem.objectives.incremental import Incremental, State
 from robust_selection.problem.objectives.packing import REAL, WHOLE, Field, Reader, damaged
+from robust_selection.problem.objectives.runs import Runs
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
-MAX_FLEET_ENTRIES = 30_000_000  # in all models of a run, which then take about a gigabyte
+MAX_FLEET_ENTRIES = 64_000_000  # in all models of a run, which then take 1 to 2 GB
 # With these, the bytes stay under `MAX_BYTES` however the pairs lie.
-MAX_PAIRS = 3_000_000  # of an action and a target that it sees
+MAX_PAIRS = 3_000_000  # of an action and a target that it sees, or runs of such pairs
 MAX_TARGETS = 250_000
 MAX_REDUNDANCY = 1000  # far more sightings than any target needs
 FARTHEST = 1e100  # metres whose square is still a number
 _MAX_CELLS = 2**32 - 1  # actions times targets, since a place in that table takes four bytes
 _DENSE_FROM = 0.1  # the share of entries above which a dense product is the quicker
-
-
-class TooLarge(InputError):
-    """The agent can still answer queries."""
+SMALL_TABLE = 100_000  # cells, of which a dense product takes less time than a call of SciPy
+FLEET_TOO_LARGE = f"the fleet's models hold over {MAX_FLEET_ENTRIES:,} numbers"
 
 
 class TargetObjective(Incremental[State]):
@@ -76,19 +75,17 @@ class TargetObjective(Incremental[State]):
             targets, own = self.weights.indices[start:stop], self.weights.data[start:stop]
             key = (targets.tobytes(), own.tobytes(), divisor)
             if key not in made:
-                try:
-                    made[key] = self._model(targets, own, float(divisor))
-                except TooLarge:
-                    return None
+                made[key] = self._model(targets, own, float(divisor))
             entries += made[key].entries
             if entries > MAX_FLEET_ENTRIES:
-                return None
+                raise TooLarge(FLEET_TOO_LARGE)
             models.append(made[key])
         return as_rows_of(self, models)
 
     def _weights_by_target(self) -> Any:
         """Dense or sparse, whichever multiplies quicker."""
-        is_dense = self.weights.nnz > _DENSE_FROM * math.prod(self.weights.shape)
+        cells = math.prod(self.weights.shape)
+        is_dense = self.weights.nnz > _DENSE_FROM * cells or cells <= SMALL_TABLE
         return self.weights.T.toarray(order="C") if is_dense else self.weights.T.tocsr()
 
     def _seen_by(self, actions: Indices) -> Indices:
@@ -106,13 +103,21 @@ class TargetModel(Model):
     divisor: float
     redundancy = 1  # the sightings that serve a target in full
 
+    @property
+    def runs(self) -> Runs:
+        return Runs.of(self.by_target.T.tocsr())
+
     def _hold(self, by_target: "csr_matrix", weights: Floats, divisor: float, most: int) -> None:
-        _check_size(len(weights), by_target.shape[1], by_target.nnz, most)
+        self._weigh(weights, divisor, by_target.shape[1], by_target.nnz, most)
+        self.by_target = by_target
+
+    def _weigh(self, weights: Floats, divisor: float, size: int, pairs: int, most: int) -> None:
+        _check_size(len(weights), size, pairs, most)
         number = finite_number(divisor)
         if number is None or number <= 0 or float(weights.sum()) / number > LARGEST_TOTAL:
             raise InputError(f"a model's divisor must be a positive number, not {divisor!r:.40}")
-        self.by_target, self.weights, self.divisor = by_target, weights, number
-        self.size, self.entries = by_target.shape[1], by_target.nnz + len(weights)
+        self.weights, self.divisor = weights, number
+        self.size, self.entries = size, pairs + len(weights)
 
     @abstractmethod
     def _objective_over(
@@ -143,29 +148,10 @@ class TargetModel(Model):
 
     def fields(self) -> list[Field]:
         # The bits of one action after another, as the lengths of runs of zeros and ones in turn.
-        actions, starts, stops = Runs.of(self.by_target.T.tocsr())
-        edges = np.column_stack([starts, stops]) + actions[:, None] * len(self.weights)
+        runs = self.runs
+        edges = runs.edges.indices.reshape(-1, 2) + runs.actions[:, None] * len(self.weights)
         lengths = np.diff(edges.ravel(), prepend=0)
         return [(REAL, self.weights), (REAL, [self.divisor]), (WHOLE, lengths)]
-
-
-class Runs(NamedTuple):
-    """Each action sees the targets from `starts` up to `stops`. In the order of the actions."""
-
-    actions: Indices
-    starts: Indices
-    stops: Indices
-
-    @classmethod
-    def of(cls, by_action: Any) -> "Runs":
-        """From a sparse matrix with sorted rows."""
-        targets, is_first = by_action.indices, np.ones(by_action.nnz + 1, bool)
-        is_first[1:-1] = targets[1:] != targets[:-1] + 1
-        is_first[by_action.indptr] = True
-        firsts = np.flatnonzero(is_first)
-        actions = by_action.indptr.searchsorted(firsts[:-1], "right") - 1
-        starts = targets[firsts[:-1]].astype(np.intp)
-        return cls(actions, starts, starts + np.diff(firsts))
 
 
 def on_exact_grid(weights: Floats, redundancy: int = 1, bits: int = 52) -> Floats:
@@ -210,12 +196,15 @@ def checked_targets(
     by_target.sum_duplicates()
     checked_numbers(by_target.data, what, most)
     by_target.eliminate_zeros()
-    count = by_target.shape[0]
+    return by_target, checked_weights(weights, by_target.shape[0])
+
+
+def checked_weights(weights: ArrayLike | None, count: int) -> Floats:
     heaviest = LARGEST_TOTAL / MAX_REDUNDANCY / max(1, count)
     given = np.ones(count) if weights is None else checked_numbers(weights, "weights", heaviest)
     if len(given) != count:
         raise InputError(f"a model with {count:,} targets cannot have {len(given):,} weights")
-    return by_target, given
+    return given
 
 
 def counting(by_target: "csr_matrix", weights: Floats) -> Indices:
@@ -223,20 +212,26 @@ def counting(by_target: "csr_matrix", weights: Floats) -> Indices:
     return np.flatnonzero((np.diff(by_target.indptr) > 0) & (weights > 0))
 
 
-def read_pairs(reader: Reader, size: int) -> tuple["csr_matrix", Floats, float]:
-    """The reverse of `TargetModel.fields`: the pairs by action, the weights and the divisor."""
-    from scipy.sparse import csr_matrix
-
+def read_runs(reader: Reader, size: int, most_pairs: int) -> tuple[Runs, Floats, float]:
+    """The reverse of `TargetModel.fields`: what is seen, the weights and the divisor."""
     weights, divisor = reader.array(REAL), float(reader.array(REAL, 1)[0])
-    runs, count = reader.array(WHOLE).astype(np.int64), len(weights)
-    if len(runs) % 2 or runs.sum() > size * count or not runs[1::2].all():
+    lengths, count = reader.array(WHOLE).astype(np.int64), len(weights)
+    if len(lengths) % 2 or lengths.sum() > size * count or not lengths[1::2].all():
         raise damaged("its bits do not fit its actions and targets")
-    zeros, ones = runs[::2], runs[1::2]
-    _check_size(count, size, int(ones.sum()), MAX_PAIRS)
-    places = np.repeat(np.cumsum(zeros), ones) + np.arange(ones.sum())
-    starts = places.searchsorted(np.arange(size + 1, dtype=np.int64) * count)
-    entries = (np.ones(len(places)), places % max(1, count), starts)
-    return csr_matrix(entries, shape=(size, count)), weights, divisor
+    _check_size(count, size, int(lengths[1::2].sum()), most_pairs)
+    starts, stops = np.cumsum(lengths).reshape(-1, 2).T
+    # A run of ones may go on into the next actions' bits.
+    firsts, lasts = starts // max(1, count), (stops - 1) // max(1, count)
+    run = np.repeat(np.arange(len(starts)), lasts - firsts + 1)
+    actions = firsts[run] + np.arange(len(run)) - run.searchsorted(run)
+    starts, stops = (np.clip(ends[run] - actions * count, 0, count) for ends in (starts, stops))
+    return Runs(actions, starts, stops, (size, count)), weights, divisor
+
+
+def read_pairs(reader: Reader, size: int) -> tuple["csr_matrix", Floats, float]:
+    """`read_runs`, with the pairs by action."""
+    runs, weights, divisor = read_runs(reader, size, MAX_PAIRS)
+    return runs.by_action(np.float64), weights, divisor
 
 
 def place_fields(*places: Floats) -> list[Field]:

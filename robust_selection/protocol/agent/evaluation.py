@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robust_selection.problem.entities import Action, Agent, Floats, Indices
-from robust_selection.problem.errors import InputError, Stopped, describe_exception
+from robust_selection.problem.errors import InputError, Stopped, TooLarge, describe_exception
 from robust_selection.problem.objectives.base import (
     Objective,
     ObjectiveFailed,
     checked_evaluate,
 )
-from robust_selection.protocol.wire.model_pieces import MODEL_ROUND, Upload
+from robust_selection.protocol.wire.model_pieces import MODEL_ROUND, TOO_LARGE, Upload
 from robust_selection.protocol.wire.packets import QueryPacket
 from robust_selection.protocol.wire.records import BETTER, Order
 from robust_selection.solvers.team import Query
@@ -88,14 +88,15 @@ class Job:
             raise Stopped("the query is no longer wanted")
 
     def _offer(self, objective: Objective) -> None:
-        context = self.context
+        context, nothing = self.context, Upload()
         try:
             models = None if context.struck else objective.models()
         except Exception as error:
             why = str(error) if isinstance(error, InputError) else describe_exception(error)
             models, self.warning = None, f"it offers no model, and is asked instead: {why}"
+            nothing = Upload(TOO_LARGE) if isinstance(error, TooLarge) else nothing
         if not models:
-            context.upload = Upload()
+            context.upload = nothing
         elif models[0].digest != context.upload.offer.digest:
             context.upload = Upload.of(models[0])
         self.values = context.upload.offer.to_numbers()

@@ -14,7 +14,6 @@ from typing import Any, Protocol
 
 from robust_selection.problem.errors import SelectionFailed
 from robust_selection.problem.models import Model
-from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.model_transfer import ModelStore, ModelTransfer
 from robust_selection.protocol.coordinator.roster import Roster
 from robust_selection.protocol.coordinator.round import (
@@ -29,7 +28,7 @@ from robust_selection.protocol.wire.packets import BadReply, ReplyPacket
 from robust_selection.protocol.wire.records import Heartbeat, Loss, Run
 from robust_selection.protocol.wire.topics import Send
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.team import AgentsLost, Answer, Query
+from robust_selection.solvers.team import AgentsLost, Answer, Query, lost_models_note
 
 NO_REPLIES = "its heartbeats arrive, but its replies do not"
 _LONGEST_NAP = 0.1
@@ -182,10 +181,7 @@ class FleetTeam:
         names_by_fault: dict[str, list[str]] = {}
         for slot, fault in sorted(transfer.faults.items()):
             names_by_fault.setdefault(fault, []).append(agents[slot].name)
-        self.notes += [
-            f"The model of {listed(names)} was not used: {fault}."
-            for fault, names in names_by_fault.items()
-        ]
+        self.notes += [lost_models_note(names, fault) for fault, names in names_by_fault.items()]
         self.model_digests = {name: model.digest for name, model in models.items()}
         return models
 

@@ -6,12 +6,14 @@ import numpy as np
 
 from robust_selection.problem.entities import Indices
 from robust_selection.problem.models import MAX_FLEET_ENTRIES, Model
+from robust_selection.problem.objectives.targets import FLEET_TOO_LARGE
 from robust_selection.protocol.coordinator.round import LinkEstimate
 from robust_selection.protocol.wire.model_pieces import (
     MODEL_ROUND,
     OFFER_PART,
     PIECES_PART,
     PIECES_PER_REQUEST,
+    TOO_LARGE,
     Download,
     Offer,
 )
@@ -154,7 +156,7 @@ class ModelTransfer:
             model = download.model
             entries += model.entries if model else 0
             if entries > MAX_FLEET_ENTRIES:
-                self.faults[slot] = f"the fleet's models hold over {MAX_FLEET_ENTRIES:,} numbers"
+                self.faults[slot] = FLEET_TOO_LARGE
             elif model and model.sense == sense:
                 models[self._members[slot].name] = model
             else:
@@ -162,6 +164,8 @@ class ModelTransfer:
         return models
 
     def _take_offer(self, slot: int, offer: Offer) -> None:
+        if offer == TOO_LARGE:
+            raise BadReply("it is beyond the limits of a model, as that robot's log says")
         if self._offered_bytes + offer.length > _MOST_BYTES:
             raise BadReply(f"the fleet's models have over {_MOST_BYTES:,} bytes together")
         if offer.length:

@@ -128,7 +128,7 @@ class FleetRun:
         doubts = [
             f"Nothing is proven, since {each}." for each in difference_sentences(self.differences)
         ]
-        notes = (*result.notes, *self.team.notes, *doubts)
+        notes = (*result.notes, *doubts)
         return dataclasses.replace(result, notes=notes, optimal=result.optimal and not doubts)
 
     def _note_lack(self) -> None:

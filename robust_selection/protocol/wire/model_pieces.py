@@ -1,6 +1,7 @@
 """A model on the wire, as round 0 of the queries and replies.
 
 Part 0 asks what an agent offers: the length of its model, which is 0 for none, and the digest.
+With no model, a digest of all ones says that it has one beyond the limits.
 Part 1 asks for pieces of the model by number. Each piece fits one network packet, so a loss costs
 one piece, and only the missing ones are asked for again.
 """
@@ -53,6 +54,9 @@ class Offer:
         if reply.values[0] > MAX_BYTES:
             raise BadReply(f"it has {reply.values[0]:,.0f} bytes, over the limit of {MAX_BYTES:,}")
         return cls(int(reply.values[0]), digest.hex())
+
+
+TOO_LARGE = Offer(0, "ff" * _DIGEST_BYTES)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from robust_selection.solvers.search.compiled.value_kernel import (
     SUM,
     Fleet,
     Values,
+    list_touched,
     post,
     tally_table,
 )
@@ -67,13 +68,12 @@ def follow_worst(fleet: Fleet, state: Values, losses: WorstLosses, walk: Walk, a
 
 @compiled
 def _toggle(fleet: Fleet, state: Values, walk: Walk, agent: int, view: int, slot: int) -> None:
-    start = stop = 0
-    if walk.members[slot] != NONE:
-        cell = walk.members[slot] * len(fleet.kinds) + agent
-        start, stop = fleet.cell_starts[cell], fleet.cell_starts[cell + 1]
+    member, nothing = walk.members[slot], np.int64(NONE)
+    old, new = (nothing, member) if state.failed[view, slot] else (member, nothing)
+    count = list_touched(fleet, state, walk.now[0], agent, old, new)
     for sign in (-1, 1):
-        if stop > start:
-            post(fleet, state, walk.now[0], agent, view, fleet.targets[start:stop], sign, slot)
+        if count:
+            post(fleet, state, walk.now[0], agent, view, state.touched[:count], sign, slot)
         state.failed[view, slot] ^= sign < 0
 
 

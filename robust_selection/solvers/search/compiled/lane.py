@@ -39,6 +39,7 @@ class Landscape(ABC):
     kernel: Any
     pace: Pace
     is_whole = True  # whether the pool holds every action of any use
+    trusts_agreement = False  # whether the search may end once enough walks find the same set
     most_lanes = 16  # more would each do too little
 
     def __init__(self, task: SearchTask, pool: Indices, first_slot: int, slots: int) -> None:

@@ -28,6 +28,9 @@ _FIRST_ROUND = 200_000  # work for each lane; it doubles, so that an easy search
 _LONGEST_ROUND = 30_000_000  # for all lanes: the stopper is then checked every 30 ms of one core
 _RESTART_WORK = 100_000  # what Python spends on starting a walk
 _MOST_RENEWALS = 2  # a gain renews the work allowed, up to so many times in all
+# Once so many walks from scratch, times the effort, have found the best set again, a better one is
+# unlikely to turn up.
+_AGREEING_WALKS, _LEAST_AGREEING = 4, 2
 # No one value of these suits all problems: a few fine-grained agents want a low aim, and hundreds
 # of coarse ones a high one. Each walk draws one, or every other time takes that of the best set.
 _AIMS = (0.003, 0.01, 0.03)
@@ -54,7 +57,8 @@ class _Runner:
         self.best = _Found(-np.inf, ())
         lane.now["aim"], lane.now["thrift"] = self.best.aim, self.best.thrift
         self.walks = self._debt = 0
-        self._has_started = False
+        self._has_started = self._is_fresh = False
+        self.fresh_ends: list[_Found] = []  # the best of each walk from scratch
 
     def start(self, selected: Sequence[int], kicks: int = 0) -> None:
         if not self._has_started:
@@ -70,6 +74,8 @@ class _Runner:
         while work > 0 and self.best.level < np.inf:
             if lane.has_stalled or not self._has_started:
                 self.walks += self._has_started
+                if self._is_fresh:
+                    self.fresh_ends.append(_Found(lane.now["level"], lane.actions(lane.walk.best)))
                 self._restart(self.best if self.best.level > best.level else best)
                 work += int(lane.now["work"]) - _RESTART_WORK
             self._advance(lane, work)
@@ -82,7 +88,8 @@ class _Runner:
         for name, values in (("aim", _AIMS), ("thrift", _THRIFTS)):
             drawn = int(self._rng.random() * 2 * len(values))
             self.lane.now[name] = values[drawn] if drawn < len(values) else getattr(best, name)
-        if self._rng.random() < pace.fresh:
+        self._is_fresh = self._rng.random() < pace.fresh
+        if self._is_fresh:
             self.start((), max(picks, 1))
         else:
             self.start(best.selected, 1 + int(self._rng.random() * (1 + pace.kicked * picks)))
@@ -159,9 +166,21 @@ class Restarts:
                 self._spent = spent + max(steps / pace.steps, done / pace.work)
                 for runner in runners:
                     self._offer(runner.best)
+                if landscape.trusts_agreement and self._walks_agree(runners):
+                    return
                 if not landscape.is_whole and all(runner.walks for runner in runners):
                     return
                 work = min(2 * work, _LONGEST_ROUND // len(runners))
+
+    def _walks_agree(self, runners: Sequence[_Runner]) -> bool:
+        """Where values are coarse, unrelated sets share a level, so members must agree too."""
+        level, members = self._best.level, set(self._best.selected)
+        agreeing = sum(
+            end.level == level and 3 * len(members.intersection(end.selected)) > len(members)
+            for runner in runners
+            for end in runner.fresh_ends
+        )
+        return agreeing + 0.5 > max(_AGREEING_WALKS * self._effort, _LEAST_AGREEING)
 
     def _runners(self, landscape: Landscape, starts: Sequence[tuple[int, ...]]) -> list[_Runner]:
         # A power of two, which most machines share out evenly.

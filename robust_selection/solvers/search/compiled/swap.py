@@ -32,6 +32,7 @@ _FLATNESS = 0.1  # in choosing the rest, the best-off agent counts about so much
 
 class SwapLandscape(Landscape):
     kernel = staticmethod(swap_kernel.advance)
+    trusts_agreement = True
 
     def __init__(
         self, task: SearchTask, starts: Sequence[tuple[int, ...]], rng: random.Random
@@ -67,11 +68,17 @@ class SwapLandscape(Landscape):
         """
         is_graded = len(self._fleet.chances) > 0
         work = 3.5e8 * min(2, max(1, picks / 12)) * (3 if self._task.failures or is_graded else 1)
+        # A step goes through what two actions see. Each lane should have time for several walks.
+        patience, step_work = (
+            30 + 3 * picks,
+            1 + 25 * len(self._fleet.actions) / max(len(self.pool), 1),
+        )
+        lanes = int(min(max(work / (6 * patience * step_work), 2), 4))
         pace = Pace(
             steps=800 * picks * self._views,
             work=work,
-            lanes=8,
-            patience=30 + 3 * picks,
+            lanes=lanes,
+            patience=patience,
             fresh=0.6,
             kicked=0.3,
             steps_out=5,
@@ -114,7 +121,7 @@ class SwapLandscape(Landscape):
         state = Values(
             holder_counts=np.zeros(len(fleet.weights), np.int32),
             holders=np.zeros(fleet.holder_starts[-1], np.uint16),
-            holder_chances=np.zeros(fleet.holder_starts[-1], np.int32),
+            holder_chances=np.zeros(fleet.holder_starts[-1] if len(fleet.chances) else 0, np.int32),
             failed=np.zeros((views + 1, slots), bool),
             values=zeros(views + 1),
             losses=zeros(views + 1, slots),

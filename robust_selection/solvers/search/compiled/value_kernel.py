@@ -41,7 +41,8 @@ class Fleet(NamedTuple):
     flipped: Any  # by target, the actions that see either it or the one before, but not both
     flips: Any  # 1 if it, -1 if the one before
     cell_starts: Any  # by action and agent
-    targets: Any  # by action and agent, those that it sees
+    edges: Any  # by action and agent, where each run of the targets that it sees starts and stops
+    chance_starts: Any  # by action and agent
     target_chances: Any
     holder_starts: Any
     views: int  # for each agent
@@ -78,27 +79,8 @@ def exchange(
             new != NONE and fleet.singles[agent, new],
         )
         return was != becomes
-    agents, now = len(fleet.kinds), walk.now[0]
-    i = i_end = j = j_end = 0
-    if old != NONE:
-        i, i_end = (
-            fleet.cell_starts[old * agents + agent],
-            fleet.cell_starts[old * agents + agent + 1],
-        )
-    if new != NONE:
-        j, j_end = (
-            fleet.cell_starts[new * agents + agent],
-            fleet.cell_starts[new * agents + agent + 1],
-        )
-    now.work -= 10 + 2 * (i_end - i + j_end - j)
-    is_graded, count = fleet.kinds[agent] == DETECTION, 0
-    while i < i_end or j < j_end:
-        lost = fleet.targets[i] if i < i_end else len(fleet.weights)
-        won = fleet.targets[j] if j < j_end else len(fleet.weights)
-        chance = NONE if lost < won else fleet.target_chances[j] if is_graded else _CERTAIN
-        state.touched[count], state.new_chances[count] = min(lost, won), chance
-        count += lost != won or (is_graded and chance != fleet.target_chances[i])
-        i, j = i + (lost <= won), j + (won <= lost)
+    now, is_graded = walk.now[0], fleet.kinds[agent] == DETECTION
+    count = list_touched(fleet, state, now, agent, old, new)
     if not count:
         return False
     touched = state.touched[:count]
@@ -108,8 +90,36 @@ def exchange(
                 post(fleet, state, now, agent, view, touched, sign, slot)
         if sign < 0:
             _rehold(fleet, state, touched, slot, is_graded)
-    now.work -= 8 * count
+    now.work -= 6 * count
     return True
+
+
+@compiled
+def list_touched(fleet: Fleet, state: Values, now: Any, agent: int, old: int, new: int) -> int:
+    """Fill `touched` with the targets that the two actions serve differently, and count them."""
+    i = i_end = j = j_end = entry = 0
+    if old != NONE:
+        cell = old * len(fleet.kinds) + agent
+        i, i_end = fleet.cell_starts[cell], fleet.cell_starts[cell + 1]
+    if new != NONE:
+        cell = new * len(fleet.kinds) + agent
+        j, j_end = fleet.cell_starts[cell], fleet.cell_starts[cell + 1]
+        entry = fleet.chance_starts[cell]
+    now.work -= 10 + 3 * (i_end - i + j_end - j)
+    is_graded, count, start = fleet.kinds[agent] == DETECTION, 0, 0
+    while i < i_end or j < j_end:
+        old_edge = fleet.edges[i] if i < i_end else len(fleet.weights) + 1
+        new_edge = fleet.edges[j] if j < j_end else len(fleet.weights) + 1
+        # An odd place in the edges is within a run.
+        stop, was_seen, is_seen = min(old_edge, new_edge), i & 1, j & 1
+        for target in range(start, stop if was_seen != is_seen or (is_graded and is_seen) else 0):
+            chance = NONE
+            if is_seen:
+                chance, entry = fleet.target_chances[entry] if is_graded else _CERTAIN, entry + 1
+            state.touched[count], state.new_chances[count], count = target, chance, count + 1
+        start, i, j = stop, i + (old_edge == stop), j + (new_edge == stop)
+    now.work -= count
+    return count
 
 
 @compiled
@@ -150,22 +160,99 @@ def post(
     sign: int,
     changing: int,
 ) -> None:
-    """Add these targets' part to the view's value, losses and gains, or with -1 take it away.
+    """Bring a view up to date for a change of one slot: call it with -1 before, and 1 after.
 
-    A change of one slot takes the targets away and adds them again. What is sure to be added again
-    is `deferred` meanwhile, so that a row of gains is gone through once, or not at all.
+    With no slot `changing`, 1 adds these targets to a view that lacks them. Only the view for
+    trials, which has no gains, may then have members.
+    """
+    if fleet.kinds[agent] == DETECTION:
+        _post_chances(fleet, state, now, view, targets, sign, changing)
+    elif sign < 0 or changing == NONE:
+        _post_sightings(fleet, state, now, agent, view, targets, changing)
+
+
+@compiled
+def _post_sightings(
+    fleet: Fleet, state: Values, now: Any, agent: int, view: int, targets: Any, changing: int
+) -> None:
+    """Each target gains or loses the sighting of that slot, as `new_chances` says.
 
     Neighbouring targets are seen by nearly the same actions. So an amount for one target's actions
     is `carried` on to the next target, and only the few actions that differ are corrected.
     """
     has_gains = view < len(state.values) - 1
     gains = state.gains[view - fleet.tables * fleet.views if has_gains else 0]
-    is_graded, redundancy = fleet.kinds[agent] == DETECTION, fleet.redundancies[agent]
-    failed, losses, deferred = (
-        state.failed[view],
-        state.losses[view],
-        state.deferred[view % fleet.views],
-    )
+    redundancy, failed, losses = fleet.redundancies[agent], state.failed[view], state.losses[view]
+    rows, value, work = state.live, 0, 6 * len(targets)
+    for index in range(len(targets)):
+        target, others = targets[index], 0
+        start, amount = fleet.holder_starts[target], fleet.weights[target]
+        for place in range(start, start + state.holder_counts[target]):
+            slot = state.holders[place]
+            rows[others] = slot
+            others += slot != changing and not failed[slot]
+        # The rows of gains that change are those of the slots `rows[:count]`, and perhaps row 0.
+        count, first = others, 0
+        if changing == NONE:
+            value += amount * min(others, redundancy)
+            for holder in range(others if others <= redundancy else 0):
+                losses[rows[holder]] += amount
+            first, amount = NONE, -amount
+        elif others > redundancy:
+            continue
+        elif others == redundancy:  # without this slot, the target needs each of the others
+            amount = amount if state.new_chances[index] == NONE else -amount
+            for holder in range(others):
+                losses[rows[holder]] += amount
+        else:
+            amount = -amount if state.new_chances[index] == NONE else amount
+            value += amount
+            if others + 1 < redundancy:
+                continue
+            rows[others], count, first = changing, others + 1, NONE
+        for holder in range(first, count if has_gains else first):
+            row = 0 if holder == NONE else 1 + np.int64(rows[holder]) - now.first
+            if holder != NONE and row < 1:
+                continue
+            into, carried, at = gains[row], state.carried[row], state.carried_at[row]
+            if carried:
+                begin, end = fleet.flip_starts[at + 1], fleet.flip_starts[target + 1]
+                if end - begin < fleet.starts[at + 1] - fleet.starts[at]:
+                    for flip in range(begin, end):
+                        into[fleet.flipped[flip]] -= carried * fleet.flips[flip]
+                else:
+                    begin, end = fleet.starts[at], fleet.starts[at + 1]
+                    for entry in range(begin, end):
+                        into[fleet.actions[entry]] += carried
+                    carried = 0
+                work += 6 + (np.int64(end) - begin) // 2
+            state.carried[row] = carried + (-amount if holder == NONE else amount)
+            state.carried_at[row] = target
+    for row in range(len(state.carried)):
+        if state.carried[row]:
+            at = state.carried_at[row]
+            for entry in range(fleet.starts[at], fleet.starts[at + 1]):
+                gains[row, fleet.actions[entry]] += state.carried[row]
+            state.carried[row] = 0
+    if changing != NONE:
+        losses[changing] += value
+    state.values[view] += value
+    now.work -= work
+
+
+@compiled
+def _post_chances(
+    fleet: Fleet, state: Values, now: Any, view: int, targets: Any, sign: int, changing: int
+) -> None:
+    """Add these targets' part to the view's value, losses and gains, or with -1 take it away.
+
+    What is sure to be added again is `deferred` meanwhile, so that a row of gains is gone through
+    once, or not at all.
+    """
+    has_gains = view < len(state.values) - 1
+    gains = state.gains[view - fleet.tables * fleet.views if has_gains else 0]
+    failed, losses = state.failed[view], state.losses[view]
+    deferred = state.deferred[view % fleet.views]
     value, mark, work = 0, 0, 6 * len(targets)
     for index in range(len(targets)):
         target = targets[index]
@@ -173,52 +260,27 @@ def post(
         for place in range(start, start + state.holder_counts[target]):
             state.live[count] = place
             count += not failed[state.holders[place]]
-        # `left` is what an action that is sure to see the target would gain.
-        left = weight if count < redundancy else 0
-        if is_graded:
-            left = _undetected(state, weight, count, count)
-            work += 2 * count * count
-        value += weight - left if is_graded else weight * min(count, redundancy)
-        for holder in range(NONE, count if is_graded or count <= redundancy else 0):
+        # What an action that is sure to detect the target would gain.
+        left = _undetected(state, weight, count, count)
+        value, work = value + weight - left, work + 2 * count * count
+        for holder in range(NONE, count):
             row, amount, comes_again = 0, left, True
             if holder != NONE:
                 slot = state.holders[state.live[holder]]
-                amount = (_undetected(state, weight, count, holder) if is_graded else weight) - left
-                losses[slot] += sign * (amount if is_graded else weight)
-                row, comes_again = 1 + slot - now.first, is_graded and slot != changing
+                amount = _undetected(state, weight, count, holder) - left
+                losses[slot] += sign * amount
+                row, comes_again = 1 + slot - now.first, slot != changing
             if not has_gains or (holder != NONE and row < 1):
                 continue
             if comes_again:
                 if sign < 0:
                     deferred[mark] = amount
                 amount, mark = amount - deferred[mark], mark + 1
-            if not amount:
-                continue
-            into, amount = gains[row], sign * amount
-            if is_graded:
+            if amount:
+                into, amount = gains[row], sign * amount
                 for entry in range(fleet.starts[target], fleet.starts[target + 1]):
                     into[fleet.actions[entry]] += amount * fleet.chances[entry]
                 work += 10 + (fleet.starts[target + 1] - fleet.starts[target]) * 3 // 4
-            else:
-                carried, at = state.carried[row], state.carried_at[row]
-                if carried:
-                    first, last = fleet.flip_starts[at + 1], fleet.flip_starts[target + 1]
-                    if last - first < fleet.starts[at + 1] - fleet.starts[at]:
-                        for flip in range(first, last):
-                            into[fleet.flipped[flip]] -= carried * fleet.flips[flip]
-                    else:
-                        first, last = fleet.starts[at], fleet.starts[at + 1]
-                        for entry in range(first, last):
-                            into[fleet.actions[entry]] += carried
-                        carried = 0
-                    work += 6 + (np.int64(last) - first) // 2
-                state.carried[row], state.carried_at[row] = carried + amount, target
-    for row in range(len(state.carried)):
-        if state.carried[row]:
-            at = state.carried_at[row]
-            for entry in range(fleet.starts[at], fleet.starts[at + 1]):
-                gains[row, fleet.actions[entry]] += state.carried[row]
-            state.carried[row] = 0
     state.values[view] += sign * value
     now.work -= work
 

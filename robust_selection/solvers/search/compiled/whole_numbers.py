@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.problem.objectives.targets import Runs
+from robust_selection.problem.objectives.runs import Runs
 from robust_selection.solvers.search.compiled import value_kernel
 from robust_selection.solvers.search.compiled.lane import starts_of
 from robust_selection.solvers.search.compiled.move_kernel import NEVER
@@ -56,13 +56,15 @@ def _arrays(task: SearchTask, rows: Indices, pool: Indices) -> dict[str, Any]:
     for agent, model in enumerate(models):
         own = np.empty(0)
         if not model.combine:
-            part = model.by_target if len(pool) == model.size else model.by_target[:, pool]
-            seen = np.flatnonzero(np.diff(part.indptr))
+            runs = model.runs.of_actions(pool)
+            seen = np.flatnonzero(runs.sum_by_target(np.ones(len(pool), np.int64)))
+            chances = None
             own = model.weights[seen] / model.divisor / task.scales[rows[agent]]
             if kinds[agent] == value_kernel.DETECTION:
                 largest = max(own.max(initial=0), spans[agent])
                 units[agent] = math.ldexp(1, math.frexp(largest)[1] - _DETECTION_BITS)
-            parts.append(part if len(seen) == part.shape[0] else part[seen])
+                chances = model.by_target[seen][:, pool].sorted_indices()
+            parts.append((runs.among(seen), chances))
         weights.append(own / redundancies[agent] / units[agent])
     gains = task.singles.T[pool].T[rows] - empties[:, None]
     return {
@@ -74,42 +76,59 @@ def _arrays(task: SearchTask, rows: Indices, pool: Indices) -> dict[str, Any]:
         "tables": len(models) - len(parts),
         "target_starts": starts_of(list(map(len, weights))).astype(np.int64),
         "weights": np.rint(np.concatenate(weights)).clip(1).astype(np.int64),
-        **_pairs(parts, len(pool), len(models), value_kernel.DETECTION in kinds),
+        **_pairs(parts, len(pool), len(models)),
     }
 
 
-def _pairs(parts: list[Any], size: int, agents: int, is_graded: bool) -> dict[str, Any]:
-    """From a matrix by target for each of the last agents."""
-    cells = np.zeros((size, agents), np.intp)
-    starts, actions, targets, chances, target_chances = np.zeros(1), *np.zeros((4, 0))
-    runs = Runs(*np.zeros((3, 0), np.intp))
-    if parts:
-        from scipy.sparse import csr_matrix
+def _pairs(parts: list[tuple[Runs, Any]], size: int, agents: int) -> dict[str, Any]:
+    """From the runs of each of the last agents, and its chances by target if it has any.
 
-        for agent, part in enumerate(parts, agents - len(parts)):
-            cells[:, agent] = np.bincount(part.indices, minlength=size)
-        starts = starts_of(np.concatenate([np.diff(part.indptr) for part in parts]))
-        actions = np.concatenate([part.indices for part in parts])
-        data = np.ones(len(actions), bool)
-        if is_graded:
-            shares = np.concatenate([part.data for part in parts])
-            data = chances = np.rint(np.ldexp(shares, CHANCE_BITS)).astype(np.int32)
-        by_action = csr_matrix((data, actions, starts), shape=(len(starts) - 1, size)).tocsc()
-        targets, target_chances = by_action.indices, by_action.data if is_graded else chances
-        runs = Runs.of(by_action.T)
-    places = np.concatenate([runs.starts, runs.stops])
-    order = np.argsort(places, kind="stable")
+    The large arrays are filled in place, one agent at a time.
+    """
+    cells, pairs = np.zeros((2, size, agents), np.int64)
+    for agent, (runs, _) in enumerate(parts, agents - len(parts)):
+        cells[:, agent] = np.diff(runs.edges.indptr)
+        pairs[:, agent] = runs.sum_by_action(np.ones(runs.targets))
+    cell_starts, chance_starts = (
+        starts_of(each.ravel()).astype(np.int64) for each in (cells, pairs)
+    )
+    edges, actions = np.empty(cell_starts[-1], np.int32), np.empty(pairs.sum(), np.uint16)
+    flipped, flips = np.empty(len(edges), np.uint16), np.empty(len(edges), np.int8)
+    is_graded = any(own is not None for _, own in parts)
+    chances, target_chances = np.zeros((2, len(actions) * is_graded), np.int32)
+    seers = np.zeros(sum(runs.targets for runs, _ in parts), np.int64)
+    flip_counts = np.zeros(len(seers) + 1, np.int64)
+    target = pair = flip = 0
+    for agent, (runs, own) in enumerate(parts, agents - len(parts)):
+        by_target, changes = runs.by_action().tocsc(), runs.edges.tocsc()
+        edges[_places(cell_starts[agent:-1:agents], cells[:, agent])] = runs.edges.indices + target
+        seers[target : target + runs.targets] = np.diff(by_target.indptr)
+        flip_counts[target : target + runs.targets + 1] += np.diff(changes.indptr)
+        own_pairs, own_flips = slice(pair, pair + by_target.nnz), slice(flip, flip + changes.nnz)
+        actions[own_pairs] = by_target.indices
+        flipped[own_flips], flips[own_flips] = changes.indices, changes.data
+        if own is not None:
+            own.data = chances[own_pairs] = np.rint(np.ldexp(own.data, CHANCE_BITS))
+            places = _places(chance_starts[agent:-1:agents], pairs[:, agent])
+            target_chances[places] = own.tocsc().data
+        target, pair, flip = target + runs.targets, own_pairs.stop, own_flips.stop
     return {
-        "flip_starts": starts_of(np.bincount(places, minlength=len(starts))),
-        "flipped": np.tile(runs.actions, 2)[order].astype(np.uint16),
-        "flips": np.where(order < len(runs.starts), 1, -1).astype(np.int8),
-        "starts": starts.astype(np.uint32),
-        "actions": actions.astype(np.uint16),
-        "chances": chances.astype(np.int32),
-        "cell_starts": starts_of(cells.ravel()).astype(np.int64),
-        "targets": targets.astype(np.uint32),
-        "target_chances": target_chances.astype(np.int32),
+        "flip_starts": starts_of(flip_counts),
+        "flipped": flipped,
+        "flips": flips,
+        "starts": starts_of(seers),
+        "actions": actions,
+        "chances": chances,
+        "cell_starts": cell_starts,
+        "edges": edges,
+        "chance_starts": chance_starts,
+        "target_chances": target_chances,
     }
+
+
+def _places(starts: Indices, counts: Indices) -> Indices:
+    """So many consecutive places from each start."""
+    return np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
 def _whole(gains: Floats, units: Floats) -> Any:
