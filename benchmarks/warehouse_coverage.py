@@ -25,7 +25,7 @@ seed: {seed}
 map: {map}
 actions: {{random: {{count: 500, clearance: 0.3}}}}
 agents: {{random: {{count: 20, clearance: 0.3}}}}
-objective: {{type: coverage, range: 10, region: {{radius: 8}}, share: true}}
+objective: {{type: coverage, range: 10, region: {{radius: 8}}, share: true, reachable: false}}
 constraint: {{type: cardinality, limit: 10}}
 """
 

@@ -23,7 +23,14 @@ from robust_selection.nodes.robot.objective import (
     setup_from_parameters,
     setup_from_scenario,
 )
-from robust_selection.problem.entities import Action, Agent, plain_attribute, point_of, same_actions
+from robust_selection.problem.entities import (
+    Action,
+    Agent,
+    level_of,
+    plain_attribute,
+    point_of,
+    same_actions,
+)
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.lanes import USUAL_LIFT_METRES
@@ -86,6 +93,7 @@ class AgentNode(FleetNode):
         self._assigned: object = None
         self._acted_on: tuple[Action, ...] | None = None
         self._act_soon = self.create_guard_condition(self._act)  # on the executor's thread
+        self._declared.on_change(self._take_level)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._closing = False
@@ -113,12 +121,24 @@ class AgentNode(FleetNode):
             setup = setup.with_backhaul(backhaul, map_file)
         x = read("x", setup.agent.x or 0.0, "The position, until a pose comes.")
         y = read("y", setup.agent.y or 0.0, "The position, until a pose comes.")
+        self._read_level(setup.agent)  # first, so that it is declared as one that can change
         own = declared.mapping("attributes", "Something else about the robot, such as its level.")
         own = {key: plain_attribute(own[key], f"parameter attributes.{key}") for key in own}
         agent = dataclasses.replace(setup.agent, attributes=setup.agent.attributes | own)
         if declared.is_given("x") or declared.is_given("y"):
             agent = dataclasses.replace(agent, x=x, y=y)
         return dataclasses.replace(setup, agent=agent)
+
+    def _read_level(self, agent: Agent) -> Any:
+        description = "The storey that the robot is on. Set it again after a ride in a lift."
+        usual = level_of(agent) or ""
+        return self._declared.unchecked("attributes.level", usual, description, live=True)
+
+    def _take_level(self) -> None:
+        level = plain_attribute(self._read_level(self._logic.agent), "parameter attributes.level")
+        with self._monitor:
+            self._logic.change_level(level)
+            self._pass_on()
 
     def _read_objective(self, name: str) -> AgentSetup:
         read = self._declared.read

@@ -61,7 +61,7 @@ def level_of(thing: Action | Agent) -> str | None:
     level = thing.attributes.get("level", thing.attributes.get("floor"))
     if isinstance(level, float) and level.is_integer():
         level = int(level)
-    return None if level is None else str(level)
+    return None if level in (None, "") else str(level)
 
 
 def on_same_level(agents: Sequence[Agent], actions: Sequence[Action]) -> Mask:

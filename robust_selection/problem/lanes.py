@@ -47,11 +47,6 @@ class Lanes:
         return {level: np.flatnonzero(levels == level) for level in dict.fromkeys(self.levels)}
 
     @property
-    def lengths(self) -> Floats:
-        """Of the edges."""
-        return np.hypot(*(self.points[self.edges[:, 1]] - self.points[self.edges[:, 0]]).T)
-
-    @property
     def longest_way(self) -> float:
         """No way between two nodes is longer."""
         return float(self._graph.max(axis=1).sum())
@@ -113,7 +108,8 @@ class Lanes:
     def _graph(self) -> Any:
         from scipy.sparse import csr_matrix
 
-        metres = dict(zip(map(tuple, self.edges.tolist()), self.lengths.tolist(), strict=True))
+        straight = np.hypot(*(self.points[self.edges[:, 1]] - self.points[self.edges[:, 0]]).T)
+        metres = dict(zip(map(tuple, self.edges.tolist()), straight.tolist(), strict=True))
         for stops in self.lifts.values():
             for start, end in itertools.permutations(stops, 2):
                 if self.levels[start] != self.levels[end]:

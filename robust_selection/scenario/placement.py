@@ -129,7 +129,7 @@ class Layout:
         generator = _StableGenerator(np.random.PCG64([stream, seed]))
         numbers = range(1, self.options["count"] + 1)
         if self._is_on_lanes:
-            return self._along_lanes(generator, numbers)
+            return self._at_nodes(generator, numbers)
         points = self._drawn(generator, len(numbers), self._allowed)
         misplaced = ~self._stay(points)
         with suppress(InputError):  # the user's bounds may mean another floor
@@ -152,14 +152,14 @@ class Layout:
             found, drawn = np.concatenate([found, points[allowed(points)]]), drawn + len(points)
         return found[:count]
 
-    def _along_lanes(self, generator: _StableGenerator, numbers: range) -> Laid:
+    def _at_nodes(self, generator: _StableGenerator, numbers: range) -> Laid:
         lanes = self.terrain.lanes
         assert lanes is not None
-        ends = np.cumsum(lanes.lengths)
-        edges = lanes.edges[ends.searchsorted(generator.uniform(0, ends[-1], len(numbers)))]
-        start, end = lanes.points[edges.T]
-        points = start + generator.uniform(0, 1, (len(numbers), 1)) * (end - start)
-        return Laid(points.round(9), numbers, levels=[lanes.levels[node] for node in edges[:, 0]])
+        in_lifts = [node for stops in lanes.lifts.values() for node in stops]
+        nodes = np.setdiff1d(lanes.edges[:, 0], np.array(in_lifts, np.intp))
+        nodes = nodes if len(nodes) else lanes.edges[:, 0]
+        nodes = nodes[generator.integers(len(nodes), len(numbers))]
+        return Laid(lanes.points[nodes], numbers, levels=[lanes.levels[node] for node in nodes])
 
     def _draw(self, generator: _StableGenerator, count: int) -> Floats:
         if self.terrain.grid is None:

@@ -1,5 +1,7 @@
 """Poses, live candidates and attacks, on real DDS."""
 
+from pathlib import Path
+
 import pytest
 
 pytest.importorskip("rclpy")
@@ -53,6 +55,23 @@ def test_new_candidates_are_selected_from_and_published_as_poses(fleet):
     candidates.header.frame_id = "map"
     publisher.publish(candidates)
     fleet.latest(topics.POSES, lambda poses: [p.position.x for p in poses.poses] == [6.5, 27.0])
+
+
+def test_robots_give_their_levels_and_demands_and_follow_the_assignment(fleet):
+    Path(fleet.scenario).write_text(
+        "version: 1\nactions: [{name: a, x: 0, y: 0, level: 1}, {name: b, x: 9, y: 0, level: 1},\n"
+        "  {name: up, x: 0, y: 0, level: 2}]\n"
+        "agents: [{name: r1, x: 1, y: 0, level: 1}, {name: r2, x: 2, y: 0, level: 1}]\n"
+        "objective: {type: nearest}\nconstraint: {type: cardinality, limit: 2}\ncapacity: 2\n"
+    )
+    fleet.agent("r1", **{"attributes.demand": 2})
+    fleet.agent("r2")
+    fleet.coordinator()
+    first = fleet.selection_for("r1", "r2")
+    assert (first.assignment, first.value) == ({"r1": "a", "r2": "b"}, 7)
+    fleet.set("agent_r2", "attributes.level", 2)
+    assert fleet.selection_for("r1", "r2", after=first).assignment == {"r1": "a", "r2": "up"}
+    assert fleet.latest(topics.RUN).agents[1].attributes == {"level": 2}
 
 
 def test_an_attack_is_refused_by_default_and_obeyed_where_allowed(fleet):

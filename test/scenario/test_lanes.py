@@ -3,14 +3,16 @@
 import itertools
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support.scenario_files import refusal, scenario_with, single_values, write_scenario
 from support.scenario_fleet import scenario_fleet
 
-from robust_selection import Action, Agent, solve
+from robust_selection import Action, Agent, analyze, solve
 from robust_selection.problem.lanes import Lanes
+from robust_selection.scenario.load import load_scenario
 
 ALONG = "{type: nearest, distance: lanes}"
 
@@ -131,3 +133,14 @@ def test_refusals(tmp_path, graph, words):
 
 def test_lanes_need_a_graph(tmp_path):
     assert "lanes needs a graph" in refusal(scenario_with, tmp_path, objective=ALONG)
+
+
+def test_the_frozen_samples_open_whole():
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    (run,) = analyze(fixtures / "bag_v1_capacity").runs
+    assert run.verified
+    for result in (solve(fixtures / "scenario_v1_lanes/chargers.yaml"), run.result):
+        assert result.assignment == {"tug": "lobby", "scout": "L2_1"}
+        assert result.agent_values == {"tug": 16, "scout": 17}
+    beacons = load_scenario(fixtures / "scenario_v1_lanes/beacons.yaml")
+    assert (single_values(beacons), beacons.notes) == ([[3, 0], [6, 4]], ())

@@ -178,6 +178,13 @@ class FleetAgent:
                 self._assigner.withdraw()
             self.beat()
 
+    def change_level(self, level: object) -> None:
+        self.agent = dataclasses.replace(
+            self.agent, attributes=self.agent.attributes | {"level": level}
+        )
+        self._attributes = brief_attributes(self.agent.attributes)
+        self.objective_changed()
+
     def objective_changed(self, *, ask: bool = True) -> None:
         """The next run builds the objective again. With `ask`, the leader starts one."""
         self.answerer.rebuild()

@@ -165,10 +165,7 @@ class _YamlSheet(CellSheet):
 
 def read_places_in_yaml(path: Path) -> CellSheet | None:
     """The vertices of a nav graph, or the docks of a dock database. None if it is neither."""
-    try:
-        document = read_yaml(path)
-    except InputError:
-        return None
+    document = read_yaml(path)
     if _is_nav_graph(document):
         rows, notes = list(_vertex_rows(list(_vertices(document)))), list[str]()
     elif isinstance(document.data, dict) and isinstance(document.data.get("docks"), dict):
