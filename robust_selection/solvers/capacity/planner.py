@@ -15,6 +15,7 @@ from robust_selection.solvers.stopping import Stopper
 
 # The steps that one level gets, at the usual effort: so many for each robot, within these limits.
 _STEPS_A_ROBOT, _FEWEST_STEPS, _MOST_STEPS = 40_000, 200_000, 4_000_000
+_LEVELS_WORTH = 2  # a run's share is the steps of so many levels
 _GLANCE = 20  # a quick look at a level has this many times fewer
 
 
@@ -57,7 +58,7 @@ class Planner:
                 top = level - 1
         while self.best.level < min(self.bound, enough):
             level = self.best.level + 1
-            verdict = self._reach(level, self._rules, *self._start, self._steps)
+            verdict = self._reach(level, self._rules, *self._start, self._steps_left)
             if verdict:
                 self._take(verdict)
             elif verdict is False:
@@ -80,7 +81,7 @@ class Planner:
         assert self.best
         prices = self.prices
         while (limit := prices.below(cost := prices.cost(self.best.chosen))) >= self.cost_bound:
-            verdict = self._reach(level, prices.within(limit), *self._start, self._steps)
+            verdict = self._reach(level, prices.within(limit), *self._start, self._steps_left)
             if verdict:
                 self._take(verdict)
             elif verdict is False:
@@ -99,6 +100,13 @@ class Planner:
         self.best = polisher.reseated(self.best, self.best.site_of)
         self._follow(polisher.with_better_sites(self.best, rules, self._steps // 4, check))
         self._follow(polisher.without_waste(self.best, rules, check))
+
+    @property
+    def _steps_left(self) -> int:
+        """For the next level: only a glance, once the run has had its share."""
+        is_limited = self._settings.effort != "until_limit"
+        is_spent = is_limited and self._task.steps > _LEVELS_WORTH * self._steps
+        return self._steps // _GLANCE if is_spent else self._steps
 
     @property
     def _start(self) -> tuple[Sites, list[int]]:
