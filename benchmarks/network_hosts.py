@@ -73,6 +73,7 @@ def udp_environment(logs):
         "ROS_LOCALHOST_ONLY": "0",
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
         "ROS_LOG_DIR": logs,
+        "ROS_HOME": logs,
         "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
     }
 

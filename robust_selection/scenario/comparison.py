@@ -56,7 +56,7 @@ class RobotSetups:
         keys |= {"backhaul"} if theirs else set()
         found = []
         for key in sorted(key for key in keys if ours.get(key) != theirs.get(key)):
-            there, here = (side.get(key, "not set") for side in (theirs, ours))
+            there, here = (side.get(key, "unset") for side in (theirs, ours))
             is_shown = not (there.startswith(_CHECKSUM) or here.startswith(_CHECKSUM))
             found.append(f"{key} is {there:.40}, not {here}" if is_shown else f"{key} is another")
         return "; ".join(found[:_MOST_NAMED] + ["and more"] * (len(found) > _MOST_NAMED))

@@ -1,8 +1,10 @@
 """Rules, failures to plan for, lower-is-better and models: over topics, and again from the bag."""
 
 import dataclasses
+import functools
 import itertools
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -25,9 +27,12 @@ from robust_selection.problem.budget import Budget
 from robust_selection.problem.entities import Action
 from robust_selection.problem.matroids import IndependenceTest, Matroid
 from robust_selection.problem.site_rules import Rules
+from robust_selection.protocol.coordinator import runner
 from robust_selection.protocol.coordinator.runner import ABSENT
 from robust_selection.protocol.wire.packets import QueryPacket, ReplyPacket
 from robust_selection.protocol.wire.records import Outcome, Run, Selection
+from robust_selection.solvers.search import compiled
+from robust_selection.solvers.settings import Settings
 
 COUNT = "constraint: {type: cardinality, limit: 3}"
 RULES = (
@@ -244,3 +249,44 @@ def test_a_run_that_did_not_wait_for_the_compiler_is_repeated_and_both_replay(ru
     assert [run.replay.verdict for run in runs] == ["matches", "matches"]
     reasons = [sent.message.reason for sent in fleet.log if isinstance(sent.message, Run)]
     assert reasons == ["start", "the search is compiled"]
+
+
+def test_a_run_whose_proofs_were_withdrawn_for_a_differing_scenario_replays(runs_of):
+    fleet = MemoryFleet(random_table(0))
+    fleet.settings = Settings(target=0.5)
+    fleet.add_agents(setup={"map": "#1"})
+    fleet.add_coordinator().logic.compare_scenarios_by(lambda *_: "map is another")
+    target = fleet.next_outcome().result.target
+    assert (target.reached, target.proven, target.cost_bound) == (True, False, None)
+    (run,) = runs_of(fleet.log)
+    assert (run.verified, run.replay.verdict) == (True, "matches")
+
+
+@pytest.mark.parametrize("broken_for", ["coordinator", "analysis"])
+def test_a_numba_that_does_not_import_is_not_blamed_on_the_bag(runs_of, monkeypatch, broken_for):
+    pytest.importorskip("numba")
+
+    def break_numba(patch):
+        patch.setattr(compiled, "is_available", functools.cache(compiled.is_available.__wrapped__))
+        patch.setitem(sys.modules, "numba", None)
+
+    def another_search(team, *_, **__):
+        if broken_for == "analysis":
+            assert compiled.why_unavailable()
+        team.ask([])
+
+    runner.library_versions()  # which looks for the installed ones only once
+    fleet = MemoryFleet(random_table(0))
+    fleet.add_agents()
+    fleet.add_coordinator()
+    with monkeypatch.context() as patch:
+        if broken_for == "coordinator":  # which finds out only after it has announced the run
+            break_numba(patch)
+            fleet.when(lambda message: isinstance(message, QueryPacket), compiled.why_unavailable)
+        fleet.next_outcome()
+    if broken_for == "analysis":
+        break_numba(monkeypatch)
+    monkeypatch.setattr(replay, "run_selection", another_search)
+    (run,) = runs_of(fleet.log)
+    assert (run.verified, run.replay.verdict) == (True, "other_solver")
+    assert "no numba" in run.replay.detail

@@ -32,7 +32,7 @@ def test_a_sound_standby_serves_nothing_and_troubles_nobody(fleet):
     assert (north.logic.serving, south.logic.serving) == (True, False)
     assert {host.logic.health().level for host in (*agents, north)} == {Level.OK}
     assert south.logic.health().summary.startswith("standby: the coordinator north")
-    assert (south.logic.selected, south.latched) == (None, {})
+    assert (south.logic.selection, south.latched) == (None, {})
 
 
 def test_a_leader_that_comes_back_stands_by_and_withdraws_its_set(fleet):

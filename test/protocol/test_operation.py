@@ -84,7 +84,7 @@ def test_a_changed_preference_is_seen(how):
 def test_a_robot_that_joins_acts_only_once_its_objective_exists(drops_fragments):
     fleet, built = MemoryFleet(random_table(0, agents=3, actions=60), limit=2), []
     _, base = running(fleet, names=None, on_membership=False)
-    far = max(base.selected, key=lambda site: site.x)
+    far = max(base.selection.actions, key=lambda site: site.x)
 
     def make(agent, actions):
         built.append(len(actions))
@@ -95,7 +95,7 @@ def test_a_robot_that_joins_acts_only_once_its_objective_exists(drops_fragments)
     if drops_fragments:
         late.logic.receive = lambda m, hear=late.logic.receive: isinstance(m, Run) or hear(m)
     fleet.run(2)
-    assert (late.logic.selection.actions, late.logic.assignment) == (base.selected, None)
+    assert (late.logic.selection.actions, late.logic.assignment) == (base.selection.actions, None)
     late.logic.move_to(0.0, 0.0, "map")
     fleet.run(2)
     assert (built, late.logic.assignment.best) == ([60], far)

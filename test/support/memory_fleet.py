@@ -69,20 +69,26 @@ class MemoryFleet(Network):
     def add_agents(self, **options):
         return [self.add_agent(name, **options) for name in self.names]
 
-    def add_coordinator(self, name="base", timeouts=None, *, code=CURRENT, instance=None, **rules):
+    def add_coordinator(
+        self, name="base", timeouts=None, *, code=CURRENT, instance=None, operator=None, **rules
+    ):
         host = Host(self, code, code.topics.TO_COORDINATOR, instance)
         rules = code.module("protocol.rules").FleetRules(**{"names": self.names, **rules})
-        link = (timeouts or Timeouts(), host.send, host, self.clock)
+        link = (timeouts or Timeouts(), host.send, host, self.clock, *filter(None, [operator]))
         coordinator = code.module("protocol.coordinator").Coordinator
         host.logic = coordinator(name, host.instance, self._task(code), rules, *link)
 
         def tick():
+            self.before_tick(host)
             host.logic.tick()
             if not getattr(host.logic, "serving", True):
                 host.latched.clear()
             self._note_run(host)
 
         return self.join(host, self.tick_seconds, tick)
+
+    def before_tick(self, host):
+        """For what a coordinator's node does then."""
 
     def add_attacker(self, plan=None, **options):
         host = Host(self, CURRENT, topics.TO_ATTACKER)

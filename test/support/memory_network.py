@@ -15,6 +15,7 @@ from pathlib import Path
 from support.release import FIRST, release_tree
 
 PACKET_BYTES = 1400  # what is left of a network packet for a message
+_DAY = 86_400
 MOVED = {
     "protocol.agent": "protocol.agent.agent",
     "protocol.codec": "protocol.wire.codec",
@@ -82,6 +83,7 @@ class Parcel:
         self.is_text = topic.ros_type == code.topics.TEXT
         if wire is not None:
             self.wire = wire
+        self.published = None  # of one that is played from a recording
 
     @functools.cached_property
     def wire(self):
@@ -93,6 +95,8 @@ class Parcel:
 
     def read(self, code):
         record = code.by_leaf[self.topic.leaf].record
+        if self.is_text and self.published and code is CURRENT:
+            code.codec.check_live(self.wire.encode(), self.published)
         return (
             code.codec.decode(record, self.wire) if self.is_text else record.from_wire(*self.wire)
         )
@@ -190,6 +194,7 @@ class Network:
         self.encodes = True  # False hands records over as they are, which is quicker
         self.now = 0.0
         self.log = []
+        self.recording = []  # of all topics, for `play`
         self.hosts = []
         self.tamper = lambda message: message
         self.serial = itertools.count(1)
@@ -237,6 +242,7 @@ class Network:
         topic = sender.code.topic_of[type(message)]
         self.note(sender, topic, message)
         parcel = Parcel(sender.code, topic, message)
+        self.recording.append((self.now, parcel))
         if topic.latched:
             sender.latched[topic.leaf] = parcel
         if topic.leaf not in sender.muted:
@@ -253,6 +259,24 @@ class Network:
         for receiver in self.hosts:
             if topic.leaf in receiver.leaves:
                 self._transmit(Host(self), receiver, Parcel(CURRENT, topic, wire=wire))
+
+    def play(self, recording, seconds):
+        """Publish again, a day later, the first seconds of a list of `(time, parcel)`."""
+        player = Host(self)
+
+        def publish(parcel):
+            for receiver in self.hosts:
+                if parcel.topic.leaf in receiver.leaves and not receiver.dead:
+                    self._transmit(player, receiver, parcel)
+
+        for time, recorded in recording:
+            if (delay := time - recording[0][0]) < seconds:
+                wire = recorded.wire
+                if recorded.is_text and recorded.code is CURRENT:
+                    wire = CURRENT.codec.stamped(wire, time)
+                parcel = Parcel(recorded.code, recorded.topic, wire=wire)
+                parcel.published = _DAY + self.now + delay
+                self.after(delay, functools.partial(publish, parcel))
 
     def join(self, host, period, tick):
         def repeat():
@@ -289,11 +313,13 @@ class Network:
             self._transmit(sender, receiver, parcel)
 
     def _deliver(self, host, parcel):
-        as_it_is = not self.encodes and parcel.code is host.code
+        as_it_is = not self.encodes and parcel.code is host.code and parcel.message is not None
         try:
             wake = host.logic.receive(parcel.message if as_it_is else parcel.read(host.code))
         except host.code.codec.Malformed as error:
             host.dropped.append(str(error))
+            if isinstance(error, CURRENT.codec.Played):
+                host.logic.receive(error)
         else:
             host.woken |= bool(wake)
             if wake and host.thread:

@@ -1,6 +1,7 @@
 """Seeded histories: three robots and two coordinators, a few faults, and then a probe."""
 
 import functools
+import itertools
 import random
 from unittest import mock
 
@@ -9,8 +10,8 @@ import numpy as np
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.solvers.settings import Settings
 from support.fleet_history import History
-from support.memory_network import released
-from support.release import FIRST
+from support.memory_network import CURRENT, released
+from support.release import FIRST, SECOND
 
 ROBOTS, BASES = ("r0", "r1", "r2"), ("north", "south")
 # Half the default timeouts or less, since a history costs in proportion to its length.
@@ -33,6 +34,8 @@ def random_history(seed, released_nodes=(), *, release=FIRST, fair=True):
     chance, fair = random.Random(seed), fair and release == FIRST
     old_robots, old_bases = (fair and {*each} & {*released_nodes} for each in (ROBOTS, BASES))
     faults = _OUTAGES + (() if old_bases else _OF_ROBOTS + (() if old_robots else _OF_LINKS))
+    if not released_nodes:
+        faults += (power_cut, playback)
     # The protocol is under test, so most histories use the cheapest algorithm.
     algorithm = "refined" if chance.random() < 0.03 else "greedy"
     limit = None if old_bases else chance.choice([None, None, 3.0])
@@ -58,7 +61,13 @@ def random_history(seed, released_nodes=(), *, release=FIRST, fair=True):
         if chance.random() < 0.5:  # so that faults meet runs
             history.at(abs(at + chance.uniform(-0.05, 0.3)), lambda: _request(history, chance))
         calm_at = max(calm_at, at + seconds)
+    if not ({*BASES} & {*released_nodes}) and chance.random() < 0.6:
+        for _ in range(chance.randint(1, 5)):
+            at = chance.uniform(0, calm_at)
+            history.at(at, functools.partial(_happen, history, chance.choice(_WORDS), chance, 0))
     history.run(calm_at + 0.5)
+    for name in sorted(history.disabled):
+        history.enable(name, True)
     if history.settle() and not old_bases:
         _probe(history, chance)
     history.close()
@@ -88,15 +97,74 @@ def _probe(history, chance):
     held = history.robots["r0"].logic.selection
     if len(held.agent_values) < len(ROBOTS):
         return  # with `on_membership` off; the next run has a reason to change the set
-    probe = chance.choice(["standby", "reboot", "restart", "latecomer"])
+    probes = ["standby", "reboot", "restart", "latecomer"]
+    probe = chance.choice(probes + ([] if history.codes else ["power cut", "playback"]))
     history.story.append(f"{history.now:.1f} s: probe {probe}")
     if probe == "latecomer":
         history.check_latecomer()
+    elif probe == "power cut":
+        history.check_power_cut(_boot_times(chance, QUICK.join / 2))
+    elif probe == "playback":
+        history.check_playback(yesterday(chance.choice([None, FIRST, SECOND])))
     else:
         if probe == "restart":
             (leader,) = history.leaders()
             history.crash(next(name for name in BASES if history.host(name) is not leader))
         history.check_takeover(probe == "restart", "r1" if probe == "reboot" else None)
+
+
+@functools.cache
+def yesterday(release=None):
+    """The recording of a fleet of the same names, with other values and a failed site."""
+    codes = dict.fromkeys((*ROBOTS, *BASES), released(release) if release else CURRENT)
+    history = History(np.eye(3, 5)[:, ::-1] + 0.1, Settings(algorithm="greedy"), QUICK, codes=codes)
+    history.serial = itertools.count(900_000)
+    for name in (*ROBOTS, "north"):
+        history.start(name, hours_off=-24)
+    history.run(1.5)
+    if release != FIRST:
+        history.mark("north", "a0", True)
+    for _ in range(12):
+        history.bases["north"].logic.request()
+        history.run(0.5)
+    history.close()
+    return history.recording
+
+
+def _boot_times(chance, seconds):
+    return {
+        name: (chance.uniform(0, seconds), chance.choice([-1, 0, 1])) for name in ROBOTS + BASES
+    }
+
+
+def power_cut(history, chance, seconds):
+    history.power_cut(_boot_times(chance, seconds))
+
+
+def playback(history, chance, seconds):
+    """Of another day, or of this very fleet."""
+    history.play(chance.choice([yesterday(), list(history.recording)]), seconds)
+
+
+def failure(history, chance, _):
+    history.mark(*(said := (chance.choice(BASES), chance.choice(history.actions[:2]).name)), True)
+    return said
+
+
+def repair(history, chance, _):
+    history.mark(*(said := (chance.choice(BASES), chance.choice(history.actions[:2]).name)), False)
+    return said
+
+
+def new_limit(history, chance, _):
+    history.set_limit(*(said := (chance.choice(BASES), chance.randint(1, 3))))
+    return said
+
+
+def disabling(history, chance, _):
+    if (name := chance.choice(ROBOTS)) not in history.codes:
+        history.enable(name, False)
+    return name
 
 
 def crash(history, chance, seconds):
@@ -158,3 +226,4 @@ def slowness(history, chance, seconds):
 _OUTAGES = (*(crash, partition) * 2, pause, one_way_loss, packet_loss)
 _OF_ROBOTS = (lost_replies, raising, slowness)
 _OF_LINKS = (fragment_loss,)
+_WORDS = (failure, failure, repair, new_limit, disabling)

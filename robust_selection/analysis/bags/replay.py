@@ -21,6 +21,7 @@ from robust_selection.protocol.coordinator.runner import (
     UNCOMPILED,
     library_versions,
     search_as_recorded,
+    without_false_claims,
 )
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.packets import QueryPacket
@@ -124,6 +125,7 @@ def replay(
                 stopper=stopper,
                 on_progress=lambda point: progress.__setitem__(point.round, point),
             )
+        result = without_false_claims(result, outcome.differences if outcome else {})
     except Stopped:
         pass
     except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:

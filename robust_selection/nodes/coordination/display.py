@@ -56,7 +56,9 @@ class Display:
         if scenario.grid and self._is_new("map", scenario.grid):
             self._map.publish(self._grid_message(scenario.grid))
         failed, actions = set(coordinator.failed_actions), coordinator.problem.actions
-        selected = [each for each in coordinator.selected or () if each.name not in failed]
+        selected = [
+            each for each in (selection.actions if selection else ()) if each.name not in failed
+        ]
         is_new = selection and self._is_new("poses", (selection.run, selected))
         if is_new and _placed(actions) and len(_placed(selected)) == len(selected):
             poses = [Pose(position=_point(action)) for action in selected]

@@ -305,7 +305,7 @@ class FleetAgent:
     def _hear_operator(self, status: Status) -> None:
         if status.failures is not None:
             self._marks.merge(status.failures)
-        elif status is self.coordinator:
+        elif status is self.coordinator and self.answerer.has_served(status.instance):
             self._marks.hear_counts(status.marks, status.instance)
         ended = status.changes[ENABLED].value if ENABLED in status.changes else None
         if isinstance(ended, list) and self._disabling and self._disabling in ended:

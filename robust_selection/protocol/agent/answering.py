@@ -132,6 +132,10 @@ class Answerer:
         if known is None or supersedes(run, known.run):
             self._lacking = PageCollector(run)
 
+    def has_served(self, coordinator: str) -> bool:
+        """Whether its latest run is that one's, which then is no recording of another day."""
+        return self._latest is not None and split_run(self._latest.run)[0] == coordinator
+
     def context(self, run: str) -> RunContext | None:
         return self._contexts.get(run)
 

@@ -11,10 +11,12 @@ latest of each coordinator is kept, and checked whenever a selection or a status
                                                           at once if it had a part in that run
 """
 
+import math
 from collections.abc import Callable
 
 from robust_selection.protocol.leadership import credible, leader
 from robust_selection.protocol.peers import Peers
+from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire.pages import PageInbox, pages_of
 from robust_selection.protocol.wire.records import (
     HeldPage,
@@ -26,6 +28,7 @@ from robust_selection.protocol.wire.records import (
 )
 
 _OFFERS_KEPT = 8
+_LISTENING = 2 * HEARTBEAT_PERIOD
 
 
 class HeldSet:
@@ -36,12 +39,14 @@ class HeldSet:
         self.coordinators: Peers[Status] = Peers(silence)
         self._offers: dict[str, Selection] = {}
         self._inbox = PageInbox()
+        self._listens_until = math.inf
 
     def hear(self, message: Status | Selection | Page, now: float) -> Status | None:
         """Returns the status that the message is or completes, if any."""
         record = self._read(message, now) if isinstance(message, Page) else message
         if isinstance(record, Status):
             self.coordinators.hear(record, now)
+            self._listens_until = min(self._listens_until, now + _LISTENING)
             return record
         if record is not None:
             origin = split_run(record.run)[0]
@@ -54,6 +59,8 @@ class HeldSet:
     def follow(self, now: float) -> bool:
         """True if it now follows another coordinator than before."""
         before, self.leader = self.leader, leader(self.coordinators, now)
+        if self.leader and not self.leader.is_stamped and now < self._listens_until:
+            self.leader = None  # it may be a recording, beside a live one that is yet to be heard
         return self.leader is not None and not (before and before.instance == self.leader.instance)
 
     def next_set(self, took_part: Callable[[str], object], now: float) -> Selection | None:

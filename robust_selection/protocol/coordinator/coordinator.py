@@ -19,7 +19,6 @@ from typing import Any
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.entities import Action, same_actions
 from robust_selection.problem.errors import InputError
-from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
 from robust_selection.protocol.coordinator.fleet_team import Monitor, quorum_failure
 from robust_selection.protocol.coordinator.operator_state import OperatorState
@@ -27,11 +26,10 @@ from robust_selection.protocol.coordinator.roster import REMOVED, Census, Roster
 from robust_selection.protocol.coordinator.runner import FleetRun, Runner, Waiter
 from robust_selection.protocol.coordinator.status_sender import StatusSender
 from robust_selection.protocol.coordinator.triggers import FleetRules, Triggers
-from robust_selection.protocol.health import Health, RecentWarning, coordinator_health
+from robust_selection.protocol.health import Health, coordinator_health
 from robust_selection.protocol.leadership import Leadership
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire.codec import OtherVersion, Played
-from robust_selection.protocol.wire.operator_records import CURRENT_SET, SERVED
 from robust_selection.protocol.wire.packets import ReplyPacket
 from robust_selection.protocol.wire.pages import PageInbox
 from robust_selection.protocol.wire.records import (
@@ -76,12 +74,10 @@ class Coordinator:
         self._broadcaster = Broadcaster(send)
         self._runner = Runner(self._roster, send, monitor, clock)
         self.memory = self._runner.memory
-        self._sender = StatusSender(name, self._leadership, self._broadcaster, send)
         self.operator = operator or OperatorState(instance, clock)
         self.operator.actions = problem.actions
-        self._failed_in_run: tuple[str, ...] = ()  # as the last run began
+        self._sender = StatusSender(name, self._leadership, self._broadcaster, self.operator, send)
         self._inbox = PageInbox()
-        self._playback = RecentWarning()
         self._lacks: str | None = None
         self._failure: str | None = None
         self._below_quorum = False
@@ -98,10 +94,6 @@ class Coordinator:
     def selection(self) -> Selection | None:
         """The current set: its own last, or the one that it found in the fleet."""
         return self._broadcaster.selection
-
-    @property
-    def selected(self) -> tuple[Action, ...] | None:
-        return self.selection.actions if self.selection else None
 
     @property
     def serving(self) -> bool:
@@ -131,13 +123,15 @@ class Coordinator:
         if isinstance(message, Page) and message.kind == "status":
             message = self._inbox.add(message)
         if isinstance(message, Status):
-            self._hear_status(message, now)
+            if self._leadership.hear_status(message, now):
+                self._broadcaster.hear_epoch(message.epoch)
+                self.operator.hear_status(message)
         elif isinstance(message, HeldPage):
             self._broadcaster.hear_page(message)
         elif isinstance(message, OtherVersion):
             self._roster.hear_other_version(message, now)
         elif isinstance(message, Played):
-            self._playback.renew(str(message), now)
+            self._sender.playback.renew(str(message), now)
         return False
 
     def request(self, on_outcome: Waiter | None = None) -> tuple[bool, str]:
@@ -264,11 +258,6 @@ class Coordinator:
         if beat.lacks_run and self.serving:
             self._runner.send_pages(beat.lacks_run, now)
 
-    def _hear_status(self, status: Status, now: float) -> None:
-        if self._leadership.hear_status(status, now):
-            self._broadcaster.hear_epoch(status.epoch)
-            self.operator.hear_status(status)
-
     def _look_around(self, now: float) -> None:
         leadership, roster = self._leadership, self._roster
         if self.run:
@@ -287,18 +276,8 @@ class Coordinator:
         if leadership.ahead:
             self._stand_by(now)
         self._triggers.observe(self.census, now)
-        struck = {name for beat in self.census.ready.values() for name in beat.struck}
-        for name in (
-            sorted(struck.intersection(self.problem.index_of) - {*self.failed_actions})
-            if struck
-            else ()
-        ):
-            self.operator.fail(self.problem.actions[self.problem.index_of[name]])
-            self._failed_in_run = tuple(sorted({name, *self._failed_in_run}))
-            if self.rules.after_attack:
-                self._triggers.request(f"{name} was struck")
-        if self.failed_actions != self._failed_in_run:
-            self._triggers.request("a site failed or was mended", unless_asked=True)
+        for name in self.operator.fail_struck(self.census.ready.values()):
+            self._triggers.site_struck(name)
 
     def _stand_by(self, now: float) -> None:
         self._runner.abort(self._state()[1])
@@ -309,23 +288,19 @@ class Coordinator:
 
     def _start_if_due(self, now: float) -> None:
         census, quorum = self.census, self.rules.quorum
-        if any(
-            name in census.ready and name not in census.differences
-            for name in self._runner.disputed
-        ):
-            self._triggers.request("the scenarios agree now", unless_asked=True)
         start = self._broadcaster.starting_point(census)
-        served = [each.name for each in self.operator.changes.places(SERVED)]
-        gathered = self._triggers.gathered(census, start.agent_values if start else served, now)
+        expected = start.agent_values if start else self.operator.last_served
+        gathered = self._triggers.gathered(census, expected, now)
         if gathered:
             self._broadcaster.adopt(census)
         if self._lacks:
             self._runner.refuse(self._lacks)
         elif len(census.ready) >= quorum:
-            waits = (
-                not gathered or self.operator.is_learning or self._broadcaster.awaits_hand_back(now)
+            waits = self.operator.is_learning or self._broadcaster.awaits_hand_back(now)
+            reason = (
+                gathered and not waits and self._triggers.reason(census, self.failed_actions, now)
             )
-            if not waits and (reason := self._triggers.reason(census, now)):
+            if reason:
                 self._start(reason, start)
         elif not self._triggers.starting_up(now):
             failure = quorum_failure(len(census.ready), quorum, census.absent)
@@ -341,16 +316,17 @@ class Coordinator:
         census = self.census
         # A fingerprint covers only the first round, where a changed objective may look the same.
         fingerprint = start.fingerprint if start and not self._triggers.revision(census) else None
-        stored, self._failed_in_run = self.operator.changes.places(CURRENT_SET), self.failed_actions
         self._leadership.take_charge(self._clock())
-        self._triggers.run_started(census)
+        self._triggers.run_started(census, self.failed_actions)
         self._broadcaster.run_started(census)
         self._runner.start(
             self.problem,
             census,
             self.rules.quorum,
             reason=reason,
-            previous=self._broadcaster.previous(census, self.problem.actions, stored),
+            previous=self._broadcaster.previous(
+                census, self.problem.actions, self.operator.last_set
+            ),
             fingerprint=fingerprint,
             failed_actions=self.failed_actions,
             assignment=start.assignment if start else {},
@@ -372,18 +348,10 @@ class Coordinator:
         return "waiting", f"{len(self.census.ready)} of {wanted} agents are ready"
 
     def _report(self, now: float) -> None:
-        failed = self.failed_actions
-        played = self._playback.text(now)
-        problems = [played] if played else []
-        problems += self.operator.problems(has_sites=self.has_sites)
-        problems += (each for each in self.census.problems if not (played and played in each))
-        problems += self._runner.problems()
-        rivals = (peer.beat for peer in self._leadership.rivals.alive(now))
-        if current := self.selection:
-            if current.stopped and self._triggers.will_retry:
-                problems.append("a fault cut the last run short, so it will be repeated")
-            if gone := [name for name in failed if name in (*current.selected, *current.installed)]:
-                problems.append(f"the current set counts on {listed(gone)}, marked as failed")
+        problems = [*self.operator.problems(has_sites=self.has_sites), *self.census.problems]
+        problems += self._runner.problems(self.census)
+        if self.selection and self.selection.stopped and self._triggers.will_retry:
+            problems.append("a fault cut the last run short, so it will be repeated")
         state, detail = self._state()
         self._sender.report(
             now,
@@ -394,5 +362,4 @@ class Coordinator:
             recording=self.recording,
             scenario=self.problem.checksum,
             details=self.problem.details_checksum,
-            **self.operator.status_fields(rivals, self.status.sequence),
         )

@@ -224,10 +224,17 @@ class FleetTeam:
 
     def _check_round(self, current: Round) -> None:
         self._exclude_failed(current, self._clock())
-        if self._answered_before:
+        if not self._answered_before:
+            if self.stopper.interrupted:
+                raise SelectionFailed("interrupted before the agents had answered")
+        elif self.stopper.interrupted or not self._is_held_up(current.awaited()):
             self.stopper.raise_if_due()
-        elif self.stopper.interrupted:
-            raise SelectionFailed("interrupted before the agents had answered")
+
+    def _is_held_up(self, awaited: set[int]) -> bool:
+        """Whether an agent has cost the run most of its time, which comes back if it is lost."""
+        half = (self.time_limit or math.inf) / 2
+        is_behind = any(self._waits[slot].behind >= half for slot in awaited)
+        return is_behind and self._could_do_without(awaited)
 
     def _check_link(self, wait: _Wait, beat: Heartbeat, elapsed: float) -> None:
         before, wait.beat = wait.beat or beat, beat

@@ -67,6 +67,14 @@ class OperatorState:
         """Whether an agent may have more failures to tell of than its last heartbeat held."""
         return self._clock() < self._learning_until
 
+    @property
+    def last_set(self) -> Sequence[NamedPoint]:
+        return self.changes.places(CURRENT_SET)
+
+    @property
+    def last_served(self) -> list[str]:
+        return [each.name for each in self.changes.places(SERVED)]
+
     def site_named(self, name: str) -> Action | None:
         """Also by the name that its headings share."""
         found = next((each for each in self.actions if each.name == name), None)
@@ -75,6 +83,14 @@ class OperatorState:
 
     def fail(self, site: Action) -> None:
         self._marks.report(site, self._author)
+
+    def fail_struck(self, agents: Iterable[Heartbeat]) -> list[str]:
+        """Mark the sites that these agents have lost to an attack. Returns those that are news."""
+        names = sorted({name for beat in agents for name in beat.struck}.difference(self.failed))
+        sites = [site for name in names if (site := self.site_named(name))]
+        for site in sites:
+            self.fail(site)
+        return [site.name for site in sites]
 
     def mend(self, name: str, still_failed: Collection[str] = ()) -> None:
         """A mark stays if it also fits a site that is `still_failed`."""

@@ -58,6 +58,22 @@ def search_as_recorded(
     return compiled.withheld(on_wanted) if is_withheld else contextlib.nullcontext()
 
 
+def without_false_claims(result: Result, differences: dict[str, str]) -> Result:
+    """With no proof or bound, if it rests on agents whose scenarios are not the coordinator's."""
+    if not differences:
+        return result
+    doubts = (f"Nothing is proven, since {each}." for each in difference_sentences(differences))
+    return dataclasses.replace(
+        result,
+        optimal=False,
+        upper_bound=None,
+        lower_bound=None,
+        progress=tuple(Progress(p.round, p.evaluations, p.value, None) for p in result.progress),
+        target=result.target and dataclasses.replace(result.target, cost_bound=None, proven=False),
+        notes=(*result.notes, *doubts),
+    )
+
+
 def progress_text(progress: Progress) -> str:
     side = "most" if progress.lower_bound is None else "least"
     bound = "" if progress.bound is None else f", at {side} {progress.bound:.6g}"
@@ -68,14 +84,9 @@ class FleetRun:
     """One run of the solver against a fleet, kept in such a way that a bag can repeat it."""
 
     def __init__(
-        self,
-        record: Run,
-        problem: Problem,
-        constraint: Constraint,
-        team: FleetTeam,
-        differences: dict[str, str],
+        self, record: Run, problem: Problem, constraint: Constraint, team: FleetTeam, census: Census
     ) -> None:
-        self.differences = differences  # by agent: how its scenario differs from this one
+        self._census = census
         self.record, self.team, self.stopper = record, team, team.stopper
         self.activity = "asking the first round"
         self.lacked_compiled_search = False
@@ -85,6 +96,7 @@ class FleetRun:
     def solve(self) -> Outcome:
         """Blocks until the run has ended. Call it without the monitor held."""
         result = failure = None
+        differences: dict[str, str] = {}
         try:
             with search_as_recorded(self.record, self._note_lack):
                 result = run_selection(
@@ -100,7 +112,8 @@ class FleetRun:
             if self.lacked_compiled_search:  # so that the next run searches in full
                 result = dataclasses.replace(result, fingerprint=None)
             agents = [Agent(a.name, a.x, a.y, a.attributes) for a in self.record.agents]
-            result = self._problem.completed(self._with_doubts(result), agents)
+            differences = self._differences(result.agent_values)
+            result = self._problem.completed(without_false_claims(result, differences), agents)
         except (InputError, SelectionFailed) as error:
             failure = str(error)
         except Exception as error:
@@ -117,19 +130,14 @@ class FleetRun:
             tuple(self.team.digests),
             self.team.model_digests,
             {"numba": ABSENT} if compiled.has_failed() else {},
+            differences,
         )
 
-    def _with_doubts(self, result: Result) -> Result:
-        for name in result.agent_values if self._problem.backhaul else ():
-            if name not in self.team.monotone_only:  # as every objective under a backhaul is
-                self.differences = {name: "backhaul is not set"} | self.differences
-        served = self.differences.keys() & result.agent_values
-        self.differences = {name: self.differences[name] for name in sorted(served)}
-        doubts = [
-            f"Nothing is proven, since {each}." for each in difference_sentences(self.differences)
-        ]
-        notes = (*result.notes, *doubts)
-        return dataclasses.replace(result, notes=notes, optimal=result.optimal and not doubts)
+    def _differences(self, served: Collection[str]) -> dict[str, str]:
+        # Under a backhaul every objective is monotone only, also that of a robot with no scenario.
+        unlinked = set(served).difference(self.team.monotone_only) if self._problem.backhaul else ()
+        found = dict.fromkeys(unlinked, "backhaul is unset") | self._census.differences
+        return {name: found[name] for name in served if name in found}
 
     def _note_lack(self) -> None:
         self.lacked_compiled_search = True
@@ -145,10 +153,10 @@ class Runner:
         self.run: FleetRun | None = None
         self.memory = FleetMemory()
         self.withholds_compiled_search = False
-        self.disputed: Collection[str] = ()  # whose scenarios differed as the set was chosen
         self._roster = roster
         self._send, self._monitor, self._clock = send, monitor, clock
         self._suspects: dict[str, str] = {}
+        self._differences: dict[str, str] = {}
         self._count = 0
         self._latest: Run | None = None
         self._successful: Run | None = None  # a robot that joins builds its objective from it
@@ -180,8 +188,7 @@ class Runner:
         record = self._announce(problem, census, constraint, **fields)
         link = (self._send, self._monitor, self._clock)
         team = FleetTeam(record, self._roster, quorum, *link, self.memory)
-        self.run = FleetRun(record, problem, constraint, team, census.differences)
-        self.disputed = ()
+        self.run = FleetRun(record, problem, constraint, team, census)
         self._requested, self._waiting, self._waiting_for_next = False, self._waiting_for_next, []
 
     def fail(self, problem: Problem, census: Census, failure: str) -> None:
@@ -191,12 +198,14 @@ class Runner:
         )
         self._send(Outcome(record.run, None, failure))
 
-    def problems(self) -> Iterator[str]:
+    def problems(self, census: Census) -> Iterator[str]:
         """Names the agents that take part but are slow, or whose replies are suspect."""
         if self.run and (slow := self.run.team.slow()):
             advice = "" if self.run.team.time_limit else "; a time_limit would bound the wait"
             yield f"the run is slow because of {listed(slow)}{advice}"
         yield from (f"{name}: {reason}" for name, reason in self._suspects.items())
+        unseen = self._differences.keys() - census.differences  # on which the set still rests
+        yield from difference_sentences({name: self._differences[name] for name in sorted(unseen)})
 
     def send_pages(self, run: str, now: float) -> None:
         for record in (self._latest, self._successful):
@@ -217,7 +226,7 @@ class Runner:
         assert self.run is not None
         if outcome.result:
             self._successful, self._suspects = self.run.record, outcome.result.suspects
-            self.disputed = self.run.differences.keys()
+            self._differences = outcome.differences
         self.run = None
         self._send(outcome)
         waiting, self._waiting = self._waiting, []
@@ -228,7 +237,7 @@ class Runner:
         if self.run:
             self.run.team.abort_reason = reason
             self.run.stopper.interrupt()
-        self._suspects, self.disputed = {}, ()
+        self._suspects, self._differences = {}, {}
         self.refuse(reason)
 
     def refuse(self, failure: str, *, running_too: bool = False) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 from robust_selection.problem.text import listed
 from robust_selection.protocol.coordinator.broadcast import Broadcaster
+from robust_selection.protocol.coordinator.operator_state import OperatorState
 from robust_selection.protocol.coordinator.roster import Census
 from robust_selection.protocol.driving.reservations import Reservations
-from robust_selection.protocol.health import ANOTHER_COORDINATOR
+from robust_selection.protocol.health import ANOTHER_COORDINATOR, RecentWarning
 from robust_selection.protocol.leadership import Leadership, farewell
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import codec
@@ -24,13 +25,20 @@ _WHETHER_ANY = ("lagging", "warning")  # in a large fleet, their contents change
 
 class StatusSender:
     def __init__(
-        self, name: str, leadership: Leadership, broadcaster: Broadcaster, send: Send
+        self,
+        name: str,
+        leadership: Leadership,
+        broadcaster: Broadcaster,
+        operator: OperatorState,
+        send: Send,
     ) -> None:
         self.status = Status(
             name, leadership.instance, 0, "waiting", "listening", epoch=0, failures=()
         )
         self._leadership = leadership
         self._broadcaster = broadcaster
+        self._operator = operator
+        self.playback = RecentWarning()
         self._send = send
         self._due = -math.inf
         self._farewells: list[Status] = []
@@ -42,7 +50,12 @@ class StatusSender:
         """Sends if a period has passed, or something has changed that others wait for."""
         leadership, broadcaster = self._leadership, self._broadcaster
         current, leads = broadcaster.selection, leadership.role != "standby"
-        rivals = (peer.beat for peer in leadership.rivals.alive(now))
+        if played := self.playback.text(now):  # which every agent reports as well
+            problems = [played, *(each for each in problems if played not in each)]
+        in_use = (*current.selected, *current.installed) if current else ()
+        if gone := [name for name in self._operator.failed if name in in_use]:
+            problems.append(f"the current set counts on {listed(gone)}, marked as failed")
+        rivals = [peer.beat for peer in leadership.rivals.alive(now)]
         others = [f"{ANOTHER_COORDINATOR}: {each.name} ({each.instance})" for each in rivals]
         problems += leadership.disputes(own["scenario"], own["details"], now)
         self._reservations.update(census.heard.values(), now)
@@ -50,6 +63,7 @@ class StatusSender:
         problems += [f"{name}: {drive.warning}" for name, drive in drives.items() if drive.warning]
         absent, lagging = _left_out(census, current) if leads else {}, broadcaster.lagging(census)
         fields = own | {
+            **self._operator.status_fields(rivals, self.status.sequence),
             "instance": leadership.instance,
             "selection": current.run if current else None,
             "agents": tuple(census.ready),

@@ -3,8 +3,10 @@
 cause                                              the run starts
 the coordinator has not run yet                    once the fleet has gathered
 a request, new sites or settings, a split fleet    at once
+a site failed or was mended                        at once
 an agent joined or was lost                        once membership has settled
 an agent moved, or its objective changed           at once
+an agent's scenario differs no more                at once
 a run lost an agent, failed or was held up         after a pause that doubles each time
 """
 
@@ -50,6 +52,8 @@ class Triggers:
         self._retries: dict[str, tuple[float, float]] = {}  # when it is due, and the pause
         self._failures: dict[str, str | None] = {}  # those known as the last run began
         self._last_pauses: dict[str, float] = {}
+        self._failed_sites: set[str] = set()  # those that need no further run
+        self._disputed: Collection[str] = ()  # whose scenarios differed as the last run began
 
     @property
     def will_retry(self) -> bool:
@@ -58,6 +62,11 @@ class Triggers:
     def request(self, reason: str, *, unless_asked: bool = False) -> None:
         if not (unless_asked and self._requested):
             self._requested = reason
+
+    def site_struck(self, name: str) -> None:
+        self._failed_sites.add(name)
+        if self.rules.after_attack:
+            self.request(f"{name} was struck")
 
     def observe(self, census: Census, now: float) -> None:
         if census.instances != self._instances:
@@ -85,12 +94,17 @@ class Triggers:
         switched = len(census.followers) == len(census.heard) or waited >= _SWITCHING
         return switched and census.listened >= self.timeouts.silence
 
-    def reason(self, census: Census, now: float) -> str | None:
+    def reason(self, census: Census, failed_sites: Collection[str], now: float) -> str | None:
         """Why a run should start now, if one should, for a fleet that has gathered."""
         if not self.has_run:
             return "start"
         if reason := self._requested or self.revision(census):
             return reason
+        if set(failed_sites) != self._failed_sites:
+            return "a site failed or was mended"
+        for name in self._disputed:
+            if name in census.ready and name not in census.differences:
+                return f"the scenario of {name} agrees now"
         change = self._membership_change(census)
         if change is None:
             self._unsettled_since = None
@@ -110,7 +124,9 @@ class Triggers:
         """Whether an agent's pause after a fault is over."""
         return instance not in self._retries or now >= self._retries[instance][0]
 
-    def run_started(self, census: Census) -> None:
+    def run_started(self, census: Census, failed_sites: Collection[str]) -> None:
+        self._failed_sites = set(failed_sites)
+        self._disputed = [name for name in census.differences if name in census.ready]
         self.has_run, self._requested, self._unsettled_since = True, None, None
         self._tried = census.instances | census.stuck
         self._served = {beat.instance: name for name, beat in census.ready.items()}

@@ -252,6 +252,7 @@ class Outcome(_OfRun):
     digests: tuple[str, ...] = ()  # of each round's answers; empty for a void round
     models: dict[str, str] | None = None  # each agent's model's digest, if the solver asked
     libraries: dict[str, str] = field(default_factory=dict)  # where the run found its record wrong
+    differences: dict[str, str] = field(default_factory=dict)  # for which proofs were withdrawn
 
 
 @dataclass(frozen=True)
