@@ -88,7 +88,9 @@ def _gather(observer: "Observer", view: FleetView, seconds: float) -> None:
 
 def _is_whole(snapshot: Snapshot) -> bool:
     leader, selection = snapshot.leader, snapshot.selection
-    return leader is not None and leader.selection in (None, selection and selection.run)
+    if leader is None or leader.selection not in (None, selection and selection.run):
+        return False
+    return {agent.name for agent in snapshot.agents if agent.drive} >= leader.drives.keys()
 
 
 def _watch(observer: "Observer", view: FleetView, fleet: str) -> None:

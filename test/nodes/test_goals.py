@@ -55,6 +55,8 @@ def test_a_script_fails_and_mends_a_site_and_two_robots_share_the_next(fleet):
         second = goals_of(fleet, "r2")
         assert pose(fleet.until(lambda: second)[0]) == pytest.approx((0, -0.8, math.pi / 2))
         assert client.result().selected == ("gate",)
+        text = fleet.output_of(fleet.python("-m", "robust_selection", "status"))
+        assert text.count("in, waiting: its goal is published") == 2, text
 
         client.fail("gate", "dock")
         assert client.result().selected == ("shed",)
