@@ -13,7 +13,6 @@ from robust_selection.nodes.observer import observing
 from robust_selection.nodes.plan import fleet_namespace
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.protocol.fleet_view import FleetView
-from robust_selection.protocol.site_marks import site_name
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.records import Outcome, Status
 from robust_selection.solvers.result import Result
@@ -43,6 +42,7 @@ class FleetClient:
             SetParametersAtomically, node._in_fleet(topics.MARK_SERVICE)
         )
         self._view = FleetView(time.monotonic)
+        self._statuses = 0  # heard from a leader
         self._outcomes: dict[str, Outcome] = {}
 
     def __enter__(self) -> "FleetClient":
@@ -87,13 +87,9 @@ class FleetClient:
         request = SetParametersAtomically.Request(parameters=marks)
         if not (answer := self._call(self._marking, request, deadline).result).successful:
             raise InputError(answer.reason)
-
-        def is_told() -> bool:
-            leader = self._leader
-            marked = set(map(site_name, leader.failed_actions if leader else ()))
-            return bool(leader) and all((site_name(each) in marked) == failed for each in sites)
-
-        self._wait(is_told, deadline, "the coordinator did not confirm the change")
+        # So that `result` knows of the change. One older status may still be on its way.
+        heard = self._statuses + 2
+        self._wait(lambda: self._statuses >= heard, deadline, "the coordinator fell silent")
 
     @property
     def _leader(self) -> Status | None:
@@ -133,6 +129,7 @@ class FleetClient:
             for record in records:
                 if isinstance(record, Outcome):
                     self._keep(record)
+                self._statuses += isinstance(record, Status) and record.state != "standby"
                 self._view.receive(record)
             # A backlog comes in bursts, and is read to its end.
             now = time.monotonic()

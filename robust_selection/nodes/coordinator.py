@@ -55,7 +55,7 @@ class CoordinatorNode(FleetNode):
         self._recorders: set[bytes] = set()
         self._display = Display(self, scenario.frame)
         self._selecting = SelectionServices(
-            self, self._request, lambda: self._coordinator.problem.action_names
+            self, self._request, lambda: self._coordinator.problem.actions
         )
         self._solving: FleetRun | None = None
         self._problems: tuple[str, ...] = ()

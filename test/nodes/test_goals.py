@@ -70,6 +70,27 @@ def test_a_script_fails_and_mends_a_site_and_two_robots_share_the_next(fleet):
         fleet.latest(topics.STATUS, lambda status: status.failed_actions == ("dock",))
 
 
+def test_only_the_headings_at_one_place_are_marked_together(fleet):
+    places = {"bay@1": 0, "bay@2": 10, "mast@0": 20, "mast@90": 20, "gate": 30}
+    Path(fleet.scenario).write_text(
+        "version: 1\nconstraint: {type: cardinality, limit: 1}\nactions:\n"
+        + "".join(f"  - {{name: {name}, x: {x}, y: 0}}\n" for name, x in places.items())
+    )
+    fleet.coordinator()
+
+    def failed(*names):
+        fleet.latest(topics.STATUS, lambda status: set(status.failed_actions) == set(names))
+
+    with FleetClient(fleet.nodes.namespace) as client:
+        client.fail("bay@1", "mast", timeout=90)
+        client.fail("bay@2")
+        failed("bay@1", "bay@2", "mast@0", "mast@90")
+        client.mend("bay@2", "mast@90")
+        failed("bay@1")
+        with pytest.raises(InputError, match="no site is named"):
+            client.mend("bay")
+
+
 def gps_robot(fleet, **parameters):
     """It stands 445 m south of the middle of the sites. Returns its goals."""
     Path(fleet.scenario).write_text(

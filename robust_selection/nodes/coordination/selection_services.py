@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rcl_interfaces.srv import SetParametersAtomically
@@ -13,6 +14,7 @@ from std_srvs.srv import Trigger
 
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.problem.cameras import site_name
+from robust_selection.problem.entities import Action, point_of
 from robust_selection.problem.text import printable
 from robust_selection.protocol.wire import codec, topics
 from robust_selection.protocol.wire.records import Outcome
@@ -27,7 +29,9 @@ Request = Callable[[Callable[[Outcome], None] | None], tuple[bool, str]]
 class SelectionServices:
     """`request(on_outcome)` asks for a run. It calls `on_outcome` once, on any thread."""
 
-    def __init__(self, node: FleetNode, request: Request, sites: Callable[[], list[str]]) -> None:
+    def __init__(
+        self, node: FleetNode, request: Request, sites: Callable[[], Sequence[Action]]
+    ) -> None:
         self._node, self._request, self._sites = node, request, sites
         self._services: list[Any] = []
         self._ended: list[tuple[Any, Outcome]] = []
@@ -69,17 +73,16 @@ class SelectionServices:
     def _mark(self, request: Any, response: Any) -> Any:
         """Changes `failed_sites` in one step, so that two callers cannot undo each other's word."""
         failed = set(self._node.get_parameter(FAILED_SITES).value or ())
-        names = [*self._sites(), *failed]
-        known = list(dict.fromkeys([*map(site_name, names), *names]))
+        known = {name: {name} for name in failed} | _names_by_site(self._sites())
         for mark in request.parameters:
             if mark.name not in known:
-                cause = f"no site is named {shown(mark.name)}{suggestion(mark.name, known)}"
+                cause = f"no site is named {shown(mark.name)}{suggestion(mark.name, [*known])}"
             elif mark.value.type != Parameter.Type.BOOL.value:
                 cause = f"{shown(mark.name)}: expected true for failed, or false for mended"
             else:
-                # All the headings of a site go together.
-                failed = {name for name in failed if site_name(name) != site_name(mark.name)}
-                failed |= {mark.name} if mark.value.bool_value else set()
+                failed = (
+                    failed | {mark.name} if mark.value.bool_value else failed - known[mark.name]
+                )
                 continue
             response.result.reason = printable(cause)
             return response
@@ -96,3 +99,16 @@ class SelectionServices:
         self._busy_until = time.monotonic() + _ANSWER_SECONDS
         response.success, response.message = outcome.result is not None, codec.encode(outcome)
         return response
+
+
+def _names_by_site(actions: Sequence[Action]) -> dict[str, set[str]]:
+    """From each name to all that mean its site: the headings at one place, and what they share."""
+    alike = defaultdict(list)
+    for action in actions:
+        alike[site_name(action.name)].append(action)
+    names = {action.name: {action.name} for action in actions}
+    for shared, headings in alike.items():
+        if point_of(headings[0]) and len(set(map(point_of, headings))) == 1:
+            together = {shared, *(each.name for each in headings)}
+            names |= dict.fromkeys(together, together)
+    return names
