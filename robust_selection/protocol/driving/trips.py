@@ -24,10 +24,11 @@ _DISCOVERY_SECONDS = 2.0  # until a new server's list of goals has surely come
 _SETTLE_SECONDS = 1.5  # after a goal of ours, until Nav2 has wound down and the pose has caught up
 _ANSWER_SECONDS = 10.0
 _BY_HAND_SECONDS = 8.0  # a robot that is being steered covers `NEAR` within this
-_AT_ONCE = 2.0
+_AT_ONCE = 2.0  # an abort this soon is no verdict on the goal, unless its error is `_OF_THE_GOAL`
 _ATTEMPTS = 3
 _CANCEL_PERIOD = 1.0
 _OF_THE_GOAL = ("goal outside map", "goal occupied", "no valid path")
+# How far a watched robot may move away from its goal, and for how long get no nearer.
 _DETOUR, _STALLED_SECONDS = 3.0, 20.0
 
 
@@ -109,9 +110,12 @@ class NavigatedTrip:
         self._navigator, self._new_id, self._idle_time = navigator, new_id, idle_time
         # Our ids begin with it, so that a restarted agent knows the goal that it left running.
         self._mark = hashlib.sha256(ascii(("robust_selection", robot)).encode()).digest()[:8]
-        self._rest = SteadyPoint()
-        self._idle_at = self._ours_until = self._theirs_until = self._next_cancel = -math.inf
-        self._has_server = self._is_in_use = False
+        self._rest = SteadyPoint()  # where the robot last stood still
+        self._idle_at = -math.inf  # the earliest time for a goal
+        self._is_in_use = False  # by someone else, until then
+        # Until when a movement is put down to a goal of ours, or to someone else's.
+        self._ours_until = self._theirs_until = -math.inf
+        self._has_server, self._next_cancel = False, -math.inf
         self._attempt: _Attempt | None = None
         self._start_over(None)
 
@@ -143,9 +147,9 @@ class NavigatedTrip:
     def _start_over(self, goal: GoalPose | None) -> None:
         self._goal, self._has_arrived = goal, False
         self._attempt = None
-        self._forgive()
+        self._clear_setbacks()
 
-    def _forgive(self) -> None:
+    def _clear_setbacks(self) -> None:
         self._setback, self._retry_at = Leg("waiting", "it is about to set off"), -math.inf
         self._refusals, self._failures = Backoff(1, 15), Backoff(2, 8)
         self._stops = Backoff(30, 600)
@@ -194,7 +198,7 @@ class NavigatedTrip:
             attempt.succeeded = attempt.succeeded or now
             if not off or was_replaced:
                 self._attempt, self._has_arrived = None, not off
-                self._forgive()
+                self._clear_setbacks()
             elif now - attempt.succeeded > _JITTER_SECONDS:
                 self._fail(f"Nav2 reported success {off:.1f} m from the goal", now)
         elif fate in ("aborted", "canceled") and (was_replaced or self._is_in_use):
