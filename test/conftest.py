@@ -12,3 +12,9 @@ _ros_home = tempfile.TemporaryDirectory(prefix="ros_home_")
 os.environ["ROS_HOME"] = _ros_home.name
 # Tests run side by side, and their matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_configure():
+    from robust_selection.cli import output
+
+    output.QUIET_SECONDS = 600  # on a busy machine, a command's standard error stays the same

@@ -21,6 +21,7 @@ from robust_selection.problem.install_advice import pip_install
 # The domains whose ports are clear of Linux's ephemeral range, the least used first.
 _DOMAINS = (*range(215, 232), *range(101, 0, -1))
 _STOP_SECONDS = 15.0
+HURRIED_SECONDS = 1.5  # for each step of the end, after SIGTERM
 
 
 def require_ros(command: str) -> None:
@@ -56,6 +57,7 @@ class LocalFleet:
     def __init__(self, environment: dict[str, str], *, log_level: str = "error") -> None:
         self.namespace = f"/simulation_{secrets.token_hex(4)}"
         self.processes: list[tuple[NodeCommand, subprocess.Popen[bytes]]] = []
+        self.is_hurried = False
         self._log_level = log_level
         package_root = str(Path(robust_selection.__file__).parents[1])
         path = os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), package_root]))
@@ -68,12 +70,9 @@ class LocalFleet:
 
     def __exit__(self, *_: object) -> None:
         # In this order, a recording holds every message and no run caused by the shutdown.
-        for executables in (
-            ["world", "coordinator", "attacker"],
-            ["agent", "agent_group"],
-            ["recorder"],
-        ):
-            _stop(self.running(executables))
+        for executables in (["world", "coordinator", "attacker"], ["agent", "agent_group"]):
+            _stop(self.running(executables), HURRIED_SECONDS if self.is_hurried else _STOP_SECONDS)
+        _stop(self.running(["recorder"]), _STOP_SECONDS)  # which has a bag to finish
 
     def start(self, command: NodeCommand) -> "subprocess.Popen[bytes]":
         process = subprocess.Popen(
@@ -98,10 +97,10 @@ class LocalFleet:
         ]
 
 
-def _stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
+def _stop(processes: Sequence["subprocess.Popen[bytes]"], seconds: float) -> None:
     for process in processes:
         process.terminate()
-    deadline = time.monotonic() + _STOP_SECONDS
+    deadline = time.monotonic() + seconds
     for process in processes:
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(max(0.0, deadline - time.monotonic()))

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from robust_selection import __version__
 from robust_selection.cli.output import (
@@ -13,6 +14,7 @@ from robust_selection.cli.output import (
     Output,
     reserved_stdout,
     shown_log,
+    signs_of_life,
 )
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.problem.text import printable
@@ -58,7 +60,8 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         try:
-            with reserved_stdout(), shown_log():
+            progress = nullcontext() if getattr(arguments, "watch", False) else signs_of_life()
+            with reserved_stdout(), shown_log(), progress:
                 output = arguments.run(arguments)
         except SelectionFailed as error:
             output = Output({"version": 1, "error": str(error)}, [], FAILED, str(error))

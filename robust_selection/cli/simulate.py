@@ -3,11 +3,10 @@
 import argparse
 import contextlib
 import dataclasses
-import math
 import os
 import signal
-import sys
 import tempfile
+import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +17,7 @@ from robust_selection.analysis.timeline import Timeline
 from robust_selection.analysis.wording import counted
 from robust_selection.cli import solve_options
 from robust_selection.cli.local_fleet import LocalFleet, private_domain, require_ros
-from robust_selection.cli.output import Output, ProgressLine
+from robust_selection.cli.output import Output, ProgressLine, say
 from robust_selection.cli.simulation_progress import RunFollower, TimedFollower
 from robust_selection.nodes.plan import simulation_commands
 from robust_selection.problem.errors import InputError
@@ -28,7 +27,8 @@ from robust_selection.scenario.shipped import shipped_file
 from robust_selection.solvers.interrupts import on_signals
 from robust_selection.solvers.result import Result
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_END_SIGNALS = (signal.SIGTERM, signal.SIGHUP)  # nobody is then waiting for more than the result
+MAX_DURATION = 86_400  # every moment is kept in memory, and costs a selection afterwards
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=float,
         metavar="SECONDS",
-        help="drive the scenario's routes and play its events; --plot then also takes FILE.gif",
+        help=f"drive the scenario's routes and play its events, for up to {MAX_DURATION:,}; "
+        "--plot then also takes FILE.gif",
     )
     add("--record", type=Path, metavar="BAG", help="write a new rosbag2 folder")
     solve_options.add_arguments(parser)
@@ -46,9 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Output:
     started, duration = time.monotonic(), arguments.duration
-    if duration is not None and not 0 < duration < math.inf:
+    if duration is not None and not 0 < duration <= MAX_DURATION:
         raise InputError(
-            f"--duration: expected a finite number of seconds above 0, not {duration:g}"
+            f"--duration: expected a finite number of seconds above 0 and up to {MAX_DURATION:,} "
+            f"(a day), not {duration:g}"
         )
     if arguments.scenario is None:
         arguments.scenario = str(shipped_file("patrol.yaml" if duration else "warehouse.yaml"))
@@ -57,17 +59,21 @@ def run(arguments: argparse.Namespace) -> Output:
     scenario = solve_options.scenario_from(arguments, animated=bool(duration))
     require_ros("simulate")
     if scenario.is_moving and not duration:
-        print("The routes and events are played only with --duration SECONDS.", file=sys.stderr)
+        say("The routes and events are played only with --duration SECONDS.")
     with contextlib.ExitStack() as stack:
         bag = arguments.record
         if bag or arguments.report:
             require_bag_libraries()
             bag = bag or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "simulation"
-        result, records = _simulate(scenario, bag, duration)
-        timeline = None
+        is_ending = threading.Event()
+        result, records = _simulate(scenario, bag, duration, is_ending)
+        timeline, notes = None, list[str]()
         if records:
-            timeline, notes = _look_back(scenario, records, duration)
-            result = dataclasses.replace(result, notes=(*result.notes, *notes))
+            timeline, notes = _look_back(scenario, records, duration, is_ending)
+        if is_ending.is_set():
+            arguments.plot = arguments.report = None
+            notes.append("It was told to end, so no picture, report or further value was made.")
+        result = dataclasses.replace(result, notes=(*result.notes, *notes))
         seconds = time.monotonic() - started
         return solve_options.deliver(arguments, scenario, result, seconds, bag, timeline)
 
@@ -80,7 +86,7 @@ def _unused_picture_name(suffix: str) -> Path:
 
 
 def _simulate(
-    scenario: Scenario, bag: Path | None, duration: float | None
+    scenario: Scenario, bag: Path | None, duration: float | None, is_ending: threading.Event
 ) -> tuple[Result, Sequence[World]]:
     """The first result and, with a `duration`, what the world recorded from then on."""
     commands = simulation_commands(scenario, bag, duration)
@@ -90,10 +96,20 @@ def _simulate(
     later = [each for each in commands if each.executable == "attacker" and is_later]
     with contextlib.ExitStack() as stack:
         interrupts: list[float] = []
-        stack.enter_context(on_signals(_STOP_SIGNALS, lambda: interrupts.append(time.monotonic())))
-        progress = stack.enter_context(contextlib.closing(ProgressLine()))
         environment = stack.enter_context(private_domain())
-        fleet = stack.enter_context(LocalFleet(environment))
+        fleet = LocalFleet(environment)
+
+        def end() -> None:
+            interrupts.append(time.monotonic())
+            is_ending.set()
+            fleet.is_hurried = True
+
+        stack.enter_context(
+            on_signals([signal.SIGINT], lambda: interrupts.append(time.monotonic()))
+        )
+        stack.enter_context(on_signals(_END_SIGNALS, end))
+        progress = stack.enter_context(contextlib.closing(ProgressLine()))
+        stack.enter_context(fleet)
         agents = counted(len(scenario.agents), "agent")
         progress.show(f"starting {agents}, the coordinator and the attacker", milestone=True)
         for command in commands:
@@ -114,11 +130,23 @@ def _simulate(
 
 
 def _look_back(
-    scenario: Scenario, records: Sequence[World], duration: float
+    scenario: Scenario, records: Sequence[World], duration: float, is_ending: threading.Event
 ) -> tuple[Timeline, list[str]]:
     """The timeline and its notes. It is valued only now, so as to take no time from the fleet."""
     hindsight, end = Hindsight(scenario), records[-1].t
-    with on_signals(_STOP_SIGNALS, hindsight.interrupt), contextlib.closing(ProgressLine()) as line:
+
+    def skip_all() -> None:
+        is_ending.set()
+        hindsight.interrupt()
+        hindsight.interrupt()
+
+    if is_ending.is_set():
+        skip_all()
+    with (
+        on_signals([signal.SIGINT], hindsight.interrupt),
+        on_signals(_END_SIGNALS, skip_all),
+        contextlib.closing(ProgressLine()) as line,
+    ):
         timeline = hindsight.timeline(
             records,
             lambda t: line.show(f"seeking the best set for {t:g} s of {end:g}; Ctrl-C skips this"),

@@ -1,17 +1,16 @@
 """Following a simulated fleet until it has done what `simulate` waits for."""
 
 import dataclasses
-import sys
 import time
 from collections.abc import Callable
 
 from robust_selection.analysis.timeline import Incident
 from robust_selection.analysis.wording import counted, number
-from robust_selection.cli.local_fleet import LocalFleet
-from robust_selection.cli.output import ProgressLine
+from robust_selection.cli.local_fleet import HURRIED_SECONDS, LocalFleet
+from robust_selection.cli.output import ProgressLine, say
 from robust_selection.nodes.plan import VITAL, NodeCommand
 from robust_selection.problem.errors import SelectionFailed
-from robust_selection.problem.text import listed, printable
+from robust_selection.problem.text import listed
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.records import Attack, Outcome, Status
 from robust_selection.protocol.wire.world_records import World
@@ -53,6 +52,8 @@ class RunFollower:
                 self._interrupt()
             if self._winding_down and not (self._results or self._fleet.running(["coordinator"])):
                 self._deadline = min(self._deadline, time.monotonic() + _LAST_WORDS_WAIT)
+            if self._interrupts and self._fleet.is_hurried:
+                self._deadline = min(self._deadline, self._interrupts[0] + HURRIED_SECONDS)
             if len(self._interrupts) > 1 or time.monotonic() > self._deadline:
                 break
             if lost := self._lost_node():
@@ -181,5 +182,4 @@ class TimedFollower(RunFollower):
 
     def _say(self, t: float, text: str) -> None:
         """A line that stays, above the progress line."""
-        self._progress.close()
-        print(f"{t:6.1f} s  {printable(text)}", file=sys.stderr, flush=True)
+        say(f"{t:6.1f} s  {text}")

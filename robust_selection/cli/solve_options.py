@@ -10,6 +10,7 @@ from robust_selection.cli.chosen_sites import write_chosen_sites
 from robust_selection.cli.destinations import check_destination
 from robust_selection.cli.output import FAILED, Output
 from robust_selection.cli.result_text import result_lines
+from robust_selection.problem.activity import doing
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.result import Result
@@ -89,7 +90,8 @@ def deliver(
     for kind in _WRITTEN:
         if path := getattr(arguments, kind):
             try:
-                _write(kind, path, scenario, drawn, bag, timeline)
+                with doing(f"writing {path.name}"):
+                    _write(kind, path, scenario, drawn, bag, timeline)
                 written[kind] = str(path)
             except (InputError, OSError) as failure:
                 failures.append(f"the {kind} was not written: {failure}")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_selection.problem.activity import counting_off
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
@@ -167,7 +168,7 @@ def travel_distances(grid: OccupancyGrid, origins: Floats, ends: Floats) -> Floa
     sources, sinks, rows = starts, stops, costs
     if len(stops) < len(starts):
         sources, sinks, rows = stops, starts, costs.T
-    for source, row in zip(sources, rows, strict=True):
+    for source, row in counting_off(zip(sources, rows, strict=True), len(rows), "measuring ways"):
         row[:] = floor.costs(source, sinks)
     costs *= grid.resolution / _STRAIGHT
     return costs[np.ix_(row_of, column_of)]

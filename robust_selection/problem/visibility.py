@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from robust_selection.problem.activity import counting_off
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.grid import OccupancyGrid
@@ -49,7 +50,8 @@ def visibility(
     if len(targets) < len(sites):
         return visibility(targets, sites, reach, grid).T.tocsr()
     walls = _Walls(grid, sites, targets) if grid and len(sites) else None
-    nearby = enumerate(within_reach(sites, targets, reach))
+    in_reach = within_reach(sites, targets, reach)
+    nearby = enumerate(counting_off(in_reach, len(sites), "working out lines of sight"))
     rows = (walls.in_sight(site, near) if walls else near for site, near in nearby)
     return sparse_rows(rows, len(targets))
 

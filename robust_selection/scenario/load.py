@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from robust_selection.problem.activity import doing
 from robust_selection.problem.entities import Action, level_of
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
@@ -57,7 +58,8 @@ def load_scenario(
     `target` takes the place of the key of that name.
     """
     path = Path(path)
-    return scenario_from(read_yaml(path), path, live_map, target, earlier_sites)
+    with doing(f"loading {path.name}"):
+        return scenario_from(read_yaml(path), path, live_map, target, earlier_sites)
 
 
 def scenario_from(

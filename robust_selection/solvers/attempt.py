@@ -1,6 +1,7 @@
 """Running a solver to a confirmed set, from the start again whenever agents are lost."""
 
 import json
+import random
 import zlib
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
@@ -8,8 +9,11 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from robust_selection.problem.activity import doing
+from robust_selection.problem.capacity import capacity_of
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import SelectionFailed, Stopped
+from robust_selection.problem.recorded_tests import is_users_own
 from robust_selection.solvers.bounds.choice import bound_without_asking
 from robust_selection.solvers.confirmation.last_rounds import (
     Dependence,
@@ -26,9 +30,11 @@ from robust_selection.solvers.oracle.shared_models import ModelsDropped
 from robust_selection.solvers.oracle.spending import Spending
 from robust_selection.solvers.own_constraint import OwnConstraint
 from robust_selection.solvers.search.waste import drop_waste
-from robust_selection.solvers.settings import GIVEN
+from robust_selection.solvers.settings import GIVEN, Settings
 from robust_selection.solvers.state import Evaluated, SearchState, Solver
 from robust_selection.solvers.team import AgentsLost, as_set
+
+_STOPGAPS, _STOPGAP_PICKS = 4, 200  # sets, and their members in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,8 @@ class Attempts:
         losses = PossibleLosses.of(failures, constraint)
         sets = [(), self._previous] if self._previous else [()]
         bases = [base for each in sets for base in losses.sets_to_assure(each) if base]
+        self._stopgaps = [] if self._previous else _stopgaps(constraint, spending.settings)
+        bases += self._stopgaps
         installed = () if failures else constraint.installed
         most_sets = spending.settings.max_evaluations
         if most_sets is not None and failures:  # these may be none of the singles that it affords
@@ -78,7 +86,7 @@ class Attempts:
             if not spending.agents:
                 reasons = "; ".join(f"{name}: {why}" for name, why in spending.excluded.items())
                 raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
-            with suppress(AgentsLost):
+            with suppress(AgentsLost), doing("asking the first round"):
                 self._oracle = self._first_round.oracle(normalize=spending.settings.normalize)
         return self._oracle
 
@@ -91,7 +99,7 @@ class Attempts:
         while True:
             state = self._new_state(own.constraint, previous_fingerprint)
             try:
-                chosen, stopped = _attempt(solver, state, own)
+                chosen, stopped = _attempt(solver, state, own, self._stopgaps)
                 if stopped:
                     for earlier in void:
                         _salvage(*earlier, state)
@@ -121,7 +129,7 @@ class Attempts:
 
 
 def _attempt(
-    solver: Solver, state: SearchState, own: OwnConstraint
+    solver: Solver, state: SearchState, own: OwnConstraint, stopgaps: Sequence[tuple[int, ...]]
 ) -> tuple[Evaluated, str | None]:
     try:
         state.take_cached_answers()
@@ -140,6 +148,9 @@ def _attempt(
     except Stopped as stop:
         own.close()
         state.is_constraint_sound = not own.fault
+        for selected in () if own.fault else stopgaps:
+            if state.constraint.is_independent(selected):  # a sweep changes the constraint
+                state.consider(state.from_replies(selected, state.oracle.first_values))
         if state.losses.failures and not (state.best.selected or state.previous):
             with suppress(Stopped), state.stopper.overtime():
                 _assure_quick_set(state)
@@ -176,6 +187,25 @@ def _final_set(state: SearchState, chosen: Evaluated, stopped: str | None) -> Fi
         with suppress(Stopped):
             state.stopper.check()
     return FinalSet(state, confirmed(state, chosen), stopped, noisy, critical)
+
+
+def _stopgaps(constraint: Constraint, settings: Settings) -> list[tuple[int, ...]]:
+    """Full sets drawn at random, for a first round that may take all the time that there is."""
+    if not (settings.time_limit and settings.is_thorough) or settings.max_evaluations:
+        return []
+    if settings.target is not None or capacity_of(constraint):
+        return []  # a higher value does not then make a better plan
+    if settings.failed_actions or any(map(is_users_own, constraint.parts)):
+        return []  # assuring them, or testing them, could itself take long
+    rng, sets = random.Random(settings.seed), set()
+    for _ in range(max(1, min(_STOPGAPS, _STOPGAP_PICKS // max(1, constraint.typical_picks)))):
+        selected: list[int] = []
+        while len(selected) < _STOPGAP_PICKS and len(
+            room := np.flatnonzero(constraint.addable(selected))
+        ):
+            selected.append(int(room[int(rng.random() * len(room))]))
+        sets.add(as_set(selected))
+    return sorted(each for each in sets if len(each) > 1)
 
 
 def _assure_quick_set(state: SearchState) -> None:

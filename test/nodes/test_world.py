@@ -23,6 +23,23 @@ SAMPLE = Path(__file__).parents[1] / "fixtures" / "scenario_v1_moving" / "scenar
 
 
 @pytest.mark.slow
+def test_sigterm_gives_the_result_with_no_further_work(tmp_path):
+    scenario = tmp_path / "still.yaml"
+    scenario.write_text(SCENARIO)
+    words = ("--duration", 150, "--plot", "fleet.gif", "--json")
+    with simulating(scenario, *words, folder=tmp_path) as process:
+        next(line for line in process.stderr if re.search(r"worst-off value \d", line))
+        process.terminate()
+        output, errors = process.communicate(timeout=60)
+    assert process.returncode == 0, errors
+    document = json.loads(output)
+    assert len(document["selected"]) == 2
+    assert {moment["value"] for moment in document["timeline"]} == {None}
+    assert "told to end" in document["notes"][-1]
+    assert (nodes_of(scenario), list(tmp_path.glob("*.gif"))) == ([], [])
+
+
+@pytest.mark.slow
 def test_the_fleet_follows_routes_and_events_and_ctrl_c_keeps_the_timeline(tmp_path):
     files = ("--plot", "fleet.gif", "--report", "fleet.html")
     with simulating(SAMPLE, "--duration", 150, *files, "--json", folder=tmp_path) as process:
@@ -85,6 +102,7 @@ def test_poses_move_the_set_and_the_markers_and_the_policy_is_the_graph(tmp_path
     ("words", "cause"),
     [
         (["--duration", "0"], "--duration: expected a finite number of seconds above 0"),
+        (["--duration", "86401"], "and up to 86,400"),
         (["--duration", "nan"], "--duration: expected"),
         (["patrol", "--plot", "a.gif"], "an animation needs simulate --duration"),
     ],

@@ -17,11 +17,13 @@ from support.problem_families import (
 
 from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
 from robust_selection.problem.matroids import Cardinality, Partition
+from robust_selection.problem.objectives.information import Information
+from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.oracle import cache, spending
-from robust_selection.solvers.run import check_settings
+from robust_selection.solvers.run import check_settings, run_selection
 from robust_selection.solvers.settings import SOLVER_REVISION, Settings
 from robust_selection.solvers.stopping import Stopper
-from robust_selection.solvers.team import AgentsLost, Answer
+from robust_selection.solvers.team import NO_CANDIDATES, AgentsLost, Answer, Query
 
 
 class Watched:
@@ -294,3 +296,16 @@ def test_bad_settings_are_refused_by_name(field, values):
 def test_a_misspelt_algorithm_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean refined"):
         check_settings(Settings(algorithm="refind"))
+
+
+@pytest.mark.parametrize("algorithm", ["refined", "exact"])
+def test_a_first_round_that_takes_all_the_time_still_leaves_a_full_set(algorithm):
+    if algorithm == "exact":
+        pytest.importorskip("scipy", "1.9")
+    sites = np.random.default_rng(0).uniform(0, 30, (60, 2))
+    team = LocalTeam("a", [("a", Information(sites, "matern32", 5, np.ones((1, 60))))])
+    settings = Settings(algorithm=algorithm, time_limit=1e-9)
+    result = run_selection(team, Cardinality(60, 10), list(map(str, range(60))), settings)
+    assert (len(result.selected), result.rounds, result.stopped) == (10, 1, "time limit")
+    (value,) = team.ask([Query(result.indices, NO_CANDIDATES)])[0].base
+    assert result.value == value < result.upper_bound

@@ -42,6 +42,8 @@ class FleetNode(Node):
 
     # `rclpy.shutdown()` also destroys a node whose constructor raised.
     _in_service = False
+    # A node of the same kind and process, whose publishers and subscriptions this one shares.
+    _host: "FleetNode | None" = None
 
     def __init__(self, node_name: str, **node_options: Any) -> None:
         super().__init__(node_name, **node_options)
@@ -51,6 +53,7 @@ class FleetNode(Node):
         self._recorder_wait = RecorderWait()
         self._next_warning: dict[str, float] = {}
         self._dropped = 0
+        self._guests: list[FleetNode] = []
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         fleet = self._declared.read("fleet", "", "The fleet's namespace, if not the node's own.")
         self._fleet_namespace = fleet and fleet_namespace(fleet, "parameter fleet")
@@ -72,7 +75,8 @@ class FleetNode(Node):
         if self._in_service:
             self._in_service = False
             self._sign_off()
-            self._flush()
+            if not self._host:
+                self._flush()
         return super().destroy_node()
 
     def _in_fleet(self, name: str) -> str:
@@ -104,6 +108,10 @@ class FleetNode(Node):
         self, publish: Iterable[Topic], subscribe: Iterable[Topic], *, busiest: Topic | None = None
     ) -> None:
         """The `busiest` topic is read by whichever thread waits on the monitor."""
+        if self._host:
+            self._fleet_publishers = self._host._fleet_publishers
+            self._monitor.listen([], lambda: None)
+            return
         self._fleet_publishers = {
             topic.record: (topic, self._open_publisher(topic)) for topic in publish
         }
@@ -161,14 +169,18 @@ class FleetNode(Node):
             message = messages.from_bytes(topic, serialized)
             if not is_live:
                 self._playback.check_sender(self._in_fleet(topic.name), message)
-            with self._monitor:
-                self._receive(message)
         except Malformed as error:
             self._drop(topic.name, error)
             is_peer = isinstance(error, OtherVersion) and topic.leaf in ("heartbeat", "status")
-            if is_peer or isinstance(error, Played):
-                with self._monitor:
-                    self._receive(error)
+            if not (is_peer or isinstance(error, Played)):
+                return
+            message = error
+        for node in (self, *self._guests):
+            try:
+                with node._monitor:
+                    node._receive(message)
+            except Malformed as error:
+                node._drop(topic.name, error)
 
     def _receive(self, message: object) -> None:
         raise NotImplementedError
@@ -191,7 +203,11 @@ class FleetNode(Node):
 
     def _enter_service(self, health: Callable[[], Health]) -> None:
         """A constructor's last step: from now on the node reports its health, and signs off."""
-        publisher = Publisher(self, DiagnosticArray, "/diagnostics", 10)
+        if self._host:
+            self._diagnostics: Publisher = self._host._diagnostics
+            self._host._guests.append(self)
+        else:
+            self._diagnostics = Publisher(self, DiagnosticArray, "/diagnostics", 10)
 
         def publish() -> None:
             with self._monitor:
@@ -208,7 +224,7 @@ class FleetNode(Node):
             )
             message = DiagnosticArray(status=[status])
             message.header.stamp = self.get_clock().now().to_msg()
-            publisher.publish(message)
+            self._diagnostics.publish(message)
 
         self._every(1.0, publish)
         self._in_service = True

@@ -61,7 +61,7 @@ def run_nodes(make_nodes: Callable[[], Sequence[FleetNode]]) -> int:
         while [node for node in nodes if not node._wind_down()] and time.monotonic() < deadline:
             executor.spin_once()
         executor.shutdown()
-        for node in nodes:
+        for node in reversed(nodes):  # a host outlasts its guests
             node.destroy_node()
     except InputError as error:
         return _refuse(str(error))

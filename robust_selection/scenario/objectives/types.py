@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from robust_selection.problem.activity import doing
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.scenario.notes import Notes
@@ -64,6 +65,7 @@ def check_objective(
     return kind
 
 
+@doing("building the objectives")
 def build_objective(
     spec: ObjectiveSpec, agents: Sequence[Agent], actions: Sequence[Action]
 ) -> Objective:
