@@ -87,13 +87,12 @@ def sweep_scenario(
     target: float | None,
     on_point: Callable[[SweepPoint], None] | None = None,
 ) -> Sweep:
-    from robust_selection.solvers.capacity.sweep import sweep_with_capacity
     from robust_selection.solvers.sweep import sweep
 
     target = scenario.settings.target if target is None else target
     scenario = replace(scenario, settings=replace(scenario.settings, target=None))
     scenario.check_target(target)
-    found = (sweep_with_capacity if scenario.rules.has_capacity else sweep)(
+    found = sweep(
         scenario.team(),
         lambda limit: scenario.with_limit(limit).constraint(),
         [action.name for action in scenario.actions],

@@ -1,9 +1,20 @@
-"""Where a fleet wants candidates, which a grid or a random layout then follows."""
+"""Where a fleet wants candidates, and how fine a grid must be for that."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from robust_selection.problem.entities import Floats
+
+# A grid that chooses its own spacing takes the first of these, times a power of ten, that keeps to
+# so many points. On real maps, more than some hundreds lengthen the search and add next to nothing.
+_ROUND_SPACINGS = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2)
+POINTS_AIMED_AT = 1000
+# Where that leaves fewer spacings than this in a range, the wanted floor gets finer points too.
+SPACINGS_IN_RANGE = 4
+_MOST_FINE, _MOST_SIGHTINGS = 5000, 15_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +42,23 @@ def joint_need(needs: Sequence[Need | None]) -> Need | None:
         on_robots_floor and any(need.is_driven_to for need in known),
         max(need.points_in_range for need in known),
     )
+
+
+def _round_spacings() -> Iterator[float]:
+    return (step * 10**power for power in itertools.count() for step in _ROUND_SPACINGS)
+
+
+def own_spacing(square_metres: float, most: float = POINTS_AIMED_AT) -> float:
+    return next(step for step in _round_spacings() if square_metres <= most * step**2)
+
+
+def finer_spacing(square_metres: float, need: Need) -> float:
+    """Between a tenth and a quarter of the need's length, unless that makes too many points."""
+
+    def at_most(metres: float) -> float:
+        steps = itertools.takewhile(lambda step: step <= metres, _round_spacings())
+        return max(steps, default=_ROUND_SPACINGS[0])
+
+    most = np.clip(_MOST_SIGHTINGS / max(need.points_in_range, 1), POINTS_AIMED_AT, _MOST_FINE)
+    wanted = min(own_spacing(square_metres), at_most(need.metres / SPACINGS_IN_RANGE))
+    return max(wanted, at_most(need.metres / 10), own_spacing(square_metres, most))

@@ -1,8 +1,7 @@
 """Points laid at random or in a grid, where the robots can get and where they need them."""
 
-import itertools
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,19 +21,18 @@ from robust_selection.problem.regions import (
     within_bounds,
 )
 from robust_selection.scenario.names import shown
-from robust_selection.scenario.need import Need
+from robust_selection.scenario.need import (
+    POINTS_AIMED_AT,
+    SPACINGS_IN_RANGE,
+    Need,
+    finer_spacing,
+    own_spacing,
+)
 from robust_selection.scenario.terrain import Terrain
 
 _DRAWS_AFTER_A_MISS = 100_000
 _MOST_DRAWS = 2_000_000
 _SLACK = 1e-9
-# A grid that chooses its own spacing takes the first of these, times a power of ten, that keeps to
-# so many points. On real maps, more than some hundreds lengthen the search and add next to nothing.
-_ROUND_SPACINGS = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2)
-_POINTS_AIMED_AT = 1000
-# Where that leaves fewer spacings than this in a range, the wanted floor gets finer points too.
-_SPACINGS_IN_RANGE = 4
-_MOST_FINE, _MOST_SIGHTINGS = 5000, 15_000_000
 _MOST_CELLS_SPREAD = 20_000_000  # a larger map gets points only where they are wanted
 # Floor counts as served by a candidate in sight within two spacings, or else across a small room.
 _ACROSS_A_ROOM = 4.0
@@ -53,26 +51,6 @@ class Laid(NamedTuple):
     levels: Sequence[str | None] = ()
     floors: Mask | None = None  # those that a grid kept to
     notes: tuple[str, ...] = ()
-
-
-def _round_spacings() -> Iterator[float]:
-    return (step * 10**power for power in itertools.count() for step in _ROUND_SPACINGS)
-
-
-def _own_spacing(square_metres: float, most: float = _POINTS_AIMED_AT) -> float:
-    return next(step for step in _round_spacings() if square_metres <= most * step**2)
-
-
-def _finer_spacing(square_metres: float, need: Need) -> float:
-    """Between a tenth and a quarter of the need's length, unless that makes too many points."""
-
-    def at_most(metres: float) -> float:
-        steps = itertools.takewhile(lambda step: step <= metres, _round_spacings())
-        return max(steps, default=_ROUND_SPACINGS[0])
-
-    most = np.clip(_MOST_SIGHTINGS / max(need.points_in_range, 1), _POINTS_AIMED_AT, _MOST_FINE)
-    wanted = min(_own_spacing(square_metres), at_most(need.metres / _SPACINGS_IN_RANGE))
-    return max(wanted, at_most(need.metres / 10), _own_spacing(square_metres, most))
 
 
 class _StableGenerator(np.random.Generator):
@@ -183,9 +161,9 @@ class Layout:
         elif self._spacing or not grid:
             points, spacing = self._lattice()
         else:
-            points, spacing = self._spread(grid, self._allowed, _own_spacing)
+            points, spacing = self._spread(grid, self._allowed, own_spacing)
         if need and not self._spacing:
-            if spacing * _SPACINGS_IN_RANGE > need.metres:
+            if spacing * SPACINGS_IN_RANGE > need.metres:
                 points, spacing = self._with_finer(points, spacing, need)
             if 2 * spacing > need.metres and need.points_in_range:
                 notes.append(
@@ -211,7 +189,7 @@ class Layout:
             area = sum(floor.floor_area(part, self._is_wanted) for part in parts if part.cells.size)
         else:
             area = sum(np.prod(high - low) for low, high in boxes)
-        finer = _finer_spacing(area, need)
+        finer = finer_spacing(area, need)
         if not area or finer > 0.8 * spacing:
             return points, spacing
         layers, spacing = [points], finer
@@ -247,7 +225,7 @@ class Layout:
 
         sample, area = floor.floor_sample(grid, self._is_wanted)
         reach = max(
-            _ACROSS_A_ROOM, 2 * (spacing or _own_spacing(floor.floor_area(grid, self._allowed)))
+            _ACROSS_A_ROOM, 2 * (spacing or own_spacing(floor.floor_area(grid, self._allowed)))
         )
         unserved = sample[~floor.is_served(grid, sample, sites, reach)]
         remedies = []
@@ -260,7 +238,7 @@ class Layout:
         for other_clearance, share, advice in remedies:
             if len(unserved) <= share * len(sample):
                 break
-            others = floor.spread_points(grid, other_clearance, self._allowed, _own_spacing)
+            others = floor.spread_points(grid, other_clearance, self._allowed, own_spacing)
             missed = unserved[floor.is_served(grid, unserved, others, reach)]
             if len(missed) > share * len(sample):
                 x, y = middle_point(missed)
@@ -275,7 +253,7 @@ class Layout:
         spacing, grid = self._spacing, self.terrain.grid
         if spacing is None:
             width, height = (high - low for low, high in map(self._range, "xy"))
-            spacing = _own_spacing(max(width * height, max(width, height) ** 2 / _POINTS_AIMED_AT))
+            spacing = own_spacing(max(width * height, max(width, height) ** 2 / POINTS_AIMED_AT))
         too_many = self._error(
             f"a spacing of {spacing:g} m is too fine; the limit is {self.most:,} points"
         )

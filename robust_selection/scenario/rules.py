@@ -64,10 +64,6 @@ class RulesSpec:
         return tuple(dict.fromkeys([*keys, *self.mark_columns.values(), *self.text_columns]))
 
     @property
-    def has_capacity(self) -> bool:
-        return any(part.kind == "capacity" for part in self.parts)
-
-    @property
     def has_budget(self) -> bool:
         return self.budget is not None
 

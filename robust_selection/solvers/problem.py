@@ -101,5 +101,5 @@ class Problem:
             in_use = [site for site in in_use if site.name in result.links]
         notes += tuple(self.review(served, chosen, in_use))
         result = replace(result, notes=notes, unit=self.unit, candidates=self.candidates)
-        result = replace(result, no_way=self.no_way)
+        result = replace(result, no_way=self.no_way or result.no_way)
         return result.located(self.actions, self.datum)

@@ -8,6 +8,7 @@ from robust_selection.problem.cameras import yaw_of
 from robust_selection.problem.entities import Action
 from robust_selection.problem.geodesy import Datum
 from robust_selection.solvers.attack import AttackReport
+from robust_selection.solvers.criterion import TIE
 
 RESULT_VERSION = 1
 
@@ -73,6 +74,17 @@ class Target:
     cost: float  # the sum of the actions' costs, or their count where they have none
     cost_bound: float | None
     proven: bool
+
+    @classmethod
+    def met(cls, value: float, cost: float, bound: float | None) -> "Target":
+        is_proven = not cost or (bound is not None and bound >= cost * (1 - TIE))
+        return cls(
+            value,
+            True,
+            cost,
+            cost if is_proven else None if bound is None else float(bound),
+            is_proven,
+        )
 
 
 @dataclass(frozen=True)

@@ -247,9 +247,7 @@ def _target(state: SearchState, chosen: Evaluated, value: float) -> Target:
     cost, bound = float(state.prices.cost(chosen.selected)), state.cost_bound
     if not state.meets(chosen):
         return Target(value, False, cost, None, state.is_out_of_reach)
-    bound = None if bound is None else float(min(bound, cost))
-    is_proven = not cost or (bound is not None and bound >= cost * (1 - TIE))
-    return Target(value, True, cost, cost if is_proven else bound, is_proven)
+    return Target.met(value, cost, bound)
 
 
 def _result(

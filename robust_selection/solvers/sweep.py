@@ -13,11 +13,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from robust_selection.problem.capacity import capacity_of
 from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, Stopped
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.numbers import finite_number
 from robust_selection.problem.text import listed
+from robust_selection.solvers.capacity.room import NoRoom
 from robust_selection.solvers.cheapest import cheapest_set
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.curve import Least, Sweep, SweepPoint
@@ -25,7 +27,7 @@ from robust_selection.solvers.local_run import interruptible
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.prices import Prices
 from robust_selection.solvers.result import Result
-from robust_selection.solvers.run import ALGORITHMS, Selector
+from robust_selection.solvers.run import ALGORITHMS, Selector, run_selection
 from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import BOUND_SLACK, SearchState, Solver
 
@@ -47,18 +49,26 @@ def sweep(
 ) -> Sweep:
     """`constraint_at` gives the rules at a limit. Ctrl-C keeps the points that are done.
 
-    The settings' own limits, such as that of time, apply to each point.
+    The settings' own limits, such as that of time, apply to each point. A limit at which the
+    robots do not fit the sites' capacities gets no point.
     """
-    started, rising = time.perf_counter(), checked_limits(limits, target)
+    started, rising = time.perf_counter(), _checked_limits(limits, target)
     run = _Sweeping(team, constraint_at, action_names, replace(settings, target=None))
     found = Sweep((), settings.sense, None if target is None else float(target))
     with interruptible(team, None) as between:
         try:
             while len(run.points) < len(rising) and not between.interrupted:
-                run.add_point(rising[len(run.points)], is_last=len(run.points) + 1 == len(rising))
+                limit = rising[len(run.points)]
+                try:
+                    run.add_point(limit, is_last=limit == rising[-1])
+                except NoRoom:
+                    if limit == rising[-1]:
+                        raise
+                    rising.remove(limit)
+                    run.without_room.append(limit)
                 if on_point and run.points:
                     on_point(run.points[-1])
-            if target is not None and not between.interrupted:
+            if target is not None and not (between.interrupted or run.has_capacity):
                 run.seek_cheapest(target)
         except _Interrupted:
             between.interrupt()
@@ -74,7 +84,7 @@ def sweep(
     )
 
 
-def checked_limits(limits: Iterable[float], target: float | None) -> list[float]:
+def _checked_limits(limits: Iterable[float], target: float | None) -> list[float]:
     """Rising, and each once."""
     given = list(limits)
     if not given or any(finite_number(limit) is None or limit < 0 for limit in given):
@@ -98,6 +108,9 @@ class _Sweeping:
     ) -> None:
         self.points: list[SweepPoint] = []
         self.evaluations = 0
+        self.without_room: list[float] = []
+        self.has_capacity = False  # each limit then has a selection of its own, with no state
+        self._names = names
         self._team = team
         self._constraint_at = constraint_at
         self._index_of = {name: index for index, name in enumerate(names)}
@@ -128,12 +141,17 @@ class _Sweeping:
                 self._selector.solver(state)
             return state.best.selected
 
-        result, self._top = self._select(limit, go_on)
+        self.has_capacity = capacity_of(self._constraint_at(limit)) is not None
+        if self.has_capacity:
+            result = self._select_with_capacity(limit)
+        else:
+            result, self._top = self._select(limit, go_on)
         if self._results and result.excluded != self._results[-1].excluded:
             self.points, self._results = [], []  # they were about other agents
             return
         with suppress(Stopped):  # after a stop, a user's test is not called again
-            self._can_assure, rules = False, self._top.constraint
+            self._can_assure = False
+            rules = self._top.constraint if self._top else self._constraint_at(limit)
             most = rules.most_picks + len(rules.installed)
             self._can_assure = bool(rules.usable.any()) and most > self._settings.failed_actions
         self._results.append(result)
@@ -194,6 +212,9 @@ class _Sweeping:
             *last.notes,
             *(f"{name} is left out: {why}." for name, why in last.excluded.items()),
         ]
+        if self.without_room:
+            limits = listed([f"{limit:,.12g}" for limit in self.without_room])
+            notes.append(f"The robots do not all fit at {limits}.")
         if self._is_void and last.bound is not None:
             notes.append(
                 "Some objective is not monotone and submodular, or the independence test is "
@@ -221,6 +242,15 @@ class _Sweeping:
             self.points = list(map(_without_bound, self.points))
         self._is_void |= not state.is_constraint_sound
         return result, state
+
+    def _select_with_capacity(self, limit: float) -> Result:
+        problem = self._team, self._constraint_at(limit), self._names, self._settings
+        with interruptible(self._team, self._settings.time_limit) as stopper:
+            result = run_selection(*problem, stopper=stopper)
+        self.evaluations += result.evaluations
+        if stopper.interrupted:
+            raise _Interrupted
+        return result
 
     def _from_below(self, state: SearchState, limit: float) -> Sequence[int]:
         lower = [point for point in self.points if point.limit <= limit]
@@ -260,7 +290,8 @@ class _Sweeping:
     def _rules_out(self, limit: float, target: float) -> bool:
         """Whether the points' bounds show that this limit is too low."""
         bounds = (point.bound for point in self.points if point.limit >= limit)
-        return any(bound is not None and not self._reaches(bound, target) for bound in bounds)
+        is_short = any(bound is not None and not self._reaches(bound, target) for bound in bounds)
+        return is_short or any(limit <= each for each in self.without_room)
 
     def _prices(self, constraint: Constraint) -> Prices:
         at = self._constraint_at

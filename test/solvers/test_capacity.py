@@ -9,6 +9,7 @@ import scipy.optimize
 from support.scenario_files import refusal
 
 import robust_selection as rs
+from robust_selection.analysis.wording import fleet_value
 from robust_selection.solvers.capacity import planner
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="SciPy is too old")
@@ -78,7 +79,14 @@ class Case:
         assert self.sign * result.value == np.sort(worst)[self.outliers]
 
 
-@pytest.mark.parametrize("method", ["all", "search", pytest.param("program", marks=needs_milp)])
+@pytest.mark.parametrize(
+    "method",
+    [
+        "all",
+        pytest.param("search", marks=pytest.mark.slow),
+        pytest.param("program", marks=[needs_milp, pytest.mark.slow]),
+    ],
+)
 def test_the_optimum_is_that_of_brute_force(method, monkeypatch):
     """Each method must find it alone. Only the search may fail to prove it."""
     if method != "all":
@@ -152,7 +160,7 @@ def test_a_sweep_skips_the_limits_without_room():
     swept = rs.sweep(METRES, limits=[1, 2, 3], target=9, **CROWDED)
     assert [(point.limit, point.value) for point in swept.points] == [(2, 8), (3, 8)]
     assert (swept.least.limit, swept.least.proven) == (2, True)
-    assert swept.notes == ("The robots do not all fit at 1.",)
+    assert swept.notes[-1] == "The robots do not all fit at 1."
 
 
 def test_an_attack_on_a_site_leaves_its_robots_with_none_until_they_are_placed_anew():
@@ -165,9 +173,9 @@ def test_an_attack_on_a_site_leaves_its_robots_with_none_until_they_are_placed_a
 def test_a_given_set_without_room_is_a_violation():
     judged = rs.evaluate(METRES, [0], **CROWDED)
     assert judged.violations == (
-        "The robots do not all fit: the demand is 4, and the sites hold 2.",
+        "The robots do not all fit: the demand is 4, and the capacity is at most 2.",
     )
-    assert len(judged.assignment) == 2
+    assert (len(judged.assignment), judged.value, fleet_value(judged)) == (2, np.inf, "unserved")
 
 
 def test_a_run_that_is_stopped_at_once_still_has_a_true_plan():
@@ -180,9 +188,9 @@ def test_a_run_that_is_stopped_at_once_still_has_a_true_plan():
 @pytest.mark.parametrize(
     ("limit", "options", "words"),
     [
-        (1, {}, "the demand is 4, and the sites that the rules allow hold at most 2"),
-        (2, {"tolerate": {"failed_actions": 1}}, "at most 2 once 1 of them may have failed"),
-        (3, {"capacity": 1.9}, "5.7, but not in such parts"),
+        (1, {}, "the demand is 4, and the capacity is at most 2"),
+        (2, {"tolerate": {"failed_actions": 1}}, "at most 2 once 1 of the sites may have failed"),
+        (3, {"capacity": 1.9}, "5.7, but no robot's demand can be split"),
         (3, {"algorithm": "fast"}, "use refined or exact"),
         (3, {"tolerate": {"failed_actions": 1, "outlier_agents": 1}}, "not both"),
         (3, {"combine": "sum"}, "objectives that value one site"),

@@ -200,9 +200,10 @@ class NearestType(DistanceType):
     def _refuse_stranded(self, has_way: Mask) -> None:
         for agent in (self._agents[row] for row in np.flatnonzero(~has_way.any(axis=1)).tolist()):
             is_apart = not (self.lanes or on_same_level([agent], self._actions).any())
+            hint = "; none is on its level, and only lanes join levels" if is_apart else ""
             raise InputError(
                 f"{self.spec.where}: {shown(agent.name)} at ({agent.x:g}, {agent.y:g}) has no way "
-                "to any action" + "; none is on its level, and only lanes join levels" * is_apart
+                f"to any action{hint}"
             )
 
 

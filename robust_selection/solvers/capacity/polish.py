@@ -21,7 +21,7 @@ def tightened(task: SeatingTask, plan: Plan, steps: int) -> tuple[Plan, bool]:
     levels = np.unique(in_use[in_use > plan.level]).tolist()
     while levels:
         level = levels[len(levels) // 2]
-        found = CrowdTree(task, None, level, lambda: None).run(steps, plan.chosen, plan.site_of)
+        found = CrowdTree(task, None, level).run(steps, plan.chosen, plan.site_of)
         plan, is_best = found or plan, is_best and found is not None
         levels = [each for each in levels if (each > plan.level if found else each < level)]
     return plan, is_best
@@ -99,7 +99,7 @@ class Polisher:
         return Plan(task, chosen, seats)
 
     def _on(self, chosen: Sites, plan: Plan) -> Plan | None:
-        tree = CrowdTree(self._task, None, plan.level, lambda: None)
+        tree = CrowdTree(self._task, None, plan.level)
         found = tree.run(_PACKING_STEPS, chosen, plan.site_of)
         return self.reseated(found, found.site_of) if found else None
 

@@ -7,7 +7,7 @@ not apply. The same problem without capacities gives a bound and the sites to st
 import math
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,14 +15,18 @@ import numpy as np
 
 from robust_selection.problem.capacity import Capacity, capacity_of, without_capacity
 from robust_selection.problem.constraint import Constraint
+from robust_selection.problem.entities import Floats
 from robust_selection.problem.errors import InputError, SelectionFailed, Stopped
 from robust_selection.problem.objectives.table import MaxTable
 from robust_selection.problem.text import listed
 from robust_selection.solvers.capacity.planner import Planner
 from robust_selection.solvers.capacity.polish import Polisher, tightened
+from robust_selection.solvers.capacity.room import NoRoom, most_room, shortage
 from robust_selection.solvers.capacity.seating import NO_SITE, Plan, Seating, SeatingTask
 from robust_selection.solvers.capacity.singles import Singles
 from robust_selection.solvers.capacity.tree import CrowdTree
+from robust_selection.solvers.confirmation.margin import kept_note
+from robust_selection.solvers.confirmation.notes import shortfall_note
 from robust_selection.solvers.criterion import TIE
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.oracle.spending import Spending
@@ -34,10 +38,6 @@ from robust_selection.solvers.team import Team
 
 _MOST_LOSSES = 1000  # each has seats of its own
 _JUDGING_STEPS = 500_000
-
-
-class NoRoom(InputError):
-    """No allowed set has room for all the robots."""
 
 
 class CapacityRun:
@@ -64,8 +64,9 @@ class CapacityRun:
         outliers = min(settings.outlier_agents, len(demands) - 1)
         failures, installed = settings.failed_actions, self._rules.installed
         self._task = SeatingTask(singles.ranks, demands, capacities, installed, failures, outliers)
-        self._own = OwnConstraint(self._rules, self._stopper, settings.seed)
-        self._planner = Planner(self._task, self._own.constraint, settings, self._stopper)
+        self._watched = OwnConstraint(self._rules, self._stopper, settings.seed).constraint
+        self._polisher = Polisher(self._task, lambda rank: rank + 1)
+        self._planner = Planner(self._task, self._watched, settings, self._stopper)
         self._target = None if settings.target is None else singles.rank_for(settings.target)
         self._held = [self._capacity.held.get(name, NO_SITE) for name in singles.agents]
         self._notes: list[str] = []
@@ -77,23 +78,29 @@ class CapacityRun:
         """`select_plainly` is `run_selection`."""
         planner, stopper, stopped = self._planner, self._stopper, None
         with stopper.overtime():
-            most = min(self._own.constraint.most_picks, len(self._held) * (self._task.failures + 1))
+            most = min(self._watched.most_picks, len(self._held) * (self._task.failures + 1))
             self._check_losses(most)
         start = self._relax(select_plainly)
         with stopper.overtime():
             if not (verdict := planner.begin(start, self._held)):
-                raise (NoRoom if verdict is False else SelectionFailed)(self._shortage(verdict))
+                line = self._shortage(most_room(self._capacity, self._watched), verdict is False)
+                raise NoRoom(line) if verdict is False else SelectionFailed(line)
         planner.on_change = self._report
         try:
             stopper.check()
             planner.raise_level(math.inf if self._target is None else self._target)
             if is_reached := self._reaches(planner.best):
                 planner.lower_cost(self._target or 0)
-            planner.polish(Polisher(self._task, lambda rank: rank + 1), keeps_cost=is_reached)
+            planner.polish(self._polisher, keeps_cost=is_reached)
         except Stopped as stop:
             stopped = str(stop)
         with stopper.overtime():
-            plan = self._final_plan(previous, is_polished=not stopped)
+            plan = planner.best or verdict
+            if previous is not None or self._capacity.held:
+                plan = self._previous_if_as_good(previous, plan) or plan
+                plan = Polisher(self._task, self._singles.worth_moving).reseated(plan, self._held)
+            elif stopped:
+                plan = self._polisher.reseated(plan, plan.site_of)
         if not stopped:
             # A last check that changes nothing, so a replay told to stop at it runs to the end.
             with suppress(Stopped):
@@ -106,13 +113,14 @@ class CapacityRun:
         self._check_losses(len(chosen))
         violations = self._rules.violations(chosen, self._names)
         sites = (*task.installed, *chosen)
-        if found := CrowdTree(task, None, 0, lambda: None).run(_JUDGING_STEPS, chosen, self._held):
+        if found := CrowdTree(task, None, 0).run(_JUDGING_STEPS, chosen, self._held):
             plan, is_best = tightened(task, found, _JUDGING_STEPS)
-            plan = Polisher(task, lambda rank: rank + 1).reseated(plan, plan.site_of)
+            plan = self._polisher.reseated(plan, plan.site_of)
             if not is_best:
                 self._notes.append("A better assignment to these sites may exist.")
         else:
-            violations.append(f"{_capitalised(self._shortage(found, sites))}.")
+            line = self._shortage(np.array(self._capacity.capacities)[list(sites)], found is False)
+            violations.append(f"{line[0].upper()}{line[1:]}.")
             seats = {}
             for loss in ((), *task.losses(sites)):
                 working = tuple(site for site in sites if site not in loss)
@@ -142,48 +150,30 @@ class CapacityRun:
             planner.cost_bound = (plain.target and plain.target.cost_bound) or 0.0
         return plain.indices
 
-    def _final_plan(self, previous: Sequence[int] | None, *, is_polished: bool) -> Plan:
-        """The previous set and seats stay, unless a change gains more than the margin."""
-        task, singles, best, cost = self._task, self._singles, self._planner.best, self._cost
-        assert best
-        if previous is None and not self._capacity.held:
-            return (
-                best
-                if is_polished
-                else Polisher(task, lambda r: r + 1).reseated(best, best.site_of)
-            )
-        kept, level = tuple(sorted(set(previous or ()))), singles.within_margin(best.level)
-        is_allowed = previous is not None and all(0 <= site < len(self._names) for site in kept)
-        is_allowed = is_allowed and self._own.constraint.is_independent(kept)
-        if self._reaches(best):
+    def _previous_if_as_good(self, previous: Sequence[int] | None, best: Plan) -> Plan | None:
+        """The previous set, if it is still allowed and the best beats it by under the margin."""
+        kept = tuple(sorted(set(previous or ())))
+        exists = previous is not None and all(0 <= site < len(self._names) for site in kept)
+        if not (exists and self._watched.is_independent(kept)):
+            return None
+        level, cost = self._singles.within_margin(best.level), self._planner.prices.cost
+        if by_cost := self._reaches(best):
             level = self._target or 0
-            is_allowed = is_allowed and cost(best.chosen) >= cost(kept) * (
-                1 - self._settings.margin
-            )
-        if is_allowed:
-            tree = CrowdTree(task, None, level, lambda: None)
-            plan = tree.run(_JUDGING_STEPS, kept, self._held) or best
-            if plan.chosen != best.chosen:
-                percent = 100 * self._settings.margin
-                self._notes.append(
-                    f"The previous set was kept: no set found is better by more than {percent:g}%."
-                )
-            best = plan
-        return Polisher(task, singles.worth_moving).reseated(best, self._held)
+            if cost(best.chosen) < cost(kept) * (1 - self._settings.margin):
+                return None
+        plan = CrowdTree(self._task, None, level).run(_JUDGING_STEPS, kept, self._held)
+        if plan and kept != best.chosen:
+            self._notes.append(kept_note(self._settings, by_cost=by_cost))
+        return plan or None
 
     def _result(self, plan: Plan, stopped: str | None) -> Result:
-        singles, settings, names, planner = (
-            self._singles,
-            self._settings,
-            self._names,
-            self._planner,
-        )
+        singles, settings, names = self._singles, self._settings, self._names
         agents, sign = singles.agents, singles.sign
         assured = sign * np.min([sign * singles.values(s) for s in plan.seats.values()], axis=0)
         merits = singles.merits(assured)
         *outliers, worst = np.argsort(merits, kind="stable")[: self._task.outliers + 1].tolist()
         value = abs(float(merits[worst]))
-        bound = singles.value_of(max(planner.bound, plan.level)) if self._has_bound else None
+        bound = singles.value_of(max(self._planner.bound, plan.level)) if self._has_bound else None
         is_optimal = bound is not None and math.isclose(bound, value, rel_tol=TIE)
         point = self._point(value, value if is_optimal else bound)
         is_awaited = settings.effort == "until_limit" and stopped != "interrupted"
@@ -207,11 +197,12 @@ class CapacityRun:
             progress=(point,),
             installed=tuple(names[site] for site in self._task.installed),
             cost=self._rules.cost(plan.chosen),
-            unspent=planner.prices.unspent(plan.chosen),
-            target=self._target_met(plan),
+            unspent=self._planner.prices.unspent(plan.chosen),
+            target=self._target_of(plan),
             sense=settings.sense,
             failed_actions=settings.failed_actions,
             outliers=tuple(agents[row] for row in outliers),
+            no_way=singles.beyond_any if sign < 0 and plan.assured.min() < 0 else None,
             assignment=self._named(plan.site_of, ()),
             fallbacks=tuple(
                 Fallback(tuple(names[site] for site in loss), self._named(seats, plan.site_of))
@@ -229,63 +220,34 @@ class CapacityRun:
             if site != NO_SITE and (not usual or site != usual[robot])
         }
 
-    def _explanations(self, plan: Plan) -> list[str]:
-        singles, notes = self._singles, []
-        if self._settings.normalize:
-            scale = (
-                "shares of an agent's best value"
-                if singles.sign > 0
-                else "multiples of an agent's lowest cost above 0"
-            )
-            notes.append(f"The value and the bound are {scale}; the agents' values are not scaled.")
+    def _explanations(self, plan: Plan) -> Iterator[str]:
+        agents, settings = self._singles.agents, self._settings
+        if settings.normalize:
+            scale = "best value" if settings.sense == "max" else "lowest cost above 0"
+            yield f"The value and the bound are multiples of an agent's own {scale}."
         best = self._task.ranks[:, [*self._task.installed, *plan.chosen]].max(axis=1, initial=-1)
         turned_away = np.flatnonzero((plan.intact == plan.level) & (best > plan.intact)).tolist()
         if turned_away and plan.level >= 0:
-            names = listed([singles.agents[robot] for robot in turned_away], 3)
-            notes.append(f"Capacity holds {names} down: a better site is in use, but has no room.")
-        if self._target is not None and not self._reaches(plan):
-            short = [
-                singles.agents[r] for r in np.flatnonzero(plan.assured < self._target).tolist()
-            ]
-            notes.append(f"The target is not reached: {listed(short)} would fall short.")
-        return notes
+            names = listed([agents[robot] for robot in turned_away], 3)
+            yield f"Capacity holds {names} down: a better site is in use, but has no room."
+        if (target := self._target_of(plan)) and not target.reached:
+            worst_first = np.argsort(plan.assured, kind="stable").tolist()
+            short = [agents[robot] for robot in worst_first if plan.assured[robot] < self._target]
+            yield shortfall_note(settings.algorithm, target.value, short, target.proven)
 
-    def _target_met(self, plan: Plan) -> Target | None:
-        if (value := self._settings.target) is None:
+    def _target_of(self, plan: Plan) -> Target | None:
+        value, planner = self._settings.target, self._planner
+        if value is None or self._target is None:
             return None
-        cost, planner = float(self._cost(plan.chosen)), self._planner
-        if not self._reaches(plan):
-            return Target(
-                value, False, cost, None, self._has_bound and planner.bound < (self._target or 0)
-            )
-        if not self._has_bound:
-            return Target(value, True, cost, None, False)
-        is_proven = planner.cost_bound >= cost * (1 - TIE)
-        return Target(value, True, cost, cost if is_proven else planner.cost_bound, is_proven)
+        cost = float(planner.prices.cost(plan.chosen))
+        if self._reaches(plan):
+            return Target.met(value, cost, planner.cost_bound if self._has_bound else None)
+        return Target(value, False, cost, None, self._has_bound and planner.bound < self._target)
 
-    def _shortage(self, verdict: object, sites: Sequence[int] | None = None) -> str:
-        """Why the robots do not fit these `sites`, or any allowed ones."""
-        capacity, agents, rules = self._capacity, self._singles.agents, self._own.constraint
-        rooms, failures = np.array(capacity.capacities), self._task.failures
-        if sites is None:
-            usable = np.flatnonzero(rules.usable)
-            places, shares = rules.relaxation((), usable)(rooms[usable])
-            rooms = np.append(rooms[list(rules.installed)], rooms[usable[places]] * shares)
-        else:
-            rooms = rooms[list(sites)]
-        room = np.sort(rooms)[: max(len(rooms) - failures, 0)].sum()
-        demand = math.fsum(map(capacity.demand_of, agents))
-        which = "the sites that the rules allow hold at most" if sites is None else "the sites hold"
-        line = f"the demand is {demand:g}, and {which} {room:g}"
-        line += f" once {failures} of them may have failed" * bool(failures)
-        largest = max(agents, key=capacity.demand_of)
-        if capacity.demand_of(largest) > max(capacity.capacities) and demand <= room:
-            return f"{line}, but {largest} alone needs {capacity.demand_of(largest):g} at one site"
-        if verdict is None:
-            return f"{line}, but no way was found to fit them all; a higher effort may find one"
-        return f"the robots do not all fit: {line}" + ", but not in such parts" * bool(
-            demand <= room
-        )
+    def _shortage(self, rooms: Floats, is_sure: bool) -> str:
+        opening = "the robots do not all fit" if is_sure else "no way was found to fit all robots"
+        figures = shortage(self._capacity, self._singles.agents, rooms, self._task.failures)
+        return f"{opening}: {figures}"
 
     def _check_losses(self, picks: int) -> None:
         sites, failures = picks + len(self._task.installed), self._task.failures
@@ -298,9 +260,6 @@ class CapacityRun:
     def _reaches(self, plan: Plan | None) -> bool:
         return plan is not None and self._target is not None and plan.level >= self._target
 
-    def _cost(self, chosen: Sequence[int]) -> float:
-        return self._planner.prices.cost(chosen)
-
     def _point(self, value: float, bound: float | None) -> Progress:
         bounds = (bound, None) if self._singles.sign > 0 else (None, bound)
         return Progress(self._team.rounds, self._team.evaluations, value, *bounds)
@@ -309,7 +268,3 @@ class CapacityRun:
         if self._on_progress and (best := self._planner.best):
             bound = self._singles.value_of(self._planner.bound) if self._has_bound else None
             self._on_progress(self._point(self._singles.value_of(best.level), bound))
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]

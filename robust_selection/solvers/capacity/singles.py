@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from robust_selection.problem.entities import Floats
-from robust_selection.problem.errors import InputError, SelectionFailed
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
 from robust_selection.solvers.capacity.seating import NO_SITE
 from robust_selection.solvers.criterion import TIE
@@ -23,9 +23,7 @@ class Singles:
         queries = [Query((), np.arange(size)), Query(tuple(range(size)), NO_CANDIDATES)]
         answers = None
         while answers is None:
-            if not team.agents:
-                reasons = "; ".join(f"{name}: {why}" for name, why in team.excluded.items())
-                raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
+            team.require_agents()
             with suppress(AgentsLost):
                 answers = team.ask(queries)
         self.agents, self._margin = tuple(team.agents), team.settings.margin
@@ -43,9 +41,14 @@ class Singles:
         self.ranks = np.ascontiguousarray(ranks.reshape(merits.shape), np.int32)
 
     def values(self, site_of: list[int]) -> Floats:
-        """As the robots gave them. One without a site has what no site gives it."""
+        """As the robots gave them. One with no site has what none gives it, or `beyond_any`."""
         own = self.table[np.arange(len(site_of)), site_of]
-        return np.where(np.array(site_of) == NO_SITE, self._empty, own)
+        with_none = self._empty if self.sign > 0 else self.beyond_any * np.maximum(self._scales, 1)
+        return np.where(np.array(site_of) == NO_SITE, with_none, own)
+
+    @property
+    def beyond_any(self) -> float:
+        return 10 * max(float(self.table.max()), self.value_of(0), 1.0)
 
     def merits(self, values: Floats) -> Floats:
         return self.sign * values / self._scales

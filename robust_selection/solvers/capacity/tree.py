@@ -25,7 +25,11 @@ class CrowdTree:
     """Without `rules`, no site is added to those that it starts with."""
 
     def __init__(
-        self, task: SeatingTask, rules: Constraint | None, level: int, check: Callable[[], None]
+        self,
+        task: SeatingTask,
+        rules: Constraint | None,
+        level: int,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
         self._task, self._rules, self._level, self._check = task, rules, level, check
         self._capacities = np.array(task.capacities, object)

@@ -4,6 +4,7 @@ import numpy as np
 
 from robust_selection.problem.entities import Mask
 from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.settings import Settings
 from robust_selection.solvers.state import Evaluated, SearchState
 
 
@@ -14,9 +15,13 @@ def keep_previous(state: SearchState, new: Evaluated) -> Evaluated:
         return new
     if _is_clearly_better(state, new, previous):
         return new
-    percent, better = 100 * state.settings.margin, "cheaper" if state.meets(previous) else "better"
-    state.note(f"The previous set was kept: no set found is {better} by more than {percent:g}%.")
+    state.note(kept_note(state.settings, by_cost=state.meets(previous)))
     return previous
+
+
+def kept_note(settings: Settings, *, by_cost: bool) -> str:
+    percent, better = 100 * settings.margin, "cheaper" if by_cost else "better"
+    return f"The previous set was kept: no set found is {better} by more than {percent:g}%."
 
 
 def _is_clearly_better(state: SearchState, new: Evaluated, previous: Evaluated) -> bool:

@@ -48,14 +48,15 @@ def explain_target(state: SearchState, chosen: Evaluated, target: float) -> None
     if state.meets(chosen):
         return
     rows = np.argsort(chosen.values, kind="stable")
-    short = listed(
-        [state.oracle.agents[row] for row in rows if chosen.values[row] < (state.required or 0)]
-    )
-    if state.settings.algorithm == GIVEN:
-        state.note(f"The set leaves {short} short of the target {target:g}.")
-        return
-    opening = "No allowed set reaches" if state.is_out_of_reach else "No set was found that reaches"
-    state.note(f"{opening} the target {target:g}. The best by value leaves {short} short of it.")
+    short = [state.oracle.agents[row] for row in rows if chosen.values[row] < (state.required or 0)]
+    state.note(shortfall_note(state.settings.algorithm, target, short, state.is_out_of_reach))
+
+
+def shortfall_note(algorithm: str, target: float, short: Sequence[str], is_proven: bool) -> str:
+    if algorithm == GIVEN:
+        return f"The set leaves {listed(short)} short of the target {target:g}."
+    opening = "No allowed set reaches" if is_proven else "No set was found that reaches"
+    return f"{opening} the target {target:g}. The best by value leaves {listed(short)} short of it."
 
 
 def _explain_bound(state: SearchState) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_selection.problem.errors import Stopped
+from robust_selection.problem.errors import SelectionFailed, Stopped
 from robust_selection.problem.models import Model
 from robust_selection.solvers.result import Progress
 from robust_selection.solvers.settings import Settings
@@ -62,6 +62,11 @@ class Spending(WrappedTeam):
             Answer(np.ascontiguousarray(a.base, float), np.asfortranarray(a.extended, float))
             for a in answers
         ]
+
+    def require_agents(self) -> None:
+        if not self.agents:
+            reasons = "; ".join(f"{name}: {why}" for name, why in self.excluded.items())
+            raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
 
     def models(self) -> Mapping[str, Model]:
         self.stopper.check()
