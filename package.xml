@@ -34,8 +34,8 @@
 
   <!-- Optional, so that a robot need not carry them: rviz2 for rviz:=true, rosbag2 for the replay
        launch file, nav2_msgs for navigate, tf2_ros_py for base_frame, map_msgs for a costmap's
-       updates, the pip packages mcap and rosbags for recording and analysis, and Numba for the
-       coordinator's compiled search. -->
+       updates, the pip packages mcap and rosbags for recording and analysis, Numba for the
+       coordinator's compiled search, and the pip packages bottle and ruamel.yaml for the planner. -->
 
   <test_depend>python3-pandas</test_depend>
   <test_depend>python3-pytest</test_depend>

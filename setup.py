@@ -11,8 +11,9 @@ SHARE = f"share/{PACKAGE}"
 VERSION = re.search('__version__ = "(.+)"', Path(PACKAGE, "__init__.py").read_text("utf-8"))[1]
 MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "visualization"]
 BAGS = ["lz4", "mcap>=1.6", "rosbags>=0.11", "zstandard"]
+PLANNER = ["bottle>=0.13", "ruamel.yaml>=0.18"]
 # colcon runs pytest only where the extra `test` names it.
-TESTS = ["pandas", "pytest", *BAGS]
+TESTS = ["pandas", "pytest", *BAGS, *PLANNER]
 NODES = ["agent", "agent_group", "attacker", "coordinator", "recorder", "world"]
 
 shared_files = sorted(
@@ -28,7 +29,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={"": ["py.typed", "*.json", "*.jinja", "*.css", "*.yaml"]},
+    package_data={"": ["py.typed", "*.json", "*.jinja", "*.css", "*.html", "*.js", "*.yaml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (SHARE, ["package.xml"]),
@@ -49,6 +50,7 @@ setup(
     extras_require={
         "bags": BAGS,
         "compiled": ["numba>=0.55"],
+        "planner": PLANNER,
         "ros": [
             "ros-rclpy[fastrtps]",
             "ros-std-srvs",
@@ -63,6 +65,7 @@ setup(
             "mypy==1.18.2",
             "pytest-xdist",
             "ruff==0.14.4",
+            "selenium>=4.20",
             "setuptools<80",
             "types-PyYAML",
             "wheel",

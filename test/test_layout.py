@@ -17,7 +17,8 @@ MAY_IMPORT = {
     "nodes": BELOW_NODES,
     "analysis": BELOW_NODES,
     "api": BELOW_NODES | {"analysis"},
-    "cli": BELOW_NODES | {"analysis", "api", "nodes"},
+    "planner": BELOW_NODES | {"analysis", "api"},
+    "cli": BELOW_NODES | {"analysis", "api", "nodes", "planner"},
 }
 ROS = ("rclpy", "rcl_interfaces", "launch", "launch_ros", "std_srvs")
 

@@ -13,6 +13,7 @@ from robust_selection.scenario.problem_spec import ProblemSpec
 from robust_selection.scenario.shipped import shipped_file
 from robust_selection.solvers.curve import Sweep, SweepPoint
 from robust_selection.solvers.local_run import select_and_attack
+from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Progress, Result
 from robust_selection.solvers.run import check_settings
 from robust_selection.solvers.settings import Settings
@@ -67,6 +68,8 @@ def solve_scenario(
     scenario: ProblemSpec,
     on_progress: Callable[[Progress], None] | None = None,
     given: Sequence[int] | None = None,
+    *,
+    team: LocalTeam | None = None,
 ) -> Result:
     """Run its selection and attack.
 
@@ -74,8 +77,9 @@ def solve_scenario(
         scenario: What `open_scenario` returns.
         on_progress: Called with the best value and bound so far, whenever the run moves on.
         given: The indices of a set to judge, in place of a selection.
+        team: The scenario's own `team()`, for a caller that keeps it or may interrupt it.
     """
-    team, problem = scenario.team(), scenario.problem()
+    team, problem = team or scenario.team(), scenario.problem()
     run = team, problem.constraint, problem.action_names, problem.settings
     result = select_and_attack(*run, scenario.attack, on_progress, given)
     return problem.completed(result, scenario.agents)
@@ -86,6 +90,8 @@ def sweep_scenario(
     limits: Iterable[float] | None,
     target: float | None,
     on_point: Callable[[SweepPoint], None] | None = None,
+    *,
+    team: LocalTeam | None = None,
 ) -> Sweep:
     from robust_selection.solvers.sweep import sweep
 
@@ -93,7 +99,7 @@ def sweep_scenario(
     scenario = replace(scenario, settings=replace(scenario.settings, target=None))
     scenario.check_target(target)
     found = sweep(
-        scenario.team(),
+        team or scenario.team(),
         lambda limit: scenario.with_limit(limit).constraint(),
         [action.name for action in scenario.actions],
         scenario.settings,

@@ -21,6 +21,7 @@ from robust_selection.problem.text import printable
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> Output`.
 COMMANDS = {
+    "plan": "draw a scenario on its map and solve it, in the browser",
     "simulate": "select and attack with real ROS 2 nodes on this machine",
     "solve": "select and attack in one process, without ROS",
     "evaluate": "judge a given set of sites, and say which rules it breaks",

@@ -35,7 +35,7 @@ class LocalTeam:
             name for names, objective in self._groups if not objective.submodular for name in names
         }
         self._stopper: Stopper | None = None
-        self._answered = False
+        self._answered = self._is_interrupted = False
         self.exclude(excluded or {})
 
     def heed(self, stopper: Stopper) -> None:
@@ -43,6 +43,14 @@ class LocalTeam:
         self._stopper, self._answered = stopper, False
         for _, objective in self._groups:
             objective.checkpoint = self._checkpoint
+        if self._is_interrupted:
+            stopper.interrupt()
+
+    def interrupt(self) -> None:
+        """From any thread, end this run and all later ones as Ctrl-C would."""
+        self._is_interrupted = True
+        if self._stopper:
+            self._stopper.interrupt()
 
     def _checkpoint(self) -> None:
         if self._stopper and self._answered:

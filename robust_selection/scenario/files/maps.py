@@ -19,6 +19,7 @@ from robust_selection.scenario.objectives.options import Options, number, number
 
 MAX_CELLS = 100_000_000
 MAX_IMAGE_BYTES = 2**29
+IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 
 Shades = NDArray[np.uint8]
 
@@ -66,7 +67,7 @@ def read_floor_plan(path: Path, width: float | None, resolution: float | None) -
 
 def map_readings(path: Path, unexplored: str | None = None) -> list[OccupancyGrid]:
     """The grid; and where nobody said what the saver's grey is, also Nav2's reading of it."""
-    if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"):
+    if path.suffix.lower() in IMAGE_SUFFIXES:
         raise InputError(
             f"{path}: this is a map's image; name the YAML file that describes it, or for a plain "
             f"floor plan write map: {{image: {path.name}, width: METRES}}"

@@ -1,0 +1,1 @@
+"""The planner's page. This file only makes an installation take the folder along."""
