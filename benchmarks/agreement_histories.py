@@ -6,6 +6,7 @@ import sys
 import time
 
 from support.random_histories import BASES, ROBOTS, random_history, without_bounds
+from support.release import FIRST, RELEASES
 
 FLEETS = {
     "current": (),
@@ -23,13 +24,16 @@ def main():
     parser.add_argument("--histories", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--fleets", nargs="+", choices=FLEETS, default=["current"])
+    parser.add_argument("--release", choices=RELEASES, default=FIRST, help="of the released nodes")
     arguments = parser.parse_args()
     failed = False
     for fleet in arguments.fleets:
         started, seconds, bad, broken = time.process_time(), 0.0, 0, collections.Counter()
         for seed in range(arguments.first, arguments.first + arguments.histories):
             with without_bounds():
-                history = random_history(seed, FLEETS[fleet], fair=fleet != "released")
+                history = random_history(
+                    seed, FLEETS[fleet], release=arguments.release, fair=fleet != "released"
+                )
             seconds += history.now
             bad += bool(history.violations)
             broken.update(history.violations.keys())

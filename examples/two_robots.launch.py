@@ -87,6 +87,7 @@ def generate_launch_description():
         [
             DeclareLaunchArgument("scenario", default_value=str(HERE / "two_robots.yaml")),
             DeclareLaunchArgument("map", default_value=depot),
+            DeclareLaunchArgument("state_dir", default_value="none"),  # since it is a simulation
             DeclareLaunchArgument("with_robots", default_value="true"),
             DeclareLaunchArgument("with_fleet", default_value="true"),
             GroupAction(robots, condition=IfCondition(LaunchConfiguration("with_robots"))),

@@ -30,12 +30,14 @@ ARGUMENTS: launching.Arguments = {
     "allow_attacks": ("false", "Stop contributing when an attacker says so."),
     **launching.NAMESPACE,
     **launching.ENCLAVE,
+    **launching.STATE,
     **launching.TUNING,
 }
 
 
 def _actions(values: launching.Values) -> list[Any]:
     parameters = {
+        **launching.texts(values, "state_dir"),
         **launching.texts(values, "name", "fleet", "scenario", "objective", "map", "map_topic"),
         **launching.texts(values, "frame", "robot_frame", "pose_topic", "base_frame", "navigate"),
         **launching.numbers(values, "x", "y", "pose_timeout"),

@@ -18,6 +18,7 @@ ARGUMENTS: launching.Arguments = {
     **launching.ENCLAVE,
     **launching.RECORD,
     **launching.RVIZ,
+    **launching.STATE,
     **launching.TUNING,
 }
 
@@ -25,6 +26,7 @@ ARGUMENTS: launching.Arguments = {
 def _actions(values: launching.Values) -> list[Any]:
     scenario, _ = load_before_first_map(values["scenario"], live=bool(values["map_topic"]))
     parameters = {
+        **launching.texts(values, "state_dir"),
         **launching.texts(values, "scenario", "fleet", "algorithm", "map_topic"),
         **launching.numbers(values, "quorum", "time_limit"),
         **launching.names(values, "agents"),

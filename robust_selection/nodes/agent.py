@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from rclpy.parameter import Parameter
 from std_srvs.srv import SetBool
 
 from robust_selection.nodes.common.base import FleetNode
@@ -41,9 +42,11 @@ from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed
 from robust_selection.protocol.wire.drive_records import GoalPose, Point
+from robust_selection.protocol.wire.operator_records import Change
 from robust_selection.protocol.wire.records import Status, new_instance
 
 Factory = Callable[[Agent, Sequence[Action]], Any]
+_LEVEL = "attributes.level"
 _LONGEST_WAIT = 10.0
 # A recorder at the base station is discovered about when its coordinator is.
 _RECORDER_PATIENCE = 3.0
@@ -94,6 +97,7 @@ class AgentNode(FleetNode):
         self._acted_on: tuple[Action, ...] | None = None
         self._act_soon = self.create_guard_condition(self._act)  # on the executor's thread
         self._declared.on_change(self._take_level)
+        self._restore_level()
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._every(HEARTBEAT_PERIOD, self._beat)
         self._closing = False
@@ -132,13 +136,23 @@ class AgentNode(FleetNode):
     def _read_level(self, agent: Agent) -> Any:
         description = "The storey that the robot is on. Set it again after a ride in a lift."
         usual = level_of(agent) or ""
-        return self._declared.unchecked("attributes.level", usual, description, live=True)
+        return self._declared.unchecked(_LEVEL, usual, description, live=True)
 
     def _take_level(self) -> None:
-        level = plain_attribute(self._read_level(self._logic.agent), "parameter attributes.level")
+        level = plain_attribute(self._read_level(self._logic.agent), f"parameter {_LEVEL}")
+        base = repr(self._declared.live_defaults[_LEVEL])
         with self._monitor:
+            self._logic.changes = {_LEVEL: Change(0, "", level, base)}
             self._logic.change_level(level)
             self._pass_on()
+
+    def _restore_level(self) -> None:
+        """Unless one is given, or the scenario's has been edited."""
+        stored, self._logic.changes = self._logic.changes.get(_LEVEL), {}
+        usual = repr(self._declared.live_defaults[_LEVEL])
+        is_level = stored and isinstance(stored.value, str | int | float) and stored.base == usual
+        if stored and is_level and not self._declared.is_given(_LEVEL):
+            self.set_parameters([Parameter(_LEVEL, value=stored.value)])
 
     def _read_objective(self, name: str) -> AgentSetup:
         read = self._declared.read

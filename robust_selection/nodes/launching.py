@@ -28,6 +28,9 @@ NAMESPACE: Arguments = {
 ENCLAVE: Arguments = {
     "enclave": ("", "The main node's SROS 2 enclave. Others use the one beside it for their role.")
 }
+STATE: Arguments = {
+    "state_dir": ("", "Where to keep what must outlive the node, if not in ROS_HOME; or none.")
+}
 TUNING: Arguments = {
     "params_file": ("", "A ROS parameter file with further parameters."),
     "use_sim_time": ("false", "Stamp messages with /clock. Time-outs never use it."),

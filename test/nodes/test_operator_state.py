@@ -47,8 +47,9 @@ def leading(fleet, condition=lambda status: True):
 
 
 def test_changes_outlive_a_power_cut_on_a_standby_until_they_are_overruled_or_reset(fleet):
-    fleet.agents("r1", "r2", "r3")
-    fleet.coordinator("north", join_timeout=1)
+    fleet.agent("r1")
+    fleet.agents("r2", "r3")
+    fleet.coordinator("north")
     leading(fleet)
     fleet.coordinator("south")
     candidates = PoseArray(poses=[Pose(position=Point(x=x)) for x in (0.0, 6.5, 10.0, 30.0)])
@@ -61,6 +62,7 @@ def test_changes_outlive_a_power_cut_on_a_standby_until_they_are_overruled_or_re
         assert fleet.set("north", name, value).successful
     fleet.latest(topics.STATUS, lambda s: s.state == "standby" and "margin" in s.changes)
     assert fleet.call("agent_r3/enable", SetBool, data=False).success
+    assert fleet.set("agent_r1", "attributes.level", 2).successful
     cut_power(fleet)
 
     old = {status.instance for status in fleet.heard(topics.STATUS)}
@@ -72,6 +74,9 @@ def test_changes_outlive_a_power_cut_on_a_standby_until_they_are_overruled_or_re
         ("site(6.50, 0.00)",),
     )
     assert len(chosen.selected) == 1
+    fleet.latest(
+        topics.RUN, lambda run: run.run == chosen.run and run.agents[0].attributes["level"]
+    )
     answer = fleet.call("south/get_parameters", GetParameters, names=["limit", "margin"])
     assert (answer.values[0].integer_value, answer.values[1].double_value) == (1, 0.1)
     view = FleetView(time.monotonic)
@@ -82,10 +87,7 @@ def test_changes_outlive_a_power_cut_on_a_standby_until_they_are_overruled_or_re
 
     assert fleet.call("south/reset").success
     status, chosen = leading(fleet, lambda status: not status.warning)
-    assert (status.failed_actions, chosen.selected) == (
-        (),
-        fleet.heard(topics.SELECTION)[0].selected,
-    )
+    assert (status.failed_actions, chosen.selected) == ((), ("dock", "shed"))
 
 
 def play(fleet, recorded, node_name):

@@ -70,6 +70,7 @@ def test_each_domain_fleet_role_and_name_has_its_own_file_and_none_has_none(tmp_
         b"[]",
         b'{"version":2}',
         b'{"version":1,"marks":3}',
+        SAMPLE.replace(b'"value":1,', b'"value":NaN,'),
     ],
     ids=lambda content: repr(content[:16]),
 )

@@ -75,7 +75,7 @@ class LiveParameters:
                 for key, value in values.items()
             ]
             return self._node.set_parameters_atomically(parameters).reason
-        except (TypeError, OverflowError):
+        except (TypeError, OverflowError, AssertionError):
             return "no parameter can have that value"
         finally:
             self._is_own_doing = False

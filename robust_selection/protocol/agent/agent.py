@@ -75,6 +75,7 @@ class FleetAgent:
         self._store = store or StateStore()
         self._setup = setup
         self._disabling = self._store.loaded.disabled
+        self.changes = self._store.loaded.changes  # of its live parameters, which its owner keeps
         self.answerer = Answerer(agent.name, instance, send, clock, self.beat, frame, allow_attacks)
         self.answerer.share_model, self.answerer.sense = share_model, sense
         self.answerer.rebuilds_on_request = rebuilds_on_request
@@ -195,7 +196,9 @@ class FleetAgent:
     def beat(self) -> None:
         now, held_set = self._clock(), self._held_set
         held_set.follow(now)
-        self._store.save(StoredState(self._marks.marks, self._marks.counts, {}, self._disabling))
+        self._store.save(
+            StoredState(self._marks.marks, self._marks.counts, self.changes, self._disabling)
+        )
         if now >= self._pose_expires and not self._awaits_pose:
             stale = f"it has had no pose{self._source} for {self._pose_timeout:g} s"
             self.pose_fault, self._awaits_pose = self.pose_fault or stale, True

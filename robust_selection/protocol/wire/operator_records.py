@@ -3,8 +3,11 @@
 Both are stored formats: add optional fields only.
 """
 
+import json
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
+
+from robust_selection.protocol.wire.codec import Malformed
 
 # The keys of changes, beside the names of parameters.
 CANDIDATES = "candidates"
@@ -47,6 +50,12 @@ class Change:
     places: tuple[NamedPoint, ...] = ()  # in a status, a slice of them at most
     first: int = 0  # where that slice begins
 
+    def __post_init__(self) -> None:
+        try:
+            json.dumps(self.value, allow_nan=False)
+        except ValueError:
+            raise Malformed("value: expected finite numbers") from None
+
 
 @dataclass(frozen=True)
 class StoredState:
@@ -55,7 +64,7 @@ class StoredState:
     MAX_LENGTH: ClassVar[int] = 2**26
     failures: tuple[Mark, ...] = ()
     marks: dict[str, int] = field(default_factory=dict)
-    changes: dict[str, Change] = field(default_factory=dict)  # of a coordinator
+    changes: dict[str, Change] = field(default_factory=dict)
     disabled: str | None = None  # of an agent: tells this disabling from every other
 
 
