@@ -1,6 +1,7 @@
 """What the coordinator publishes for other ROS software: the map, poses and markers."""
 
 import array
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,14 +14,18 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.coordination.live_scenario import LiveScenario
+from robust_selection.problem.cameras import yaw_of
 from robust_selection.problem.entities import Action, Agent
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.links import BASE
 from robust_selection.problem.reachable import is_kept_out
 from robust_selection.problem.site_rules import Rules
 from robust_selection.problem.text import printable
 from robust_selection.protocol.coordinator.coordinator import Coordinator
 from robust_selection.protocol.coordinator.roster import REMOVED
 from robust_selection.protocol.wire import topics
+from robust_selection.scenario.model import Scenario
+from robust_selection.scenario.objectives.backhaul import base_of, uplinks
 
 _GREY, _GREEN, _PURPLE = (0.55, 0.55, 0.55), (0.0, 0.62, 0.45), (0.5, 0.3, 0.7)
 _BLUE, _RED, _BLACK, _ORANGE = (0.0, 0.45, 0.7), (0.84, 0.15, 0.15), (0.1,) * 3, (0.9, 0.6, 0.0)
@@ -61,7 +66,7 @@ class Display:
         ]
         is_new = selection and self._is_new("poses", (selection.run, selected))
         if is_new and _placed(actions) and len(_placed(selected)) == len(selected):
-            poses = [Pose(position=_point(action)) for action in selected]
+            poses = [_pose(action) for action in selected]
             self._poses.publish(PoseArray(header=self._header(), poses=poses))
         gone = {n: robot for n, robot in self._robots.items() if census.absent.get(n) == REMOVED}
         working = {name: Agent(name, beat.x, beat.y) for name, beat in census.ready.items()}
@@ -70,7 +75,9 @@ class Display:
         if self._is_new("markers", state):
             things = _sites_by_kind(coordinator, scenario.keepout)
             things |= {"selected": selected, "robots": [*working.values()]}
-            self._markers.publish(self._marker_array(things | {"removed": [*gone.values()]}))
+            markers = self._marker_array(things | {"removed": [*gone.values()]})
+            markers.markers += self._lines(scenario, _placed([*things["installed"], *selected]))
+            self._markers.publish(markers)
 
     def withdraw(self) -> None:
         self._shown.clear()
@@ -96,6 +103,29 @@ class Display:
                 label.pose.position.y += size * 1.2
                 markers.append(label)
         return MarkerArray(markers=markers)
+
+    def _lines(self, scenario: Scenario, in_use: Sequence[Any]) -> list[Any]:
+        """The cameras' views, and the links that are left among the sites that work."""
+        places: dict[str, Any] = {site.name: (site.x, site.y) for site in in_use}
+        lines: list[tuple[str, Any]] = []
+        for wedge, site in itertools.product(scenario.wedges, in_use):
+            corners = wedge.outline(places[site.name], yaw_of(site) or 0.0, scenario.grid)
+            lines.append(("views", [*corners, corners[0]]))
+        if scenario.backhaul:
+            places[BASE] = base_of(scenario.backhaul)
+            links = uplinks(scenario.backhaul, in_use).items()
+            lines += [("links", [places[site], places[nearer]]) for site, nearer in links]
+        markers: list[Any] = []
+        for kind, points in lines:
+            marker = self._marker(
+                kind, Marker.LINE_STRIP, 0.08, _BLUE if kind == "views" else _BLACK
+            )
+            marker.id, marker.points = (
+                len(markers),
+                [Point(x=float(x), y=float(y)) for x, y in points],
+            )
+            markers.append(marker)
+        return markers
 
     def _marker(self, name: str, shape: int, scale: float, colour: tuple[float, ...]) -> Any:
         marker = Marker(header=self._header(), ns=name, type=shape)
@@ -133,6 +163,12 @@ def _sites_by_kind(coordinator: Coordinator, keepout: OccupancyGrid | None) -> d
 
 def _placed(things: Placed) -> Placed:
     return [each for each in things if each.x is not None and each.y is not None]
+
+
+def _pose(site: Action) -> Any:
+    pose, half = Pose(position=_point(site)), (yaw_of(site) or 0.0) / 2
+    pose.orientation.z, pose.orientation.w = math.sin(half), math.cos(half)
+    return pose
 
 
 def _point(thing: Any) -> Any:
