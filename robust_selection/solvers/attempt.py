@@ -12,7 +12,7 @@ import numpy as np
 from robust_selection.problem.activity import doing
 from robust_selection.problem.capacity import capacity_of
 from robust_selection.problem.constraint import Constraint
-from robust_selection.problem.errors import SelectionFailed, Stopped
+from robust_selection.problem.errors import Stopped
 from robust_selection.problem.recorded_tests import is_users_own
 from robust_selection.solvers.bounds.choice import bound_without_asking
 from robust_selection.solvers.confirmation.last_rounds import (
@@ -83,9 +83,7 @@ class Attempts:
         """For the agents that still answer. The first call asks the first round."""
         spending = self._spending
         while not self._oracle or self._oracle.agents != spending.agents:
-            if not spending.agents:
-                reasons = "; ".join(f"{name}: {why}" for name, why in spending.excluded.items())
-                raise SelectionFailed(f"no agent is left ({reasons})" if reasons else "no agents")
+            spending.require_agents()
             with suppress(AgentsLost), doing("asking the first round"):
                 self._oracle = self._first_round.oracle(normalize=spending.settings.normalize)
         return self._oracle
