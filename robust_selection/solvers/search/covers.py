@@ -41,13 +41,14 @@ def cheapest_cover(
     now = arguments[-1].now[0]
     now["enough"] = min(max(enough, state.outermost.cost_bound or 0) / unit * (1 + 1e-12), 2**62)
     allowed = effort * min(CHEAPEST.cover_search_work, CHEAPEST.work_per_entry * sees.nnz)
-    spent = last_gain = 0.0
+    spent, last_gain, is_even = 0.0, 0.0, np.ptp(costs[~free]) == 0
     while now["best"] > now["enough"] and len(needs[needs > 0]):
         if spent >= min(last_gain + allowed, CHEAPEST.renewals * allowed) and now["has_cover"]:
             break
         state.stopper.check()
         before, now["work"] = now["best"], int(min(_WORK_PER_CHECK, max(allowed / 4, 1e5)))
         spent += now["work"]
+        now["rates_swaps"] = is_even and not now["rates_swaps"]
         advance(*arguments)
         if now["best"] < before:
             last_gain = spent

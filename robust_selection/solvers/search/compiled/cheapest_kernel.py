@@ -4,6 +4,9 @@ A step adds the action that gains most for its cost among those of a random shor
 drops the members that lose least for their cost, until the set is cheaper than the best cover.
 Rows that stay short gain weight. This is the row weighting of Gao, Yao, Weise and Li (European
 Journal of Operational Research, 2015), with costs and with rows that need several actions.
+
+Where all costs are equal, one member leaves for each entrant. An entrant can then be rated by the
+whole swap, which suits covers of a floor, while the plain gain suits those with no structure.
 """
 
 from typing import Any, NamedTuple
@@ -12,6 +15,11 @@ import numpy as np
 
 from robust_selection.solvers.search.compiled.jit import compiled, entry_point
 from robust_selection.solvers.search.compiled.move_kernel import NEVER, NONE, below
+
+# For how many steps a leaver stays out, at least and at most, and an entrant stays in. With fewer,
+# walks on OR-Library's covers went round in circles.
+_LEAST_OUT, _MOST_OUT, _STEPS_IN = 3, 10, 1
+_ENTRANTS = 128  # rated in one step: of a longer row, evenly spaced ones
 
 _NOW = np.dtype(
     [
@@ -25,6 +33,7 @@ _NOW = np.dtype(
         ("best_members", "i8"),
         ("has_cover", "i8"),
         ("enough", "i8"),  # a cover of this cost ends the search
+        ("rates_swaps", "i8"),
         ("pending", "i8"),  # the start's members that are yet to be added, from `best`
     ]
 )
@@ -46,7 +55,8 @@ class CoverWalk(NamedTuple):
     is_member: Any
     moved: Any  # by action, the step at which it last came or went
     losses: Any  # by member, the weight of the rows that cannot spare it
-    gains: Any  # by action; all 0 between steps
+    regained: Any  # by member, how much of that an entrant makes up for; all 0 between entrants
+    touched: Any  # the members for which that is not 0
     counts: Any  # by row, of its members
     holders: Any  # those members, laid out as `actions` is
     weights: Any
@@ -74,7 +84,8 @@ def begin(
         is_member=np.zeros(size, np.bool_),
         moved=np.full(size, -NEVER, np.int64),
         losses=np.zeros(size, np.int64),
-        gains=np.zeros(size, np.int64),
+        regained=np.zeros(size, np.int64),
+        touched=np.zeros(size, np.uint32),
         counts=np.zeros(count, np.int64),
         holders=np.zeros(sees.nnz, np.uint32),
         weights=np.ones(count, np.int64),
@@ -95,10 +106,8 @@ def advance(cover: CoverRows, walk: CoverWalk) -> None:
     now.pending = 0
     while now.work > 0 and now.best > now.enough:
         now.step += 1
-        entrant = np.int64(NONE)
         if now.short:
-            entrant = _best_entrant(cover, walk)
-            _move(cover, walk, entrant, np.int64(1))
+            _move(cover, walk, _best_entrant(cover, walk), np.int64(1))
         while now.members:
             if not now.short and now.cost < now.best:
                 now.best, now.best_members, now.has_cover = now.cost, now.members, 1
@@ -106,7 +115,7 @@ def advance(cover: CoverRows, walk: CoverWalk) -> None:
                     walk.best[index] = walk.members[index]
             if now.cost < now.best:
                 break
-            _move(cover, walk, _best_leaver(cover, walk, entrant), np.int64(-1))
+            _move(cover, walk, _best_leaver(cover, walk), np.int64(-1))
         for place in range(now.short if now.has_cover else 0):
             row = walk.short[place]
             walk.weights[row] += 1
@@ -121,48 +130,58 @@ def _best_entrant(cover: CoverRows, walk: CoverWalk) -> int:
     now = walk.now[0]
     row = walk.short[below(now, now.short)]
     options = cover.actions[cover.row_starts[row] : cover.row_starts[row + 1]]
-    # The gains are summed from the short rows or from the options, whichever reads less.
-    from_rows = 0
-    for place in range(now.short):
-        from_rows += 2 * (
-            cover.row_starts[walk.short[place] + 1] - cover.row_starts[walk.short[place]]
-        )
-    by_rows = from_rows < len(options) * (len(cover.rows) // len(cover.costs) + 1) * 2
-    for sign in range(2):
-        for place in range(now.short if by_rows else 0):
-            short = walk.short[place]
-            change = -walk.weights[short] if sign else walk.weights[short]
-            for entry in range(cover.row_starts[short], cover.row_starts[short + 1]):
-                walk.gains[cover.actions[entry]] += change
-        if sign:
-            break
-        best, highest, tenure = np.int64(NONE), -np.inf, 2 + below(now, 3)
-        for index in range(len(options)):
-            action = options[index]
-            gain = walk.gains[action]
-            if not by_rows:
-                for entry in range(cover.action_starts[action], cover.action_starts[action + 1]):
-                    other = cover.rows[entry]
-                    gain += walk.weights[other] * (walk.counts[other] < cover.needs[other])
-                now.work -= 2 * (cover.action_starts[action + 1] - cover.action_starts[action])
-            score = gain / cover.costs[action] if walk.moved[action] + tenure <= now.step else 0.0
-            is_older = score == highest and walk.moved[action] < walk.moved[best]
-            if not walk.is_member[action] and (score > highest or is_older):
-                best, highest = np.int64(action), score
-    now.work -= 4 * len(options) + (from_rows if by_rows else now.short)
-    return int(best)
+    least_loss = 0.0  # until there is a cover, no member leaves
+    if now.has_cover and now.members:
+        leaver = _best_leaver(cover, walk)
+        least_loss = walk.losses[leaver] / cover.costs[leaver]
+    rested = now.step - _LEAST_OUT - below(now, _MOST_OUT - _LEAST_OUT + 1)
+    count, offset = len(options), below(now, len(options))
+    rated = min(count, _ENTRANTS + cover.needs[row])
+    best, highest = NONE, -np.inf
+    for index in range(rated):
+        action: Any = np.int64(options[(offset + index * count // rated) % count])
+        score = -np.inf
+        if walk.is_member[action]:
+            continue
+        if walk.moved[action] <= rested:
+            score = _rating(cover, walk, action, least_loss)
+        is_older = score == highest and walk.moved[action] < walk.moved[best]
+        if best == NONE or score > highest or is_older:
+            best, highest = action, score
+    return best
 
 
 @compiled
-def _best_leaver(cover: CoverRows, walk: CoverWalk, entrant: int) -> int:
-    """Not the entrant, unless it is alone. The longest in wins a tie."""
+def _rating(cover: CoverRows, walk: CoverWalk, action: int, least_loss: float) -> float:
+    now, gain, touched = walk.now[0], 0, 0
+    for row in cover.rows[cover.action_starts[action] : cover.action_starts[action + 1]]:
+        spare = walk.counts[row] - cover.needs[row]
+        if spare < 0:
+            gain += walk.weights[row]
+        elif spare == 0 and now.rates_swaps:
+            for place in range(cover.row_starts[row], cover.row_starts[row] + walk.counts[row]):
+                member = walk.holders[place]
+                walk.touched[touched] = member
+                touched += walk.regained[member] == 0
+                walk.regained[member] += walk.weights[row]
+    for member in walk.touched[:touched]:
+        if walk.moved[member] + _STEPS_IN < now.step:
+            loss = walk.losses[member] - walk.regained[member]
+            least_loss = min(least_loss, loss / cover.costs[member])
+        walk.regained[member] = 0
+    now.work -= 20 + 4 * (cover.action_starts[action + 1] - cover.action_starts[action] + touched)
+    return gain / cover.costs[action] - least_loss
+
+
+@compiled
+def _best_leaver(cover: CoverRows, walk: CoverWalk) -> int:
+    """Not one that has just entered, unless all have. The longest in wins a tie."""
     now = walk.now[0]
-    best, lowest = walk.members[0], np.inf
-    for index in range(now.members):
-        member = walk.members[index]
+    best, lowest = walk.members[below(now, now.members)], np.inf
+    for member in walk.members[: now.members]:
         score = walk.losses[member] / cover.costs[member]
         is_older = score == lowest and walk.moved[member] < walk.moved[best]
-        if member != entrant and (score < lowest or is_older):
+        if walk.moved[member] + _STEPS_IN < now.step and (score < lowest or is_older):
             best, lowest = member, score
     now.work -= 3 * now.members
     return best

@@ -169,6 +169,18 @@ def _worth_of_budget(limits: RuleArrays, walk: Walk) -> tuple[float, int]:
 
 
 @compiled
+def _damage(walk: Walk, slot: int, place: int, others: int) -> int:
+    """Of a member that leaves for an entrant, after so many others.
+
+    A large entrant may make up for each member alone, but not for several. So the later ones count
+    at least their damage with the first entrant, which stands for one that is of no help to them.
+    """
+    return (
+        max(walk.damage[slot, place], walk.damage[slot, 0]) if others else walk.damage[slot, place]
+    )
+
+
+@compiled
 def _exits(limits: RuleArrays, walk: Walk, place: int, worth: float, bar: int) -> tuple[int, int]:
     """The score of an entrant with the members that best make way, whose slots go in `trial`.
 
@@ -220,7 +232,7 @@ def _exits(limits: RuleArrays, walk: Walk, place: int, worth: float, bar: int) -
                 if excess > 0:
                     mended += limits.costs[entry] >= excess
                     relief += min(limits.costs[entry], excess) / excess
-            damage, left = walk.damage[slot, place], spare + limits.prices[member]
+            damage, left = _damage(walk, slot, place, count), spare + limits.prices[member]
             if mended == broken:
                 score = total + damage - int(worth * left)
                 if score < best or (score == best and walk.held[member] < oldest):
@@ -230,7 +242,11 @@ def _exits(limits: RuleArrays, walk: Walk, place: int, worth: float, bar: int) -
         now.work -= 3 * now.top
         if partial == NONE:
             break
-        walk.trial[count], count, total = partial, count + 1, total + walk.damage[partial, place]
+        walk.trial[count], count, total = (
+            partial,
+            count + 1,
+            total + _damage(walk, partial, place, count),
+        )
     for index in range(counted):
         walk.slots[walk.members[walk.trial[index]]] = walk.trial[index]
     for entry in own:
