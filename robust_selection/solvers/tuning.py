@@ -184,9 +184,8 @@ class CheapestTuning:
     cover_work: int = 60_000_000  # entries that one refutation of a set cover reads: 0.1 s
     cover_steps: tuple[int, int] = (25, 300)  # the least and the most
     least_cover_actions: int = 200  # below these two, the general search is as good
-    least_cover_entries: int = 2000
-    cover_search_work: float = 1e9  # without a gain, at full effort: about a second
-    work_per_entry: int = 50_000  # so that a small cover takes less
+    least_cover_entries: int = 1000
+    cover_search_work: float = 6e8  # without a gain, at full effort: about a second
     renewals: int = 2  # a gain renews the work allowed, up to so many times in all
     nearly_covered: float = 0.9  # of all that it can get: from here a plain run tries for a cover
 

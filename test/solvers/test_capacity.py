@@ -1,11 +1,11 @@
 """Sites that fill up, against trying every set with every assignment."""
 
-import itertools
 import math
 
 import numpy as np
 import pytest
 import scipy.optimize
+from support.capacity_cases import CapacityCase
 from support.scenario_files import refusal
 
 import robust_selection as rs
@@ -13,70 +13,6 @@ from robust_selection.analysis.wording import fleet_value
 from robust_selection.solvers.capacity import planner
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="SciPy is too old")
-
-
-class Case:
-    """Five robots and six sites, with rules and options drawn at random."""
-
-    def __init__(self, seed):
-        rng = np.random.default_rng(seed)
-        self.table = rng.integers(1, 30, (5, 6)).astype(float)
-        self.sign = rng.choice([-1, 1])
-        self.demands = rng.integers(1, 5, 5) if seed % 2 else np.ones(5, int)
-        self.rooms = rng.integers(self.demands.sum() // 4, self.demands.sum() * 3 // 4 + 2, 6)
-        self.costs = rng.integers(1, 6, 6)
-        self.failures, self.outliers = [(0, 0), (0, 0), (1, 0), (0, 1)][rng.integers(4)]
-        self.installed = [0] * (rng.random() < 0.3)
-        self.rule = [
-            rs.Cardinality(6, rng.integers(2, 5)),
-            rs.Budget(self.costs, rng.integers(5, 13)),
-            rs.Partition(list("aabbcc"), 1),
-            rs.Spacing(rng.uniform(0, 10, (6, 2)), 3),
-            rs.IndependenceTest(6, lambda chosen: sum(chosen) <= 8),
-        ][rng.integers(5)]
-        self.options = {
-            "actions": [
-                rs.Action(f"s{e}", attributes={"plugs": n}) for e, n in enumerate(self.rooms)
-            ],
-            "agents": [
-                rs.Agent(f"r{i}", attributes={"demand": d}) for i, d in enumerate(self.demands)
-            ],
-            "capacity": {"column": "plugs"},
-            "combine": "max" if self.sign > 0 else "min",
-            "installed": self.installed,
-            "tolerate": {"failed_actions": self.failures, "outlier_agents": self.outliers},
-        }
-        self._seats = np.array(list(itertools.product(range(6), repeat=5)))
-        loads = np.stack([(self._seats == e) @ self.demands for e in range(6)], axis=1)
-        self._seats = self._seats[(loads <= self.rooms).all(axis=1)]
-        self._merits = np.sort(self.sign * self.table[range(5), self._seats])[:, self.outliers]
-
-    def merit(self, chosen):
-        sites = {*chosen, *self.installed}
-        losses = itertools.combinations(sites, min(self.failures, len(sites)))
-        usable = (np.isin(self._seats, list(sites - set(lost))).all(axis=1) for lost in losses)
-        return min(self._merits[each].max(initial=-np.inf) for each in usable)
-
-    def merits(self):
-        """Of each allowed set."""
-        free = [e for e in range(6) if e not in self.installed]
-        sets = (s for size in range(7) for s in itertools.combinations(free, size))
-        spaced = self.installed if isinstance(self.rule, rs.Spacing) else []
-        return {s: self.merit(s) for s in sets if self.rule.is_independent([*spaced, *s])}
-
-    def check(self, result):
-        """That its assignments fit, and give the values that it states."""
-        worst = np.full(5, np.inf)
-        assert len(result.fallbacks) == self.failures * len(result.selected + result.installed)
-        for lost, moves in [((), {}), *((each.lost, each.moves) for each in result.fallbacks)]:
-            sites = result.assignment | moves
-            assert set(sites.values()) <= {*result.selected, *result.installed} - set(lost)
-            seats = np.array([int(sites[f"r{i}"][1:]) for i in range(5)])
-            assert (np.bincount(seats, self.demands, 6) <= self.rooms).all()
-            worst = np.minimum(worst, self.sign * self.table[range(5), seats])
-            assert lost or self.table[range(5), seats].tolist() == [*result.agent_values.values()]
-        assert (self.sign * worst).tolist() == list(result.assured_values.values())
-        assert self.sign * result.value == np.sort(worst)[self.outliers]
 
 
 @pytest.mark.parametrize(
@@ -95,7 +31,7 @@ def test_the_optimum_is_that_of_brute_force(method, monkeypatch):
         monkeypatch.setattr(planner.Planner, "_search", lambda *_: None)
     settings = {"algorithm": "exact" if method == "program" else "refined", "effort": 0.2}
     for seed in range(40 if method == "all" else 16):
-        case = Case(seed)
+        case = CapacityCase(seed)
         merits = case.merits()
         if (best := max(merits.values())) == -np.inf:
             if method != "search":
@@ -111,7 +47,7 @@ def test_the_optimum_is_that_of_brute_force(method, monkeypatch):
 
 def test_the_cheapest_set_and_a_given_one_are_those_of_brute_force():
     for seed in range(100, 125):
-        case = Case(seed)
+        case = CapacityCase(seed)
         merits = {chosen: merit for chosen, merit in case.merits().items() if merit > -np.inf}
         if not merits:
             continue
@@ -179,7 +115,7 @@ def test_a_given_set_without_room_is_a_violation():
 
 
 def test_a_run_that_is_stopped_at_once_still_has_a_true_plan():
-    case = Case(1)
+    case = CapacityCase(1)
     result = rs.select(case.table, 5, **case.options, time_limit=1e-9)
     case.check(result)
     assert result.stopped == "time limit"

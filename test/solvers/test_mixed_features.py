@@ -6,18 +6,22 @@ Set MIXED_SEEDS to try more cases than the suite has time for, as in MIXED_SEEDS
 import math
 import os
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy.optimize
+from support.capacity_cases import CapacityCase
+from support.equipment_cases import equipment_case
 from support.mixed_cases import NEAR, mixed_case
 
 import robust_selection as rs
+from robust_selection.api import open_scenario, solve_scenario
 from robust_selection.api.arguments import read_arguments
 from robust_selection.solvers.run import ALGORITHMS, run_selection
 from robust_selection.solvers.stopping import Stopper
 
-SEEDS = range(*map(int, os.environ.get("MIXED_SEEDS", "0-40").split("-")))
+SEEDS = range(*map(int, os.environ.get("MIXED_SEEDS", "0-32").split("-")))
 EXACT = "exact" if hasattr(scipy.optimize, "milp") else "refined"
 BASELINES = [name for name in ALGORITHMS if name not in ("refined", "exact")]
 
@@ -63,8 +67,7 @@ def least_cost(case, target):
 
 def assert_no_waste(case, result):
     chosen = result.indices
-    priced = case.budget is not None or (result.target and case.costs is not None)
-    prices = case.costs if priced else np.ones(case.size)
+    prices = np.ones(case.size) if result.cost is None else case.costs
     for member in chosen:
         kept = [e for e in chosen if e != member]
         cheaper = [[e] for e in range(case.size) if e not in chosen and prices[e] < prices[member]]
@@ -75,15 +78,34 @@ def assert_no_waste(case, result):
             assert not (np.all(keeps) and case.allows(other)), f"{other} serves as well as {chosen}"
 
 
+def drawn(seed, folder, rng, *, has_target):
+    """A case, the problem that the product is given, and its target. One in four has equipment."""
+    if seed % 4 == 3:
+        path, case = equipment_case(folder, seed // 4, size=7)
+        target = drawn_target(case, rng) if has_target else None
+        return case, open_scenario(path, target=target), target
+    case = mixed_case(seed)
+    target = drawn_target(case, rng) if has_target or not case.parts else None
+    return (
+        case,
+        read_arguments(case.objectives, case.parts or None, **case.options, target=target),
+        target,
+    )
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-def test_selections_and_given_sets(seed):
-    case, rng = mixed_case(seed), np.random.default_rng(seed)
-    target = drawn_target(case, rng) if seed % 2 or not case.parts else None
-    keywords = case.options | {"target": target, "effort": 0.1}
-    problem = case.objectives, case.parts or None
+def test_selections_and_given_sets(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    case, spec, target = drawn(seed, tmp_path, rng, has_target=rng.random() < 0.5)
+
+    def run(algorithm, given=None):
+        settings = replace(spec.settings, algorithm=algorithm, effort=0.2)
+        return solve_scenario(replace(spec, settings=settings), given=given).with_unserved_as(
+            math.inf
+        )
 
     algorithm = EXACT if seed % 3 == 0 else "refined"
-    result = rs.select(*problem, algorithm=algorithm, **keywords)
+    result = run(algorithm)
     assert_truthful(case, result, target)
     assert_no_waste(case, result)
     if target is not None and least_cost(case, target) < math.inf:
@@ -95,29 +117,25 @@ def test_selections_and_given_sets(seed):
     if case.budget is not None:
         assert result.unspent == pytest.approx(case.budget - result.cost)
 
-    assert_truthful(
-        case, rs.select(*problem, algorithm=str(rng.choice(BASELINES)), **keywords), target
-    )
+    assert_truthful(case, run(str(rng.choice(BASELINES))), target)
 
-    given = [
-        e
-        for e in range(case.size)
-        if rng.random() < 0.5 and e not in case.options.get("installed", ())
-    ]
-    judged = rs.evaluate(case.objectives, given, case.parts or None, **keywords)
+    installed = case.options.get("installed", ())
+    given = [e for e in range(case.size) if rng.random() < 0.5 and e not in installed]
+    judged = run("refined", given)
     assert (judged.indices, not judged.violations) == (tuple(given), case.allows(given))
     assert_values(case, judged)
     assert_bounds(case, judged)
+    if target is not None:
+        assert judged.target.reached == (case.allows(given) and case.reaches(given, target))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_early_stops_and_their_replays(seed):
-    case, rng = mixed_case(seed), np.random.default_rng([seed, 1])
-    target = drawn_target(case, rng) if seed % 3 else None
-    spec = read_arguments(case.objectives, case.parts or None, **case.options, target=target)
+def test_early_stops_and_their_replays(seed, tmp_path):
+    rng = np.random.default_rng([seed, 1])
+    case, spec, target = drawn(seed, tmp_path, rng, has_target=seed % 3)
     problem = spec.problem()
     algorithm = str(rng.choice(["refined", "refined", EXACT, *BASELINES[:2]]))
-    previous = case.allowed[rng.integers(len(case.allowed))] if seed % 4 == 0 else None
+    previous = case.allowed[rng.integers(len(case.allowed))] if seed % 5 < 2 else None
 
     def run(stopper=None, **limits):
         settings = replace(problem.settings, algorithm=algorithm, effort=0.1, **limits)
@@ -170,3 +188,31 @@ def test_sweeps(seed):
     enough = next((limit for limit in limits if limit * (1 + 1e-14) >= least), None)
     assert stop or (found.least and found.least.limit) == enough
     assert not (found.least and found.least.proven) or found.least.limit == pytest.approx(least)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_capacities_with_a_target_and_an_early_stop(seed):
+    case, rng = CapacityCase(1000 + seed), np.random.default_rng(seed)
+    merits = {chosen: merit for chosen, merit in case.merits().items() if merit > -np.inf}
+    costs = case.costs if isinstance(case.rule, rs.Budget) else np.ones(6)
+    level = rng.choice([*merits.values(), 20 * case.sign])
+    least = min((costs[list(s)].sum() for s in merits if merits[s] >= level), default=math.inf)
+    spec = read_arguments(case.table, case.rule, **case.options, target=abs(level), effort=0.1)
+    problem = spec.problem()
+    run = partial(
+        run_selection, spec.team(), problem.constraint, problem.action_names, problem.settings
+    )
+    if not merits:
+        with pytest.raises(rs.InputError, match="demand"):
+            run()
+    for stop_at in (int(2 ** rng.uniform(0, 6)), None) if merits else ():
+        result = run(stopper=Stopper(stop_at=stop_at))
+        case.check(result)
+        said, best = result.target, max(merits.values())
+        assert case.sign * result.value <= merits[result.indices]
+        assert result.bound is None or case.sign * result.bound >= best
+        assert not result.optimal or case.sign * result.value == best
+        assert said.reached == (case.sign * result.value >= level)
+        assert (said.cost_bound or 0) <= least
+        assert not said.proven or least == (said.cost if said.reached else math.inf)
+        assert stop_at or (said.cost if said.reached else math.inf) == least

@@ -40,7 +40,7 @@ def cheapest_cover(
     prepare(advance, arguments, state.stopper)
     now = arguments[-1].now[0]
     now["enough"] = min(max(enough, state.outermost.cost_bound or 0) / unit * (1 + 1e-12), 2**62)
-    allowed = effort * min(CHEAPEST.cover_search_work, CHEAPEST.work_per_entry * sees.nnz)
+    allowed = effort * CHEAPEST.cover_search_work
     spent, last_gain, is_even = 0.0, 0.0, np.ptp(costs[~free]) == 0
     while now["best"] > now["enough"] and len(needs[needs > 0]):
         if spent >= min(last_gain + allowed, CHEAPEST.renewals * allowed) and now["has_cover"]:

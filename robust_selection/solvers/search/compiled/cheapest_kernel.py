@@ -16,9 +16,9 @@ import numpy as np
 from robust_selection.solvers.search.compiled.jit import compiled, entry_point
 from robust_selection.solvers.search.compiled.move_kernel import NEVER, NONE, below
 
-# For how many steps a leaver stays out, at least and at most, and an entrant stays in. With fewer,
-# walks on OR-Library's covers went round in circles.
-_LEAST_OUT, _MOST_OUT, _STEPS_IN = 3, 10, 1
+# For how many steps a leaver stays out, and an entrant in. Each step draws both, since with fixed
+# or shorter times the walks on OR-Library's covers went round in circles.
+_LEAST_OUT, _MOST_OUT, _MOST_IN = 2, 10, 2
 _ENTRANTS = 128  # rated in one step: of a longer row, evenly spaced ones
 
 _NOW = np.dtype(
@@ -33,6 +33,7 @@ _NOW = np.dtype(
         ("best_members", "i8"),
         ("has_cover", "i8"),
         ("enough", "i8"),  # a cover of this cost ends the search
+        ("settled", "i8"),  # a member that entered before this step may leave
         ("rates_swaps", "i8"),
         ("pending", "i8"),  # the start's members that are yet to be added, from `best`
     ]
@@ -106,6 +107,7 @@ def advance(cover: CoverRows, walk: CoverWalk) -> None:
     now.pending = 0
     while now.work > 0 and now.best > now.enough:
         now.step += 1
+        now.settled = now.step - below(now, _MOST_IN + 1)
         if now.short:
             _move(cover, walk, _best_entrant(cover, walk), np.int64(1))
         while now.members:
@@ -165,7 +167,7 @@ def _rating(cover: CoverRows, walk: CoverWalk, action: int, least_loss: float) -
                 touched += walk.regained[member] == 0
                 walk.regained[member] += walk.weights[row]
     for member in walk.touched[:touched]:
-        if walk.moved[member] + _STEPS_IN < now.step:
+        if walk.moved[member] < now.settled:
             loss = walk.losses[member] - walk.regained[member]
             least_loss = min(least_loss, loss / cover.costs[member])
         walk.regained[member] = 0
@@ -181,7 +183,7 @@ def _best_leaver(cover: CoverRows, walk: CoverWalk) -> int:
     for member in walk.members[: now.members]:
         score = walk.losses[member] / cover.costs[member]
         is_older = score == lowest and walk.moved[member] < walk.moved[best]
-        if walk.moved[member] + _STEPS_IN < now.step and (score < lowest or is_older):
+        if walk.moved[member] < now.settled and (score < lowest or is_older):
             best, lowest = member, score
     now.work -= 3 * now.members
     return best
