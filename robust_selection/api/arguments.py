@@ -52,7 +52,7 @@ def read_arguments(
         rest = {key: value for key, value in options.items() if key not in solver}
         return read_described(objectives, constraint, actions, agents, rest | {"solver": solver})
     for key in (key for key in _NEED_A_TYPE if options.get(key) is not None):
-        raise InputError(f'{key}: it needs an objective with a type, as in {{"type": "nearest"}}')
+        raise InputError(f'{key}: it needs an objective with a type, as in {{"type": "radio"}}')
     actions, agents = _listed(actions), _listed(agents)
     objectives, notes = reviewed_table(objectives, combine, actions)
     table = read_objectives(objectives, combine, missing)
