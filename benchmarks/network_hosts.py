@@ -86,7 +86,7 @@ def run_inside(hosts, more_arguments, environment):
 
 @contextlib.contextmanager
 def fleet_on(hosts, scenario, commands, environment=None):
-    """A node on each host, and a probe to watch them."""
+    """A node on each host, and a probe to watch them. `fleet.start_on` adds a node later."""
     namespace = f"/fleet{time.monotonic_ns()}"
     with contextlib.ExitStack() as stack:
         executor = SingleThreadedExecutor()
@@ -94,15 +94,27 @@ def fleet_on(hosts, scenario, commands, environment=None):
         fleet = DdsFleet(SimpleNamespace(namespace=namespace), executor.context, executor, scenario)
         stack.callback(fleet.probe.destroy_node)
         processes = []
-        for host, command in enumerate(commands):
+
+        def start_on(host, command):
             words = [sys.executable, "-m", f"robust_selection.nodes.{command.executable}"]
             words += [*command.arguments(), "-r", f"__ns:={namespace}", "--log-level", "error"]
             node = subprocess.Popen(
                 hosts.inside(host) + words, env=environment, cwd=scenario.parent
             )
-            processes.append(stack.enter_context(node))
-        stack.callback(lambda: [process.terminate() for process in processes])
+            processes.append(node)
+
+        stack.callback(_end, processes)
+        fleet.start_on = start_on
+        for host, command in enumerate(commands):
+            start_on(host, command)
         yield fleet
+
+
+def _end(processes):
+    for process in processes:
+        process.terminate()
+    for process in processes:
+        process.wait(60)
 
 
 def _delay_base(hosts, stack, hub, delay_ms):

@@ -33,8 +33,8 @@ ATTRIBUTES = ("region", "ethnicity", "age")
 REACHED = 0.011  # radii are published to two decimals
 
 
-def warehouses(folder: Path, count: int) -> Iterator[tuple[str, Problem, np.ndarray]]:
-    for seed in range(count):
+def warehouses(folder: Path, seeds: range) -> Iterator[tuple[str, Problem, np.ndarray]]:
+    for seed in seeds:
         with tempfile.TemporaryDirectory() as scratch:
             watch = warehouse_watch(folder, seed, Path(scratch))
         arrays = (watch.seen(), *watch.weights())
@@ -98,9 +98,9 @@ def compare_values(problems: Iterator[tuple[str, Problem]]) -> None:
     sum_up(runs)
 
 
-def compare_rules(folder: Path, count: int) -> None:
+def compare_rules(folder: Path, seeds: range) -> None:
     print("| problem | plain s | budget and spacing, times that | one failure, times that |")
-    for name, problem, sites in warehouses(folder, count):
+    for name, problem, sites in warehouses(folder, seeds):
         costs = np.random.default_rng(0).uniform(50, 150, len(sites))
         rules = Rules([Budget(costs, 100 * problem.picks), Spacing(sites, 5)])
         plain, ruled, failing = (
@@ -136,14 +136,16 @@ def main() -> None:
     parser.add_argument("kind", choices=("warehouse", "rules", "influence", "tsplib"))
     parser.add_argument("folder", type=Path)
     parser.add_argument("--count", type=int, default=3, help="of warehouse seeds, or of graphs")
+    parser.add_argument("--first-seed", type=int, default=0, help="of the warehouse's placements")
     parser.add_argument("--every", type=int, default=1, help="take every so many of the radii")
     arguments = parser.parse_args()
     folder, count = arguments.folder.resolve(), arguments.count
+    seeds = range(arguments.first_seed, arguments.first_seed + count)
     compile_kernels()
     if arguments.kind == "warehouse":
-        compare_values((name, problem) for name, problem, _ in warehouses(folder, count))
+        compare_values((name, problem) for name, problem, _ in warehouses(folder, seeds))
     elif arguments.kind == "rules":
-        compare_rules(folder, count)
+        compare_rules(folder, seeds)
     elif arguments.kind == "influence":
         named = ((graph, ATTRIBUTES[graph % len(ATTRIBUTES)]) for graph in range(count))
         compare_values((f"graph {g}, {by}", influence(folder, g, by)) for g, by in named)
