@@ -36,7 +36,8 @@ def include(file, **arguments):
     """In a group that passes nothing else on, since an agent has an argument `map` of its own."""
     path = PathJoinSubstitution([FindPackageShare("robust_selection"), "launch", file])
     scenario = {"scenario": LaunchConfiguration("scenario")}
-    given = {**scenario, "fleet": "/fleet", **arguments}.items()
+    # A simulation should start afresh. Leave `state_dir` out on real robots.
+    given = {**scenario, "fleet": "/fleet", "state_dir": "none", **arguments}.items()
     source = IncludeLaunchDescription(PythonLaunchDescriptionSource(path), launch_arguments=given)
     return GroupAction([source], forwarding=False, launch_configurations=scenario)
 
@@ -87,7 +88,6 @@ def generate_launch_description():
         [
             DeclareLaunchArgument("scenario", default_value=str(HERE / "two_robots.yaml")),
             DeclareLaunchArgument("map", default_value=depot),
-            DeclareLaunchArgument("state_dir", default_value="none"),  # since it is a simulation
             DeclareLaunchArgument("with_robots", default_value="true"),
             DeclareLaunchArgument("with_fleet", default_value="true"),
             GroupAction(robots, condition=IfCondition(LaunchConfiguration("with_robots"))),

@@ -47,14 +47,15 @@ def test_the_time_limit_bounds_the_wait_for_a_hung_objective_in_any_round(hangs_
 def test_a_robot_that_hangs_late_in_a_run_is_left_out_of_the_next():
     fleet = MemoryFleet(random_table(0, agents=3, actions=40), limit=6)
     fleet.settings = Settings(time_limit=5)
-    agents = fleet.add_agents(seconds=1.75)  # for each of the first round's two queries
+    agents = fleet.add_agents()
     fleet.add_coordinator()
 
-    def hang():
-        for agent, seconds in zip(agents, (100, 0, 0), strict=True):
-            agent.seconds = seconds
+    def use_up_most_of_the_time():
+        for agent in agents:
+            agent.paused_until = fleet.now + 3.5
 
-    fleet.when(lambda m: isinstance(m, QueryPacket) and m.round != 1, hang)
+    fleet.when(lambda m: isinstance(m, Run), use_up_most_of_the_time)
+    fleet.when(lambda m: getattr(m, "round", 1) != 1, lambda: setattr(agents[0], "seconds", 100))
     first, second = fleet.next_outcome().result, fleet.next_outcome().result
     assert (first.stopped, list(second.excluded)) == ("time limit", ["r0"])
     assert fleet.now < 15

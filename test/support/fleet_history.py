@@ -330,6 +330,9 @@ class History(MemoryFleet):
             return wrong
         if any(robot.logic.selection.run != leaders[0].logic.status.selection for robot in robots):
             return "the leader has another set than the robots"
+        counted = {beat.instance for beat in leaders[0].logic.census.ready.values()}
+        if not counted <= {robot.instance for robot in robots}:
+            return "the leader still counts a robot that has crashed"
         failed, limit = getattr(leaders[0].logic, "failed_actions", ()), len(held.selected)
         if lapse := self._lapse(held, failed):
             return lapse
