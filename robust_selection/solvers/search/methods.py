@@ -4,6 +4,7 @@
 |---|---|
 | `tabu.general_search` | any objectives: by asking the team, or on a small model |
 | `compiled`, by covering | large models, where every agent values only its best action |
+| `compiled`, by annealing | large models that are monotone only |
 | `compiled`, by swaps | any other large models |
 | `covers.cheapest_cover` | a required value that makes a large set cover |
 """
