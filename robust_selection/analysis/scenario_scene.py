@@ -1,23 +1,42 @@
 """A scenario's scene, with what a result's sites cover of it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from robust_selection.analysis.scene import Scene, ServedTargets, with_gains
 from robust_selection.analysis.wording import worst_agent
 from robust_selection.problem.capacity import capacity_of
-from robust_selection.problem.entities import level_of
+from robust_selection.problem.entities import Agent, level_of
 from robust_selection.scenario.model import Scenario
-from robust_selection.scenario.objectives.types import build_objective, is_users_own, type_of
+from robust_selection.scenario.objectives.backhaul import backhaul_of, linked
+from robust_selection.scenario.objectives.options import ObjectiveSpec
+from robust_selection.scenario.objectives.types import check_objective, is_users_own, type_of
 from robust_selection.scenario.objectives.wanted_targets import TargetType
 from robust_selection.solvers.result import Result
 from robust_selection.solvers.team import as_set
 
 
-def scene_of(scenario: Scenario, result: Result) -> Scene:
-    covers = list(_covers(scenario, result))
+class Built:
+    """A scenario's objectives, each built when it is first needed. Several scenes can share it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._actions = scenario.actions
+        self._by_first_agent: dict[str, tuple[Any, Any]] = {}
+
+    def of(self, spec: ObjectiveSpec, agents: Sequence[Agent]) -> tuple[Any, Any]:
+        """A batch's type, which has read its options, and its objective without any backhaul."""
+        if agents[0].name not in self._by_first_agent:
+            kind = check_objective(spec, agents, self._actions)
+            self._by_first_agent[agents[0].name] = kind, kind.build()
+        return self._by_first_agent[agents[0].name]
+
+
+def scene_of(scenario: Scenario, result: Result, built: Built | None = None) -> Scene:
+    built = built or Built(scenario)
+    covers = list(_covers(scenario, result, built))
     shaded = {name for names, _, _ in covers for name in names}
     scene = Scene(
         scenario.actions,
@@ -31,7 +50,7 @@ def scene_of(scenario: Scenario, result: Result) -> Scene:
         scenario.datum,
         wedges=scenario.wedges,
     )
-    scene = with_gains(scene, result, *_changes(scenario, result, shaded))
+    scene = with_gains(scene, result, *_changes(scenario, result, shaded, built))
     return replace(_with_ways(scene, scenario, result), loads=_loads(scenario, result))
 
 
@@ -61,7 +80,7 @@ def _with_ways(scene: Scene, scenario: Scenario, result: Result) -> Scene:
 
 
 def _changes(
-    scenario: Scenario, result: Result, skipped: Collection[str]
+    scenario: Scenario, result: Result, skipped: Collection[str], built: Built
 ) -> tuple[dict[str, dict[int, float]], dict[int, float]]:
     """What `with_gains` needs. A user's own objective is not run again for a picture."""
     alone: dict[str, dict[int, float]] = {}
@@ -76,7 +95,7 @@ def _changes(
         names = [agent.name for agent in agents]
         if is_users_own(spec) or names[0] in skipped:
             continue
-        objective = build_objective(spec, agents, scenario.actions)
+        objective = linked(built.of(spec, agents)[1], backhaul_of(spec), scenario.actions)
         base, extended = objective.evaluate(installed, chosen)
         for name, changes in zip(names, (extended - base[:, None]).tolist(), strict=True):
             alone[name] = dict(zip(chosen.tolist(), changes, strict=True))
@@ -88,19 +107,19 @@ def _changes(
 
 
 def _covers(
-    scenario: Scenario, result: Result
+    scenario: Scenario, result: Result, built: Built
 ) -> Iterator[tuple[list[str], ServedTargets, ServedTargets | None]]:
     """For each objective: its robots, the targets that any wants, and those of the worst off."""
     in_use, worst = {*result.selected, *result.installed}, worst_agent(result)
     in_use = set(result.links) if result.base else in_use
     chosen = tuple(e for e, action in enumerate(scenario.actions) if action.name in in_use)
     for spec, agents in scenario.batches():
-        if not isinstance(kind := type_of(spec), TargetType):
+        if not isinstance(type_of(spec), TargetType):
             continue
-        kind.read(agents, scenario.actions)
+        kind, objective = built.of(spec, agents)
         if np.isnan(kind.wanted.points).any():
             continue
-        objective, spacing = kind.build(), kind.wanted.spacing
+        spacing = kind.wanted.spacing
         points, served = kind.wanted.points[objective.targets], objective.served(chosen)
         names = [agent.name for agent in agents]
         own = objective.weights[names.index(worst)].indices if worst in names else None

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from robust_selection.api.scenarios import scenario_file
-from robust_selection.planner.rewriting import rewritten
+from robust_selection.planner.rewriting import data_of, rewritten
 from robust_selection.problem.errors import InputError
-from robust_selection.scenario.files.documents import parse_yaml
-from robust_selection.scenario.files.maps import IMAGE_SUFFIXES, MAX_IMAGE_BYTES
+from robust_selection.scenario.files.maps import IMAGE_SUFFIXES, MAX_IMAGE_BYTES, map_readings
 from robust_selection.scenario.files.text import check_file, read_lines
 from robust_selection.scenario.input_sizes import MAX_YAML_BYTES
 from robust_selection.scenario.shipped import shipped_file
@@ -89,11 +88,13 @@ def open_draft(name: str) -> Draft:
         check_file(path, MAX_IMAGE_BYTES)
         given = f"{{image: {json.dumps(path.name, ensure_ascii=False)}, width: {GUESSED_WIDTH}}}"
     else:
-        data = parse_yaml(_text_of(path), str(path)).data
+        data = data_of(_text_of(path), str(path))
         if not (isinstance(data, dict) and "image" in data and "version" not in data):
             is_shipped = path.parent.resolve() == shipped_file("warehouse.yaml").parent.resolve()
             return _copy_of_shipped(path, data) if is_shipped else Draft(path)
         given = json.dumps(path.name, ensure_ascii=False)
+        if len(map_readings(path)) > 1:  # or one click on the saver's grey would make it all floor
+            given = f"{{file: {given}, unexplored: unknown}}"
     beside = path.with_name(f"{path.stem}_scenario.yaml")
     return Draft(beside, None if beside.exists() else _STARTER.format(map=given))
 

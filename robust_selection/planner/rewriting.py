@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
@@ -15,10 +16,11 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.documents import parse_yaml
+from robust_selection.scenario.names import tidy
 
 _MOST_PASSES = 50
 _PLAIN_WORD = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z_][\w./-]*", re.IGNORECASE)
-_ONE_TO_A_LINE = ("actions", "agents", "objectives")
+_LONG = ("actions", "agents", "objectives")  # written with one entry to a line
 _BESIDE_A_COMMENT = re.compile(r"\s+#.*$")
 
 
@@ -31,24 +33,46 @@ class _AsSpelt(VersionedResolver):
         return super().resolve(kind, value, implicit)
 
 
+def data_of(text: str, source: str) -> Any:
+    """As the loader parses it, and with a name such as `1.10` as the text that it is."""
+    document = parse_yaml(text, source)
+
+    def named(value: Any, *keys: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: named(each, *keys, key) for key, each in value.items()}
+        if isinstance(value, list):
+            return [named(each, *keys, index) for index, each in enumerate(value)]
+        match keys:
+            case ("actions" | "agents", int()) | ("actions" | "agents", int(), "name"):
+                return tidy(document.spelling(*keys) or "")
+            case ("installed" | "forbidden", *_) | (*_, "objective") if value is not None:
+                return tidy(document.spelling(*keys) or "")
+        return value
+
+    return named(document.data)
+
+
 def rewritten(text: str, wanted: dict[str, Any], source: str) -> str:
-    """A text that the scenario loader reads as `wanted`.
+    """A text whose `data_of` is `wanted`.
 
     A change under an anchor also reaches whatever refers to it. So a pass ends there, and the
     next one sees what still differs.
     """
     for _ in range(_MOST_PASSES):
-        data = parse_yaml(text, source).data
+        data = data_of(text, source)
         if _same(data, wanted):
             return text
         yaml, written = _library(text), io.StringIO()
+        is_block = not re.search(r"(?m)^(--- *)?{", text)
+        unchanged = [key for key in _LONG if is_block and _same(data.get(key), wanted.get(key))]
+        lines, aside = _lines_to_edit(text, unchanged)
         try:
-            tree = yaml.load("\n".join(line for line in text.split("\n") if not _is_remark(line)))
+            tree = yaml.load("\n".join([*lines, ""]))
             _Pass(tree).update(tree, data, wanted, ())
             yaml.dump(tree, written)
         except YAMLError:
             break
-        text = _with_remarks(text, written.getvalue())
+        text = _put_together(lines, aside, written.getvalue())
     raise InputError(f"{source}: this change cannot be written into the file; make it in an editor")
 
 
@@ -97,7 +121,9 @@ class _Pass:
     def _update_mapping(self, node: Any, old: Any, new: Any, path: tuple[Any, ...]) -> None:
         own = dict(_own_items(node))
         for key in old.keys() - new.keys():
-            del node[key]
+            # The library deletes the key, and may then fail to tell the mappings that merge it.
+            with suppress(KeyError):
+                del node[key]
         for key, value in new.items():
             if key in own:
                 node[key] = self.update(own[key], old[key], value, (*path, key))
@@ -126,7 +152,9 @@ def _own_items(node: Any) -> Iterator[tuple[Any, Any]]:
 
 def _fresh(value: Any, path: tuple[Any, ...]) -> Any:
     if isinstance(value, str):
-        return value if _PLAIN_WORD.fullmatch(value) else DoubleQuotedScalarString(value)
+        is_switch = len(value) > 0 and not value  # the loader's plain `no`, which counts as false
+        is_plain = is_switch or _PLAIN_WORD.fullmatch(value)
+        return str(value) if is_plain else DoubleQuotedScalarString(value)
     if not isinstance(value, dict | list):
         return json.dumps(value)
     node: Any
@@ -135,7 +163,7 @@ def _fresh(value: Any, path: tuple[Any, ...]) -> Any:
     else:
         node = CommentedMap((_fresh(k, ()), _fresh(v, (*path, k))) for k, v in value.items())
     is_layout = isinstance(value, dict) and path != ("objectives",)
-    if len(path) == 1 and path[0] in _ONE_TO_A_LINE and not is_layout:
+    if len(path) == 1 and path[0] in _LONG and not is_layout:
         node.fa.set_block_style()
     else:
         node.fa.set_flow_style()
@@ -147,16 +175,26 @@ def _is_remark(line: str) -> bool:
     return line.strip() in ("", "---") or line.lstrip().startswith(("#", "%"))
 
 
-def _with_remarks(before: str, written: str) -> str:
-    """The lines that were `written`, among the remarks and with the spacing that they had."""
-    old: list[str] = []
-    above: list[list[str]] = [[]]  # the remarks above each old line, and those at the end
-    for line in before.removesuffix("\n").split("\n"):
-        if _is_remark(line):
-            above[-1].append(line)
-        else:
-            old.append(line)
-            above.append([])
+def _lines_to_edit(text: str, unchanged: list[str]) -> tuple[list[str], list[list[str]]]:
+    """With the lines that are set aside above each of them, and at the end.
+
+    Those are the remarks, and the `unchanged` keys if they have no anchor: the library is slow.
+    """
+    lines: list[str] = []
+    above: list[list[str]] = [[]]
+    for section in re.split(r"\n(?=[\w\"'])", text.removesuffix("\n")):
+        is_aside = section.partition(":")[0] in unchanged and not {"&", "*"} & set(section)
+        for line in section.split("\n"):
+            if is_aside or _is_remark(line):
+                above[-1].append(line)
+            else:
+                lines.append(line)
+                above.append([])
+    return lines, above
+
+
+def _put_together(old: list[str], above: list[list[str]], written: str) -> str:
+    """The lines that were `written`, among those set aside, and spaced as they were."""
     new = [line for line in written.split("\n") if not _is_remark(line)]
     matcher = difflib.SequenceMatcher(None, _gists(old), _gists(new), autojunk=False)
     lines = []

@@ -130,11 +130,11 @@ class ScenarioData:
     def labels_in_use(self) -> set[str]:
         """Those that the fleet or a robot refers to."""
         given = (each.get("objective") for each in (self.keys, *self.robots()))
-        return {str(label) for label in given if not isinstance(label, dict | None)}
+        return {label for label in given if isinstance(label, str)}
 
     def drop_unused_objectives(self) -> None:
         """The loader refuses one that no robot takes."""
-        named = {str(robot["name"]) for robot in self.robots() if "objective" not in robot}
+        named = {robot["name"] for robot in self.robots() if "objective" not in robot}
         kept = named | self.labels_in_use()
         labelled = self.keys.get("objectives") or {}
         self.put("objectives", {label: each for label, each in labelled.items() if label in kept})
@@ -143,7 +143,7 @@ class ScenarioData:
         """The names that are `installed`, or `forbidden`."""
         given = self.keys.get(key) or []
         if not isinstance(given, dict):
-            return list(map(str, given if isinstance(given, list) else [given]))
+            return given if isinstance(given, list) else [given]
         rules = self.scenario.rules
         return list(rules.installed if key == "installed" else self.scenario.forbidden)
 

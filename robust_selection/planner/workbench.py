@@ -8,16 +8,17 @@ from pathlib import Path
 
 from robust_selection.analysis import wording
 from robust_selection.analysis.report.page import write_result_report
-from robust_selection.analysis.scenario_scene import scene_of
+from robust_selection.analysis.scenario_scene import Built, scene_of
 from robust_selection.analysis.scene import Scene
 from robust_selection.api.scenarios import even_limits, solve_scenario, sweep_scenario
 from robust_selection.planner import views
 from robust_selection.planner.draft import GUESSED_WIDTH, Draft
 from robust_selection.planner.edits import EDITS, goal_of
-from robust_selection.planner.rewriting import rewritten
+from robust_selection.planner.rewriting import data_of, rewritten
 from robust_selection.planner.scenario_data import Keys, ScenarioData
 from robust_selection.planner.sent import Sent
 from robust_selection.planner.shapes import Layers
+from robust_selection.problem.activity import current_activity
 from robust_selection.problem.errors import InputError, SelectionFailed
 from robust_selection.protocol.coordinator.runner import progress_text
 from robust_selection.scenario.files.documents import parse_yaml
@@ -49,11 +50,12 @@ class Workbench:
         document = parse_yaml(text, str(self.draft.path))
         self.scenario = scenario_from(document, self.draft.path)
         self._keys: Keys = document.data
-        self._judging: LocalTeam | None = None
+        self._built = Built(self.scenario)
+        self._judging: tuple[Scenario, LocalTeam] | None = None
         self._solved: Result | None = None
 
     def state(self, sent: Sent) -> Keys:
-        draft, solved = self.draft, self._solved
+        draft, solved, grid = self.draft, self._solved, self.scenario.grid
         return views.scenario_view(self.scenario, self._keys) | {
             "file": draft.path.name,
             "folder": str(draft.path.parent),
@@ -63,7 +65,7 @@ class Workbench:
             "canRedo": bool(draft.later),
             "needsScale": self._needs_scale,
             # The page asks for the ground again when this changes.
-            "ground": repr([self._keys.get(key) for key in ("map", "keepout", "lanes")]),
+            "ground": repr([grid and grid.fingerprint, *map(self._keys.get, ("keepout", "lanes"))]),
             "solved": solved and self._shown(solved),
         }
 
@@ -75,7 +77,7 @@ class Workbench:
 
     def edit(self, sent: Sent) -> Keys:
         text, source = self.draft.text, str(self.draft.path)
-        data = ScenarioData(parse_yaml(text, source).data, self.scenario)
+        data = ScenarioData(data_of(text, source), self.scenario)
         EDITS[sent.choice("edit", EDITS)](data, sent)
         if (text := rewritten(text, data.keys, source)) != self.draft.text:
             self._load(text)
@@ -128,7 +130,6 @@ class Workbench:
         """Of the `sites` that are given, or else of the solver's plan."""
         kind = sent.choice("kind", ("sites.csv", "sites.geojson", "report.html"))
         result = self._solved if self._solved and not sent.has("sites") else self._judged(sent)
-        result = result.located(self.scenario.actions, self.scenario.datum)
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, kind)
             if kind == "report.html":
@@ -139,7 +140,7 @@ class Workbench:
             return {"name": f"{self.draft.path.stem}_{kind}", "text": file.read_bytes().decode()}
 
     def progress(self, sent: Sent) -> Keys:
-        return {"text": self._progress}
+        return {"text": current_activity() or self._progress}
 
     def stop(self, sent: Sent) -> Keys:
         self._is_stopped = True
@@ -158,14 +159,16 @@ class Workbench:
         scenario = self._ready()
         index_of = {action.name: index for index, action in enumerate(scenario.actions)}
         given = [index_of[name] for name in sent.choices("sites", index_of)]
-        # The team is kept, so that a drag costs only the evaluation. An attack would change it.
-        self._judging = self._judging or scenario.team()
-        scenario = replace(scenario, attack=replace(scenario.attack, replan=False))
-        return solve_scenario(scenario, given=given, team=self._judging)
+        # Both are kept, so that a drag costs only the evaluation. To replan would change the team.
+        if not self._judging:
+            if scenario.attack.replan:
+                scenario = replace(scenario, attack=replace(scenario.attack, replan=False))
+            self._judging = scenario, scenario.team()
+        return solve_scenario(self._judging[0], given=given, team=self._judging[1])
 
     def _shown(self, result: Result) -> Keys:
-        result = replace(result.located(self.scenario.actions), attack=None)
-        scene = scene_of(self.scenario, result)
+        result = replace(result, attack=None)
+        scene = scene_of(self.scenario, result, self._built)
         return views.result_view(result, scene) | self._layers.plan(scene, result)
 
     def _curve_limits(self) -> tuple[float, ...]:
