@@ -14,6 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from robust_selection.solvers.baselines import lazy_greedy
 from robust_selection.solvers.bounds.choice import (
     bound_thoroughly,
     bound_without_asking,
@@ -57,6 +58,8 @@ def run_pipeline(search: Search) -> None:
             is_worthwhile = state.oracle.singles.size <= OPENING.largest_bisection
             is_cold = not state.previous and state.required is None
             _finish(state, steps if is_worthwhile and is_cold else iter(()), np.inf)
+            if is_worthwhile and is_cold:
+                _start_by_price(search)
             _search_and_bound(search)
         else:
             _search_without_models(search, steps, last_round)
@@ -101,6 +104,23 @@ def _finish(state: SearchState, steps: _Steps, rounds: float) -> None:
     if state.losses.failures and not state.is_settled:
         starts = dict.fromkeys([last, state.without_failures.best.selected])
         state.ask([Query(selected, NO_CANDIDATES) for selected in starts])
+
+
+def _start_by_price(search: Search) -> None:
+    """Algorithm 1 is blind to costs, and spends a budget on a few large actions.
+
+    So bisect on its level again, by gain for the price, as the compiled search sizes its walks by
+    the set that it starts from.
+    """
+    state = search.state
+    if state.constraint.cost(()) is None or state.oracle.is_max.all() or not search.is_compiled:
+        return
+    low, high = state.best.value, state.bound
+    for _ in range(OPENING.levels_by_price if state.oracle.submodular.all() else 0):
+        level = (low + high) / 2
+        selected, values = lazy_greedy(state.without_failures, level, (), state.prices.each)
+        state.consider(state.evaluate(selected))
+        low, high = (level, high) if state.criterion.worth(values) >= level else (low, level)
 
 
 def _search_without_models(search: Search, steps: _Steps, last_round: float) -> None:

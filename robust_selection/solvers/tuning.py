@@ -45,6 +45,7 @@ class OpeningTuning:
     values: int = 20_000_000  # read in these rounds, all single values in each: 0.2 s
     # Agents times actions. Beyond it, the later steps take longer than the search they start.
     largest_bisection: int = 500_000
+    levels_by_price: int = 5  # of a second bisection, under a budget
     batch_values: int = 10_000  # a lazy batch of so few values costs no more than its round
     least_batch: int = 32  # fewer would save few sets and cost many rounds
 

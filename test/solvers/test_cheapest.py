@@ -7,6 +7,7 @@ import pytest
 import scipy.optimize
 from support.bag_samples import fleet_of, raw_messages, record
 from support.problem_families import max_problem
+from support.rule_families import ruled
 
 import robust_selection as rs
 from robust_selection.problem.matroids import Cardinality
@@ -166,9 +167,7 @@ def test_a_plain_selection_gets_a_full_cover_from_the_least_budget(monkeypatch):
 @pytest.mark.slow
 @needs_numba
 def test_a_budget_goes_to_many_cheap_sites_where_they_win():
-    """A large site costs more than the small ones that give as much."""
-    rng = np.random.default_rng(0)
-    sizes = np.tile([1, 4], 100)
-    table = sizes * rng.uniform(0.99, 1.01, (10, 200))
-    result = rs.select(table, rs.Budget(sizes**1.2, 40), combine="sum", effort=0.3)
-    assert (len(result.selected), result.unspent) == (40, 0)
+    problem = ruled("cheap_wins", "sum", 1, actions=400, agents=10).problem
+    problem.matroid = rs.Budget(problem.matroid.costs, 3 * problem.matroid.limit)
+    result = problem.solve()
+    assert result.value >= 0.97 * result.bound

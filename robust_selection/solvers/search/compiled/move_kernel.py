@@ -31,6 +31,7 @@ COUNTERS = np.dtype(
         ("first", "i8"),  # the first slot whose member may leave
         ("top", "i8"),  # no slot from here on is filled
         ("rated", "i8"),  # the number of entrants
+        ("idlest", "i8"),  # the entrant that helps least, and so shows what each member is worth
         ("penalty", "i8"),  # of the set as it is
         ("entering", "i8"),  # the number of actions that the next move brings in
         ("leaving", "i8"),
@@ -121,6 +122,10 @@ def keep_best(walk: Walk, level: float) -> None:
 def choose(limits: RuleArrays, walk: Walk) -> None:
     """An addition that helps goes before any swap. Of equal entrants, the longest out wins."""
     now = walk.now[0]
+    now.idlest = 0
+    for place in range(now.rated if limits.budget != NONE else 0):
+        if walk.alone[place] > walk.alone[now.idlest]:
+            now.idlest = place
     worth, most_credit = _worth_of_budget(limits, walk)
     best, oldest, is_adding = NEVER, NEVER, False
     for place in range(now.rated):
@@ -160,7 +165,7 @@ def _worth_of_budget(limits: RuleArrays, walk: Walk) -> tuple[float, int]:
         if walk.members[slot] != NONE:
             price = limits.prices[walk.members[slot]]
             damage, spent, dearest = (
-                damage + walk.damage[slot, 0],
+                damage + walk.damage[slot, now.idlest],
                 spent + price,
                 max(dearest, price),
             )
@@ -173,11 +178,10 @@ def _damage(walk: Walk, slot: int, place: int, others: int) -> int:
     """Of a member that leaves for an entrant, after so many others.
 
     A large entrant may make up for each member alone, but not for several. So the later ones count
-    at least their damage with the first entrant, which stands for one that is of no help to them.
+    at least what they are worth without it.
     """
-    return (
-        max(walk.damage[slot, place], walk.damage[slot, 0]) if others else walk.damage[slot, place]
-    )
+    damage = walk.damage[slot, place]
+    return max(damage, walk.damage[slot, walk.now[0].idlest]) if others else damage
 
 
 @compiled

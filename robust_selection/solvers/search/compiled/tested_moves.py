@@ -88,7 +88,8 @@ class TestedMoves:
         members = dict(zip(slots.tolist(), present.tolist(), strict=True))
         damages, worth = walk.damage[np.ix_(slots, places)], 0.0
         if not self._constraint.is_matroid:  # as in `move_kernel`
-            worth = lane.now["thrift"] * self._rng.random() * max(int(damages[:, 0].sum()), 0)
+            own = damages[:, walk.alone[places].argmax()]
+            worth = lane.now["thrift"] * self._rng.random() * max(int(own.sum()), 0)
         alone = walk.alone[places] + worth * self._prices[pool[entrants]]
         has_room = len(slots) < lane.landscape.slots
         if has_room:
