@@ -64,6 +64,7 @@ class Efforts:
     doubtful: float = 0.98
     retries: int = 2
     warm: float = 0.35  # a factor, from a current set: a moving fleet cannot wait for the last 0.1%
+    uncompiled: float = 0.03  # at most, for a first set: a full search follows once it is compiled
     until_limit: float = 2.0  # each further search: long enough that its set-up is a small part
 
 

@@ -92,6 +92,12 @@ class Search:
         method: SearchMethod = _compiled_search if self.is_compiled else general_search
         if method is general_search and self.model and state.previous and caps is None:
             request = replace(request, effort=effort * EFFORTS.warm)
+        if (
+            compiled.is_withheld()
+            and self.model
+            and compiled.is_worthwhile(self.model, state.constraint)
+        ):
+            request = replace(request, effort=min(effort, EFFORTS.uncompiled))
         return method(state, request)
 
     def _cover(self, request: SearchRequest) -> tuple[int, ...] | None:

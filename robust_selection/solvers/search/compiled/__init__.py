@@ -49,6 +49,10 @@ def withheld(on_wanted: Callable[[], None] = lambda: None) -> Iterator[None]:
         _WITHHELD.reset(token)
 
 
+def is_withheld() -> bool:
+    return _WITHHELD.get() is not None
+
+
 def why_unavailable() -> str | None:
     """A note for the user, or None if it can run. Ask `is_worthwhile` first."""
     if on_wanted := _WITHHELD.get():
