@@ -29,6 +29,13 @@ def _place(data: ScenarioData, entry: Keys, sent: Sent) -> Keys:
     return entry
 
 
+def _set_or_drop(keys: Keys, key: str, sent: Sent) -> None:
+    if sent.has("value"):
+        keys[key] = sent.number("value")
+    else:
+        keys.pop(key, None)
+
+
 def _free_name(prefix: str, taken: Collection[str]) -> str:
     return next(name for n in itertools.count(1) if (name := f"{prefix}{n}") not in taken)
 
@@ -149,23 +156,30 @@ def mark_site(data: ScenarioData, sent: Sent) -> None:
         data.put(mark, [*data.marked(mark), name])
 
 
+def keep_sites(data: ScenarioData, sent: Sent) -> None:
+    """Make a plan of one's own the scenario's answer: it is installed, and nothing is added."""
+    names = sent.choices("sites", {action.name for action in data.scenario.actions})
+    if data.scenario.candidates:
+        data.sites()
+    data.put("installed", [*data.marked("installed"), *names])
+    set_goal(data, Sent({"goal": "count", "value": 0}))
+
+
 def set_site_figure(data: ScenarioData, sent: Sent) -> None:
     key = sent.choice("key", ("cost", "yaw_deg"))
     site = data.site(sent.choice("site", data.site_names))
     if key == "yaw_deg":
         site.pop("yaw", None)
-    if sent.has("value"):
-        site[key] = sent.number("value")
-    else:
-        site.pop(key, None)
+    _set_or_drop(site, key, sent)
 
 
 def lay_grid(data: ScenarioData, sent: Sent) -> None:
-    grid: Keys = {"spacing": sent.number("spacing")} if sent.has("spacing") else {}
-    layout = data.scenario.action_layout
-    before = (data.keys["actions"].get("grid") or {}) if layout else {}
-    kept = {key: each for key, each in before.items() if key != "spacing"}
-    data.keys["actions"] = {"grid": (kept or {"clearance": 0.3}) | grid}
+    """Or change one figure of the grid. Marks go, since their sites do."""
+    is_grid = data.scenario.action_layout and "grid" in data.keys["actions"]
+    grid = (data.keys["actions"]["grid"] or {}) if is_grid else {"clearance": 0.3}
+    if sent.has("key"):
+        _set_or_drop(grid, sent.choice("key", ("spacing", "clearance")), sent)
+    data.keys["actions"] = {"grid": grid}
     for key in _MARKS:
         data.put(key, None)
 
@@ -176,9 +190,7 @@ def set_base(data: ScenarioData, sent: Sent) -> None:
     if sent.has("at"):
         backhaul["base"] = sent.point("at")
     elif sent.has("key"):
-        key = sent.choice("key", ("range", "min_dbm", "max_hops"))
-        backhaul.pop(key, None)
-        backhaul |= {key: sent.number("value")} if sent.has("value") else {}
+        _set_or_drop(backhaul, sent.choice("key", ("range", "min_dbm", "max_hops")), sent)
     else:
         backhaul = {}
     data.put("backhaul", backhaul)
@@ -201,6 +213,8 @@ def constraints_of(keys: Keys) -> list[Keys]:
 def set_goal(data: ScenarioData, sent: Sent) -> None:
     """The new goal takes the place of the old. Other constraints stay."""
     goal, value = sent.choice("goal", ("count", "budget", "target")), sent.number("value")
+    if goal == "target" and value > 1 and data.scenario.unit == "share":
+        raise InputError("Values run from 0 to 1. For 90%, give 0.9.")
     before, _ = goal_of(data.keys)
     dropped = {_CONSTRAINT_OF.get(before or ""), "budget" if goal == "count" else None}
     dropped = set() if goal == before else dropped
@@ -237,6 +251,7 @@ def set_scale(data: ScenarioData, sent: Sent) -> None:
         raise InputError("Only a plain floor plan can be given a scale.")
     if min(measured, metres) <= 0 or not 1e-6 < (factor := metres / measured) < 1e6:
         raise InputError("The length must be above 0, between two different points.")
+    data.spare_areas.clear()
     key = "width" if "width" in plan else "resolution"
     plan[key] = tidy_number(float(f"{plan[key] * factor:.4g}"))
     for key in ("actions", "agents", "objective", "objectives", "backhaul", "zones"):
@@ -267,7 +282,7 @@ EDITS: dict[str, Callable[[ScenarioData, Sent], None]] = {
     for edit in (
         *(add_robot, move_robot, rename_robot, delete_robot, set_region, set_route),
         *(add_site, move_site, rename_site, delete_site, mark_site, set_site_figure, lay_grid),
-        *(set_base, set_goal, set_all_costs, set_failures, set_scale),
+        *(keep_sites, set_base, set_goal, set_all_costs, set_failures, set_scale),
         *(equipment.choose_equipment, equipment.set_figure),
     )
 }

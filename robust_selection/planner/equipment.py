@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from robust_selection.planner.scenario_data import Keys, ScenarioData, usual_options
 from robust_selection.planner.sent import Sent
+from robust_selection.problem.errors import InputError
 from robust_selection.problem.radio import Radio
 from robust_selection.scenario.objectives.types import TYPES
 from robust_selection.scenario.objectives.wanted_targets import AREA_KEYS
@@ -60,7 +61,7 @@ EQUIPMENT = {
     ),
     "ranging": Equipment(
         "Ranging anchors (UWB)",
-        "the share of its area with a position fix, which takes three anchors or more",
+        "the share of its area with a position fix, which takes three anchors in sight",
         "ranging",
         (
             Setting("range", "Range", "m", 20),
@@ -126,7 +127,7 @@ def _chosen_objectives(data: ScenarioData, sent: Sent) -> list[Keys]:
 
 
 def choose_equipment(data: ScenarioData, sent: Sent) -> None:
-    """Robots keep their areas, if the new equipment has any."""
+    """Robots keep their areas."""
     name = sent.choice("equipment", EQUIPMENT)
     equipment = EQUIPMENT[name]
     first = {each.key: each.first for each in equipment.settings if each.first is not None}
@@ -139,15 +140,31 @@ def choose_equipment(data: ScenarioData, sent: Sent) -> None:
             data.put(key, None)
     fresh = {"type": equipment.type, **first}
     area_keys = AREA_KEYS if has_area(fresh) else ()
-    lost = False
+    if name == "nearest" and data.keys.get("backhaul"):
+        raise InputError("Chargers need no links to a base. Select the base and delete it first.")
+    _carry_areas(data, sent, serves_areas=bool(area_keys))
     for options in _chosen_objectives(data, sent):
         if equipment_of(options) != name:
             kept = {key: options[key] for key in area_keys if key in options}
-            lost |= not area_keys and ("region" in options or "targets" in options)
             options.clear()
             options.update(fresh | kept | ({"share": True} if area_keys else {}))
-    if lost:
-        data.remarks.append("This equipment serves no area, so areas were removed. Undo has them.")
+
+
+def _carry_areas(data: ScenarioData, sent: Sent, *, serves_areas: bool) -> None:
+    """The file cannot hold an area that nothing serves, so it waits among the spare ones."""
+    for name in [sent.choice("robot", data.robot_names)] if sent.has("robot") else data.robot_names:
+        options = data.scenario.objective_spec(name).options
+        if has_area(options) and not serves_areas:
+            area = {key: options[key] for key in ("region", "targets") if key in options}
+            data.spare_areas[name] = area
+            if area:
+                data.remarks[:] = [
+                    "This equipment serves no area. Areas return with any that does."
+                ]
+        elif serves_areas and not has_area(options) and (area := data.spare_areas.get(name, {})):
+            if "route" not in area.get("region", ()) or name in data.scenario.routes:
+                data.own_objective(name).update(area)
+                data.drop_unused_objectives()
 
 
 def set_figure(data: ScenarioData, sent: Sent) -> None:

@@ -32,10 +32,13 @@ def usual_options(scenario: Scenario) -> Keys:
 
 
 class ScenarioData:
-    """`keys` is changed in place. `scenario` is what they meant before that."""
+    """`keys` is changed in place. `scenario` is what they meant before that.
 
-    def __init__(self, keys: Keys, scenario: Scenario) -> None:
-        self.keys, self.scenario = keys, scenario
+    `spare_areas` outlasts the change. It has the areas of robots whose equipment now serves none.
+    """
+
+    def __init__(self, keys: Keys, scenario: Scenario, spare_areas: dict[str, Keys]) -> None:
+        self.keys, self.scenario, self.spare_areas = keys, scenario, spare_areas
         self.remarks: list[str] = []  # on what was changed besides
         self.robot_names = [agent.name for agent in scenario.agents]
         self.site_names = list(sites_of(scenario))

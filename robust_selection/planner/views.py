@@ -1,6 +1,7 @@
 """What the page is told of a scenario, a result and a sweep, in the commands' own words."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from robust_selection.analysis import wording
@@ -30,7 +31,7 @@ def scenario_view(scenario: Scenario, keys: Keys) -> Keys:
         "bounds": None if scenario.grid is None else scenario.grid.bounds.tolist(),
         "caption": Scene((), (), None, scenario.frame, datum=scenario.datum).axes_caption,
         "laid": scenario.candidates and {"spacing": scenario.candidates.spacing},
-        "spacing": layout and (keys["actions"].get("grid") or {}).get("spacing"),
+        "grid": layout and (keys["actions"].get("grid") or {}),
         "equipment": _equipment(usual_options(scenario), keys),
         "offered": {
             name: each._asdict() | {"settings": [setting._asdict() for setting in each.settings]}
@@ -60,6 +61,7 @@ def _robot(scenario: Scenario, agent: Agent, keys: Keys) -> Keys:
         "route": _waypoints(agent, keys) if route else [],
         "path": list(map(list, route.points)) if route else [],
         "hasArea": has_area(spec.options),
+        "hasTargets": "targets" in spec.options,
         "region": region_parts(spec) if has_area(spec.options) else [],
         "equipment": _equipment(spec.options, keys),
     }
@@ -90,15 +92,18 @@ def result_view(result: Result, scene: Scene) -> Keys:
     values = wording.assured(shown)
     cost = "" if result.cost is None else f", at a cost of {wording.amount(result.cost)}"
     left_out = [f"Excluded {name}: {reason}" for name, reason in result.excluded.items()]
+    installed = f" and {len(result.installed):,} installed" * bool(result.installed)
+    is_unserved = shown.value == (math.inf if result.sense == "min" else 0)
     return {
         "selected": result.selected,
         "value": _finite(shown.value),
         "headline": wording.fleet_value(result),
         "number": wording.number(shown.value),
-        "size": wording.counted(len(result.selected), "site") + cost,
+        "size": wording.counted(len(result.selected), "site") + installed + cost,
         "quality": wording.quality(result),
         "isProven": result.optimal,
         "isBroken": bool(result.violations),
+        "isUnserved": is_unserved,
         "isLowerBetter": result.sense == "min",
         "isShare": result.unit == "share",
         "worst": wording.worst_agent(result),
@@ -107,7 +112,9 @@ def result_view(result: Result, scene: Scene) -> Keys:
             for name in wording.worst_first(result)
         ],
         "loads": dict(scene.loads),
-        "sentences": wording.qualifications(result),
+        "sentences": wording.qualifications(
+            replace(result, critical=None) if is_unserved else result
+        ),
         "notes": [*left_out, *result.notes],
     }
 

@@ -1,6 +1,7 @@
 """One scenario under the planner: each public method answers one kind of request."""
 
 import math
+import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -40,6 +41,7 @@ class Workbench:
         self.draft = draft
         self._write_sites = write_sites
         self._layers = Layers()
+        self._spare_areas: dict[str, Keys] = {}
         self._progress = ""
         self._at_work: LocalTeam | None = None
         self._is_stopped = False
@@ -76,13 +78,21 @@ class Workbench:
         )
 
     def edit(self, sent: Sent) -> Keys:
-        text, source = self.draft.text, str(self.draft.path)
-        data = ScenarioData(data_of(text, source), self.scenario)
-        EDITS[sent.choice("edit", EDITS)](data, sent)
-        if (text := rewritten(text, data.keys, source)) != self.draft.text:
-            self._load(text)
+        text, remarks = self._edited(sent)
+        if text != self.draft.text:
+            try:
+                self._load(text)
+            except InputError as error:  # whose line is in a text that nobody will see
+                place = rf"^{re.escape(str(self.draft.path))}:\d+: "
+                raise InputError(re.sub(place, "", str(error))) from None
             self.draft.change(text)
-        return self.state(sent) | {"remarks": data.remarks}
+        return self.state(sent) | {"remarks": remarks}
+
+    def _edited(self, sent: Sent) -> tuple[str, list[str]]:
+        text, source = self.draft.text, str(self.draft.path)
+        data = ScenarioData(data_of(text, source), self.scenario, self._spare_areas)
+        EDITS[sent.choice("edit", EDITS)](data, sent)
+        return rewritten(text, data.keys, source), data.remarks
 
     def step(self, sent: Sent) -> Keys:
         """Undo, or with `forward` redo."""
@@ -120,7 +130,9 @@ class Workbench:
             self._progress = f"{place}: value {wording.number(point.value)}"
 
         scenario, limits = self._ready(), self._curve_limits()
-        scenario = replace(scenario, settings=replace(scenario.settings, target=None))
+        if goal_of(self._keys)[0] not in ("count", "budget"):  # as picking a point would leave it
+            text, _ = self._edited(Sent({"edit": "set_goal", "goal": "count", "value": 1}))
+            scenario = scenario_from(parse_yaml(text, str(self.draft.path)), self.draft.path)
         found = sweep_scenario(scenario, limits, None, show, team=self._stoppable_team())
         if not found.points:
             raise SelectionFailed("Stopped before the first point of the curve.")
@@ -173,9 +185,9 @@ class Workbench:
 
     def _curve_limits(self) -> tuple[float, ...]:
         """Up to half as much again as the plan has now."""
-        if budget := self.scenario.rules.budget:
-            return tuple(sorted({budget, *even_limits(1.5 * budget, _CURVE_POINTS)}))
         goal, figure = goal_of(self._keys)
+        if goal == "budget":
+            return tuple(sorted({figure, *even_limits(1.5 * figure, _CURVE_POINTS)}))
         count = figure if goal == "count" else len(self._solved.selected) if self._solved else 0
         most = min(max(_CURVE_POINTS, math.ceil(1.5 * count)), len(self.scenario.actions))
         step = math.ceil(most / _CURVE_POINTS)

@@ -70,7 +70,6 @@ def test_no_file_but_the_scenario_is_served_or_written(planner, file):
 def test_nothing_sent_can_name_code_or_a_file(planner, file):
     (file.parent / "unwanted.py").write_text("def code(*_, **__): return len")
     valid = {"robot": "tug", "site": "west", "equipment": "beacon", "key": "range", "value": 3}
-    valid["spacing"] = 4
     for edit in EDITS:
         for text in ("unwanted:code", {"type": "unwanted:code", "file": "unwanted.py"}):
             others = dict.fromkeys(("type", "objective", "file", "polygon", "goal", "mark"), text)

@@ -71,6 +71,7 @@ def test_from_a_bare_picture_to_a_scenario_that_solves_to_the_set_on_the_screen(
         page.enter("#figure", -1)
         assert "constraint.limit: must be at least 0" in page.find("#setup .error").text
         page.enter("#figure", 2)
+        page.enter("#spacing", 1)
         page.drag((13, 6), (12, 4))
         page.press("#solve")
         page.press("#save")
@@ -97,6 +98,12 @@ def test_from_a_bare_picture_to_a_scenario_that_solves_to_the_set_on_the_screen(
         assert page.find("#headline").text == wording.fleet_value(tried)
         assert wording.number(result.value, 3) in page.texts("#values .before")
 
+        page.press("#save")
+        page.press("#own-plan [value=install]")
+        kept = solve_scenario(open_scenario(tmp_path / "floor_scenario.yaml"))
+        assert (kept.selected, set(kept.installed)) == ((), set(tried.selected))
+        assert kept.agent_values == tried.agent_values
+
 
 def test_the_keyboard_alone_edits_solves_tries_and_saves_on_a_tablet(page, tmp_path, monkeypatch):
     from selenium.webdriver import Keys
@@ -122,9 +129,11 @@ def test_the_keyboard_alone_edits_solves_tries_and_saves_on_a_tablet(page, tmp_p
         page.keys("2", *[Keys.RIGHT] * 3, Keys.ENTER)
         page.keys(Keys.DELETE)
         page.keys(Keys.CONTROL, "z")
+        page.keys("3", Keys.ENTER, Keys.RIGHT, Keys.RIGHT, Keys.UP, Keys.ENTER, "f")
 
         (tmp_path / "my_warehouse.yaml").write_text("theirs")
         page.keys(Keys.CONTROL, "s")
+        page.keys(Keys.TAB, Keys.TAB, Keys.ENTER)  # without the sites on the screen
         assert "has not been overwritten" in page.find("#conflict").text
         page.keys(Keys.ENTER)
         assert page.driver.execute_script("return document.body.scrollWidth <= innerWidth")
@@ -132,4 +141,5 @@ def test_the_keyboard_alone_edits_solves_tries_and_saves_on_a_tablet(page, tmp_p
     saved = yaml.safe_load((tmp_path / "my_warehouse_2.yaml").read_text())
     assert saved["constraint"]["limit"] == 3
     assert saved["agents"][-1]["name"] == "robot1"
+    assert len(saved["objectives"]["robot1"]["region"]["polygon"]) == 4
     assert saved["agents"][-1]["x"] > saved["agents"][0]["x"] + 1

@@ -85,7 +85,7 @@ def test_the_covered_floor_lies_where_the_site_sees(planner):
 def test_an_invalid_edit_gives_the_loaders_message_and_changes_nothing(planner):
     status, answer = planner.post("edit", edit="move_robot", robot="tug", at=[5.5, 5])
     assert status == 422
-    assert answer["error"] == "site.yaml:12: agents[0]: 'tug' at (5.5, 5) is inside a wall"
+    assert answer["error"] == "agents[0]: 'tug' at (5.5, 5) is inside a wall"
     assert not planner.ask("state")["canUndo"]
 
 
@@ -113,12 +113,37 @@ def test_limits_failures_a_base_and_a_capacity_reach_the_result(planner):
     planner.edit("set_base", at=[1, 1])
     result = solve(saved(planner))
     assert (result.failed_actions, result.base, result.target) == (1, (1, 1), None)
+    refusal = planner.post("edit", edit="choose_equipment", equipment="nearest")
+    assert "delete it first" in refusal[1]["error"]
     planner.edit("set_base")
     planner.edit("set_failures", value=0)
     planner.edit("choose_equipment", equipment="nearest")
     planner.edit("set_figure", equipment="nearest", key="capacity", value=1)
     planner.edit("mark_site", site="west", mark="forbidden")
     assert solve(saved(planner)).assignment == {"tug": "middle", "1.10": "east"}
+
+
+def test_areas_outlast_equipment_that_serves_none(planner):
+    assert planner.edit("choose_equipment", equipment="nearest")["robots"][1]["region"] == []
+    robots = planner.edit("choose_equipment", equipment="radio")["robots"]
+    assert [robot["region"] for robot in robots] == [[], [{"radius": 2}]]
+    assert [robot["equipment"]["name"] for robot in robots] == ["radio", "radio"]
+
+
+def test_a_share_cannot_be_a_target_above_1_and_nothing_is_not_called_served(planner):
+    assert "0.9" in planner.post("edit", edit="set_goal", goal="target", value=90)[1]["error"]
+    assert not planner.ask("solve")["isUnserved"]
+    planner.edit("move_robot", robot="tug", at=[0.2, 0.2])  # outside the building
+    plan = planner.ask("solve")
+    assert (plan["isUnserved"], plan["worst"], plan["sentences"]) == (True, "tug", [])
+
+
+def test_the_curve_is_of_the_count_where_the_file_limits_only_groups(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with planner_on("yard") as planner:
+        point = planner.ask("sweep")["points"][1]
+        planner.edit("set_goal", goal="count", value=point["limit"])
+        assert planner.ask("solve")["value"] == point["value"]
 
 
 def test_a_new_scale_keeps_everything_at_its_place_on_the_picture(planner):
@@ -132,7 +157,7 @@ def test_a_new_scale_keeps_everything_at_its_place_on_the_picture(planner):
 
 
 def test_a_marked_site_of_a_grid_stays_where_it_is(planner):
-    site = planner.edit("lay_grid", spacing=2)["sites"][5]
+    site = planner.edit("lay_grid", key="spacing", value=2)["sites"][5]
     state = planner.edit("mark_site", site=site["name"], mark="installed")
     assert state["laid"] is None
     assert state["sites"][5] == site | {"mark": "installed"}

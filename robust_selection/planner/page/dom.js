@@ -21,6 +21,14 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** Show a dialog, and give the value of the button that closed it. */
+export function ask(id) {
+  const dialog = byId(id);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue)));
+}
+
 /** Replace the children. The control with the focus keeps it, and what was being typed there. */
 export function fill(parent, ...children) {
   const before = parent.contains(document.activeElement) ? document.activeElement : null;

@@ -115,7 +115,7 @@ function onMapKey(event) {
   if (arrow && event.shiftKey) moveSelected(arrow, metres);
   else if (arrow) pointAt([at[0] + arrow[0] * metres, at[1] + arrow[1] * metres], true);
   else if (event.key === "Enter" && !isCursor && store.sketch.length && TOOLS[store.tool].least) finishSketch();
-  else if (event.key === "Enter" || event.key === " ") TOOLS[store.tool].click([...at]);
+  else if (event.key === "Enter" || event.key === " ") TOOLS[store.tool].click([...at], true);
   else return;
   event.preventDefault();
 }

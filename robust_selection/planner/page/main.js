@@ -3,7 +3,7 @@
 import { byId, fill, html } from "./dom.js";
 import { listen, redrawOverlay } from "./gestures.js";
 import { drawMap, drawMarks } from "./map.js";
-import { open, reread, save, solve, step, stop } from "./requests.js";
+import { open, save, solve, step, stop } from "./requests.js";
 import { drawResult } from "./result.js";
 import { drawSetup } from "./setup.js";
 import { store, subscribe, update } from "./store.js";
@@ -72,10 +72,9 @@ function start() {
   new ResizeObserver(() => (view.isFitted ? fit() : drawMarks())).observe(byId("stage"));
   byId("undo").onclick = () => step(false);
   byId("redo").onclick = () => step(true);
-  byId("save").onclick = () => save();
+  byId("save").onclick = save;
   byId("solve").onclick = solveOrStop;
   byId("help").onclick = () => byId("guide").showModal();
-  byId("conflict").onclose = ({ target }) => ({ copy: () => save(true), reread })[target.returnValue]?.();
   document.addEventListener("keydown", onShortcut);
   addEventListener("beforeunload", (event) => store.scenario.isChanged && event.preventDefault());
   addEventListener("pagehide", () => store.running && navigator.sendBeacon("stop", "{}"));

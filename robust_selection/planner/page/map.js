@@ -60,7 +60,7 @@ function labels(wanted) {
   const [width] = size();
   return wanted.slice(0, MOST_LABELS).map(({ at, text, kind }) => {
     const shown = text.length > 32 ? `${text.slice(0, 20)}…${text.slice(-10)}` : text;
-    const [[x, y], half] = [toScreen(at), 3.2 * shown.length];
+    const [[x, y], half] = [toScreen(at), 3.4 * shown.length];
     const inside = x < 0 || x > width ? x : Math.min(Math.max(x, half + 4), width - half - 4);
     const place = [[inside, y - 21], [inside, y + 21], [x + half + 15, y], [x - half - 15, y]].find(
       ([u, v]) => taken.every(([a, b, w, h]) => Math.abs(a - u) > w + half || Math.abs(b - v) > h + 7));
@@ -90,15 +90,16 @@ function symbols() {
 }
 
 function names() {
+  const withFigure = (name, figures) => (figures.has(name) ? `${name}: ${figures.get(name)}` : name);
   const plan = shownPlan();
   const values = new Map(plan?.robots.map(({ name, text }) => [name, text]));
   const robots = store.scenario.robots.map(({ name, at }) =>
-    ({ at, text: `${name} ${values.get(name) ?? ""}`.trim(), kind: name === plan?.worst ? "worst" : null }));
+    ({ at, text: withFigure(name, values), kind: name === plan?.worst ? "worst" : null }));
   const loads = new Map(Object.entries(plan?.loads ?? {}));
   const installed = store.scenario.sites.filter((site) => site.mark === "installed");
   const sites = [...sitesOf(chosenActions()), ...installed].map(({ name, at }) =>
-    ({ at, text: `${name} ${loads.get(name) ?? ""}`.trim(), kind: "site" }));
-  return [...robots, ...sites].filter((each) => each.at);
+    ({ at, text: withFigure(name, loads), kind: "site" }));
+  return [...robots, { at: store.scenario.backhaul?.base, text: "base" }, ...sites].filter((each) => each.at);
 }
 
 /** All that depends on the zoom, or moves in a drag. */
@@ -153,7 +154,8 @@ function drawLegend() {
     html("li", {}, svg("svg", { viewBox: "-13 -13 26 26", "aria-hidden": true }, picture), label);
   const own = symbols().map(([kind, label]) => key(label, svg("path", { class: kind, d: SYMBOLS[kind] })));
   const hasAreas = store.scenario.robots.some((robot) => robot.region.length);
-  const layers = [...(shownPlan()?.keys ?? []), ...store.ground.keys].map((each) => {
+  const keys = [...(shownPlan()?.keys ?? []), ...store.ground.keys];
+  const layers = keys.filter(({ label }) => label !== "base").map((each) => {
     if (!each.colours) return key(each.label, shape(each, "scale(1.3)"));
     const background = `linear-gradient(to right, ${each.colours})`;
     return html("li", {}, html("span", { class: "scale", style: { background } }), each.label);

@@ -1,6 +1,6 @@
 // Everything that the page asks of the server, and what it does with the answers.
 
-import { byId, html } from "./dom.js";
+import { ask, byId, html } from "./dom.js";
 import { chosenActions, chosenAt, store, update } from "./store.js";
 
 async function post(name, fields = {}) {
@@ -73,7 +73,7 @@ export const edit = (name, fields, place = { at: fields.at }) =>
 
 export const step = (forward) => inTurn(async () => adopt(await post("step", { forward })));
 
-export const save = (copy = false) =>
+const saveScenario = (copy = false) =>
   inTurn(async () => {
     try {
       update({ scenario: await post("save", { copy }) });
@@ -81,12 +81,21 @@ export const save = (copy = false) =>
     } catch (error) {
       if (error.status !== 409) throw error;
       byId("conflict-text").textContent = error.message;
-      byId("conflict").returnValue = "";
-      byId("conflict").showModal();
+      ask("conflict").then((answer) => ({ copy: () => saveScenario(true), reread })[answer]?.());
     }
   });
 
-export const reread = () => inTurn(async () => adopt(await post("reread")));
+const reread = () => inTurn(async () => adopt(await post("reread")));
+
+/** Sites other than the solver's are not in the scenario, so ask what is to become of them. */
+export async function save() {
+  await queue;
+  const answer = store.sites ? await ask("own-plan") : "without";
+  if (answer === "download") download("sites.csv");
+  if (answer === "install" && !(await edit("keep_sites", { sites: store.sites }))) return;
+  if (answer) await saveScenario();
+  if (answer === "install") solve();
+}
 
 async function withProgress(name) {
   update({ running: "starting" });

@@ -36,16 +36,22 @@ function valueTable(plan) {
         solver && html("td", { class: "before" }, solver.get(name))))));
 }
 
+function verdict(plan) {
+  if (plan.isBroken) return plan.quality;
+  if (store.tried) return store.solved ? `The solver's plan has ${store.solved.number}` : "Press Solve for the best plan.";
+  if (!plan.isUnserved) return plan.quality;
+  return `This plan leaves ${plan.worst ?? "a robot"} unserved. Check that the robot and its area are inside the building and near candidates, or raise the limit.`;
+}
+
 function planSection(plan) {
   const { tried, solved } = store;
-  const mood = plan.isBroken ? "bad" : plan.isProven ? "good" : "";
+  const mood = plan.isBroken || plan.isUnserved ? "bad" : plan.isProven && !tried ? "good" : "";
+  const verb = plan.value === null ? "is" : plan.isLowerBetter ? "has" : "gets";
   return section(tried ? "Your plan" : "The solver's plan",
     html("div", { role: "status" },
-      remark(`With ${plan.size}, the worst-off robot ${plan.isLowerBetter ? "has" : "gets"}`),
+      remark(`With ${plan.size}, the worst-off robot ${verb}`),
       html("p", { class: "headline", id: "headline" }, plan.headline)),
-    tried && !solved
-      ? html("p", { class: "verdict" }, "These sites are only judged. Press Solve for the best plan.")
-      : html("p", { class: `verdict ${mood}` }, tried && !plan.isBroken ? `The solver's plan has ${solved.number}` : plan.quality),
+    html("p", { class: `verdict ${mood}` }, verdict(plan)),
     valueTable(plan),
     plan.robots.length > MOST_ROWS && remark(`The report has all ${plan.robots.length} robots.`),
     plan.sentences.map((text) => html("p", { class: text.startsWith("Rule broken") ? "error" : "remark" }, text)),
@@ -55,9 +61,11 @@ function planSection(plan) {
 function curveSection() {
   const { curve, scenario, running } = store;
   const varied = curve?.goal ?? (scenario.goal === "budget" ? "budget" : "count");
+  const isBoundApart = curve?.points.some(({ value, bound }) => bound !== null && Math.abs(bound - value) > 0.02 * value);
+  const dashes = isBoundApart ? " No plan can pass the dashed line." : "";
   return section(`Value against ${varied}`,
     curve
-      ? [curveChart(curve), remark(`${curve.axis}. The dashed line is the bound. Pick a point to take its ${varied} and sites.`)]
+      ? [curveChart(curve), remark(`${curve.axis}.${dashes} Pick a point to take its ${varied} and sites.`)]
       : buttons(button("sweep", "How many are enough?", sweep, { disabled: Boolean(running) })));
 }
 

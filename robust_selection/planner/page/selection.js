@@ -22,10 +22,10 @@ const nameField = (kind, { name }) =>
     }
   });
 
-function areaFields({ name: robot, region, route }) {
+function areaFields({ name: robot, region, route, hasTargets }) {
   const [part = {}] = region;
   const shape = region.length > 1 ? "parts" : (["polygon", "radius", "route"].find((key) => key in part) ?? "all");
-  const shapes = { all: "all it can reach", radius: "a circle", polygon: "a drawn shape", route: "along its route" };
+  const shapes = { all: hasTargets ? "all its targets" : "all it can reach", radius: "a circle", polygon: "a drawn shape", route: "along its route" };
   const set = (fields, place) => edit("set_region", { robot, ...fields }, place);
   const choose = (next, place) => {
     if (next === "polygon") setTool("area");
@@ -35,6 +35,7 @@ function areaFields({ name: robot, region, route }) {
   const width = { radius: "Radius", route: "To each side" }[shape];
   return [
     menu("area", "Area", shape, shape === "parts" ? { ...shapes, parts: "several parts" } : shapes, choose),
+    hasTargets && remark("It wants targets that the file lists, and not floor. A plan shows them as diamonds."),
     width && numberField("width", width, part[shape], "m", (value, place) => set({ part: 0, [shape]: value }, place)),
   ];
 }

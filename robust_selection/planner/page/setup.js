@@ -41,14 +41,20 @@ function limitSection() {
 }
 
 function candidateSection() {
-  const { sites, laid, spacing, bounds } = store.scenario;
-  const lay = (value, place) => edit("lay_grid", { spacing: value }, place);
+  const { sites, laid, grid, bounds, needsScale } = store.scenario;
+  if (needsScale) return null;
+  const lay = (key) => (value, place) => edit("lay_grid", { key, value }, place);
   const source = laid?.spacing ? `, on a ${+laid.spacing.toPrecision(3)} m grid` : "";
   return section("Candidates",
     remark(`The solver chooses among ${sites.length.toLocaleString("en")} places${source}.`),
-    laid?.spacing && numberField("spacing", "Grid spacing", spacing, "m", lay, "auto"),
+    laid?.spacing && [
+      numberField("spacing", "Grid spacing", grid.spacing, "m", lay("spacing"), "auto"),
+      bounds && numberField("clearance", "Clear of walls by", grid.clearance ?? 0, "m", lay("clearance")),
+      bounds && grid.spacing > 0 && remark("Unlike auto, a fixed spacing can miss corridors and the floor along walls."),
+      bounds && remark("A grid knows nothing of doorways or mounts. For wall cameras or docks, place your own."),
+    ],
     buttons(
-      !laid && bounds && button("lay", "Use a grid", () => lay(null, { field: "lay" })),
+      !laid && bounds && button("lay", "Use a grid", () => edit("lay_grid", {}, { field: "lay" })),
       button("own-sites", "Place my own", () => setTool("site", { ownSitesOnly: true }))),
     faultAt("lay"));
 }

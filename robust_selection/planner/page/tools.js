@@ -1,6 +1,6 @@
 // The tools: what a click on the map does under each, and the bar and the hint that show them.
 
-import { byId, fill, html, svg } from "./dom.js";
+import { ask, byId, fill, html, svg } from "./dom.js";
 import { edit, switchSite } from "./requests.js";
 import { selected, store, update } from "./store.js";
 import { robotAt, siteAt, thingAt } from "./things.js";
@@ -15,10 +15,12 @@ async function add(kind, fields) {
 }
 
 /** A click on the first or the last point again ends the sketch. */
-function sketchForRobot(at) {
+function sketchForRobot(at, byKeyboard) {
   const { sketch } = store;
   const robot = sketch.length ? null : robotAt(at);
-  if (robot) update({ selection: { kind: "robot", name: robot.name }, fault: null });
+  // The keyboard's cursor rests on the robot that it has just placed or selected.
+  const isCorner = byKeyboard && robot === selected("robot");
+  if (robot && !isCorner) update({ selection: { kind: "robot", name: robot.name }, fault: null });
   else if (!selected("robot")) update({ fault: { message: "Click a robot first.", at } });
   else if (isNear(sketch[0], at) || isNear(sketch.at(-1), at)) finishSketch();
   else update({ sketch: [...sketch, at], fault: null });
@@ -26,7 +28,11 @@ function sketchForRobot(at) {
 
 export function finishSketch() {
   const { sketch, tool } = store;
-  if (!TOOLS[tool].least || sketch.length < TOOLS[tool].least || !selected("robot")) return;
+  if (!TOOLS[tool].least) return;
+  if (sketch.length < TOOLS[tool].least || !selected("robot")) {
+    update({ fault: { message: "Mark another point first.", at: sketch.at(-1) } });
+    return;
+  }
   const [robot, place] = [selected("robot").name, { at: sketch.at(-1) }];
   const [[left, bottom], [right, top] = []] = sketch;
   const rectangle = [[left, bottom], [right, bottom], [right, top], [left, top]];
@@ -35,19 +41,16 @@ export function finishSketch() {
   setTool("select");
 }
 
-function markLength(at) {
+async function markLength(at) {
   update({ sketch: [...store.sketch, at] });
   if (store.sketch.length < 2) return;
-  const dialog = byId("length");
-  dialog.returnValue = byId("metres").value = "";
-  dialog.onclose = async () => {
-    const fields = { measured: distance(...store.sketch), metres: byId("metres").valueAsNumber };
-    update({ sketch: [] });
-    if (dialog.returnValue === "set" && (await edit("set_scale", fields, { at }))) {
-      setTool(store.scenario.robots.length ? "select" : "robot");
-    }
-  };
-  dialog.showModal();
+  byId("metres").value = "";
+  const answer = await ask("length");
+  const fields = { measured: distance(...store.sketch), metres: byId("metres").valueAsNumber };
+  update({ sketch: [] });
+  if (answer === "set" && (await edit("set_scale", fields, { at }))) {
+    setTool(store.scenario.robots.length ? "select" : "robot");
+  }
 }
 
 const forRobot = (what) => () => {

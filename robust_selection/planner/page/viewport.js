@@ -3,6 +3,8 @@
 import { byId } from "./dom.js";
 import { store } from "./store.js";
 
+const CONTROLS = 36; // pixels at the bottom, for the ruler and the zoom buttons
+
 export const view = { scale: 1, x: 0, y: 0, isFitted: true, onChange: () => {} };
 
 export const toScreen = ([x, y]) => [view.x + x * view.scale, view.y - y * view.scale];
@@ -21,9 +23,9 @@ export function fit() {
   const [width, height] = size();
   const margin = bounds ? 24 : 120;
   const across = (pixels, metres) => Math.max(pixels - margin, 50) / (metres || 1);
-  view.scale = Math.min(across(width, right - left), across(height, top - bottom));
+  view.scale = Math.min(across(width, right - left), across(height - CONTROLS, top - bottom));
   view.x = width / 2 - ((left + right) / 2) * view.scale;
-  view.y = height / 2 + ((bottom + top) / 2) * view.scale;
+  view.y = (height - CONTROLS) / 2 + ((bottom + top) / 2) * view.scale;
   view.isFitted = true;
   view.onChange();
 }
