@@ -41,7 +41,7 @@ def cheapest_cover(
     now = arguments[-1].now[0]
     now["enough"] = min(max(enough, state.outermost.cost_bound or 0) / unit * (1 + 1e-12), 2**62)
     allowed = effort * CHEAPEST.cover_search_work
-    spent, last_gain, is_even = 0.0, 0.0, np.ptp(costs[~free]) == 0
+    spent, last_gain, is_even = 0.0, 0.0, len(np.unique(costs[~free])) == 1
     while now["best"] > now["enough"] and len(needs[needs > 0]):
         if spent >= min(last_gain + allowed, CHEAPEST.renewals * allowed) and now["has_cover"]:
             break
