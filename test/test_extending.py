@@ -78,6 +78,6 @@ def test_the_page_lists_the_files_that_ranging_takes():
         for path in sources
         if re.search(r"""\bRanging|[."]ranging\b""", path.read_text())
     }
-    section = PAGE.split("### What `ranging` takes")[1].split("\n## ")[0]
+    section = PAGE.split("### Example: the files of `ranging`")[1].split("\n## ")[0]
     listed = set(re.findall(r"`([\w/.]+\.(?:py|json))`", section))
     assert naming == listed
