@@ -22,6 +22,7 @@ _MOST_PASSES = 50
 _PLAIN_WORD = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z_][\w./-]*", re.IGNORECASE)
 _LONG = ("actions", "agents", "objectives")  # written with one entry to a line
 _BESIDE_A_COMMENT = re.compile(r"\s+#.*$")
+_UP_TO_A_COMMENT = re.compile(r"""(?:[^"']|"[^"]*"|'[^']*')*?\s(#.*)""")
 
 
 class _AsSpelt(VersionedResolver):
@@ -200,10 +201,18 @@ def _put_together(old: list[str], above: list[list[str]], written: str) -> str:
     lines = []
     for tag, start, end, new_start, new_end in matcher.get_opcodes():
         replacements = old[start:end] if tag == "equal" else new[new_start:new_end]
+        if tag == "replace":
+            lines += _dropped_comments(old[start:end], replacements)
         for place, index in enumerate(range(start, end)):
             lines += [*above[index], *replacements[place : place + 1]]
         lines += replacements[end - start :]
     return "\n".join([*lines, *above[-1], ""])
+
+
+def _dropped_comments(old: list[str], new: list[str]) -> list[str]:
+    """The library loses some when it joins a list in brackets. They get lines of their own."""
+    found = filter(None, map(_UP_TO_A_COMMENT.fullmatch, old))
+    return [each[1] for each in found if not any(each[1] in line for line in new)]
 
 
 def _gists(lines: list[str]) -> list[str]:

@@ -102,6 +102,7 @@ def result_view(result: Result, scene: Scene) -> Keys:
         "size": wording.counted(len(result.selected), "site") + installed + cost,
         "quality": wording.quality(result),
         "isProven": result.optimal,
+        "isStopped": result.stopped == "interrupted",
         "isBroken": bool(result.violations),
         "isUnserved": is_unserved,
         "isLowerBetter": result.sense == "min",

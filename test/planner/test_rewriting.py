@@ -68,6 +68,12 @@ def test_a_new_entry_goes_before_the_next_heading_and_a_deleted_one_leaves_it():
     assert "\n\n# What they want.\nobjectives:" in changed(lambda data: data["agents"].pop())
 
 
+def test_comments_inside_a_list_in_brackets_are_kept():
+    text = "agents: [\n  {name: 'a # b', x: 2},  # it's first\n  {name: c}  # second\n]\n"
+    new = changed(lambda data: data["agents"][0].update(name="a"), text)
+    assert [new.count(words) for words in ("# it's first", "# second", "# b")] == [1, 1, 0]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_any_change_is_carried_over_and_no_comment_line_is_lost(seed):
     draw = random.Random(seed)

@@ -12,7 +12,7 @@ export function equipmentForm(one) {
   const { name, type, figures } = (one ?? store.scenario).equipment;
   const others = one ? [] : robots.filter(({ equipment }) => equipment.name !== name);
   const choices = Object.fromEntries(Object.entries(offered).map(([key, { label }]) => [key, label]));
-  if (others.length) choices[MIXED] = name ? `Mostly ${choices[name].toLowerCase()}` : "Several kinds";
+  if (others.length) choices[MIXED] = "Differs by robot";
   else if (!name) choices[MIXED] = `As in the file: ${type ?? "none"}`;
   const choose = (equipment, place) => edit("choose_equipment", { robot, equipment }, place);
   const fields = (offered[name]?.settings ?? []).map((setting) => {
@@ -27,6 +27,7 @@ export function equipmentForm(one) {
   return [
     menu(`${id}-equipment`, "Equipment", MIXED in choices ? MIXED : name, choices, choose, false),
     fields,
-    name && !one && remark(`A robot's value is ${offered[name].value}.${who && ` Other equipment serves ${who}.`}`),
+    name && !one && !who && remark(`A robot's value is ${offered[name].value}.`),
+    name && who && remark(`These figures are for ${choices[name].toLowerCase()}, which all robots use but ${who}. Select a robot to see its own.`),
   ];
 }

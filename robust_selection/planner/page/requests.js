@@ -87,12 +87,12 @@ const saveScenario = (copy = false) =>
 
 const reread = () => inTurn(async () => adopt(await post("reread")));
 
-/** Sites other than the solver's are not in the scenario, so ask what is to become of them. */
+/** The scenario does not give a plan of one's own, or a stopped one, so ask what is to become of them. */
 export async function save() {
   await queue;
-  const answer = store.sites ? await ask("own-plan") : "without";
+  const answer = store.sites || store.solved?.isStopped ? await ask("own-plan") : "without";
   if (answer === "download") download("sites.csv");
-  if (answer === "install" && !(await edit("keep_sites", { sites: store.sites }))) return;
+  if (answer === "install" && !(await edit("keep_sites", { sites: chosenActions() }))) return;
   if (answer) await saveScenario();
   if (answer === "install") solve();
 }
