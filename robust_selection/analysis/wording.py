@@ -61,7 +61,8 @@ def amount(cost: float) -> str:
 
 def quality(result: Result) -> str:
     if result.is_no_way(result.bound):
-        return "no allowed set has a site that every robot can reach"
+        lost = " after the planned failures" if result.failed_actions else ""
+        return f"no allowed set leaves every robot a site that it can reach{lost}"
     if result.violations:
         proof = "the set breaks the rules"
     elif result.target and result.target.reached:
@@ -94,13 +95,15 @@ def qualifications(result: Result) -> list[str]:
     if result.unserved:
         lost = " once the planned failures have happened" if result.failed_actions else ""
         sentences.append(f"No site is left{lost}, so no robot has a finite cost.")
-    elif allowances:
+    elif allowances and not result.is_no_way(result.value):
         sentences.append(f"The value holds {', '.join(allowances)}.")
     if result.target and result.target.reached and result.algorithm != GIVEN:
         sentences.append(_cheapness(result, result.target))
     if critical := result.with_unserved_as(math.inf).critical:
         left = f"the worst-off value is {with_unit(critical.value, result.unit)}"
-        left = left if critical.value < math.inf else "no site is left"
+        if critical.value == math.inf:
+            is_only = len(result.selected) + len(result.installed) == 1
+            left = "no site is left" if is_only else "a robot is unserved"
         sentences.append(f"Most depended on: {critical.action}. Without it, {left}.")
     # A search that was meant to last until the time limit ends there with a fingerprint.
     if result.stopped and not result.fingerprint:

@@ -174,8 +174,8 @@ def evaluate(
         spec = read_arguments(problem, constraint, **keywords)
     if not isinstance(sites, str | os.PathLike):
         sites = marked("sites", sites, [action.name for action in spec.actions])
-    result = solve_scenario(spec, given=given_sites(sites, spec.actions))  # type: ignore[arg-type]
-    return result.with_unserved_as(math.inf)
+    given = given_sites(sites, spec.actions, is_projected=spec.is_projected)  # type: ignore[arg-type]
+    return solve_scenario(spec, given=given).with_unserved_as(math.inf)
 
 
 def sweep(

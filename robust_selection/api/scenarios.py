@@ -109,6 +109,10 @@ def sweep_scenario(
     )
     if (no_way := scenario.no_way) is not None:
         points = (replace(p, value=math.inf) if p.value >= no_way else p for p in found.points)
+        points = (
+            replace(p, lower_bound=math.inf) if (p.lower_bound or 0) >= no_way else p
+            for p in points
+        )
         found = replace(found, points=tuple(points))
     among = [f"Bounds and proofs hold {laid.words}."] if (laid := scenario.candidates) else []
     return replace(found, notes=(*scenario.notes, *among, *found.notes))

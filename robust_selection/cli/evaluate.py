@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Output:
     started = time.monotonic()
     scenario = solve_options.scenario_from(arguments, needs_limit=False)
-    result = solve_scenario(scenario, given=given_sites(arguments.sites, scenario.actions))
+    given = given_sites(arguments.sites, scenario.actions, is_projected=scenario.is_projected)
+    result = solve_scenario(scenario, given=given)
     seconds = time.monotonic() - started
     return solve_options.deliver(
         arguments, scenario, result, seconds, draw_attack=scenario.asks_for_attack

@@ -35,8 +35,8 @@ def result_lines(result: Result, total_seconds: float | None = None) -> list[str
     if result.positions:
         lines += ["", *_position_lines(result)]
     lines += ["", *_agent_lines(result)]
-    if result.attack:
-        lines += ["", *_attack_lines(result.attack, result.sense, bool(result.outliers))]
+    if attack := result.with_unserved_as(math.inf).attack:
+        lines += ["", *_attack_lines(attack, result.sense, bool(result.outliers))]
     return lines
 
 

@@ -188,10 +188,15 @@ class _Loader:
         has_cameras = any("fov" in spec.options or is_users_own(spec) for spec in specs)
         if self._rules.headings and specs and not has_cameras:
             self._notes.add("No objective has a fov, so the headings of a site are all alike")
+        no_way = min(filter(None, (kind.no_way() for kind in kinds)), default=None)
         if not scenario.settings.normalize:
-            no_way = min(filter(None, (kind.no_way() for kind in kinds)), default=None)
             scenario = replace(scenario, no_way=no_way)
             scenario.check_target(scenario.settings.target)
+        elif no_way and scenario.settings.target is not None:
+            raise InputError(
+                f"{document.where('solver', 'normalize')}: cannot go with a target where a robot "
+                "may have no way to a site, as it could seem to meet it; give the target in metres"
+            )
         self._review([spec for spec in specs if not is_users_own(spec)], names)
         self._review_capacity(list(specs))
         self._review_ways(scenario, list(specs))
@@ -232,6 +237,13 @@ class _Loader:
             self._notes.add(
                 f"The sites are on {len(levels)} levels, and any of them serves a robot that has "
                 f"no level: {listed(unplaced, 3)}"
+            )
+        apart = [a for a in scenario.agents if level_of(a) not in {None, *levels}]
+        if apart and levels and not self._terrain.lanes:
+            self._notes.add(
+                f"No site is on the level of {listed([agent.name for agent in apart], 3)}: "
+                f"{apart[0].name} is on {level_of(apart[0])}, and the sites are on "
+                f"{listed(sorted(map(str, levels)), 5)}. If level or floor is no storey, rename it"
             )
         for role in ("actions", "agents"):
             self._notes.used(role, "level", "floor")

@@ -69,6 +69,10 @@ class Scenario(ProblemSpec):
         return Candidates(len(self._laid.points), self._laid.spacing) if self._laid else None
 
     @property
+    def is_projected(self) -> bool:
+        return self.datum is not None or self.grid_system is not None
+
+    @property
     def seed(self) -> int:
         return self.settings.seed
 

@@ -95,6 +95,11 @@ class ProblemSpec(ABC):
         return True
 
     @property
+    def is_projected(self) -> bool:
+        """Whether x and y were worked out from degrees or from another coordinate system."""
+        return self.datum is not None
+
+    @property
     def candidates(self) -> Candidates | None:
         """What a result says of the actions, where they were laid out and not listed."""
         return None

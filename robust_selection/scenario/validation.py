@@ -138,7 +138,7 @@ def _explain(document: Document, error: Any) -> str:
         return unknown_key(document.where(*keys, key), key, known)
     if rule == "required":
         key = next(key for key in bound if key not in error.instance)
-        if typo := closest(key, error.instance.keys() - error.schema["properties"].keys()):
+        if typo := closest(key, error.instance.keys() - error.schema.get("properties", {}).keys()):
             return f"{document.where(*keys, typo)}: unknown key; did you mean {key!r}?"
         cause = f"the key {key!r} is missing"
     elif rule == "type":

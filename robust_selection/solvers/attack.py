@@ -57,7 +57,7 @@ class Summary:
     worst: float = math.nan  # `min`, unless it is given
 
     def __post_init__(self) -> None:
-        if math.isnan(self.worst):
+        if self.worst is not None and math.isnan(self.worst):
             object.__setattr__(self, "worst", self.min)
 
     @classmethod
@@ -87,6 +87,12 @@ class Summary:
     def _between(cls, low: float, high: float, total: float, count: int, sense: str) -> "Summary":
         best, worst = (low, high) if sense == "min" else (high, low)
         return cls(low, total / count, total, best, worst)
+
+    @classmethod
+    def unserved(cls, cost: Any, best: float | None) -> "Summary":
+        """Of costs, where some agent has no site. `best` is None if none has one."""
+        lowest = cost if best is None else best
+        return cls(lowest, cost, cost, lowest, cost)
 
     def to_dict(self, sense: str = "max") -> dict[str, float]:
         """It has `worst` only where lower is better, for otherwise that is `min`."""

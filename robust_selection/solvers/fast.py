@@ -161,6 +161,8 @@ def _explain_if_worthless(state: SearchState, chosen: tuple[int, ...]) -> None:
         why = f"even all actions together are worth 0 to {named(state, state.oracle.whole == 0)}"
     elif not state.steps:
         why = f"epsilon is not below the whole range of its bisection, 0 to {upper:g}"
+    elif not state.oracle.submodular.all() and not any(step.accepted for step in state.steps):
+        why = "it adds one action at a time, and these count only together; use refined"
     elif not any(step.accepted for step in state.steps):
         why = "no step of its bisection passed the acceptance test; try a smaller epsilon"
     elif not chosen and values.min() >= max(s.gamma for s in state.steps if s.accepted):

@@ -7,7 +7,7 @@ from typing import Any
 from robust_selection.problem.cameras import yaw_of
 from robust_selection.problem.entities import Action
 from robust_selection.problem.geodesy import Datum
-from robust_selection.solvers.attack import AttackReport
+from robust_selection.solvers.attack import AttackReport, Summary
 from robust_selection.solvers.criterion import TIE
 
 RESULT_VERSION = 1
@@ -171,12 +171,34 @@ class Result:
             if self.critical and self.is_no_way(self.critical.value):
                 changes["critical"] = replace(self.critical, value=cost)
         if self.unserved:
-            changes = {"value": cost, "assured_values": dict.fromkeys(self.agent_values, cost)}
+            changes |= {"value": cost, "assured_values": dict.fromkeys(self.agent_values, cost)}
             changes |= {"lower_bound": cost} if self.optimal else {}
             changes |= {} if self._sites else {"agent_values": changes["assured_values"]}
         if self.sense == "min" and self._sites == 1 and self.critical:
             changes["critical"] = replace(self.critical, value=cost)
+        if self.sense == "min" and self.attack:
+            changes["attack"] = self._attack_with_unserved_as(self.attack, cost)
         return replace(self, **changes)
+
+    def _attack_with_unserved_as(self, attack: AttackReport, cost: Any) -> AttackReport:
+        def shown(figures: Summary, sites: int) -> Summary:
+            if not sites or self.is_no_way(figures.best):
+                return Summary.unserved(cost, None)
+            is_cut_off = self.is_no_way(figures.worst)
+            return Summary.unserved(cost, figures.best) if is_cut_off else figures
+
+        lost = set(attack.removed if attack.target == "actions" else ())
+        after, again = shown(attack.after, self._sites - len(lost)), attack.replanned
+        if lost.intersection(self.assignment.values()):
+            kept = (self.agent_values[a] for a, site in self.assignment.items() if site not in lost)
+            best = min((value for value in kept if not self.is_no_way(value)), default=None)
+            after = Summary.unserved(cost, best)
+        if again:
+            sites = len({*again.selected, *self.installed} - lost)
+            again = replace(again, after=shown(again.after, sites))
+        return replace(
+            attack, before=shown(attack.before, self._sites), after=after, replanned=again
+        )
 
     @property
     def bound(self) -> float | None:

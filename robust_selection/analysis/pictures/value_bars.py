@@ -1,5 +1,7 @@
 """Each robot's value as a bar, the worst off on top, and what an attack did to them."""
 
+import math
+
 import numpy as np
 from matplotlib import cm
 from matplotlib.axes import Axes
@@ -81,7 +83,7 @@ def draw_values(axes: Axes, result: Result) -> None:
 
 
 def _attack_lines(result: Result) -> list[str]:
-    attack = result.attack
+    attack = result.with_unserved_as(math.inf).attack
     if not (attack and attack.removed):
         return []
     lost = counted(len(attack.removed), "site" if attack.target == "actions" else "robot")

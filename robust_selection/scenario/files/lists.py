@@ -67,6 +67,7 @@ class Listing:
     headings: Mapping[str, str] = field(default_factory=dict)  # the file's own, by our key
     json_numbers: Mapping[str, bool] = field(default_factory=dict)  # as in `Sheet`
     has_lanes: bool = False  # the file is a graph
+    is_numbered: bool = False  # the file has no names, so the rows' names are ours
 
 
 def read_list(
@@ -102,6 +103,8 @@ def read_list(
             headings=headings,
             json_numbers=sheet.json_numbers,
             has_lanes=sheet.has_lanes,
+            is_numbered=headings.get("name") is None
+            or (sheet.is_numbered and headings["name"] == "name"),
         )
         listing = _in_its_system(listing, sheet, header, source)
         notes.add(*sheet.notes)

@@ -135,6 +135,14 @@ def _explain_value(
         state.note(
             f"The limit {claim} too small to serve every agent: {outcome} {named(state, left_out)}."
         )
+    needs_several = left_out & ~state.oracle.submodular
+    if chosen.value <= 0 and needs_several.any() and not is_full and state.settings.is_thorough:
+        loss = " that holds after a loss" if failures else ""
+        state.note(
+            f"No allowed set was found that gives {named(state, needs_several)} anything{loss}. "
+            "Its sites count only together, as for a position fix or a chain of links, so the "
+            "rules or the candidates may allow too few."
+        )
     is_plain_limit = is_full and len(constraint.parts) == 1
     for row in np.flatnonzero(left_out)[: _MOST_EXPLAINED * (not is_plain_limit)]:
         helpful = np.flatnonzero((singles[row] > state.oracle.empty[row]) & constraint.usable)
