@@ -35,6 +35,7 @@ from robust_selection.solvers.state import Evaluated, SearchState, Solver
 from robust_selection.solvers.team import AgentsLost, as_set
 
 _STOPGAPS, _STOPGAP_PICKS = 4, 200  # sets, and their members in all
+_ACTIONS_PER_STOPGAP = 50  # so that they add little to a first round that is itself short
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,11 +197,11 @@ def _stopgaps(constraint: Constraint, settings: Settings) -> list[tuple[int, ...
     if settings.failed_actions or any(map(is_users_own, constraint.parts)):
         return []  # assuring them, or testing them, could itself take long
     rng, sets = random.Random(settings.seed), set()
-    for _ in range(max(1, min(_STOPGAPS, _STOPGAP_PICKS // max(1, constraint.typical_picks)))):
+    affordable = max(1, _STOPGAP_PICKS // max(1, constraint.typical_picks))
+    for _ in range(min(_STOPGAPS, affordable, constraint.size // _ACTIONS_PER_STOPGAP)):
         selected: list[int] = []
-        while len(selected) < _STOPGAP_PICKS and len(
-            room := np.flatnonzero(constraint.addable(selected))
-        ):
+        while len(selected) < _STOPGAP_PICKS and (fits := constraint.addable(selected)).any():
+            room = np.flatnonzero(fits)
             selected.append(int(room[int(rng.random() * len(room))]))
         sets.add(as_set(selected))
     return sorted(each for each in sets if len(each) > 1)

@@ -7,6 +7,7 @@ import pytest
 import scipy.optimize
 from support.proof_cases import FLEETS, RULES, Case, random_case
 from support.random_models import random_model
+from support.runnable import RUNNABLE
 
 from robust_selection.problem.budget import Budget
 from robust_selection.problem.matroids import Cardinality
@@ -20,8 +21,6 @@ from robust_selection.solvers.bounds.linear import bound_by_model
 from robust_selection.solvers.bounds.tree import Tree
 from robust_selection.solvers.run import ALGORITHMS
 from robust_selection.solvers.tuning import LINEAR, TREE
-
-RUNNABLE = [name for name in ALGORITHMS if name != "exact" or hasattr(scipy.optimize, "milp")]
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import pytest
 from support.bag_samples import raw_messages, record
 from support.equipment_cases import equipment_case
+from support.runnable import RUNNABLE
 from support.scenario_fleet import scenario_fleet
 
 import robust_selection as rs
@@ -17,7 +18,7 @@ SEEDS = range(18, 30)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_algorithm_is_truthful_and_the_default_finds_the_optimum(tmp_path, seed):
     path, case = equipment_case(tmp_path, seed)
-    for algorithm in ("refined", "exact", "fast"):
+    for algorithm in (name for name in ("refined", "exact", "fast") if name in RUNNABLE):
         result = rs.solve(path, algorithm=algorithm, effort=0.2)
         assert case.allows(result.indices)
         assert "submodular" not in str(result.suspects)

@@ -4,17 +4,15 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-import scipy.optimize
+from support.runnable import RUNNABLE
 
 from robust_selection.problem.matroids import Cardinality
 from robust_selection.problem.objectives.base import Objective
 from robust_selection.problem.objectives.table import MinTable
 from robust_selection.problem.site_rules import Rules
 from robust_selection.solvers.local_team import LocalTeam
-from robust_selection.solvers.run import ALGORITHMS, run_selection
+from robust_selection.solvers.run import run_selection
 from robust_selection.solvers.settings import Settings
-
-RUNNABLE = [name for name in ALGORITHMS if name != "exact" or hasattr(scipy.optimize, "milp")]
 
 
 def solve(costs, picks, installed=(), previous=None, on_progress=None, objective=None, **settings):

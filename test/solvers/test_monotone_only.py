@@ -2,15 +2,12 @@
 
 import numpy as np
 import pytest
-import scipy.optimize
 from support.failure_cases import assert_truthful, assured_optimum
 from support.problem_families import Problem, complementary, monotone_only
 from support.proof_cases import RULES, random_case
+from support.runnable import RUNNABLE
 
 from robust_selection.problem.matroids import Cardinality, Partition
-from robust_selection.solvers.run import ALGORITHMS
-
-RUNNABLE = [name for name in ALGORITHMS if name != "exact" or hasattr(scipy.optimize, "milp")]
 
 
 def only_together(actions):
