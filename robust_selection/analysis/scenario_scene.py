@@ -73,7 +73,7 @@ def _with_ways(scene: Scene, scenario: Scenario, result: Result) -> Scene:
         if lanes := type_of(spec).lanes:
             nearest = lanes.distances(agents, list(sites.values())).argmin(axis=1).tolist()
             for agent, place in zip(agents, nearest, strict=True):
-                if agent.name in result.agent_values:
+                if agent.name in (result.assignment or result.agent_values):
                     serves[agent.name] = result.assignment.get(agent.name, list(sites)[place])
                     ways[agent.name] = lanes.way(agent, sites[serves[agent.name]])
     return replace(scene, lanes=scenario.lanes, serves=serves, ways=ways)

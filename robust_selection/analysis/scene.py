@@ -92,7 +92,7 @@ class Scene:
     @property
     def axes_caption(self) -> str:
         if self.datum is None:
-            return f"Metres in frame {self.frame}"
+            return "x and y in metres" + f", in the frame {self.frame}" * (self.frame != "map")
         return f"Metres east and north of {self.datum.latitude:.5f}, {self.datum.longitude:.5f}"
 
 

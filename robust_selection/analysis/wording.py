@@ -34,7 +34,7 @@ def own_value(result: Result, value: float, digits: int = 4) -> str:
 
 def fleet_value(result: Result) -> str:
     """For a headline, which also gives the scale of a share."""
-    if result.unserved or result.is_no_way(result.value):
+    if result.unserved or result.is_cut_off or result.is_no_way(result.value):
         return "unserved"
     return with_unit(result.value, result.unit) + " out of 1" * (result.unit == "share")
 
@@ -95,7 +95,7 @@ def qualifications(result: Result) -> list[str]:
     if result.unserved:
         lost = " once the planned failures have happened" if result.failed_actions else ""
         sentences.append(f"No site is left{lost}, so no robot has a finite cost.")
-    elif allowances and not result.is_no_way(result.value):
+    elif allowances and not (result.is_cut_off or result.is_no_way(result.value)):
         sentences.append(f"The value holds {', '.join(allowances)}.")
     if result.target and result.target.reached and result.algorithm != GIVEN:
         sentences.append(_cheapness(result, result.target))

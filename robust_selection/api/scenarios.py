@@ -15,7 +15,7 @@ from robust_selection.solvers.curve import Sweep, SweepPoint
 from robust_selection.solvers.local_run import select_and_attack
 from robust_selection.solvers.local_team import LocalTeam
 from robust_selection.solvers.result import Progress, Result
-from robust_selection.solvers.run import check_settings
+from robust_selection.solvers.run import check_settings, judge_set
 from robust_selection.solvers.settings import Settings
 
 if TYPE_CHECKING:
@@ -98,8 +98,9 @@ def sweep_scenario(
     target = scenario.settings.target if target is None else target
     scenario = replace(scenario, settings=replace(scenario.settings, target=None))
     scenario.check_target(target)
+    team = team or scenario.team()
     found = sweep(
-        team or scenario.team(),
+        team,
         lambda limit: scenario.with_limit(limit).constraint(),
         [action.name for action in scenario.actions],
         scenario.settings,
@@ -107,7 +108,9 @@ def sweep_scenario(
         target=target,
         on_point=on_point,
     )
-    if (no_way := scenario.no_way) is not None:
+    if scenario.no_way is not None and scenario.settings.normalize:
+        found = replace(found, points=tuple(_judged(scenario, team, p) for p in found.points))
+    elif (no_way := scenario.no_way) is not None:
         points = (replace(p, value=math.inf) if p.value >= no_way else p for p in found.points)
         points = (
             replace(p, lower_bound=math.inf) if (p.lower_bound or 0) >= no_way else p
@@ -116,6 +119,16 @@ def sweep_scenario(
         found = replace(found, points=tuple(points))
     among = [f"Bounds and proofs hold {laid.words}."] if (laid := scenario.candidates) else []
     return replace(found, notes=(*scenario.notes, *among, *found.notes))
+
+
+def _judged(scenario: ProblemSpec, team: LocalTeam, point: SweepPoint) -> SweepPoint:
+    """A normalized value does not tell whether a robot is cut off, so the set is judged again."""
+    problem = scenario.with_limit(point.limit).problem()
+    given = [problem.index_of[name] for name in point.selected]
+    result = judge_set(team, problem.constraint, problem.action_names, problem.settings, given)
+    if not problem.with_no_way(result).is_cut_off:
+        return point
+    return replace(point, value=math.inf, lower_bound=None, optimal=False)
 
 
 def even_limits(budget: float | None, most: int = 12) -> tuple[float, ...]:

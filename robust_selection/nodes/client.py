@@ -42,6 +42,7 @@ class FleetClient:
             SetParametersAtomically, node._in_fleet(topics.MARK_SERVICE)
         )
         self._view = FleetView(time.monotonic)
+        self._is_closed = False
         self._statuses = 0  # heard from a leader
         self._outcomes: dict[str, Outcome] = {}
 
@@ -52,11 +53,18 @@ class FleetClient:
         self.close()
 
     def close(self) -> None:
+        self._is_closed = True
         self._resources.close()
+
+    def _deadline(self, timeout: float) -> float:
+        """Every call begins here."""
+        if self._is_closed:
+            raise SelectionFailed(f"this FleetClient is closed; make a new one for {self._fleet}")
+        return time.monotonic() + timeout
 
     def select(self, timeout: float = 300.0) -> Result:
         """Ask for a new selection and wait for it. Raises `SelectionFailed` if none is chosen."""
-        deadline = time.monotonic() + timeout
+        deadline = self._deadline(timeout)
         answer = self._call(self._selecting, Trigger.Request(), deadline)
         outcome = codec.decode(Outcome, answer.message)
         if outcome.result is None:
@@ -66,7 +74,7 @@ class FleetClient:
 
     def result(self, timeout: float = 30.0) -> Result:
         """That of the set which the fleet holds. It waits for a run that replaces a failed site."""
-        deadline = time.monotonic() + timeout
+        deadline = self._deadline(timeout)
         # What came since the last call is still queued, and the newest of it counts.
         self._listen(min(_CATCH_UP_SECONDS, timeout))
         return self._wait(self._current_result, deadline, "the fleet has no set")
@@ -80,7 +88,7 @@ class FleetClient:
         self._mark(sites, False, timeout)
 
     def _mark(self, sites: tuple[str, ...], failed: bool, timeout: float) -> None:
-        deadline = time.monotonic() + timeout
+        deadline = self._deadline(timeout)
         if not all(isinstance(site, str) for site in sites):
             raise InputError(f"expected a name for each site, not {sites!r:.60}")
         marks = [Parameter(site, value=failed).to_parameter_msg() for site in sites]

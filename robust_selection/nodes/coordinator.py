@@ -86,6 +86,7 @@ class CoordinatorNode(FleetNode):
                 notes=problem.notes,
                 candidates=problem.candidates,
                 review=problem.review,
+                stranded=problem.stranded,
             )
             coordinator.replace_actions(problem.actions, problem.constraint)
             coordinator.wait_for(self._live.lack)

@@ -17,6 +17,7 @@ from robust_selection.problem.errors import InputError
 from robust_selection.problem.text import listed
 
 USUAL_LIFT_METRES = 20.0
+_STRAY_METRES, _MOST_STRAYS_TRIED = 10.0, 100
 _SEARCHED_AT_ONCE = 5_000_000  # distances, from some nodes to all
 
 Placed = Sequence[Agent] | Sequence[Action]
@@ -90,6 +91,22 @@ class Lanes:
             metres[here], nearest = cKDTree(self.points[own]).query(places[here])
             nodes[here] = own[nearest]
         return nodes, metres
+
+    def stray(self, things: Placed) -> tuple[str, float] | None:
+        """The name of one that is far from every lane of its level, and how far."""
+        to_node = self.entries(things)[1]
+        for index in np.argsort(-to_node, kind="stable")[:_MOST_STRAYS_TRIED].tolist():
+            if to_node[index] <= _STRAY_METRES:
+                break
+            thing = things[index]
+            is_here = np.isin(self.edges, self.nodes_by_level[self.level_for(thing)]).all(axis=1)
+            starts, ends = (self.points[nodes] for nodes in self.edges[is_here].T)
+            along, offsets = ends - starts, np.array([thing.x, thing.y]) - starts
+            shares = (offsets * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-12)
+            gaps = np.hypot(*(offsets - shares.clip(0, 1)[:, None] * along).T)
+            if (metres := float(gaps.min(initial=to_node[index]))) > _STRAY_METRES:
+                return thing.name, metres
+        return None
 
     def level_for(self, thing: Agent | Action) -> str | None:
         """Its level among the graph's. If the graph has only one, nothing needs to name it."""

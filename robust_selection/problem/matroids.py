@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from robust_selection.problem.cameras import site_name
 from robust_selection.problem.constraint import (
     Constraint,
     Relaxation,
@@ -88,11 +89,13 @@ class Laminar(Matroid):
         sentences = []
         for members, limit in self._budgets:
             if len(chosen := np.intersect1d(members, selected).astype(np.intp)) > limit:
-                whose = f" of one group ({listed([names[e] for e in chosen], 10)})"
-                sentences.append(
-                    f"The set has {len(chosen)}{' actions' if len(members) == self.size else whose}"
-                    f", over the limit of {limit}."
-                )
+                which, sites = [names[e] for e in chosen], {site_name(names[e]) for e in members}
+                whose = f" of one group ({listed(which, 10)})"
+                if len(sites) == 1 and len(members) > 1:
+                    whose = f" headings of the site {sites.pop()} ({listed(which, 10)})"
+                elif len(members) == self.size:
+                    whose = " actions"
+                sentences.append(f"The set has {len(chosen)}{whose}, over the limit of {limit}.")
         return sentences
 
     def rows(self) -> list[Row]:

@@ -11,6 +11,7 @@ from robust_selection.problem.entities import Action, level_of
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
+from robust_selection.problem.lanes import Lanes, Placed
 from robust_selection.problem.text import listed, printable
 from robust_selection.scenario import input_sizes, layouts, rosters
 from robust_selection.scenario.assignments import Assignments, batches_of
@@ -94,6 +95,15 @@ def _portable(notes: Sequence[str], path: Path) -> tuple[str, ...]:
     """With paths relative to the scenario, so that they read the same from any folder."""
     folders = "|".join(re.escape(f"{folder}/") for folder in (path.parent.absolute(), path.parent))
     return tuple(printable(re.sub(f"(?<![^ ])({folders})", "", note)) for note in notes)
+
+
+def _far_from(lanes: Lanes, things: Placed) -> list[str]:
+    if not (stray := lanes.stray(things)):
+        return []
+    return [
+        f"{stray[0]} is {stray[1]:,.0f} m from the nearest lane of its level, and that stretch "
+        "counts as a straight line; check that the lanes have the same frame and unit"
+    ]
 
 
 class _Loader:
@@ -189,14 +199,8 @@ class _Loader:
         if self._rules.headings and specs and not has_cameras:
             self._notes.add("No objective has a fov, so the headings of a site are all alike")
         no_way = min(filter(None, (kind.no_way() for kind in kinds)), default=None)
-        if not scenario.settings.normalize:
-            scenario = replace(scenario, no_way=no_way)
-            scenario.check_target(scenario.settings.target)
-        elif no_way and scenario.settings.target is not None:
-            raise InputError(
-                f"{document.where('solver', 'normalize')}: cannot go with a target where a robot "
-                "may have no way to a site, as it could seem to meet it; give the target in metres"
-            )
+        scenario = replace(scenario, no_way=no_way)
+        scenario.check_target(scenario.settings.target, document.where("solver", "normalize"))
         self._review([spec for spec in specs if not is_users_own(spec)], names)
         self._review_capacity(list(specs))
         self._review_ways(scenario, list(specs))
@@ -231,6 +235,9 @@ class _Loader:
                     f"{graphs[0]}: distances do not follow its lanes; for that, write lanes: "
                     f"{graphs[0]}, and distance: lanes in the objective"
                 )
+        for spec, agents in scenario.batches():
+            if lanes := type_of(spec).lanes:
+                self._notes.add(*_far_from(lanes, agents), *_far_from(lanes, scenario.actions))
         levels = {level_of(action) for action in scenario.actions} - {None}
         unplaced = [agent.name for agent in scenario.agents if level_of(agent) is None]
         if len(levels) > 1 and unplaced and any(names_in_file(s)[1] is None for s in specs):
@@ -245,6 +252,13 @@ class _Loader:
                 f"{apart[0].name} is on {level_of(apart[0])}, and the sites are on "
                 f"{listed(sorted(map(str, levels)), 5)}. If level or floor is no storey, rename it"
             )
+        elif not self._terrain.lanes and any(
+            level_of(agent) is not None and levels - {level_of(agent)}
+            for spec, agents in scenario.batches()
+            if not is_users_own(spec) and names_in_file(spec)[1] is None
+            for agent in agents
+        ):
+            self._notes.add("A site serves only the robots on its own level, as no lanes are given")
         for role in ("actions", "agents"):
             self._notes.used(role, "level", "floor")
 

@@ -1,6 +1,7 @@
 """A validated scenario: a problem, with the objectives, the map and the events of its file."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -25,7 +26,7 @@ from robust_selection.scenario.objectives.options import ObjectiveSpec, Options
 from robust_selection.scenario.objectives.own import load_factory
 from robust_selection.scenario.objectives.review import fleet_unit, mixed_units
 from robust_selection.scenario.objectives.sight import read_wedge
-from robust_selection.scenario.objectives.types import build_objective, is_users_own
+from robust_selection.scenario.objectives.types import build_objective, is_users_own, type_of
 from robust_selection.scenario.placement import Laid, Layout
 from robust_selection.scenario.problem_spec import ProblemSpec
 from robust_selection.scenario.rosters import ACTIONS, AGENTS, Role
@@ -114,17 +115,24 @@ class Scenario(ProblemSpec):
         units = None if self.settings.normalize else mixed_units(self.batches())
         notes = [*super().notes]
         if self._laid:
-            layout = replace(self._layouts[ACTIONS], floors=self._laid.floors)
-            notes += [*self._laid.notes, layout.unserved_floor(self._laid.points) or ""]
+            notes += self._layouts[ACTIONS].notes_on(self._laid)
         return tuple(map(as_sentence, filter(None, (*notes, units))))
 
     def review(
         self, agents: Sequence[Agent], chosen: Sequence[Action], in_use: Sequence[Action]
     ) -> Iterable[str]:
+        return last_look(self._live_batches(agents), chosen, in_use)
+
+    def stranded(self, agents: Sequence[Agent], sites: Mapping[str, Action]) -> Iterable[str]:
+        for spec, batch in self._live_batches(agents):
+            with suppress(InputError):  # a live robot may have no position, or an unknown level
+                has_way = type_of(spec).can_reach(batch, [sites[agent.name] for agent in batch])
+                yield from (agent.name for row, agent in enumerate(batch) if not has_way[row, row])
+
+    def _live_batches(self, agents: Sequence[Agent]) -> list[tuple[ObjectiveSpec, list[Agent]]]:
         listed = {agent.name: agent.attributes for agent in self.agents}
         agents = [replace(a, attributes=listed.get(a.name, {}) | a.attributes) for a in agents]
-        batches = batches_of(agents, self._own_objectives, self.fleet_objective)
-        return last_look(batches, chosen, in_use)
+        return batches_of(agents, self._own_objectives, self.fleet_objective)
 
     def actions_at(
         self, points: Sequence[tuple[float, float]], yaws: Sequence[float] | None = None

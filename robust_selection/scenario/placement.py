@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +80,7 @@ class Layout:
     need: Need | None = None
     floors: Mask | None = None
     kept: Collection[int] = ()
+    _reviewed: list[tuple[Laid, str | None]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         on_map = self.terrain.grid is not None
@@ -214,6 +215,13 @@ class Layout:
             return spacings[-1]
 
         return floor.spread_points(grid, self._clearance, allowed, noted), spacings[-1]
+
+    def notes_on(self, laid: Laid) -> list[str]:
+        """The last review is kept here, since all the copies of a scenario share its layout."""
+        if not (self._reviewed and self._reviewed[0][0] is laid):
+            note = replace(self, floors=laid.floors).unserved_floor(laid.points)
+            self._reviewed[:] = [(laid, note)]
+        return list(filter(None, (*laid.notes, self._reviewed[0][1])))
 
     def unserved_floor(self, sites: Floats) -> str | None:
         """A note if the grid's `sites` miss floor that another spacing or clearance would serve."""

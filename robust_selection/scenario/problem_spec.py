@@ -110,6 +110,10 @@ class ProblemSpec(ABC):
         """Notes on a finished plan, for the agents where they then stand."""
         return ()
 
+    def stranded(self, agents: Sequence[Agent], sites: Mapping[str, Action]) -> Iterable[str]:
+        """The agents that are known to have no way to their own site."""
+        return ()
+
     @property
     def unit(self) -> str | None:
         """Of the fleet's value, where it is known."""
@@ -131,7 +135,12 @@ class ProblemSpec(ABC):
         rules = self.rules.constraint(self._entries(actions))
         return rules if self.settings.target is None else priced(rules, actions, self._origins)
 
-    def check_target(self, target: float | None) -> None:
+    def check_target(self, target: float | None, where: str = "solver.normalize") -> None:
+        if self.no_way is not None and self.settings.normalize and target is not None:
+            raise InputError(
+                f"{where}: cannot go with a target where a robot may have no way to a site, as it "
+                "could seem to meet it; give the target in metres"
+            )
         if self.no_way is not None and (finite_number(target) or 0) >= self.no_way:
             raise InputError(
                 f"target must be below {self.no_way:,.0f}, which stands for a site that a robot "
@@ -160,6 +169,7 @@ class ProblemSpec(ABC):
             candidates=None if actions else self.candidates,
             review=self.review,
             backhaul=backhaul,
+            stranded=self.stranded,
         )
 
     def with_limit(self: Spec, limit: float) -> Spec:

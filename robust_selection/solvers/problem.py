@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from robust_selection.problem.constraint import Constraint
@@ -17,6 +17,8 @@ from robust_selection.solvers.settings import Settings
 
 # From the agents, the chosen sites and all the sites in use, to notes on that plan.
 Review = Callable[[Sequence[Agent], Sequence[Action], Sequence[Action]], Iterable[str]]
+# From agents and the site of each, to the names of those that have no way to it.
+Stranded = Callable[[Sequence[Agent], Mapping[str, Action]], Iterable[str]]
 _WHAT_IS_SOUGHT = ("target",)
 
 
@@ -44,6 +46,7 @@ class Problem:
     candidates: Candidates | None = None
     review: Review = field(default=lambda *_: (), compare=False)
     backhaul: Backhaul | None = None
+    stranded: Stranded = field(default=lambda *_: (), compare=False)
 
     def __post_init__(self) -> None:
         rules = unpriced(self.constraint)
@@ -101,5 +104,31 @@ class Problem:
             in_use = [site for site in in_use if site.name in result.links]
         notes += tuple(self.review(served, chosen, in_use))
         result = replace(result, notes=notes, unit=self.unit, candidates=self.candidates)
-        result = replace(result, no_way=self.no_way or result.no_way)
+        result = self._without_stranded(self.with_no_way(result), served)
         return result.located(self.actions, self.datum)
+
+    def with_no_way(self, result: Result) -> Result:
+        """Knowing which cost stands for a site that an agent cannot reach."""
+        marked = replace(result, no_way=self.no_way or result.no_way)
+        if not (self.no_way and self.settings.normalize):
+            return marked
+        # Scaled, that cost is a ratio like any other, and may be below a served agent's.
+        marked = replace(marked, critical=None)
+        if not marked.is_cut_off:
+            return replace(result, critical=None) if marked.is_no_way(result.value) else marked
+        note = "Under normalize, a set that serves every robot may be passed over; try without it."
+        return replace(marked, optimal=False, lower_bound=None, notes=(*result.notes, note))
+
+    def _without_stranded(self, result: Result, agents: Sequence[Agent]) -> Result:
+        """Under a capacity the solvers seat every agent, even at a site that it cannot reach."""
+        sites = {name: self.actions[self.index_of[s]] for name, s in result.assignment.items()}
+        idle = [a for a in agents if a.name in sites and result.gains_nothing(a.name)]
+        if not idle:
+            return result
+        apart = {a.name for a in idle} if result.sense == "min" else {*self.stranded(idle, sites)}
+
+        def kept(seats: Mapping[str, str]) -> dict[str, str]:
+            return {name: site for name, site in seats.items() if name not in apart}
+
+        fallbacks = tuple(replace(each, moves=kept(each.moves)) for each in result.fallbacks)
+        return replace(result, assignment=kept(result.assignment), fallbacks=fallbacks)

@@ -154,6 +154,16 @@ class Result:
     def is_no_way(self, value: float | None) -> bool:
         return value is not None and self.no_way is not None and value >= self.no_way
 
+    def gains_nothing(self, agent: str) -> bool:
+        value = self.agent_values[agent]
+        return self.is_no_way(value) if self.sense == "min" else value == 0
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether an agent that counts may reach no site. A normalized `value` does not tell."""
+        values = (self.assured_values or self.agent_values).items()
+        return any(self.is_no_way(value) for name, value in values if name not in self.outliers)
+
     @property
     def _sites(self) -> int:
         return len(self.selected) + len(self.installed)
@@ -168,6 +178,7 @@ class Result:
             changes |= {
                 k: cost for k in ("value", "lower_bound") if self.is_no_way(getattr(self, k))
             }
+            changes |= {"value": cost} if self.is_cut_off else {}
             if self.critical and self.is_no_way(self.critical.value):
                 changes["critical"] = replace(self.critical, value=cost)
         if self.unserved:

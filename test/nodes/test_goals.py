@@ -89,6 +89,9 @@ def test_only_the_headings_at_one_place_are_marked_together(fleet):
         failed("bay@1")
         with pytest.raises(InputError, match="no site is named"):
             client.mend("bay")
+    for call in (client.select, client.result, client.fail, client.mend):
+        with pytest.raises(SelectionFailed, match="this FleetClient is closed"):
+            call()
 
 
 def gps_robot(fleet, **parameters):

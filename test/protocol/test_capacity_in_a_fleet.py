@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from support import scenario_files
 from support.bag_samples import edited, raw_messages, record, select_and_attack, with_fields
 from support.memory_fleet import MemoryFleet
 from support.scenario_fleet import scenario_fleet, write_scenario
@@ -100,3 +101,22 @@ def test_a_live_robot_gives_its_own_demand(demand, words):
         assert words in depot.next_outcome().failure
     else:
         assert depot.sites() == {"r3": "a0", "r4": "a1"}
+
+
+@pytest.mark.parametrize("normalize", ["false", "true"])
+@pytest.mark.parametrize("objective", ["{type: nearest}", "{type: proximity, range: 5}"])
+def test_a_robot_with_no_way_gets_no_site_and_the_bag_is_verified(tmp_path, objective, normalize):
+    path = scenario_files.write_scenario(
+        tmp_path,
+        actions="[{name: a, x: 0, y: 0, level: 1}, {name: b, x: 2, y: 0, level: 2}]",
+        agents="[{name: r, x: 1, y: 0, level: 1}, {name: s, x: 0, y: 0, level: 2}]",
+        objective=objective,
+        capacity="2",
+        forbidden="[b]",
+        solver=f"{{normalize: {normalize}}}",
+    )
+    fleet, plan = scenario_fleet(path)
+    run = runs_of(tmp_path / "bag", select_and_attack(fleet, plan).log)[0]
+    assert run.result.assignment == {"r": "a"}
+    assert run.verified, run.verification.detail
+    assert run.replay_matches

@@ -199,7 +199,9 @@ def test_a_site_on_another_level_serves_nobody(tmp_path, objective):
         tmp_path, files, actions="{file: s.csv}", agents=agents, objective=objective
     )
     assert (np.array(single_values(scenario)) > 0).tolist() == [[1, 0, 1], [0, 1, 1]]
-    assert scenario.notes == ()
+    assert scenario.notes == (
+        "A site serves only the robots on its own level, as no lanes are given.",
+    )
 
 
 def test_the_nearest_site_is_on_the_robots_level(tmp_path):

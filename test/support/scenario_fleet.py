@@ -44,6 +44,7 @@ def scenario_fleet(path, *, share_model=True, allow_attacks=True, **link):
     fleet.settings = scenario.settings
     fleet.task_options = {"notes": scenario.notes, "datum": scenario.datum, "unit": scenario.unit}
     fleet.task_options["backhaul"] = scenario.problem().backhaul
+    fleet.task_options |= {"no_way": scenario.no_way, "stranded": scenario.stranded}
 
     def make(own, _, actions):
         return build_objective(scenario.objective_spec(own.name), [own], actions)

@@ -230,6 +230,8 @@ def _difference(
                 return point.round, f"the value or the bound differs in round {point.round}"
         if reached < recorded.rounds - bool(recorded.stopped):
             return reached + 1, f"the solver ends without asking round {reached + 1}"
+        # The coordinator withdraws a normalized bound that rests on the cost of having no way.
+        strict = not (recorded.is_cut_off and recorded.bound is None)
     claims: list[Selection | Result] = [each for each in (records.selection, recorded) if each]
     for claimed in claims:
         if (claimed.indices, claimed.selected) != (result.indices, result.selected):

@@ -105,6 +105,8 @@ class _AssignedEvidence(_Evidence):
             [index_of.get((result.assignment | m).get(n, ""), 0) for m in moves] for n in self.names
         ]
         self._size = len(run.actions)
+        self._unseated = [row for row, n in enumerate(self.names) if n not in result.assignment]
+        self._in_use = [index_of.get(name, 0) for name in (*result.selected, *result.installed)]
 
     def see(self, agents: Sequence[str], queries: list[Query], answers: list[Answer]) -> None:
         if (
@@ -117,6 +119,8 @@ class _AssignedEvidence(_Evidence):
         if self._awaits_scales:
             self.scales = self._scales(*answers[:2])[rows]
         own = answers[0].extended[np.array(rows)[:, None], self._sites]
+        for row in self._unseated if self._in_use else ():  # it cannot reach its worst site
+            own[row] = self.sign * (self.sign * answers[0].extended[rows[row], self._in_use]).min()
         self.replied = np.isclose(own[:, 0], self._values, _ROUNDING, 0)
         worst = self.sign * (self.sign * own).min(axis=1)
         self._reaches = np.isclose(worst, self.assured, _ROUNDING, 0)
@@ -134,8 +138,10 @@ def _misassignment(run: Run, result: Result, capacity: Capacity) -> str | None:
     planned = sum(len(lost) == count and lost <= in_use for lost in plans)
     if count and planned < math.comb(len(in_use), count):
         return "the result has no assignment for some loss of sites"
+    agents = result.agent_values.keys()
+    seated = {name for name in agents if not result.gains_nothing(name)}
     for lost, sites in {**plans, frozenset(): result.assignment}.items():
-        if sites.keys() != result.agent_values.keys() or not set(sites.values()) <= in_use - lost:
+        if not seated <= sites.keys() <= agents or not set(sites.values()) <= in_use - lost:
             return "the assignment leaves an agent without a site that is in use"
         try:
             if full := capacity.overfilled({name: index_of[site] for name, site in sites.items()}):

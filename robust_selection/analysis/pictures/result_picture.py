@@ -15,6 +15,7 @@ from robust_selection.analysis.scene import Scene
 from robust_selection.analysis.wording import counted
 from robust_selection.problem.text import listed
 from robust_selection.solvers.result import Result
+from robust_selection.solvers.settings import GIVEN
 
 _MARGIN, _LINE_HEIGHT, _LETTER_WIDTH = 0.55, 0.19, 0.075
 
@@ -66,10 +67,13 @@ def _title(result: Result) -> str:
 
 def _heading(scene: Scene, result: Result) -> list[str]:
     cost = "" if result.cost is None else f" at a cost of {wording.amount(result.cost)}"
+    how = {"refined": "chosen", GIVEN: "given"}.get(
+        result.algorithm, f"chosen by the algorithm {result.algorithm}"
+    )
     lines = [
-        f"{result.algorithm} chose {len(result.selected):,} of "
-        f"{counted(len(scene.actions), 'action')} for {counted(len(result.agent_values), 'robot')}"
-        f"{cost}; {wording.quality(result)}"
+        f"{counted(len(result.selected), 'site')} {how} for "
+        f"{counted(len(result.agent_values), 'robot')}{cost}, out of "
+        f"{counted(len(scene.actions), 'candidate')}; {wording.quality(result)}"
     ]
     lines += wording.qualifications(result)
     replanned = result.attack.replanned if result.attack else None

@@ -61,6 +61,9 @@ def draw_values(axes: Axes, result: Result) -> None:
     axes.set(xlim=(0, room * longest or 1), ylim=(len(names) - 0.5 + pad, -0.5 - pad))
     axes.set_yticks(rows if named else [])
     axes.xaxis.set_major_locator(MaxNLocator(4))
+    if result.unit == "share" and room * longest > 1:  # the room beyond 1 is only for the labels
+        axes.set_xticks([0, 0.5, 1])
+        axes.spines["bottom"].set_bounds(0, 1)
     axes.tick_params(length=0, labelsize=7.5)
     axes.spines[["top", "right"]].set_visible(False)
     drawing.caption(axes, caption)

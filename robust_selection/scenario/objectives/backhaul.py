@@ -49,8 +49,9 @@ def base_of(spec: ObjectiveSpec) -> Floats:
 
 
 def backhaul_need(spec: ObjectiveSpec) -> Need:
-    """A relay may be of use anywhere."""
-    return Need(None, _link_sight(spec, Options(spec.options, spec.where)).reach)
+    """A relay may be of use anywhere that the objectives let a site be."""
+    reach = _link_sight(spec, Options(spec.options, spec.where)).reach
+    return Need(None, reach, on_robots_floor=True)
 
 
 def read_links(

@@ -14,6 +14,8 @@ from robust_selection.scenario.objectives.sight import CAMERA_KEYS
 from robust_selection.scenario.objectives.sightings import read_sightings
 from robust_selection.scenario.objectives.wanted_targets import TargetType
 
+_LEAST_FOR_A_FIX = 3
+
 
 class CoverageType(TargetType):
     keys = (*TargetType.keys, *CAMERA_KEYS, "sees", "redundancy")
@@ -27,6 +29,11 @@ class CoverageType(TargetType):
                 f"{MAX_REDUNDANCY:,}, not {needed:g}"
             )
         self._redundancy = int(needed)
+        if needed >= _LEAST_FOR_A_FIX and self.options.notes:
+            self.options.notes.add(
+                "redundancy counts sites and ignores their geometry, so they may stand in a line "
+                "or side by side; for position fixes, use the objective ranging"
+            )
         super().read(agents, actions)
 
     def build(self) -> TargetObjective[Any]:

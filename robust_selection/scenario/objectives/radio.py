@@ -20,6 +20,7 @@ from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.input_sizes import MAX_COORDINATE
 from robust_selection.scenario.notes import Notes
 from robust_selection.scenario.objectives.options import FILE_KEYS, ObjectiveSpec, Options
+from robust_selection.scenario.objectives.sight import Sight
 from robust_selection.scenario.objectives.wanted_targets import AREA_KEYS, Quality, TargetType
 
 if TYPE_CHECKING:
@@ -55,6 +56,10 @@ class RadioType(TargetType):
     def read_sight(self, actions: Sequence[Action]) -> Hearing:
         self._radio = read_radio(self.spec, self.options)
         return Hearing(self._radio, self.spec.grid)
+
+    def wants_sites_on_floor(self, sight: Sight) -> bool:
+        """A radio would be heard from outside the building too, but nobody can mount it there."""
+        return self.options.flag("reachable", True)
 
     def build(self) -> TargetObjective[Any]:
         return Coverage(self.wanted.seen(), *self.wanted.weights())

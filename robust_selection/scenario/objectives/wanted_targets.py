@@ -128,15 +128,15 @@ class TargetType(ObjectiveType):
         if "targets" in self.options:
             boxes = [bounds_of(read_targets(self.spec).placed(None))]
         margin = np.array([[-sight.reach], [sight.reach]])
-        sees_own_floor = (
-            "line_of_sight" in self.keys and bool(sight.walls) and self.keeps_to_floor()
-        )
         return Need(
             [box + margin for box in boxes] or None,
             sight.reach,
-            on_robots_floor=sees_own_floor,
+            on_robots_floor=self.wants_sites_on_floor(sight),
             points_in_range=0 if "targets" in self.options else self._points_in(sight.reach),
         )
+
+    def wants_sites_on_floor(self, sight: Sight) -> bool:
+        return "line_of_sight" in self.keys and bool(sight.walls) and self.keeps_to_floor()
 
     def keeps_to_floor(self) -> bool:
         is_area = not ("targets" in self.options or "sees" in self.options)
