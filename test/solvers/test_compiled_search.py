@@ -117,6 +117,16 @@ def test_a_pool_of_actions_and_a_cut_list_of_links_lose_nothing_here(monkeypatch
         assert ratio_to_optimum(kind, "count", 0, 0, seed) > 1 - 1e-7
 
 
+@pytest.mark.parametrize("count", [0, 1, 2, 1024, 3000])
+def test_links_are_in_the_order_of_a_stable_sort_to_the_last_bit(count):
+    from robust_selection.solvers.search.compiled.cover import _rising
+
+    close = 1 + np.arange(5) * np.finfo(float).eps
+    choices = [0.0, -0.0, 5e-324, 0.3, *close, 1e308, np.inf]
+    values = np.random.default_rng(count).choice(choices, count)
+    assert _rising(values).tolist() == sorted(range(count), key=lambda link: values[link])
+
+
 def larger(kind, agents=30, size=80):
     return FleetModel(fleet_of(kind, np.random.default_rng(5), agents, size)[0])
 

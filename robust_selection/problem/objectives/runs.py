@@ -4,6 +4,7 @@ On a floor, a site sees whole stretches of each row of points, so there are far 
 pairs. SciPy is imported on first use.
 """
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -96,9 +97,14 @@ class Runs:
         entries = np.ones(len(targets), dtype), targets, firsts[self.edges.indptr // 2]
         return csr_matrix(entries, shape=(self.size, self.targets))
 
+    @cached_property
+    def _edges_by_target(self) -> Any:
+        """It shares the arrays of `edges`, but SciPy takes as long to make it as to use it."""
+        return self.edges.T
+
     def sum_by_target(self, of_actions: Any) -> Any:
         """For each target, the sum over the actions that see it. It is exact for whole numbers."""
-        return np.cumsum(self.edges.T @ of_actions, axis=0)[:-1]
+        return np.cumsum(self._edges_by_target @ of_actions, axis=0)[:-1]
 
     def sum_by_action(self, of_targets: Any) -> Any:
         """For each action, the sum over the targets that it sees.

@@ -19,17 +19,22 @@ def undominated(
     whatever meets another meets it. An action is, if another misses no more rows and costs no
     more in any limit.
     """
+    table = meets[actions][:, rows]
+    needed = _minimal(table.T, np.zeros((0, len(rows))), stopper)
+    if costs.shape[0] > _MOST_LIMITS:
+        return actions, rows[needed]
+    paid = costs[:, actions].toarray()
+    # Only a dropped row can make another action needless, and the other way round.
     while True:
-        before = len(actions), len(rows)
-        table = meets[actions][:, rows]
-        needed = _minimal(table.T, np.zeros((0, len(rows))), stopper)
         rows, table = rows[needed], table[:, needed]
-        if costs.shape[0] <= _MOST_LIMITS:
-            paid = costs[:, actions].toarray()
-            dearest = paid.max(axis=1, initial=0, keepdims=True)
-            uneven = paid[((paid > 0) & (paid < dearest)).any(axis=1)]
-            actions = actions[_minimal(np.hstack([~table, paid.T > 0]), uneven, stopper)]
-        if (len(actions), len(rows)) == before:
+        dearest = paid.max(axis=1, initial=0, keepdims=True)
+        uneven = paid[((paid > 0) & (paid < dearest)).any(axis=1)]
+        kept = _minimal(np.hstack([~table, paid.T > 0]), uneven, stopper)
+        if len(kept) == len(actions):
+            return actions, rows
+        actions, table, paid = actions[kept], table[kept], paid[:, kept]
+        needed = _minimal(table.T, np.zeros((0, len(rows))), stopper)
+        if len(needed) == len(rows):
             return actions, rows
 
 

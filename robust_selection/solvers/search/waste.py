@@ -5,7 +5,7 @@ import numpy as np
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.criterion import ROUNDING
 from robust_selection.solvers.state import Evaluated, SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
+from robust_selection.solvers.team import NO_CANDIDATES, Query
 
 
 def drop_waste(state: SearchState) -> None:
@@ -18,7 +18,9 @@ def _economise(state: SearchState, *, may_swap: bool) -> bool:
     """Try each member's best move, the dearest member first. True if the best set changed."""
     start, prices = state.best, state.prices.each
     members = sorted(start.selected, key=lambda member: -prices[member])
-    queries = [Query(as_set(set(members) - {member}), NO_CANDIDATES) for member in members]
+    if may_swap and not (members and (prices[state.constraint.usable] < prices[members[0]]).any()):
+        return False
+    queries = [Query(_without(start.selected, member), NO_CANDIDATES) for member in members]
     tables = state.ask_assured_and_intact(queries)
     moves: list[tuple[int, tuple[int, ...]]] = []
     if may_swap:
@@ -45,6 +47,11 @@ def _economise(state: SearchState, *, may_swap: bool) -> bool:
             ):
                 state.best = found
     return state.best is not start
+
+
+def _without(selected: tuple[int, ...], member: int) -> tuple[int, ...]:
+    place = selected.index(member)
+    return selected[:place] + selected[place + 1 :]
 
 
 def _cheaper(

@@ -54,7 +54,7 @@ class CoverLandscape(Landscape):
                 worse = order[max(_MOST_LINKS // count, needed) :]
                 passes[worse[~task.installed[worse] & ~np.isin(worse, self.start)], agent] = False
         actions, agents = np.divmod(np.flatnonzero(passes), count)
-        values = task.singles.T[actions, agents]
+        values = task.singles.T[passes]
         actions[task.installed[actions]] = NONE
         # The value of no action outlasts any loss, and so counts as all the links needed.
         spared = np.flatnonzero(task.empties > np.minimum(self.level, np.nextafter(task.caps, -1)))
@@ -64,19 +64,20 @@ class CoverLandscape(Landscape):
         values = np.concatenate([values, task.empties[spared]])
         values[values >= task.caps[agents]] = np.inf
         order = _rising(values)
-        agents, actions, values = agents[order], actions[order], values[order]
+        agents, actions = agents.astype(np.uint32)[order], actions.astype(np.int32)[order]
         real = np.flatnonzero(actions != NONE)[::-1]
-        agent_starts, actions_of = _grouped(agents[real], actions[real], count)
-        action_starts, agents_of = _grouped(actions[real], agents[real], size)
+        served, serving = agents[real], actions[real]
+        agent_starts, actions_of = _grouped(served, serving, count)
+        action_starts, agents_of = _grouped(serving, served, size)
         given = np.bincount(agents[actions == NONE], minlength=count)
         links = Links(
             agent_starts=agent_starts,
             actions_of=actions_of,
             action_starts=action_starts,
             agents_of=agents_of,
-            agents=agents.astype(np.uint32),
-            actions=actions.astype(np.int32),
-            values=values,
+            agents=agents,
+            actions=actions,
+            values=values[order],
             holder_starts=starts_of(given + np.minimum(np.diff(agent_starts), self.slots) + 1),
             needed=needed,
             outliers=task.outliers,
@@ -103,14 +104,18 @@ class CoverLandscape(Landscape):
 
 
 def _rising(values: Floats) -> Indices:
-    """A stable argsort, from two sorts that are not stable and together quicker."""
-    order = np.argsort(values)
-    ranks = np.zeros(len(values), np.int64)
-    np.cumsum(values[order[1:]] != values[order[:-1]], out=ranks[1:])
-    return np.sort(ranks << 32 | order) & 0xFFFFFFFF
+    """A stable argsort, which is quick once the values are nearly in order."""
+    # The bits of numbers from +0 up sort as the numbers do. The last ones give way to the place.
+    place_bits = (1 << len(values).bit_length()) - 1
+    keys = (values + 0.0).view(np.int64)
+    keys &= ~place_bits
+    keys |= np.arange(len(values))
+    keys.sort()
+    keys &= place_bits
+    return keys[np.argsort(values[keys], kind="stable")]
 
 
-def _grouped(keys: Indices, items: Indices, count: int) -> tuple[Any, Any]:
+def _grouped(keys: Any, items: Any, count: int) -> tuple[Any, Any]:
     """The items of each key together, in their order, and where each key's begin."""
     # NumPy sorts short integers by radix, which is several times quicker.
     order = np.argsort(keys.astype(np.min_scalar_type(count)), kind="stable")
