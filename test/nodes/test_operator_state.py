@@ -60,7 +60,9 @@ def test_changes_outlive_a_power_cut_on_a_standby_until_they_are_overruled_or_re
     fleet.probe.destroy_publisher(publisher)
     for name, value in (("failed_sites", ["site(6.50, 0.00)"]), ("limit", 1), ("margin", 0.5)):
         assert fleet.set("north", name, value).successful
-    fleet.latest(topics.STATUS, lambda s: s.state == "standby" and "margin" in s.changes)
+    # A list of places goes out only once the leader has heard the standby, so it may come last.
+    awaited = {"margin", "candidates"}
+    fleet.latest(topics.STATUS, lambda s: s.state == "standby" and awaited <= s.changes.keys())
     assert fleet.call("agent_r3/enable", SetBool, data=False).success
     assert fleet.set("agent_r1", "attributes.level", 2).successful
     cut_power(fleet)
