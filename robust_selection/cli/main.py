@@ -61,7 +61,9 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         try:
-            progress = nullcontext() if getattr(arguments, "watch", False) else signs_of_life()
+            # These run until Ctrl-C, so their silence is no slow step.
+            is_endless = arguments.command == "plan" or getattr(arguments, "watch", False)
+            progress = nullcontext() if is_endless else signs_of_life()
             with reserved_stdout(), shown_log(), progress:
                 output = arguments.run(arguments)
         except SelectionFailed as error:

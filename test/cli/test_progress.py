@@ -35,3 +35,11 @@ def test_counting_off_names_the_item_and_ends_with_the_loop():
     told = [current_activity() for _ in counting_off("ab", 2000, "sites")]
     assert told == ["sites: 0 of 2,000", "sites: 1 of 2,000"]
     assert current_activity() is None
+
+
+def test_the_planner_is_not_reported_as_a_slow_step(monkeypatch, capsys):
+    server = pytest.importorskip("robust_selection.planner.server")
+    monkeypatch.setattr(output, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(server.PlannerServer, "serve_forever", lambda _: time.sleep(0.5))
+    assert main(["plan", "yard", "--no-browser"]) == 0
+    assert "working" not in capsys.readouterr().err
