@@ -69,7 +69,7 @@ def main() -> None:
             flush=True,
         )
     print(f"\nexact proved {len(ours)} in {sum(ours):.1f} s, the slowest in {max(ours):.2f} s")
-    print(f"the first release took {time_release(arguments):.1f} s")
+    print(f"fc9d113 took {time_release(arguments):.1f} s")
     if theirs:
         print(f"bisection took {sum(theirs):.1f} s: {sum(theirs) / sum(ours):.0f} times as long")
 

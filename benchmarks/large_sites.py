@@ -98,7 +98,7 @@ def many_sites(warehouse):
 
 
 def many_robots(warehouse):
-    before = solve("the second release", scenario(warehouse, robots=200), released=True)
+    before = solve("ee59e09", scenario(warehouse, robots=200), released=True)
     all_floor = COVERAGE | {"reachable": False}  # as the release has it
     solve("200 robots", scenario(warehouse, robots=200, objective=all_floor), baseline=before)
 
@@ -130,7 +130,7 @@ def information(warehouse):
     path = scenario(
         warehouse, 2500, objective={"type": "information", "length_scale": 5, "noise": 0.1}
     )
-    before = solve("the second release", path, "--time-limit", 1, released=True)
+    before = solve("ee59e09", path, "--time-limit", 1, released=True)
     solve("2,500 sites", path, "--time-limit", 1, baseline=before)
 
 
