@@ -7,6 +7,7 @@ within it has that value. So it serves every objective, rule and criterion that 
 2. A bisection with the bounds alone shows which costs are too low.
 3. A bisection with short searches lowers the cost.
 4. The whole algorithm runs just below that cost, until it fails or shows that it must.
+5. Where models make it free of rounds, a short search gets the most value for that cost.
 """
 
 from collections.abc import Sequence
@@ -111,6 +112,15 @@ class _Descent:
             _raise_cost_bound(state)
             self._bisect()
             self._descend()
+            self._get_most_for_the_cost()
+
+    def _get_most_for_the_cost(self) -> None:
+        state, prices = self._state, self._state.prices
+        if state.oracle.model and state.best.selected and not state.proves(state.best):
+            inner = self._started(prices.within(prices.cost(state.best.selected)))
+            inner.required = None
+            self._search_briefly(inner)
+            drop_waste(state)
 
     def _reach(self) -> Constraint:
         """At any cost. Returns the rules, with a limit on the count beyond which nothing helped."""

@@ -1,5 +1,6 @@
 """Targets, waste and unserved fleets. `test_mixed_features` holds them to brute force."""
 
+import itertools
 import math
 
 import numpy as np
@@ -47,6 +48,14 @@ def test_costs_come_from_the_budget_or_the_actions_and_else_it_is_the_count():
         rs.select(values)
     with pytest.raises(rs.InputError, match="target must be a finite number of at least 0"):
         rs.select(values, target=math.nan)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_of_the_cheapest_sets_the_best_is_taken(seed):
+    values = np.random.default_rng(seed).random((5, 12))
+    result = rs.select(values, target=2.1, combine="sum")
+    sets = itertools.combinations(range(12), len(result.selected))
+    assert result.value == pytest.approx(max(values[:, s].sum(axis=1).min() for s in sets))
 
 
 def test_a_target_out_of_reach_buys_nobody_more_than_the_target():
