@@ -27,6 +27,7 @@ from robust_selection.nodes.robot.objective import (
 from robust_selection.problem.entities import (
     Action,
     Agent,
+    Point,
     level_of,
     plain_attribute,
     point_of,
@@ -41,7 +42,7 @@ from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.timeouts import HEARTBEAT_PERIOD
 from robust_selection.protocol.wire import topics
 from robust_selection.protocol.wire.codec import Malformed
-from robust_selection.protocol.wire.drive_records import GoalPose, Point
+from robust_selection.protocol.wire.drive_records import GoalPose
 from robust_selection.protocol.wire.operator_records import Change
 from robust_selection.protocol.wire.records import Status, new_instance
 

@@ -13,6 +13,7 @@ from robust_selection.problem.errors import InputError
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Point = tuple[float, float]
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robust_selection.problem.entities import Action, Agent, Indices, Mask, on_same_level, point_of
+from robust_selection.problem.entities import (
+    Action,
+    Agent,
+    Indices,
+    Mask,
+    Point,
+    on_same_level,
+    point_of,
+)
 from robust_selection.problem.grid import OCCUPIED, OccupancyGrid
 from robust_selection.problem.sharing import SharedCache
-
-Point = tuple[float, float]
 
 # Square metres of closed-off floor. A hole is the inside of a pillar or a scanner's stray echo,
 # and a pocket the inside of a rack or a cupboard. The largest floor of a map is neither.

@@ -19,7 +19,6 @@ from robust_selection.solvers.settings import Settings
 Review = Callable[[Sequence[Agent], Sequence[Action], Sequence[Action]], Iterable[str]]
 # From agents and the site of each, to the names of those that have no way to it.
 Stranded = Callable[[Sequence[Agent], Mapping[str, Action]], Iterable[str]]
-_WHAT_IS_SOUGHT = ("target",)
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,7 @@ class Problem:
     @functools.cached_property
     def details_checksum(self) -> str:
         """Of the rest that decides which set is best: attributes, and the later settings."""
-        sought = ((key, getattr(self.settings, key)) for key in _WHAT_IS_SOUGHT)
-        settings = {key: value for key, value in sought if value is not None}
+        settings = {} if self.settings.target is None else {"target": self.settings.target}
         details = ([action.attributes for action in self.actions], settings)
         return hashlib.sha256(json.dumps(details, sort_keys=True).encode()).hexdigest()[:12]
 

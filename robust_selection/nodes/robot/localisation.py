@@ -12,13 +12,14 @@ from robust_selection.nodes.common.base import FleetNode
 from robust_selection.nodes.common.foreign_topic import ForeignTopic
 from robust_selection.nodes.common.parameters import Parameters
 from robust_selection.nodes.robot.tf_pose import TfPose
+from robust_selection.problem.entities import Point
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.protocol.driving.frame_check import FrameCheck
 from robust_selection.protocol.driving.trips import NEAR
 from robust_selection.protocol.wire.codec import Malformed
-from robust_selection.protocol.wire.drive_records import GoalPose, Point
+from robust_selection.protocol.wire.drive_records import GoalPose
 
 POSE_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robust_selection.nodes.live_map import load_before_first_map
-from robust_selection.problem.entities import Action, Agent, point_of
+from robust_selection.problem.entities import Action, Agent, Point, point_of
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
 from robust_selection.problem.grid import OccupancyGrid
 from robust_selection.problem.lanes import USUAL_LIFT_METRES
 from robust_selection.problem.objectives.base import Objective
-from robust_selection.problem.reachable import Point, floors_of
+from robust_selection.problem.reachable import floors_of
 
 if TYPE_CHECKING:
     from robust_selection.scenario.objectives.options import ObjectiveSpec

@@ -16,7 +16,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from robust_selection.problem.entities import Action, Agent
+from robust_selection.problem.entities import Action, Agent, Point
 from robust_selection.protocol.agent.answering import Answerer
 from robust_selection.protocol.agent.assignment import Assigner, Assignment
 from robust_selection.protocol.agent.evaluation import Job
@@ -25,7 +25,7 @@ from robust_selection.protocol.health import Health, Level, RecentWarning, agent
 from robust_selection.protocol.site_marks import SiteMarks
 from robust_selection.protocol.timeouts import Timeouts
 from robust_selection.protocol.wire.codec import Malformed, Played
-from robust_selection.protocol.wire.drive_records import Drive, Point
+from robust_selection.protocol.wire.drive_records import Drive
 from robust_selection.protocol.wire.operator_records import ENABLED, StateStore, StoredState
 from robust_selection.protocol.wire.records import (
     Heartbeat,

@@ -2,9 +2,9 @@
 
 import math
 
+from robust_selection.problem.entities import Point
 from robust_selection.problem.errors import InputError
 from robust_selection.problem.geodesy import Datum
-from robust_selection.protocol.wire.drive_records import Point
 from robust_selection.protocol.wire.records import Selection
 
 _MOST_APART = 10.0  # metres between a GPS fix and a sound localisation

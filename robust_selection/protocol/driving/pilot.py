@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from robust_selection.problem.cameras import yaw_of
-from robust_selection.problem.entities import Action, level_of, point_of
+from robust_selection.problem.entities import Action, Point, level_of, point_of
 from robust_selection.protocol.agent.agent import FleetAgent
 from robust_selection.protocol.driving.frame_check import FrameCheck
 from robust_selection.protocol.driving.places import StandingRoom, places_beside
@@ -29,7 +29,7 @@ from robust_selection.protocol.driving.trips import (
     SteadyPoint,
     WatchedTrip,
 )
-from robust_selection.protocol.wire.drive_records import Drive, GoalPose, Point, may_meet
+from robust_selection.protocol.wire.drive_records import Drive, GoalPose, may_meet
 
 STANDOFF = 0.8
 _LONGEST_TEXT = 150  # keeps a heartbeat within one network packet

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Mask
+from robust_selection.problem.entities import Floats, Mask, Point
 from robust_selection.problem.grid import FREE, OCCUPIED, OccupancyGrid
 from robust_selection.problem.reachable import Floors
 from robust_selection.problem.travel import SNAP_METRES
-from robust_selection.protocol.wire.drive_records import GoalPose, Point, may_meet
+from robust_selection.protocol.wire.drive_records import GoalPose, may_meet
 
 # A site is out of reach if the robot cannot come this near, even with nobody in the way.
 _NEAR_ENOUGH = 1.0

@@ -14,7 +14,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from robust_selection.protocol.wire.drive_records import DriveState, GoalPose, Point
+from robust_selection.problem.entities import Point
+from robust_selection.protocol.wire.drive_records import DriveState, GoalPose
 
 Fate = Literal["active", "succeeded", "aborted", "canceled", "rejected"]
 # Nav2 counts a goal as reached from 0.25 m, and its planner may stop 0.5 m short.

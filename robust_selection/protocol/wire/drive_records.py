@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from robust_selection.problem.entities import Point
 from robust_selection.protocol.wire.codec import Malformed
 
-Point = tuple[float, float]
 MOST_STANDOFF = 100.0
 DriveState = Literal["waiting", "driving", "arrived", "unable"]
 
