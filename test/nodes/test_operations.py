@@ -9,6 +9,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rosgraph_msgs.msg import Clock
 from support.dds_fleet import dds_fleets
@@ -35,6 +36,15 @@ def test_two_fleets_share_a_network_and_a_paused_clock_stalls_neither(tmp_path):
         assert first.selected == ("dock", "gate")
         assert south.selection_for("r1", "r3").selected == ("dock", "mast")
         assert north.latest(topics.STATUS, lambda status: status.state == "idle").problems == ()
+        # Poses are stamped once for each run, so the coordinator must have heard the clock by then.
+        reports, name = [], f"{north.nodes.namespace}/coordinator"
+        north.probe.create_subscription(DiagnosticArray, "/diagnostics", reports.append, 100)
+        north.until(
+            lambda: any(
+                report.header.stamp.sec == 42 and report.status[0].name.endswith(name)
+                for report in reports
+            )
+        )
         assert north.call(topics.SELECT_SERVICE).success
         north.selection_for("r1", "r2", after=first)
         north.latest(topics.POSES, lambda poses: poses.header.stamp.sec == 42)
