@@ -142,6 +142,10 @@ class Cardinality(Laminar):
     def __init__(self, size: int, limit: int) -> None:
         super().__init__(size, [(range(checked_count(size, "the number of actions")), limit)])
 
+    @cached_property
+    def typical_picks(self) -> int:
+        return self._budgets[0][1]
+
     def relaxation(self, base: tuple[int, ...], candidates: Indices) -> Relaxation:
         return lambda scores: whole(highest(scores, self.most_picks - len(base)))
 

@@ -166,10 +166,11 @@ class TreeTuning:
 class ProofTuning:
     """The algorithm `exact`."""
 
-    first_effort: float = 0.1  # of each search: about the time of the LP that follows
+    first_effort: float = 0.06  # of each search: about the time of the LP that follows
     most_effort: float = 2.0  # it doubles when the MIP finds a set that the search missed
     hard_rows: int = 100  # beyond so many a MIP soon gets slow, so the search gets longer too
     new_rows: int = 60  # an LP of fewer rows takes no less time
+    scarce_rows_per_pick: int = 2  # a refutation needs about one, and they are not known beforehand
     cuts_per_set: int = 8  # for the worst-off agents, which bind first; each cut slows the MIP
     tree_queries: int = 500  # times the step's number, as each MIP takes longer than the last
     queries_with_faults: int = 200_000  # nothing rules a set out for such an agent

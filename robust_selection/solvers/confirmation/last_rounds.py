@@ -92,26 +92,26 @@ def unless_lucky(state: SearchState, new: Evaluated) -> tuple[Evaluated, list[in
 def most_depended_on(state: SearchState, chosen: Evaluated, *, may_ask: bool) -> Dependence | None:
     """By the models or, if the limits leave room for it, by one more round."""
     working, oracle = as_set((*chosen.selected, *state.constraint.installed)), state.oracle
-    others = [working[:place] + working[place + 1 :] for place in range(len(working))]
     if not 0 < len(working) <= _MOST_SETS:
         return None
     if oracle.model:
-        left = [oracle.model.evaluate_exactly(base, NO_CANDIDATES)[0] for base in others]
-    elif may_ask and _is_affordable(state, len(others)):
-        # The oracle may know these sets already, but it would add an installed action again.
-        is_exact = state.losses.failures or not state.constraint.installed
-        queries = [Query(base, NO_CANDIDATES) for base in others]
-        answers = oracle.ask(queries, raw=True) if is_exact else state.spending.ask(queries)
-        left = [oracle.scaled(answer.base) for answer in answers]
-    else:
+        return _worst_loss(state.criterion, working, oracle.model.without_each(working))
+    if not (may_ask and _is_affordable(state, len(working))):
         return None
+    # The oracle may know these sets already, but it would add an installed action again.
+    is_exact = state.losses.failures or not state.constraint.installed
+    others = (working[:place] + working[place + 1 :] for place in range(len(working)))
+    queries = [Query(base, NO_CANDIDATES) for base in others]
+    answers = oracle.ask(queries, raw=True) if is_exact else state.spending.ask(queries)
+    left = [oracle.scaled(answer.base) for answer in answers]
     return _worst_loss(state.criterion, working, np.transpose(left))
 
 
 def _worst_loss(criterion: Criterion, actions: Sequence[int], left: Floats) -> Dependence:
-    ranked = criterion.ranked(left)
-    place = np.lexsort(ranked[::-1])[0]
-    return Dependence(actions[place], float(ranked[0, place]))
+    worths = criterion.worths(left)
+    worst = np.flatnonzero(worths == worths.min())
+    place = worst[np.lexsort(criterion.ranked(left[:, worst])[::-1])[0]]
+    return Dependence(actions[place], float(worths[place]))
 
 
 def may_ask_more(settings: Settings) -> bool:

@@ -6,7 +6,7 @@ from scipy import sparse
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.stopping import Stopper
 
-_BLOCK = 1024  # sets compared at once, in a few MB
+_BLOCK = 128  # sets compared at once, in the processor's cache
 _MOST_LIMITS = 2000  # under more rows than this, as of a spacing, hardly an action is dominated
 
 
@@ -40,15 +40,20 @@ def undominated(
 
 def _minimal(sets: Mask, costs: Floats, stopper: Stopper) -> Indices:
     """The sets that contain no other which is as cheap in each row of costs. Of equals, one."""
-    sizes = sets.sum(axis=1)
-    order = np.lexsort([*costs, sizes])
-    members, sizes = sets[order].astype(np.float32), sizes[order].astype(np.float32)
-    kept = np.ones(len(sets), np.bool_)
+    order = np.lexsort([*costs, sets.sum(axis=1)])
+    # As bits, since a product of matrices would wake the BLAS, whose idle threads then spin.
+    packed = np.packbits(sets, axis=1)[order]
+    words = np.zeros((len(sets), packed.shape[1] // 8 + 1), np.uint64)
+    words.view(np.uint8)[:, : packed.shape[1]] = packed
+    words, kept = np.ascontiguousarray(words.T), np.ones(len(sets), np.bool_)
     for start in range(0, len(sets), _BLOCK):
         stopper.check()
         block = slice(start, start + _BLOCK)
         others = np.flatnonzero(kept[: block.stop])
-        contains = members[block] @ members[others].T == sizes[others]
+        lacking = ~words[0, block, None] & words[0, others]
+        for word in words[1:]:
+            lacking |= ~word[block, None] & word[others]
+        contains = lacking == 0
         for row in costs[:, order]:
             contains &= row[block, None] >= row[others]
         # Each set contains itself, so it is minimal if that is the first one it contains.

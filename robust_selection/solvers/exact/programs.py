@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from robust_selection.problem.constraint import LP_SLACK, Row, mask_of
+from robust_selection.problem.constraint import LP_SLACK, Row, highest, mask_of
 from robust_selection.problem.entities import Floats, Indices
+from robust_selection.solvers.bounds.lagrangian import weighted_sums
 from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.bounds.rows import RowSource
 from robust_selection.solvers.bounds.target_rows import TargetRows, target_rows
@@ -43,7 +44,7 @@ class Programs:
         self._hard_agents = np.zeros(len(state.oracle.agents), np.bool_)
 
     def aim_at(self, target: float) -> None:
-        """Start from the rows that were hard at a lower target, and those least met now."""
+        """Start from the rows that were hard at a lower target, are least met, or are hard to meet."""
         rows = self._source.rows(target)
         self.target, self._agents = target, rows.agents
         self._shares = rows.columns(self._state.criterion.outlier_agents).T  # by column and row
@@ -54,6 +55,8 @@ class Programs:
         self._possible[: self._constraint.size] = self._constraint.usable
         self._solution = mask_of(len(self._shares), self._state.best.selected).astype(float)
         self.add_unmet_rows()
+        count = PROOF.new_rows + PROOF.scarce_rows_per_pick * len(self._state.best.selected)
+        self._hard[highest(-self._shares.sum(axis=0, dtype=np.float64), count)] = True
 
     @property
     def hard_rows(self) -> int:
@@ -67,7 +70,7 @@ class Programs:
     def add_unmet_rows(self) -> bool:
         """Mark as hard the other rows that the last solution meets least, if any is unmet."""
         used = np.flatnonzero(self._solution)
-        cover = self._solution[used] @ self._shares[used]
+        cover = weighted_sums(self._solution[used], self._shares[used])
         unmet = np.flatnonzero(~self._hard & (cover < 1 - LP_SLACK))
         least = unmet[
             np.argsort(cover[unmet], kind="stable")[: max(PROOF.new_rows, self.hard_rows)]
@@ -84,8 +87,8 @@ class Programs:
             weights, prices = self._lp(columns, rows, costs, limits)
             support = rows[weights > 0]
             # Any weights give a valid bound, so this does not rest on the LP's accuracy.
-            profits = self._shares[:, support] @ weights[weights > 0] - costs.T @ prices
-            most = prices @ limits + np.maximum(profits[self._possible], 0).sum()
+            profits = weighted_sums(weights[weights > 0], self._shares[:, support].T) - costs.T @ prices
+            most = (prices * limits).sum() + np.maximum(profits[self._possible], 0).sum()
             spare = most - weights.sum() * (1 - _ROUNDING)
             if spare >= 0 and self.add_unmet_rows():
                 continue

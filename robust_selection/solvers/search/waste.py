@@ -1,11 +1,13 @@
 """No plan wastes anything: a pick goes, or gives way to a cheaper one, if no agent needs it."""
 
+from itertools import compress
+
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.solvers.criterion import ROUNDING
 from robust_selection.solvers.state import Evaluated, SearchState
-from robust_selection.solvers.team import NO_CANDIDATES, Query
+from robust_selection.solvers.team import NO_CANDIDATES, Query, as_set
 
 
 def drop_waste(state: SearchState) -> None:
@@ -20,6 +22,7 @@ def _economise(state: SearchState, *, may_swap: bool) -> bool:
     members = sorted(start.selected, key=lambda member: -prices[member])
     if may_swap and not (members and (prices[state.constraint.usable] < prices[members[0]]).any()):
         return False
+    members = members if may_swap else _maybe_spare(state, members)
     queries = [Query(_without(start.selected, member), NO_CANDIDATES) for member in members]
     tables = state.ask_assured_and_intact(queries)
     moves: list[tuple[int, tuple[int, ...]]] = []
@@ -47,6 +50,17 @@ def _economise(state: SearchState, *, may_swap: bool) -> bool:
             ):
                 state.best = found
     return state.best is not start
+
+
+def _maybe_spare(state: SearchState, members: list[int]) -> list[int]:
+    """All but those that the models show at once to be needed."""
+    model, plan = state.oracle.model, state.best
+    if not model or state.losses.failures or state.meets(plan):
+        return members
+    working = as_set((*members, *model.installed))
+    is_spare = (model.without_each(working) >= _needs(state, plan.raw)[:, None]).all(axis=0)
+    spare = set(compress(working, is_spare))
+    return [member for member in members if member in spare]
 
 
 def _without(selected: tuple[int, ...], member: int) -> tuple[int, ...]:

@@ -1,16 +1,17 @@
 """The arrays of `cover_kernel`, for agents that all value only their best action."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.search.compiled import cover_kernel
-from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links
+from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links, RankedLinks
+from robust_selection.solvers.search.compiled.jit import prepare
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace, starts_of
 from robust_selection.solvers.search.compiled.move_kernel import NONE
 from robust_selection.solvers.search.compiled.task import SearchTask
+from robust_selection.solvers.stopping import Stopper
 
 _MOST_LINKS = 3_000_000  # they take 150 MB to sort; beyond that each agent keeps only its best
 _ENTRANTS = 64  # in one step; more only slow it down, where few picks make the lists long
@@ -19,19 +20,19 @@ _ENTRANTS = 64  # in one step; more only slow it down, where few picks make the 
 class CoverLandscape(Landscape):
     kernel = staticmethod(cover_kernel.advance)
 
-    def __init__(self, task: SearchTask, starts: Sequence[tuple[int, ...]]) -> None:
+    def __init__(self, task: SearchTask, starts: Sequence[tuple[int, ...]], stopper: Stopper) -> None:
         self._task = task
         slots = task.slots(max(map(len, starts)))
         super().__init__(task, np.arange(task.model.size), FIRST_SLOT, slots)
         levels = [float(np.sort(task.ranks(start))[task.outliers]) for start in starts]
         self.start, self.level = starts[int(np.argmax(levels))], max(levels)
-        self._links, self._given = self._sift()
+        self._links, self._given = self._sift(stopper)
         agents = len(task.empties)
         # On TSPLIB, nine best radii in ten came within 10 steps for each agent. So walks are long,
         # but a budget needs fresh starts to change its mix of dear and cheap actions.
         self.pace = Pace(
             steps=(30 * agents + 2000) * (1 if task.constraint.is_matroid else 3),
-            work=4e8,
+            work=2.5e7 * min(task.constraint.typical_picks, 16),  # few picks leave little to try
             lanes=4,
             patience=20 * agents if task.constraint.is_matroid else 2 * agents + 50,
             fresh=0.0 if task.constraint.is_matroid else 0.5,
@@ -40,49 +41,57 @@ class CoverLandscape(Landscape):
             kicked=0.3,
         )
 
-    def _sift(self) -> tuple[Links, Indices]:
+    def _sift(self, stopper: Stopper) -> tuple[Links, Indices]:
         """The links that pass the start's level, and how many of each agent's are given."""
-        task, needed = self._task, self._task.failures + 1
+        task = self._task
         count, size = task.singles.shape
         # A content agent's links never drop out, even if they lie below the level.
-        bars = np.maximum(np.minimum(self.level, np.nextafter(task.caps, -1)), task.empties)
-        passes = bars < task.singles.T
-        passes[~(task.usable | task.installed)] = False
-        if np.count_nonzero(passes) > _MOST_LINKS:
-            for agent in range(count):
-                order = np.argsort(-task.singles[agent] * passes[:, agent], kind="stable")
-                worse = order[max(_MOST_LINKS // count, needed) :]
-                passes[worse[~task.installed[worse] & ~np.isin(worse, self.start)], agent] = False
-        actions, agents = np.divmod(np.flatnonzero(passes), count)
-        values = task.singles.T[passes]
-        actions[task.installed[actions]] = NONE
-        # The value of no action outlasts any loss, and so counts as all the links needed.
-        spared = np.flatnonzero(task.empties > np.minimum(self.level, np.nextafter(task.caps, -1)))
-        spared = np.repeat(spared, needed)
-        agents = np.concatenate([agents, spared])
-        actions = np.concatenate([actions, np.full(len(spared), NONE)])
-        values = np.concatenate([values, task.empties[spared]])
-        values[values >= task.caps[agents]] = np.inf
-        order = _rising(values)
-        agents, actions = agents.astype(np.uint32)[order], actions.astype(np.int32)[order]
-        real = np.flatnonzero(actions != NONE)[::-1]
-        served, serving = agents[real], actions[real]
-        agent_starts, actions_of = _grouped(served, serving, count)
-        action_starts, agents_of = _grouped(serving, served, size)
-        given = np.bincount(agents[actions == NONE], minlength=count)
+        bars = np.minimum(self.level, np.nextafter(task.caps, -1))
+        ranked = self._ranked(bars)
+        most, given = len(ranked.values), np.zeros(count, np.int64)
         links = Links(
-            agent_starts=agent_starts,
-            actions_of=actions_of,
-            action_starts=action_starts,
-            agents_of=agents_of,
-            agents=agents,
-            actions=actions,
-            values=values[order],
-            holder_starts=starts_of(given + np.minimum(np.diff(agent_starts), self.slots) + 1),
-            needed=needed,
+            agent_starts=np.zeros(count + 1, np.uint32),
+            actions_of=np.empty(most, np.uint32),
+            action_starts=np.zeros(size + 1, np.uint32),
+            agents_of=np.empty(most, np.uint32),
+            agents=np.empty(most, np.uint32),
+            actions=np.empty(most, np.int32),
+            values=np.empty(most),
+            holder_starts=np.zeros(count + 1, np.uint32),
+            needed=task.failures + 1,
             outliers=task.outliers,
         )
-        return links, given
+        arguments = ranked, bars, task.caps, links, given
+        prepare(cover_kernel.sift, arguments, stopper)
+        passed = cover_kernel.sift(*arguments)
+        holders = given + np.minimum(np.diff(links.agent_starts), self.slots) + 1
+        return links._replace(values=links.values[:passed], holder_starts=starts_of(holders)), given
+
+    def _ranked(self, bars: Floats) -> RankedLinks:
+        """At least those above the bars. Sorting is slow, and later searches need only fewer."""
+        task = self._task
+        kept: list[tuple[Floats, RankedLinks]] = task.kept("links", task.failures, list)
+        if kept and (kept[0][0] <= bars).all():
+            return kept[0][1]
+        count, needed = len(bars), task.failures + 1
+        passes = np.maximum(bars, task.empties) < task.singles.T
+        passes[~(task.usable | task.installed)] = False
+        are_all = np.count_nonzero(passes) <= _MOST_LINKS
+        for agent in range(0 if are_all else count):
+            order = np.argsort(-task.singles[agent] * passes[:, agent], kind="stable")
+            worse = order[max(_MOST_LINKS // count, needed) :]
+            passes[worse[~task.installed[worse] & ~np.isin(worse, self.start)], agent] = False
+        # The value of no action outlasts any loss, and so counts as all the links needed.
+        spared = np.repeat(np.flatnonzero(task.empties > bars), needed)
+        numbers = np.where(task.installed, NONE, np.arange(len(passes))).astype(np.int32)
+        actions = np.repeat([*numbers, np.int32(NONE)], [*passes.sum(axis=1), len(spared)])
+        agents = np.broadcast_to(np.arange(count, dtype=np.uint32), passes.shape)[passes]
+        agents = np.append(agents, spared.astype(np.uint32))
+        values = np.append(task.singles.T[passes], task.empties[spared])
+        order = _rising(values)
+        ranked = RankedLinks(agents[order], actions[order], values[order])
+        kept[:] = [(bars, ranked)] if are_all else []
+        return ranked
 
     def lane(self) -> Lane:
         links, given, slots = self._links, self._given, FIRST_SLOT + self.slots
@@ -105,18 +114,9 @@ class CoverLandscape(Landscape):
 
 def _rising(values: Floats) -> Indices:
     """A stable argsort, which is quick once the values are nearly in order."""
-    # The bits of numbers from +0 up sort as the numbers do. The last ones give way to the place.
-    place_bits = (1 << len(values).bit_length()) - 1
+    # The bits of numbers from +0 up sort as the numbers do, and NumPy sorts 16 at a time by radix.
     keys = (values + 0.0).view(np.int64)
-    keys &= ~place_bits
-    keys |= np.arange(len(values))
-    keys.sort()
-    keys &= place_bits
-    return keys[np.argsort(values[keys], kind="stable")]
-
-
-def _grouped(keys: Any, items: Any, count: int) -> tuple[Any, Any]:
-    """The items of each key together, in their order, and where each key's begin."""
-    # NumPy sorts short integers by radix, which is several times quicker.
-    order = np.argsort(keys.astype(np.min_scalar_type(count)), kind="stable")
-    return starts_of(np.bincount(keys, minlength=count)), items[order].astype(np.uint32)
+    keys -= keys.min(initial=np.iinfo(np.int64).max)
+    keys >>= max(int(keys.max(initial=0)).bit_length() - 32, 0)
+    order = np.lexsort([keys.astype(np.uint16), (keys >> 16).astype(np.uint16)])
+    return order[np.argsort(values[order], kind="stable")]

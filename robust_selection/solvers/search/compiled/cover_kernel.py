@@ -23,9 +23,18 @@ from robust_selection.solvers.search.compiled.move_kernel import (
     reseat,
 )
 
-# Two slots hold no action. The first serves for installed actions and the value of no action, and
-# the second collects what an entrant gains.
-GIVEN, GAIN, FIRST_SLOT = 0, 1, 2
+# The first slots hold no action. One serves for installed actions and the value of no action, and
+# one collects what an entrant gains. The rest are for agents that can spare any member: there are
+# several, since sums into one place must wait for each other.
+GIVEN, GAIN, _SPARE, FIRST_SLOT = 0, 1, 2, 6
+
+
+class RankedLinks(NamedTuple):
+    """Pairs of an agent and an action, worst first."""
+
+    agents: Any
+    actions: Any  # NONE for one that is given
+    values: Any
 
 
 class Links(NamedTuple):
@@ -36,8 +45,8 @@ class Links(NamedTuple):
     action_starts: Any
     agents_of: Any  # by action, best first
     agents: Any  # worst first, which is the order in which they drop out
-    actions: Any  # NONE for one that is given
-    values: Any
+    actions: Any
+    values: Any  # infinite for a link that contents its agent
     holder_starts: Any
     needed: int  # links to members, for each agent
     outliers: int
@@ -54,6 +63,37 @@ class Cover(NamedTuple):
     losses: Any  # by slot, the weight of the agents that cannot spare it
     short: Any
     short_places: Any
+
+
+@entry_point
+def sift(ranked: RankedLinks, bars: Any, caps: Any, links: Links, given: Any) -> int:
+    """Fill `links` with those above their agents' bars, and count them. Its starts begin as 0."""
+    count = 0
+    for contents in (False, True):
+        for link in range(len(ranked.values)):
+            agent, value = ranked.agents[link], ranked.values[link]
+            if value > bars[agent] and (value >= caps[agent]) == contents:
+                links.agents[count], links.actions[count] = agent, ranked.actions[link]
+                links.values[count] = np.inf if contents else value
+                count += 1
+    for link in range(count):
+        if links.actions[link] == NONE:
+            given[links.agents[link]] += 1
+        else:
+            links.agent_starts[links.agents[link]] += 1
+            links.action_starts[links.actions[link]] += 1
+    for starts in (links.agent_starts, links.action_starts):
+        for place in range(1, len(starts)):
+            starts[place] += starts[place - 1]
+    # Each list is filled from its end, which leaves the starts where they belong.
+    for link in range(count):
+        agent, action = links.agents[link], links.actions[link]
+        if action != NONE:
+            links.agent_starts[agent] -= 1
+            links.action_starts[action] -= 1
+            links.actions_of[links.agent_starts[agent]] = action
+            links.agents_of[links.action_starts[action]] = agent
+    return count
 
 
 @entry_point
@@ -110,7 +150,7 @@ def _serve(links: Links, cover: Cover, agents: Any, slot: int, change: int) -> N
                 cover.short[cover.short_places[agent]] = last
                 cover.short_places[last] = cover.short_places[agent]
             cover.counts[1] -= change
-        bucket = GAIN if after < links.needed else GIVEN
+        bucket = GAIN if after < links.needed else _SPARE + agent % (FIRST_SLOT - _SPARE)
         cover.buckets[agent] = cover.holders[start] if after == links.needed else bucket
 
 

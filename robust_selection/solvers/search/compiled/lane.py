@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_selection.problem.budget import Budget
-from robust_selection.problem.constraint import Constraint, Row
+from robust_selection.problem.constraint import Constraint, Row, mask_of
 from robust_selection.problem.entities import Indices
 from robust_selection.problem.matroids import Laminar
 from robust_selection.problem.recorded_tests import is_users_own
@@ -44,6 +44,7 @@ class Landscape(ABC):
 
     def __init__(self, task: SearchTask, pool: Indices, first_slot: int, slots: int) -> None:
         self.pool, self.first_slot, self.slots = pool, first_slot, slots
+        self.size = task.model.size
         self.limits, self._room = _limits(task, pool, slots)
 
     @abstractmethod
@@ -83,9 +84,9 @@ class Lane:
     def restart(self, selected: Sequence[int], kicks: int) -> None:
         """Begin a walk at this allowed set, whose first `kicks` entrants are random."""
         walk, first = self.walk, self.landscape.first_slot
-        wanted = np.flatnonzero(np.isin(self.landscape.pool, selected))
-        members = walk.members[first:]
-        leaving = first + np.flatnonzero((members != NONE) & ~np.isin(members, wanted))
+        is_wanted = mask_of(self.landscape.size, selected)[self.landscape.pool]
+        wanted, members = np.flatnonzero(is_wanted), walk.members[first:]
+        leaving = first + np.flatnonzero((members != NONE) & ~is_wanted[members])
         self.plan(wanted[walk.slots[wanted] == NONE], leaving)
         self.now["level"], self.now["last_gain"] = -np.inf, self.now["step"]
         self.now["kicks"] = kicks

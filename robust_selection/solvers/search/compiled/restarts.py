@@ -15,17 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_selection.solvers.search.compiled.anneal import AnnealLandscape
-from robust_selection.solvers.search.compiled.cover import CoverLandscape
 from robust_selection.solvers.search.compiled.jit import prepare
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, kernels_know
-from robust_selection.solvers.search.compiled.swap import SwapLandscape
 from robust_selection.solvers.search.compiled.task import SearchTask
 from robust_selection.solvers.search.compiled.tested_moves import TESTED_WORK, TestedMoves
 from robust_selection.solvers.stopping import Stopper
 
 _FIRST_ROUND = 200_000  # work for each lane; it doubles, so that an easy search ends soon
 _LONGEST_ROUND = 30_000_000  # for all lanes: the stopper is then checked every 30 ms of one core
+_LEAST_SHARED_ROUND = 1_500_000  # for each lane: a shorter one is over before a thread has woken
 _RESTART_WORK = 100_000  # what Python spends on starting a walk
 _MOST_RENEWALS = 2  # a gain renews the work allowed, up to so many times in all
 # Once so many walks from scratch, times the effort, have found the best set again, a better one is
@@ -132,14 +130,21 @@ class Restarts:
         self._best = _Found(-np.inf, starts[0])
         while self._best.level < np.inf and (self._left > 0 or self._best.level == -np.inf):
             self._stopper.check()
+            # Only the kernel in use is imported, as each takes longer than an easy search.
             landscape: Landscape
             if not task.model.submodular:
+                from robust_selection.solvers.search.compiled.anneal import AnnealLandscape
+
                 landscape = AnnealLandscape(task, starts, self._effort)
             elif task.is_max_type:
-                landscape = CoverLandscape(task, starts)
+                from robust_selection.solvers.search.compiled.cover import CoverLandscape
+
+                landscape = CoverLandscape(task, starts, self._stopper)
                 self._offer(_Found(landscape.level, landscape.start))
                 starts = [landscape.start]
             else:
+                from robust_selection.solvers.search.compiled.swap import SwapLandscape
+
                 landscape = SwapLandscape(task, starts, self._rng)
             if self._best.level == np.inf or not len(landscape.pool):
                 break
@@ -158,9 +163,11 @@ class Restarts:
         with ThreadPoolExecutor(threads, "search") as pool:
             while self._best.level < np.inf and self._left > 0:
                 self._stopper.check()
-                work = int(min(work, self._left * pace.work / len(runners) + _FIRST_ROUND))
+                per_effort = done / (self._spent - spent) if self._spent > spent else pace.work
+                work = int(min(work, self._left * per_effort / len(runners) + _FIRST_ROUND / 4))
                 run = partial(_Runner.run, work=work, best=self._best)
-                list(pool.map(run, runners) if threads > 1 else map(run, runners))
+                is_shared = threads > 1 and work >= _LEAST_SHARED_ROUND
+                list(pool.map(run, runners) if is_shared else map(run, runners))
                 done += work * len(runners)
                 steps = sum(int(runner.lane.now["step"]) for runner in runners)
                 self._spent = spent + max(steps / pace.steps, done / pace.work)

@@ -119,10 +119,11 @@ class SearchTask:
         """
         chosen, is_open = list(start), self.usable & ~mask_of(self.model.size, start)
         is_stuck, most = np.zeros(len(self.empties), bool), self.slots(len(start))
-        while len(chosen) < most and is_stuck.sum() < _MOST_STUCK:
+        ranks = self.ranks(chosen)
+        while len(chosen) < most and np.count_nonzero(is_stuck) < _MOST_STUCK:
             stopper.check()
-            ranks = np.where(is_stuck, np.inf, self.ranks(chosen))
-            agent = np.argsort(ranks, kind="stable")[self.outliers]
+            ranks[is_stuck] = np.inf
+            agent = np.argsort(ranks, kind="stable")[self.outliers] if self.outliers else ranks.argmin()
             if ranks[agent] == np.inf:
                 break
             options = np.flatnonzero(is_open)
@@ -133,13 +134,21 @@ class SearchTask:
                 value, extended = model.evaluate([*chosen, *self.model.installed], options)
                 gains = extended - value
             is_stuck[agent] = True
-            for action in options[highest(gains, min(_TRIES, np.sum(gains > 0)))].tolist():
-                is_open[action] = False
+            for _ in range(min(_TRIES, np.count_nonzero(gains > 0))):
+                action = int(options[place := gains.argmax()])
+                is_open[action], gains[place] = False, 0
                 if self.constraint.is_independent([*chosen, action]):
                     chosen.append(action)
-                    is_stuck[agent] = False
+                    ranks, is_stuck[agent] = self._ranks_after(chosen, ranks), False
                     break
         return tuple(sorted(chosen))
+
+    def _ranks_after(self, selected: Sequence[int], before: Floats) -> Floats:
+        """`ranks`, given those without the last action."""
+        if self.failures or not self.is_max_type:
+            return self.ranks(selected)
+        values = np.maximum(before, self.singles[:, selected[-1]])
+        return np.where(values < self.caps, values, np.inf)
 
     def slots(self, known_picks: int = 0) -> int:
         """How many members to allow for. A budget's `most_picks` may be far beyond any good set."""
