@@ -155,8 +155,10 @@ class Programs:
         self, columns: Indices, rows: Indices, costs: sparse.csr_matrix, limits: Floats
     ) -> tuple[Floats, Floats]:
         """Meet the largest part of every row. Returns the duals of both kinds of row."""
-        shares = sparse.csr_matrix(self._shares[columns][:, rows].T, dtype=np.float64)
-        matrix = sparse.bmat([[-shares, np.ones((len(rows), 1))], [costs[:, columns], None]])
+        shares, paid = self._shares[columns][:, rows].T, costs[:, columns]
+        unmet = sparse.csr_matrix(np.hstack([-1.0 * shares, np.ones((len(rows), 1))]))
+        paid.resize(len(limits), len(columns) + 1)
+        matrix = sparse.vstack([unmet, paid], "csr")
         result = self._highs.solve(
             "linprog",
             matrix.nnz,
