@@ -24,6 +24,7 @@ from robust_selection.problem.objectives.targets import (
     dense,
     exactly_summable,
     read_runs,
+    weighted_sums,
 )
 
 if TYPE_CHECKING:
@@ -72,7 +73,8 @@ class Coverage(TargetObjective[_Covered]):
         now, before = (np.minimum(count, self._redundancy) for count in (watchers, state.watchers))
         changed = np.flatnonzero(now != before)
         if len(changed):
-            value = value + self._worths[changed].T @ (now - before)[changed].astype(np.float64)
+            steps = (now - before)[changed].astype(np.float64)
+            value = value + weighted_sums(steps, self._worths[changed])
         return _Covered(watchers, value)
 
     def _gains(self, is_open: Mask) -> Floats:

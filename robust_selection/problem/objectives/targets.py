@@ -170,6 +170,11 @@ def dense(product: Any) -> Floats:
     return product if isinstance(product, np.ndarray) else product.toarray()
 
 
+def weighted_sums(weights: Floats, rows: Any) -> Floats:
+    """`weights @ rows` without the BLAS, whose threads spin for long after a small product."""
+    return np.einsum("i,i...", weights, rows) if isinstance(rows, np.ndarray) else rows.T @ weights
+
+
 def _check_size(targets: int, actions: int, pairs: int, most_pairs: int) -> None:
     most_targets = min(MAX_TARGETS, _MAX_CELLS // max(1, actions))
     if targets > most_targets or pairs > most_pairs:

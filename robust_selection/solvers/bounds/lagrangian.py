@@ -16,6 +16,7 @@ import numpy as np
 
 from robust_selection.problem.constraint import Relaxation
 from robust_selection.problem.entities import Floats, Indices
+from robust_selection.problem.objectives.targets import weighted_sums
 
 GRAINS = 2.0**36  # the largest entry of a row
 # Shares are rounded up to grains. Only a share's last bit can leave a met covering row below 1.
@@ -83,11 +84,6 @@ def _taken(gains: Floats, columns: Indices, shares: Floats) -> Floats:
     places = np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
     parts = sparse.data[places] * np.repeat(shares, counts)
     return np.bincount(sparse.indices[places], parts, gains.shape[0])
-
-
-def weighted_sums(weights: Floats, rows: Floats) -> Floats:
-    """`weights @ rows` without the BLAS, whose threads make small products slow under load."""
-    return np.einsum("i,i...", weights, rows) if isinstance(rows, np.ndarray) else rows.T @ weights
 
 
 def in_grains(values: Floats, top: float) -> Floats:

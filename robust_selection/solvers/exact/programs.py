@@ -12,7 +12,7 @@ from scipy import sparse
 
 from robust_selection.problem.constraint import LP_SLACK, Row, highest, mask_of
 from robust_selection.problem.entities import Floats, Indices
-from robust_selection.solvers.bounds.lagrangian import weighted_sums
+from robust_selection.problem.objectives.targets import weighted_sums
 from robust_selection.solvers.bounds.limit_rows import LimitRows
 from robust_selection.solvers.bounds.rows import RowSource
 from robust_selection.solvers.bounds.target_rows import TargetRows, target_rows
@@ -44,7 +44,7 @@ class Programs:
         self._hard_agents = np.zeros(len(state.oracle.agents), np.bool_)
 
     def aim_at(self, target: float) -> None:
-        """Start from the rows that were hard at a lower target, are least met, or are hard to meet."""
+        """Start from the rows that were hard at a lower target, are unmet, or few actions meet."""
         rows = self._source.rows(target)
         self.target, self._agents = target, rows.agents
         self._shares = rows.columns(self._state.criterion.outlier_agents).T  # by column and row
@@ -87,7 +87,9 @@ class Programs:
             weights, prices = self._lp(columns, rows, costs, limits)
             support = rows[weights > 0]
             # Any weights give a valid bound, so this does not rest on the LP's accuracy.
-            profits = weighted_sums(weights[weights > 0], self._shares[:, support].T) - costs.T @ prices
+            profits = (
+                weighted_sums(weights[weights > 0], self._shares[:, support].T) - costs.T @ prices
+            )
             most = (prices * limits).sum() + np.maximum(profits[self._possible], 0).sum()
             spare = most - weights.sum() * (1 - _ROUNDING)
             if spare >= 0 and self.add_unmet_rows():

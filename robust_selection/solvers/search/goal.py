@@ -7,7 +7,7 @@ An agent gains weight for each step that it is left short, as clauses do in the 
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
-from robust_selection.solvers.bounds.lagrangian import weighted_sums
+from robust_selection.problem.objectives.targets import weighted_sums
 from robust_selection.solvers.criterion import TIE, Criterion
 from robust_selection.solvers.oracle.oracle import Oracle
 from robust_selection.solvers.tuning import TABU

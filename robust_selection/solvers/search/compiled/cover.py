@@ -6,7 +6,13 @@ import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices
 from robust_selection.solvers.search.compiled import cover_kernel
-from robust_selection.solvers.search.compiled.cover_kernel import FIRST_SLOT, GAIN, Cover, Links, RankedLinks
+from robust_selection.solvers.search.compiled.cover_kernel import (
+    FIRST_SLOT,
+    GAIN,
+    Cover,
+    Links,
+    RankedLinks,
+)
 from robust_selection.solvers.search.compiled.jit import prepare
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace, starts_of
 from robust_selection.solvers.search.compiled.move_kernel import NONE
@@ -20,7 +26,9 @@ _ENTRANTS = 64  # in one step; more only slow it down, where few picks make the 
 class CoverLandscape(Landscape):
     kernel = staticmethod(cover_kernel.advance)
 
-    def __init__(self, task: SearchTask, starts: Sequence[tuple[int, ...]], stopper: Stopper) -> None:
+    def __init__(
+        self, task: SearchTask, starts: Sequence[tuple[int, ...]], stopper: Stopper
+    ) -> None:
         self._task = task
         slots = task.slots(max(map(len, starts)))
         super().__init__(task, np.arange(task.model.size), FIRST_SLOT, slots)

@@ -12,7 +12,7 @@ import numpy as np
 
 from robust_selection.problem.constraint import highest
 from robust_selection.problem.entities import Indices
-from robust_selection.solvers.bounds.lagrangian import weighted_sums
+from robust_selection.problem.objectives.targets import weighted_sums
 from robust_selection.solvers.search.compiled import swap_kernel
 from robust_selection.solvers.search.compiled.failure_kernel import WorstLosses
 from robust_selection.solvers.search.compiled.lane import Landscape, Lane, Pace

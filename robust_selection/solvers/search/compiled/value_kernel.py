@@ -19,6 +19,7 @@ MAX, SUM, COVERAGE, DETECTION = range(4)
 CHANCE_BITS = 30
 _CERTAIN = 1 << CHANCE_BITS
 _HALF = _CERTAIN >> 1
+_MIRRORED_FROM = 16  # actions of a row that take as long to add as one target takes to post
 
 
 class Fleet(NamedTuple):
@@ -184,6 +185,11 @@ def _post_sightings(
     gains = state.gains[view - fleet.tables * fleet.views if has_gains else 0]
     redundancy, failed, losses = fleet.redundancies[agent], state.failed[view], state.losses[view]
     rows, value, work = state.live, 0, 6 * len(targets)
+    # The changing slot's row moves against row 0. With many targets it is quicker to copy that.
+    own, size = gains[max(1 + changing - now.first, 0)], np.uint64(gains.shape[1])
+    is_mirrored = has_gains and changing >= now.first and _MIRRORED_FROM * len(targets) > len(own)
+    for action in range(size if is_mirrored else np.uint64(0)):
+        own[action] += gains[0, action]
     for index in range(len(targets)):
         target, others = targets[index], 0
         start, amount = fleet.holder_starts[target], fleet.weights[target]
@@ -209,7 +215,7 @@ def _post_sightings(
             value += amount
             if others + 1 < redundancy:
                 continue
-            rows[others], count, first = changing, others + 1, NONE
+            rows[others], count, first = changing, others + (not is_mirrored), NONE
         for holder in range(first, count if has_gains else first):
             row = 0 if holder == NONE else 1 + np.int64(rows[holder]) - now.first
             if holder != NONE and row < 1:
@@ -234,6 +240,8 @@ def _post_sightings(
             for entry in range(fleet.starts[at], fleet.starts[at + 1]):
                 gains[row, fleet.actions[entry]] += state.carried[row]
             state.carried[row] = 0
+    for action in range(size if is_mirrored else np.uint64(0)):
+        own[action] -= gains[0, action]
     if changing != NONE:
         losses[changing] += value
     state.values[view] += value
