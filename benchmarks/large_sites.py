@@ -35,9 +35,9 @@ scenario = load_scenario(sys.argv[1])
 lists = scenario.agents, scenario.actions
 robots, sites = (np.array([(e.x, e.y) for e in each]) for each in lists)
 for some in (robots[:1], robots):
-    started = time.process_time()
+    started = time.thread_time()  # the BLAS's threads still spin from its import
     metres = travel_distances(scenario.grid, some, sites)
-    print((time.process_time() - started) / len(some))
+    print((time.thread_time() - started) / len(some))
 print(metres.sum())
 """
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_selection.problem.entities import Floats, Mask
+from robust_selection.problem.entities import Floats, Indices, Mask
 from robust_selection.problem.grid import OccupancyGrid, points_in_polygon
 
 _RADIUS_SLACK = 1e-9  # so that a point at exactly the radius is inside
+_STRIP_ROWS = 4  # on floor plans, 2 and 8 gave a few more runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,17 @@ def floor_points(
         free = free & near
     rows, columns = np.nonzero(free)
     return grid.to_world(columns * cells_apart + first + 0.5, rows * cells_apart + first + 0.5)
+
+
+def in_strips(rows: Indices, columns: Indices) -> Indices:
+    """An order of lattice points that winds along strips, so that a site sees long stretches of it.
+
+    Runs of seen points are then about half as many as row by row. Any part of a lattice comes in
+    the order that it has in the whole.
+    """
+    strips = rows // _STRIP_ROWS
+    up, along = np.where(columns % 2, -rows, rows), np.where(strips % 2, -columns, columns)
+    return np.lexsort([up, along, strips])
 
 
 def plane_points(bounds: Floats, spacing: float) -> Floats:

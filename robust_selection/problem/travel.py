@@ -7,6 +7,7 @@ The costs are found as in a chamfer distance transform (Borgefors, 1986): by swe
 the rows, until nothing changes. Each step takes a whole row, so NumPy does the work.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,8 +59,9 @@ class _Floor:
         self._corners = {direction: self._find_corners(direction) for direction in (1, -1)}
         self._has_floor: Any = self.free.any(axis=1).tolist()
         self._entry_costs = np.where(self.free, np.int32(_STRAIGHT), np.int32(_UNREACHED))
+        self._entry_rows = list(self._entry_costs[:, _BORDER:-_BORDER])
 
-    def _find_corners(self, direction: int) -> dict[int, _Corners]:
+    def _find_corners(self, direction: int) -> list[_Corners | None]:
         free, edge = self.free.ravel(), _BORDER * self.width + _BORDER
         moves = [
             [across - direction * back * self.width for back, across in cells]
@@ -79,12 +81,12 @@ class _Floor:
         behind = cells - direction * self.width
         is_tip = free[behind - 1] & ~free[behind] & free[behind + 1]
         rows, columns = np.divmod(cells - _BORDER, self.width)
-        rows, firsts = np.unique(rows, return_index=True)
-        parts = map(slice, firsts, [*firsts[1:], None])
-        return {
-            row: _Corners(columns[part], starts[:, part], costs[:, part], is_tip[part].any())
-            for row, part in zip(rows.tolist(), parts, strict=False)
-        }
+        ends = rows.searchsorted(np.arange(len(self.free) + 1)).tolist()
+        tips = set(rows[is_tip].tolist())
+        return [
+            _Corners(columns[a:b], starts[:, a:b], costs[:, a:b], row in tips) if a < b else None
+            for row, (a, b) in enumerate(pairwise(ends))
+        ]
 
     def costs(self, start: int, ends: Indices) -> Floats:
         cost = np.full(self.free.shape, _UNREACHED, np.int32)
@@ -92,62 +94,65 @@ class _Floor:
             row, column = divmod(int(start), self.width)
             cost[row, column] = 0
             self._spread_along(cost, row)
+            shifted = [list(cost[:, shift : self.width - 4 + shift]) for shift in range(5)]
             # By direction, the rows that may gain from those behind them.
             stale = {d: [False] * len(cost) for d in (1, -1)}
             for d in stale:
                 stale[d][row + d] = stale[d][row + 2 * d] = True
             while any(map(any, stale.values())):
                 for direction in stale:
-                    self._sweep(cost, direction, stale[direction], stale[-direction])
+                    self._sweep(cost, shifted, direction, stale[direction], stale[-direction])
         found = cost.take(ends)
         return np.where(found == _UNREACHED, np.inf, found)
 
-    def _sweep(self, cost: Any, direction: int, ahead: list[bool], behind: list[bool]) -> None:
+    def _sweep(
+        self, cost: Any, shifted: list[Any], direction: int, ahead: list[bool], behind: list[bool]
+    ) -> None:
         """Moves are first taken as on open floor, and then again where they may cut a corner."""
-        far_left, left, middle, right, far_right = (
-            cost[:, shift : self.width - 4 + shift] for shift in range(5)
-        )
-        entry_costs, corners = self._entry_costs[:, _BORDER:-_BORDER], self._corners[direction]
-        to_knight = np.full(middle.shape[1], _KNIGHT - _DIAGONAL, np.int32)
-        to_diagonal = np.full(middle.shape[1], _DIAGONAL - _STRAIGHT, np.int32)
-        lower, has_floor = np.minimum, self._has_floor
-        sides: Any = None  # for each cell of the row behind, the lower of its two neighbours
+        far_left, left, middle, right, far_right = shifted
+        entry_costs, corners = self._entry_rows, self._corners[direction]
+        to_knight = np.full_like(middle[0], _KNIGHT - _DIAGONAL)
+        to_diagonal = np.full_like(middle[0], _DIAGONAL - _STRAIGHT)
+        lower, has_floor, flat = np.minimum, self._has_floor, cost.ravel()
+        # For each cell of the two rows behind, the lower of its two neighbours.
+        sides: Any = None
+        far_sides: Any = None
         for row in range(len(cost))[::direction]:
-            is_due, ahead[row] = ahead[row] and has_floor[row], False
-            if not is_due:
-                sides = None
+            if not (ahead[row] and has_floor[row]):
+                ahead[row], sides = False, None
                 continue
-            last, before, own = row - direction, row - 2 * direction, middle[row]
-            offers = lower(far_left[last], far_right[last])
-            lower(
-                offers, lower(left[before], right[before]) if sides is None else sides, out=offers
-            )
+            last, before, own, ahead[row] = row - direction, row - 2 * direction, middle[row], False
+            if sides is None:
+                sides, far_sides = (
+                    lower(left[last], right[last]),
+                    lower(left[before], right[before]),
+                )
+            offers = lower(lower(far_left[last], far_right[last]), far_sides)
             offers += to_knight
-            lower(offers, sides := lower(left[last], right[last]), out=offers)
+            offers = lower(offers, sides)
             offers += to_diagonal
-            lower(offers, middle[last], out=offers)
+            offers = lower(offers, middle[last])
             offers += entry_costs[row]
-            if cut := corners.get(row):
-                offers[cut.columns] = lower.reduce(cost.take(cut.starts) + cut.costs)
+            if cut := corners[row]:
+                offers[cut.columns] = lower.reduce(flat[cut.starts] + cut.costs)
             known = own.tobytes()
             lower(own, offers, out=own)
+            sides, far_sides = lower(left[row], right[row]), sides
             if own.tobytes() != known:
                 ahead[row + direction] = ahead[row + 2 * direction] = True
                 # A shortest way goes along a row, or turns back, only to get round a corner.
-                if cut and (self._spread_along(cost, row) or cut.has_tip):
+                if cut and np.count_nonzero(sides + entry_costs[row] < own):
+                    self._spread_along(cost, row)
+                    behind[last], behind[before], sides = True, True, None
+                elif cut and cut.has_tip:
                     behind[last] = behind[before] = True
 
-    def _spread_along(self, cost: Any, row: int) -> bool:
-        """Make the moves within a row. Returns whether any gains."""
-        own, free = cost[row], self.free[row]
-        is_steep = np.abs(own[1:] - own[:-1]) > _STRAIGHT
-        if not np.count_nonzero(is_steep & free[1:] & free[:-1]):
-            return False
-        along = self._entry_costs[row].cumsum(dtype=np.int64)
+    def _spread_along(self, cost: Any, row: int) -> None:
+        """Make the moves within a row."""
+        own, along = cost[row], self._entry_costs[row].cumsum(dtype=np.int64)
         rightwards = np.minimum.accumulate(own - along) + along
         both_ways = np.minimum.accumulate((rightwards + along)[::-1])[::-1] - along
-        np.copyto(own, both_ways, "unsafe", free)
-        return True
+        np.copyto(own, both_ways, "unsafe", self.free[row])
 
 
 _FLOORS: SharedCache[_Floor] = SharedCache(lambda floor: 5 * floor.free.size, 100_000_000)

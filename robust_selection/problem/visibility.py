@@ -81,7 +81,7 @@ def within_reach(sites: Floats, targets: Floats, reach: float) -> Iterator[Indic
         start, stop = ys.searchsorted((y - 1.001 * reach, y + 1.001 * reach))
         squares = np.square(xs[start:stop] - x) + np.square(ys[start:stop] - y)
         near = order[start:stop][squares <= reach * reach]
-        yield near if in_order else np.sort(near)
+        yield near if in_order else np.sort(near, kind="stable")  # quick for sorted stretches
 
 
 class _Walls:

@@ -18,6 +18,7 @@ from robust_selection.problem.regions import (
     Region,
     bounds_of,
     floor_points,
+    in_strips,
     merged_bounds,
     middle_point,
     plane_points,
@@ -201,3 +202,14 @@ def plane_area(
     points = np.concatenate([plane_points(box, spacing) for box in boxes])
     in_rows = np.unique(points[:, 1] + 1j * points[:, 0])
     return np.column_stack([in_rows.imag, in_rows.real]), spacing
+
+
+def ordered_for_runs(points: Floats, spacing: float, grid: OccupancyGrid | None) -> Floats:
+    """Those of `floor_area` or `plane_area`, in the same order for one robot as for its fleet."""
+    if grid is None:
+        columns, rows = np.floor(points / spacing).astype(np.intp).T
+    else:
+        rows, columns = (
+            axis // round(spacing / grid.resolution) for axis in grid.locate(points)[:2]
+        )
+    return points[in_strips(rows, columns)]

@@ -20,6 +20,7 @@ _LEAST_FOR_A_FIX = 3
 class CoverageType(TargetType):
     keys = (*TargetType.keys, *CAMERA_KEYS, "sees", "redundancy")
     is_share_by_default = False
+    is_in_runs = True
 
     def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
         needed = self.options.number("redundancy", 1)

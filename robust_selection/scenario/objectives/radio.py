@@ -51,6 +51,7 @@ class Hearing:
 class RadioType(TargetType):
     keys = (*AREA_KEYS, *RADIO_KEYS)
     is_share_by_default = False
+    is_in_runs = True
     floor_spacing = 0.5  # a site reaches most of a floor, and a level changes little in a metre
 
     def read_sight(self, actions: Sequence[Action]) -> Hearing:

@@ -105,6 +105,7 @@ class TargetType(ObjectiveType):
     keys: ClassVar[tuple[str, ...]] = (*AREA_KEYS, *SIGHT_KEYS)
     is_share_by_default = True
     floor_spacing = 0.2
+    is_in_runs = False  # whether its model holds runs of targets, whose order changes no value
     wanted: WantedTargets
 
     def read(self, agents: Sequence[Agent], actions: Sequence[Action]) -> None:
@@ -211,9 +212,11 @@ def _read_wanted(
     keeps_to_floor = kind.keeps_to_floor()
     if spec.grid is None:
         points, spacing = areas.plane_area(options, regions, sites, sight.reach)
-        return wanted(points, spacing=spacing)
-    points, spacing = areas.floor_area(options, spec.grid, regions, kind.floor_spacing)
-    if not keeps_to_floor:
+    else:
+        points, spacing = areas.floor_area(options, spec.grid, regions, kind.floor_spacing)
+    if kind.is_in_runs:
+        points = areas.ordered_for_runs(points, spacing, spec.grid)
+    if not (spec.grid and keeps_to_floor):
         return wanted(points, spacing=spacing)
     reachable = areas.reachable_points(spec.grid, agents, points)
     if options.notes and not spec.has_live_map:
