@@ -5,8 +5,8 @@ drops the members that lose least for their cost, until the set is cheaper than 
 Rows that stay short gain weight. This is the row weighting of Gao, Yao, Weise and Li (European
 Journal of Operational Research, 2015), with costs and with rows that need several actions.
 
-Where all costs are equal, one member leaves for each entrant. An entrant can then be rated by the
-whole swap, which suits covers of a floor, while the plain gain suits those with no structure.
+Where all costs are equal, one member leaves for each entrant. An entrant is then rated by the whole
+swap, which finds far smaller covers of a floor than its gain alone.
 """
 
 from typing import Any, NamedTuple
@@ -17,9 +17,12 @@ from robust_selection.solvers.search.compiled.jit import compiled, entry_point
 from robust_selection.solvers.search.compiled.move_kernel import NEVER, NONE, below
 
 # For how many steps a leaver stays out, and an entrant in. Each step draws both, since with fixed
-# or shorter times the walks on OR-Library's covers went round in circles.
-_LEAST_OUT, _MOST_OUT, _MOST_IN = 2, 10, 2
-_ENTRANTS = 128  # rated in one step: of a longer row, evenly spaced ones
+# or shorter times the walks on OR-Library's covers went round in circles. Whole swaps need less.
+_LEAST_OUT, _MOST_OUT, _MOST_OUT_OF_SWAP, _MOST_IN = 2, 10, 3, 2
+_ENTRANTS = 192  # rated in one step: of a longer row, evenly spaced ones
+# After the actions, `regained` has a place for the short rows, and some for the rows that can spare
+# any member: sums into one place would wait for each other.
+_SPARE_PLACES = 4
 
 _NOW = np.dtype(
     [
@@ -34,7 +37,6 @@ _NOW = np.dtype(
         ("has_cover", "i8"),
         ("enough", "i8"),  # a cover of this cost ends the search
         ("settled", "i8"),  # a member that entered before this step may leave
-        ("rates_swaps", "i8"),
         ("pending", "i8"),  # the start's members that are yet to be added, from `best`
     ]
 )
@@ -47,6 +49,8 @@ class CoverRows(NamedTuple):
     rows: Any  # by action
     needs: Any  # by row
     costs: Any
+    most_need: int
+    is_even: bool  # whether every cost is 1
 
 
 class CoverWalk(NamedTuple):
@@ -60,6 +64,7 @@ class CoverWalk(NamedTuple):
     touched: Any  # the members for which that is not 0
     counts: Any  # by row, of its members
     holders: Any  # those members, laid out as `actions` is
+    places: Any  # by row, where in `regained` it counts
     weights: Any
     short: Any
     short_places: Any
@@ -71,9 +76,8 @@ def begin(
     """The kernel's arguments, from a sparse matrix by row and action."""
     by_action, (count, size) = sees.tocsc(), sees.shape
     lists = sees.indptr, sees.indices, by_action.indptr, by_action.indices
-    rows = CoverRows._make(
-        [*(each.astype(np.uint32) for each in lists), needs.astype(np.int64), costs]
-    )
+    facts = needs.astype(np.int64), costs, int(needs.max(initial=1)), bool((costs == 1).all())
+    rows = CoverRows._make([*(each.astype(np.uint32) for each in lists), *facts])
     now, members = np.zeros(1, _NOW), np.zeros(size, np.int64)
     now["random"], now["best"], now["short"] = 1 + seed * 7919 % 2147483646, NEVER, count
     best = members.copy()
@@ -85,10 +89,11 @@ def begin(
         is_member=np.zeros(size, np.bool_),
         moved=np.full(size, -NEVER, np.int64),
         losses=np.zeros(size, np.int64),
-        regained=np.zeros(size, np.int64),
-        touched=np.zeros(size, np.uint32),
+        regained=np.zeros(size + 1 + _SPARE_PLACES, np.int64),
+        touched=np.zeros(size + 2 + _SPARE_PLACES, np.uint32),
         counts=np.zeros(count, np.int64),
         holders=np.zeros(sees.nnz, np.uint32),
+        places=np.full(count, size, np.uint32),
         weights=np.ones(count, np.int64),
         short=np.arange(count, dtype=np.int64),
         short_places=np.arange(count, dtype=np.int64),
@@ -136,7 +141,8 @@ def _best_entrant(cover: CoverRows, walk: CoverWalk) -> int:
     if now.has_cover and now.members:
         leaver = _best_leaver(cover, walk)
         least_loss = walk.losses[leaver] / cover.costs[leaver]
-    rested = now.step - _LEAST_OUT - below(now, _MOST_OUT - _LEAST_OUT + 1)
+    most_out = _MOST_OUT_OF_SWAP if cover.is_even else _MOST_OUT
+    rested = now.step - _LEAST_OUT - below(now, most_out - _LEAST_OUT + 1)
     count, offset = len(options), below(now, len(options))
     rated = min(count, _ENTRANTS + cover.needs[row])
     best, highest = NONE, -np.inf
@@ -155,24 +161,32 @@ def _best_entrant(cover: CoverRows, walk: CoverWalk) -> int:
 
 @compiled
 def _rating(cover: CoverRows, walk: CoverWalk, action: int, least_loss: float) -> float:
-    now, gain, touched = walk.now[0], 0, 0
-    for row in cover.rows[cover.action_starts[action] : cover.action_starts[action + 1]]:
-        spare = walk.counts[row] - cover.needs[row]
-        if spare < 0:
-            gain += walk.weights[row]
-        elif spare == 0 and now.rates_swaps:
-            for place in range(cover.row_starts[row], cover.row_starts[row] + walk.counts[row]):
-                member = walk.holders[place]
-                walk.touched[touched] = member
-                touched += walk.regained[member] == 0
-                walk.regained[member] += walk.weights[row]
-    for member in walk.touched[:touched]:
-        if walk.moved[member] < now.settled:
-            loss = walk.losses[member] - walk.regained[member]
-            least_loss = min(least_loss, loss / cover.costs[member])
+    now, size, gain, touched = walk.now[0], len(cover.costs), 0, np.uint64(0)
+    start, stop = cover.action_starts[action], cover.action_starts[action + 1]
+    if not cover.is_even:
+        for entry in range(start, stop):
+            gain += walk.weights[cover.rows[entry]] * (walk.places[cover.rows[entry]] == size)
+        now.work -= 10 + stop - start
+        return gain / cover.costs[action] - least_loss
+    for entry in range(start, stop):
+        row = cover.rows[entry]
+        walk.touched[touched] = member = walk.places[row]
+        touched += np.uint64(walk.regained[member] == 0)
+        walk.regained[member] += walk.weights[row]
+    for entry in range(start, stop if cover.most_need > 1 else start):
+        row = cover.rows[entry]
+        for holder in range(1, walk.counts[row] if walk.places[row] < size else 0):
+            walk.touched[touched] = member = walk.holders[cover.row_starts[row] + holder]
+            touched += np.uint64(walk.regained[member] == 0)
+            walk.regained[member] += walk.weights[row]
+    gain = walk.regained[size]
+    for index in range(touched):
+        member = walk.touched[index]
+        if member < size and walk.moved[member] < now.settled:
+            least_loss = min(least_loss, walk.losses[member] - walk.regained[member])
         walk.regained[member] = 0
-    now.work -= 20 + 4 * (cover.action_starts[action + 1] - cover.action_starts[action] + touched)
-    return gain / cover.costs[action] - least_loss
+    now.work -= 20 + 3 * cover.most_need * (stop - start) + 4 * np.int64(touched)
+    return gain - least_loss
 
 
 @compiled
@@ -216,6 +230,8 @@ def _move(cover: CoverRows, walk: CoverWalk, action: int, change: int) -> None:
             walk.holders[holder] = walk.holders[start + others]
         for other in range(start, start + (others if others == need else 0)):
             walk.losses[walk.holders[other]] -= change * weight
+        place = len(cover.costs) + (1 + row % _SPARE_PLACES) * (walk.counts[row] > need)
+        walk.places[row] = walk.holders[start] if walk.counts[row] == need else place
         if others == need - 1:
             if change < 0:
                 walk.short[now.short], walk.short_places[row] = row, now.short
