@@ -125,7 +125,8 @@ def _judged(scenario: ProblemSpec, team: LocalTeam, point: SweepPoint) -> SweepP
     """A normalized value does not tell whether a robot is cut off, so the set is judged again."""
     problem = scenario.with_limit(point.limit).problem()
     given = [problem.index_of[name] for name in point.selected]
-    result = judge_set(team, problem.constraint, problem.action_names, problem.settings, given)
+    settings = replace(problem.settings, models=False)
+    result = judge_set(team, problem.constraint, problem.action_names, settings, given)
     if not problem.with_no_way(result).is_cut_off:
         return point
     return replace(point, value=math.inf, lower_bound=None, optimal=False)

@@ -14,8 +14,8 @@ from robust_selection.problem.entities import Action
 from robust_selection.problem.text import inert, printable
 from robust_selection.scenario.coordinates import is_known
 from robust_selection.scenario.files.headers import position_axis
-from robust_selection.scenario.files.lists import OUTPUT_MARK, POSITION_COLUMNS, Listing
-from robust_selection.scenario.files.sheet import heading
+from robust_selection.scenario.files.lists import POSITION_COLUMNS, Listing
+from robust_selection.scenario.files.sheet import OUTPUT_MARK, heading
 from robust_selection.scenario.model import Scenario
 from robust_selection.solvers.result import Result
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -72,6 +73,9 @@ def main(words: Sequence[str] | None = None) -> int:
         return _fail(output.error, output.status) if output.error else output.status
     except InputError as error:
         return _fail(error, BAD_INPUT)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
+        return FAILED
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, FAILED)
     except MemoryError:

@@ -173,8 +173,8 @@ class Workbench:
         given = [index_of[name] for name in sent.choices("sites", index_of)]
         # Both are kept, so that a drag costs only the evaluation. To replan would change the team.
         if not self._judging:
-            if scenario.attack.replan:
-                scenario = replace(scenario, attack=replace(scenario.attack, replan=False))
+            attack, settings = scenario.attack, replace(scenario.settings, models=False)
+            scenario = replace(scenario, attack=replace(attack, replan=False), settings=settings)
             self._judging = scenario, scenario.team()
         return solve_scenario(self._judging[0], given=given, team=self._judging[1])
 

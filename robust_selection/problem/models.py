@@ -108,8 +108,8 @@ class FleetModel(Objective):
         """By agent and member, the exact values of the other members."""
         if len(base) < 2 or not self.is_max.all():
             others = (base[:place] + base[place + 1 :] for place in range(len(base)))
-            left = [self.evaluate_exactly(kept, np.zeros(0, np.intp))[0] for kept in others]
-            return np.reshape(left, (len(base), len(self.is_max))).T
+            rows = [self.evaluate_exactly(kept, np.zeros(0, np.intp))[0] for kept in others]
+            return np.reshape(rows, (len(base), len(self.is_max))).T
         left = np.array(self.evaluate_exactly((), np.array(base, np.intp))[1], order="C")
         best = np.arange(len(left)), left.argmax(axis=1)
         first, left[best] = left[best], 0

@@ -8,6 +8,7 @@ from pathlib import Path
 from robust_selection.problem.entities import Action, point_of
 from robust_selection.problem.errors import InputError
 from robust_selection.scenario.files.lists import Record, read_list
+from robust_selection.scenario.files.sheet import EmptyPlan
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import require, shown, tidy
 from robust_selection.scenario.notes import Notes
@@ -52,7 +53,10 @@ def _is_file(text: str, known: dict[str, int]) -> bool:
 
 
 def _listed_in(path: Path, actions: Sequence[Action], is_projected: bool) -> list[tuple[str, str]]:
-    listing = read_list(Source(path), "actions", Notes(), text=["name"], prefix="site")
+    try:
+        listing = read_list(Source(path), "actions", Notes(), text=["name"], prefix="site")
+    except EmptyPlan:
+        return []
     if listing.is_numbered:
         raise InputError(f"{listing.label}: needs a column name, with the names of the actions")
     if not (is_projected or listing.crs or listing.units == "degrees"):

@@ -12,6 +12,7 @@ from robust_selection.problem.constraint import Constraint
 from robust_selection.problem.errors import InputError, Stopped
 from robust_selection.problem.recorded_tests import is_users_own
 from robust_selection.solvers.attempt import Attempts, FinalSet, fingerprint
+from robust_selection.solvers.bounds.choice import bound_thoroughly
 from robust_selection.solvers.capacity.selection import CapacityRun
 from robust_selection.solvers.cheapest import cheapest_set, least_limit_set
 from robust_selection.solvers.confirmation.margin import keeps_previous
@@ -107,15 +108,30 @@ def judge_set(
     settings: Settings,
     given: Sequence[int],
 ) -> Result:
-    """The result for a given set, which may break the rules. No limit on the run applies."""
+    """The result for a given set, which may break the rules. No limit on the run applies.
+
+    Without `settings.models` it is quicker, and its bound is only that of the single actions.
+    """
     settings = replace(
         settings, algorithm=GIVEN, effort=1, time_limit=None, max_rounds=None, max_evaluations=None
     )
     chosen = sorted(set(given).difference(constraint.installed))
     if capacity_of(constraint):
         return CapacityRun(team, constraint, action_names, settings).judge(chosen)
-    result, _ = Selector(team, action_names, settings).select(constraint, solver=lambda _: chosen)
     violations = constraint.violations(chosen, action_names)
+
+    def bounded(state: SearchState) -> Sequence[int]:
+        if not violations and state.use_models():
+            state.consider(state.evaluate(chosen))
+            inner = state.within(state.constraint)
+            inner.required = None  # the bound is of the value, with a target too
+            inner.consider(state.best)
+            bound_thoroughly(inner)
+            if inner.upper_bound is not None:
+                state.declare_bound(inner.bound)
+        return chosen
+
+    result, _ = Selector(team, action_names, settings).select(constraint, solver=bounded)
     if violations:  # the bounds are of the allowed sets, and only those can reach a target
         target = result.target and replace(
             result.target, reached=False, cost_bound=None, proven=False

@@ -9,7 +9,7 @@ from robust_selection.problem.numbers import finite_number, whole_number
 
 # Raised whenever any algorithm would ask other questions or give another answer for the same
 # replies, so that a replay can tell a newer solver from a damaged recording.
-SOLVER_REVISION = 4
+SOLVER_REVISION = 5
 GIVEN = "given"  # in the place of an algorithm, where a set is only judged
 _MOST_EFFORT = 10_000  # hours on a real map; beyond that, a time limit says it better
 

@@ -1,6 +1,8 @@
 """The command `solve`, and what all commands have in common."""
 
 import json
+import os
+import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -190,3 +192,12 @@ def test_a_failed_run_is_a_json_document_too(capfd, scenario):
     )
     status, output, _ = run(capfd, "solve", scenario, "--json")
     assert (status, "OSError" in json.loads(output)["error"]) == (1, True)
+
+
+def test_a_reader_that_has_left_is_no_error_to_report():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as closed:
+        command = [sys.executable, "-m", "robust_selection", "solve", "paper", "--json"]
+        done = subprocess.run(command, stdout=closed, stderr=subprocess.PIPE, timeout=60)
+    assert (done.returncode, done.stderr) == (1, b"")

@@ -89,6 +89,30 @@ def test_what_solve_wrote_is_judged_as_solve_did(run, tmp_path, ending):
         assert judged[key] == solved[key]
 
 
+@pytest.mark.parametrize("ending", ["csv", "geojson"])
+def test_a_plan_of_no_sites_is_read_back(run, tmp_path, ending):
+    chosen, text = tmp_path / f"chosen.{ending}", SCENARIO + "constraint: {type: budget, limit: 9}"
+    run("solve", "--output", chosen, text=text)
+    assert run("evaluate", chosen, text=text).startswith("Selected: nothing\n")
+
+
+def test_a_list_of_the_users_without_rows_is_no_empty_plan(run, tmp_path):
+    (tmp_path / "mine.csv").write_text("name\n")
+    assert "there are no rows below the header" in run("evaluate", tmp_path / "mine.csv")
+
+
+@pytest.mark.parametrize("target", [None, 100])
+def test_a_given_set_is_held_to_the_bound_of_the_models(run, tmp_path, target):
+    best = json.loads(run("solve", "--json", text=SCENARIO + RULES))
+    poor, good = (
+        rs.evaluate(tmp_path / "s.yaml", sites, target=target)
+        for sites in (["shed, north"], best["selected"])
+    )
+    assert (poor.optimal, good.optimal) == (False, True)
+    one = SCENARIO + "constraint: {type: cardinality, limit: 1}"
+    assert json.loads(run("evaluate", "gate", "--json", text=one))["lower_bound"] == 5
+
+
 def test_names_that_are_wrong_get_one_line(run):
     assert "did you mean 'dock'?" in run("evaluate", "gate,dok")
     assert "'gate' is given twice" in run("evaluate", "gate,gate")

@@ -69,6 +69,18 @@ def test_a_mixed_fleet_has_its_plain_values_with_installed_actions_and_scales():
             np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-15)
 
 
+@pytest.mark.parametrize("kinds", [KINDS, ["max"] * 6])
+@pytest.mark.parametrize("base", [(), (3,), (0, 5), (1, 2, 4, 6, 8)])
+def test_each_member_is_left_out_in_turn(kinds, base):
+    rng = np.random.default_rng(2)
+    models, functions = zip(*(random_model(kind, rng, SIZE) for kind in kinds), strict=True)
+    tied = MaxModel(np.ones(SIZE), 0.5)
+    found = FleetModel([*models, tied], [4], np.full(len(kinds) + 1, 2.0)).without_each(base)
+    functions = [*functions, lambda chosen: 1 if chosen else 0.5]
+    expected = [[h([e for e in base if e != gone]) / 2 for gone in base] for h in functions]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
 def test_redundant_coverage_gives_the_same_bits_by_any_route_and_from_its_models():
     rng = np.random.default_rng(2)
     sees, weights = csr_matrix(rng.random((SIZE, 900)) < 0.4), csr_matrix(rng.random((3, 900)))

@@ -58,6 +58,21 @@ def test_work_that_follows_the_regions_gives_the_same_values(tmp_path, monkeypat
     assert single_values(scenario_with(tmp_path, **keys)) == whole == [[9, 0]]
 
 
+@pytest.mark.parametrize("place", [{"map": "floor.yaml"}, {}])
+def test_a_robot_alone_has_the_model_that_it_has_in_its_fleet(tmp_path, monkeypatch, place):
+    monkeypatch.setattr(areas, "_WHOLE_FLOOR_POINTS", 0)
+    keys = place | {
+        "actions": "{grid: {spacing: 3, x: [1, 19], y: [1, 19]}}",
+        "objective": "{type: coverage, range: 4, spacing: 1, region: {radius: 5}}",
+    }
+    tug, files = "{name: tug, x: 13.5, y: 14.5}", map_files(*["." * 20] * 20)
+    alone, in_fleet = (
+        scenario_with(tmp_path, files, agents=agents, **keys).team().models()["tug"]
+        for agents in (f"[{tug}]", f"[{{name: far, x: 3, y: 2}}, {tug}]")
+    )
+    assert alone.to_bytes() == in_fleet.to_bytes()
+
+
 def test_a_live_robot_keeps_its_floor_in_a_wall_or_a_pocket(tmp_path):
     path = write_scenario(tmp_path, HOUSE, objective=SEE_ALL % "", **IN_HALL)
     setup, actions = setup_from_scenario("tug", str(path)), load_scenario(path).actions

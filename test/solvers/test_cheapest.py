@@ -128,7 +128,7 @@ def test_a_fleet_powers_as_few_sites_as_it_needs_and_its_bag_replays(tmp_path):
 
 def random_cover(seed):
     rng = np.random.default_rng(seed)
-    sees = rng.random((220, 80)) < 0.12
+    sees = rng.random((220, 80 if seed % 3 else 40)) < 0.12
     return sees, rng.integers(0 if seed % 2 else 1, 40, 220) if seed % 3 else np.ones(220)
 
 
@@ -136,7 +136,7 @@ def random_cover(seed):
 @needs_milp
 @needs_numba
 @pytest.mark.parametrize(
-    ("seed", "redundancy", "failures"), [(1, 1, 0), (2, 2, 0), (4, 1, 1), (5, 2, 1)]
+    ("seed", "redundancy", "failures"), [(1, 1, 0), (2, 2, 0), (3, 2, 0), (4, 1, 1), (5, 2, 1)]
 )
 def test_a_large_cover_costs_what_a_direct_mip_says(seed, redundancy, failures):
     sees, costs = random_cover(seed)

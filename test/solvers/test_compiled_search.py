@@ -117,6 +117,18 @@ def test_a_pool_of_actions_and_a_cut_list_of_links_lose_nothing_here(monkeypatch
         assert ratio_to_optimum(kind, "count", 0, 0, seed) > 1 - 1e-7
 
 
+@pytest.mark.parametrize("failures", [0, 1])
+def test_links_kept_from_earlier_searches_change_no_later_one(failures):
+    rng = np.random.default_rng(failures)
+    models = [MaxModel(rng.integers(0, 30, 60), rng.choice([0, 0, 22])) for _ in range(40)]
+    rules, used, start = Rules([Cardinality(60, 5)], [7]), FleetModel(models, [7]), (0, 1, 2)
+    for seed in range(6):  # the caps, and so the lowest link that counts, go down as well as up
+        options = {"starts": [start], "seed": seed, "effort": 0.01, "failed_actions": failures}
+        options["caps"] = np.where(rng.random(40) < 0.3, rng.integers(1, 30, 40), np.inf)
+        start = compiled_search(used, rules, Stopper(), **options)
+        assert start == compiled_search(FleetModel(models, [7]), rules, Stopper(), **options)
+
+
 @pytest.mark.parametrize("count", [0, 1, 2, 1024, 3000])
 def test_links_are_in_the_order_of_a_stable_sort_to_the_last_bit(count):
     from robust_selection.solvers.search.compiled.cover import _rising

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import scipy.optimize
+from scipy.sparse import csr_matrix
 from support.problem_families import (
     Problem,
     coverage,
@@ -24,6 +25,7 @@ from robust_selection.problem.budget import Budget
 from robust_selection.problem.errors import SelectionFailed
 from robust_selection.problem.matroids import Cardinality, IndependenceTest
 from robust_selection.solvers.exact import highs, proof
+from robust_selection.solvers.exact.dominance import undominated
 from robust_selection.solvers.stopping import Stopper
 from robust_selection.solvers.tuning import PROOF
 
@@ -236,6 +238,21 @@ def test_a_run_stopped_anywhere_has_a_true_bound(route):
         assert result.value <= optimum * (1 + 1e-9)
         assert result.upper_bound >= optimum * (1 - 1e-9)
         assert not result.optimal or result.value == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(("size", "count"), [(1, 1), (64, 9), (9, 64), (150, 70), (70, 300)])
+def test_dominance_leaves_a_stand_in_for_all_that_it_drops(size, count):
+    rng = np.random.default_rng(size)
+    meets = np.abs(rng.random((size, 1)) - rng.random(count)) < rng.uniform(0.05, 0.2, (size, 1))
+    costs = rng.integers(1, 4, size)
+    everything = np.arange(size), np.arange(count)
+    actions, rows = undominated(meets, csr_matrix(costs), *everything, Stopper())
+    stands_in = (meets[actions][:, None, rows] >= meets[:, rows]).all(axis=2)
+    stands_in &= costs[actions, None] <= costs
+    implies = (meets[actions][:, rows, None] <= meets[actions][:, None]).all(axis=0)
+    assert stands_in.any(axis=0).all()
+    assert implies.any(axis=0).all()
+    assert (stands_in[:, actions].sum(), implies[:, rows].sum()) == (len(actions), len(rows))
 
 
 def test_the_child_gives_the_same_run_and_is_ended(monkeypatch, children):

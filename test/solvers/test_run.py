@@ -195,7 +195,7 @@ def test_the_questions_are_those_of_this_solver_revision():
         for settings in ({}, {"algorithm": "fast"}, {"algorithm": "fast", "lazy": True}):
             team = Watched(problem)
             asked += [problem.solve(team, **settings).indices, team.rounds]
-    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (4, 982735734)
+    assert (SOLVER_REVISION, zlib.crc32(json.dumps(asked).encode())) == (5, 982735734)
 
 
 def test_with_nobody_left_the_reasons_are_given():
@@ -215,6 +215,15 @@ def test_the_previous_set_is_kept_within_the_margin(algorithm, helpless):
     if algorithm == "refined" or not helpless:
         assert problem.solve(previous=[0], algorithm=algorithm, margin=0.005).indices == (1,)
         assert problem.solve(previous=[2], algorithm=algorithm).indices == (1,)
+
+
+def test_a_kept_set_names_the_picks_that_nobody_needs():
+    problem = max_problem([[3, 2, 1, 0], [0, 1, 2, 3]], Cardinality(4, 4))
+    for previous, words in (([0, 1, 3], "miss a1."), ([0, 1, 2, 3], "miss any one of a1, a2.")):
+        kept = problem.solve(previous=previous)
+        assert kept.indices == tuple(previous)
+        assert any(words in note for note in kept.notes), kept.notes
+    assert not any("miss" in note for note in problem.solve(previous=[0, 3]).notes)
 
 
 def test_an_equally_good_set_never_replaces_the_previous():

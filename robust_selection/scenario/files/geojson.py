@@ -10,7 +10,13 @@ from robust_selection.problem.errors import InputError
 from robust_selection.scenario import input_sizes
 from robust_selection.scenario.coordinate_systems import is_web_mercator
 from robust_selection.scenario.files.headers import NAME_HEADING, position_axis
-from robust_selection.scenario.files.sheet import CellSheet, SheetRow, heading
+from robust_selection.scenario.files.sheet import (
+    OUTPUT_MARK,
+    CellSheet,
+    EmptyPlan,
+    SheetRow,
+    heading,
+)
 from robust_selection.scenario.files.text import read_lines
 
 # Nav2's route graphs name Web Mercator for plain map coordinates. Within this many metres of its
@@ -54,6 +60,8 @@ def read_points(path: Path, encoding: str | None) -> CellSheet:
         for key, value in ({"id": feature.get("id")} | properties).items():
             if value is not None:
                 is_numeral[key] = is_numeral.get(key, True) and isinstance(value, _Numeral)
+    if not features and OUTPUT_MARK in document:
+        raise EmptyPlan(f"{path}: the GeoJSON has no Point")
     if not points:
         raise InputError(f"{path}: the GeoJSON has no Point; lines and polygons are not read")
 

@@ -23,13 +23,12 @@ from robust_selection.scenario.files.numerals import (
     refuse_no_value,
     refuse_total,
 )
-from robust_selection.scenario.files.sheet import NoTable, Sheet, heading
+from robust_selection.scenario.files.sheet import OUTPUT_MARK, EmptyPlan, NoTable, Sheet, heading
 from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import shown, suggestion, tidy
 from robust_selection.scenario.notes import Notes
 
 # The last column of the sites that we write, and a member of the GeoJSON.
-OUTPUT_MARK = "chosen_by"
 POSITION_COLUMNS = ("x", "y", *DEGREE_HEADINGS, "geometry", "crs")
 
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # digits that a number would not keep
@@ -199,7 +198,8 @@ def _records(
         records.append(Record(where, values, rest))
     reader.finish()
     if not records:
-        raise InputError(f"{sheet.where(header.row.line)}: there are no rows below the header")
+        kind = EmptyPlan if is_our_csv else InputError
+        raise kind(f"{sheet.where(header.row.line)}: there are no rows below the header")
     if len(records) > 2 and (filled := [name for name in numbers if name in records[-1].values]):
         sums = np.array([[record.values.get(name, 0.0) for name in filled] for record in records])
         refuse_total(records[-1].values.get("name", ""), sums, records[-1].where)

@@ -12,7 +12,12 @@ from robust_selection.scenario.names import shown, tidy
 
 SPACES = " "
 COMMENT = re.compile(r"\s*#[\s#]")
+OUTPUT_MARK = "chosen_by"
 SAMPLE_ROWS = 50  # room for a title block, and for enough rows below it to tell the layout
+
+
+class EmptyPlan(InputError):
+    """The file is one that `--output` wrote for a set of no sites."""
 
 
 class NoTable(InputError):

@@ -11,6 +11,7 @@ from robust_selection.problem.errors import Stopped
 from robust_selection.problem.recorded_tests import is_undeclared
 from robust_selection.problem.text import listed
 from robust_selection.solvers.criterion import TIE
+from robust_selection.solvers.search.waste import spare_members
 from robust_selection.solvers.settings import GIVEN
 from robust_selection.solvers.state import Evaluated, SearchState
 
@@ -37,6 +38,10 @@ def explain(
         )
     if dropped := state.oracle.shared.dropped:
         state.note(f"The replies of {listed(dropped)} contradict their models, which were dropped.")
+    is_kept = chosen and state.previous and chosen.selected == state.previous.selected
+    if chosen and is_kept and (spare := spare_members(state, chosen)):
+        which = "any one of " * (len(spare) > 1) + listed([actions[e] for e in spare], 10)
+        state.note(f"No agent would miss {which}. The current set is kept whole all the same.")
     # After a stop, a user's test is not called again.
     with suppress(Stopped):
         if state.oracle.has_all_singles:

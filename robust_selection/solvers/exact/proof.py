@@ -94,9 +94,9 @@ class _Proof:
         if programs.is_refuted_by_lp():
             self._declare(programs.witnesses)
             return
-        if programs.hard_rows > PROOF.hard_rows:
-            self._tighten_bound()
         if not self._searched(state.best.selected, programs.hard_rows):
+            if programs.hard_rows > PROOF.new_rows:
+                self._tighten_bound()
             self._settle()
 
     def _settle(self) -> None:

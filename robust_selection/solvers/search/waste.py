@@ -1,7 +1,5 @@
 """No plan wastes anything: a pick goes, or gives way to a cheaper one, if no agent needs it."""
 
-from itertools import compress
-
 import numpy as np
 
 from robust_selection.problem.entities import Floats, Indices, Mask
@@ -22,7 +20,8 @@ def _economise(state: SearchState, *, may_swap: bool) -> bool:
     members = sorted(start.selected, key=lambda member: -prices[member])
     if may_swap and not (members and (prices[state.constraint.usable] < prices[members[0]]).any()):
         return False
-    members = members if may_swap else _maybe_spare(state, members)
+    if not may_swap and (spare := spare_members(state, start)) is not None:
+        members = [member for member in members if member in spare]
     queries = [Query(_without(start.selected, member), NO_CANDIDATES) for member in members]
     tables = state.ask_assured_and_intact(queries)
     moves: list[tuple[int, tuple[int, ...]]] = []
@@ -52,15 +51,15 @@ def _economise(state: SearchState, *, may_swap: bool) -> bool:
     return state.best is not start
 
 
-def _maybe_spare(state: SearchState, members: list[int]) -> list[int]:
-    """All but those that the models show at once to be needed."""
-    model, plan = state.oracle.model, state.best
+def spare_members(state: SearchState, plan: Evaluated) -> list[int] | None:
+    """Those that no agent would miss, one at a time. None unless the models show it at once."""
+    model = state.oracle.model
     if not model or state.losses.failures or state.meets(plan):
-        return members
-    working = as_set((*members, *model.installed))
-    is_spare = (model.without_each(working) >= _needs(state, plan.raw)[:, None]).all(axis=0)
-    spare = set(compress(working, is_spare))
-    return [member for member in members if member in spare]
+        return None
+    working = as_set((*plan.selected, *model.installed))
+    keeps = model.without_each(working) >= _needs(state, plan.raw)[:, None]
+    spare = (working[place] for place in np.flatnonzero(keeps.all(axis=0)))
+    return [member for member in spare if member not in model.installed]
 
 
 def _without(selected: tuple[int, ...], member: int) -> tuple[int, ...]:

@@ -136,7 +136,7 @@ class SearchTask:
                 value, extended = model.evaluate([*chosen, *self.model.installed], options)
                 gains = extended - value
             is_stuck[agent] = True
-            for _ in range(min(_TRIES, np.count_nonzero(gains > 0))):
+            for _ in range(min(_TRIES, int(np.count_nonzero(gains > 0)))):
                 action = int(options[place := gains.argmax()])
                 is_open[action], gains[place] = False, 0
                 if self.constraint.is_independent([*chosen, action]):
