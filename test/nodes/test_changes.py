@@ -74,6 +74,11 @@ def test_an_operator_changes_the_rules_and_marks_sites_while_it_runs(fleet, tmp_
     assert "installed" not in marked(fleet, {"failed": [0]})
     assert fleet.set("coordinator", "limit", 2).successful
     fleet.latest(topics.SELECTION, lambda each: each.value == 9)
+    assert fleet.set("coordinator", "target", 17.0).successful
+    fleet.latest(topics.OUTCOME, lambda each: each.result.target and each.result.target.proven)
+    assert fleet.latest(topics.OUTCOME).result.selected == ("s10",)
+    assert fleet.set("coordinator", "target", -1.0).successful
+    fleet.until(lambda: fleet.heard(topics.SELECTION)[-1].value == 9)
     assert fleet.set("coordinator", "algorithm", "greedy").successful
     fleet.latest(topics.SELECTION, lambda each: each.algorithm == "greedy")
 

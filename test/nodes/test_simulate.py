@@ -145,6 +145,17 @@ def test_ctrl_c_gives_the_best_set_so_far_and_leaves_no_process(tmp_path):
     assert nodes_of(scenario) == []
 
 
+@pytest.mark.slow
+def test_sigterm_does_not_wait_for_an_agent_that_hangs(tmp_path):
+    scenario = own_scenario(tmp_path, "stalls")
+    with simulating(scenario, folder=tmp_path) as process:
+        wait_for((tmp_path / "stalled").exists)
+        process.terminate()
+        _, errors = process.communicate(timeout=60)
+    assert "Traceback" not in errors
+    assert nodes_of(scenario) == []
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_is_left_when_it_is_ended_while_starting(tmp_path, how):
     scenario = own_scenario(tmp_path, "stalls")
