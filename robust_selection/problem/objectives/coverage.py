@@ -67,7 +67,10 @@ class Coverage(TargetObjective[_Covered]):
     ) -> _Covered:
         watchers, value = state
         for actions, combine in ((added, np.add), (removed, np.subtract)):
-            if len(actions):
+            if self._table is None and 4 * len(actions) > self._runs.size:  # as for all actions
+                given = np.bincount(actions, minlength=self._runs.size)
+                watchers = combine(watchers, self._runs.sum_by_target(given))
+            elif len(actions):
                 sightings = np.bincount(self._seen_by(actions), minlength=len(watchers))
                 watchers = combine(watchers, sightings)
         now, before = (np.minimum(count, self._redundancy) for count in (watchers, state.watchers))

@@ -93,7 +93,7 @@ class Simplex:
         while self.work < end:
             above = np.where(self._basic < self._size, self._values - 1, 0)
             excess = np.maximum(-self._values, above)
-            broken = np.flatnonzero(excess > _FEASIBLE)
+            broken = (excess > _FEASIBLE).nonzero()[0]
             if not len(broken):
                 if self._add_columns():
                     continue
@@ -153,13 +153,13 @@ class Simplex:
         tableau, directions, costs = self._tableau, self._directions, self._reduced_costs
         is_above = self._values[row] > 0
         relief = tableau[row] * (directions if is_above else -directions)
-        columns = np.flatnonzero(relief > _LEAST_PIVOT)
+        columns = (relief > _LEAST_PIVOT).nonzero()[0]
         if not len(columns):
             return False
         losses = np.maximum(-costs[columns] * directions[columns], 0) + _TIE_BREAK
-        columns = columns[np.argsort(losses / relief[columns], kind="stable")]
+        columns = columns[(losses / relief[columns]).argsort(kind="stable")]
         # The cheapest columns go to their other bound, for as long as that is not enough.
-        reach = np.cumsum(np.where(self._nonbasic[columns] < self._size, relief[columns], np.inf))
+        reach = np.where(self._nonbasic < self._size, relief, np.inf)[columns].cumsum()
         count = min(int(reach.searchsorted(excess)), len(columns) - 1)
         flipped, column = columns[:count], columns[count]
         if count:

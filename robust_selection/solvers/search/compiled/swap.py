@@ -160,6 +160,8 @@ class SwapLandscape(Landscape):
 
 
 class _SwapLane(Lane):
+    _first_gains: Any = None  # of each action alone
+
     def install(self, installed: Indices) -> None:
         self._installed, self._room = installed, self.walk.room.copy()
         self.plan(installed, range(len(installed)))
@@ -170,7 +172,13 @@ class _SwapLane(Lane):
             for array in state:
                 array.fill(0)
             walk.members[:], walk.slots[:], walk.room[:] = NONE, NONE, self._room
-            self.now["top"], self.now["has_begun"], goals.is_stale[:] = self.now["first"], 0, True
+            self.now["top"] = self.now["first"]
+            if self._first_gains is None:
+                self.now["has_begun"] = 0
+                self.plan((), ())
+                self.advance()
+                self._first_gains = state.gains[:, 0].copy()
+            state.gains[:, 0], goals.is_stale[:] = self._first_gains, True
             self.install(self._installed)
             self.advance()
         goals.weights[:] = _FIRST_WEIGHT
