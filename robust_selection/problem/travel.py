@@ -123,10 +123,7 @@ class _Floor:
                 continue
             last, before, own, ahead[row] = row - direction, row - 2 * direction, middle[row], False
             if sides is None:
-                sides, far_sides = (
-                    lower(left[last], right[last]),
-                    lower(left[before], right[before]),
-                )
+                sides, far_sides = (lower(left[each], right[each]) for each in (last, before))
             offers = lower(lower(far_left[last], far_right[last]), far_sides)
             offers += to_knight
             offers = lower(offers, sides)

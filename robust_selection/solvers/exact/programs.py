@@ -85,11 +85,9 @@ class Programs:
             costs, limits = self._costs()
             columns, rows = self._reduced(costs)
             weights, prices = self._lp(columns, rows, costs, limits)
-            support = rows[weights > 0]
+            support, weights = rows[weights > 0], weights[weights > 0]
             # Any weights give a valid bound, so this does not rest on the LP's accuracy.
-            profits = (
-                weighted_sums(weights[weights > 0], self._shares[:, support].T) - costs.T @ prices
-            )
+            profits = weighted_sums(weights, self._shares[:, support].T) - costs.T @ prices
             most = (prices * limits).sum() + np.maximum(profits[self._possible], 0).sum()
             spare = most - weights.sum() * (1 - _ROUNDING)
             if spare >= 0 and self.add_unmet_rows():
@@ -158,7 +156,9 @@ class Programs:
     ) -> tuple[Floats, Floats]:
         """Meet the largest part of every row. Returns the duals of both kinds of row."""
         shares, paid = self._shares[columns][:, rows].T, costs[:, columns]
-        unmet = sparse.csr_matrix(np.hstack([-1.0 * shares, np.ones((len(rows), 1))]))
+        # The last column is the part that is met.
+        unmet = -sparse.csr_matrix(np.pad(shares, ((0, 0), (0, 1)), constant_values=1), dtype=float)
+        unmet.data[unmet.indices == len(columns)] = 1
         paid.resize(len(limits), len(columns) + 1)
         matrix = sparse.vstack([unmet, paid], "csr")
         result = self._highs.solve(

@@ -92,7 +92,9 @@ class CoverLandscape(Landscape):
         # The value of no action outlasts any loss, and so counts as all the links needed.
         spared = np.repeat(np.flatnonzero(task.empties > bars), needed)
         numbers = np.where(task.installed, NONE, np.arange(len(passes))).astype(np.int32)
-        actions = np.repeat([*numbers, np.int32(NONE)], [*passes.sum(axis=1), len(spared)])
+        actions = np.append(
+            numbers.repeat(passes.sum(axis=1)), np.full(len(spared), NONE, np.int32)
+        )
         agents = np.broadcast_to(np.arange(count, dtype=np.uint32), passes.shape)[passes]
         agents = np.append(agents, spared.astype(np.uint32))
         values = np.append(task.singles.T[passes], task.empties[spared])

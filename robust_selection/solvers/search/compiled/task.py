@@ -123,9 +123,7 @@ class SearchTask:
         while len(chosen) < most and np.count_nonzero(is_stuck) < _MOST_STUCK:
             stopper.check()
             ranks[is_stuck] = np.inf
-            agent = (
-                np.argsort(ranks, kind="stable")[self.outliers] if self.outliers else ranks.argmin()
-            )
+            agent = ranks.argsort(kind="stable")[self.outliers] if self.outliers else ranks.argmin()
             if ranks[agent] == np.inf:
                 break
             options = np.flatnonzero(is_open)
