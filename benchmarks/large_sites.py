@@ -21,6 +21,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from beside_release import CHECKOUT
 from support.release import SECOND, release_tree
 
@@ -105,10 +106,15 @@ def many_robots(warehouse):
 
 def travel(warehouse):
     path = scenario(warehouse)
-    then, now = (python("-c", TRAVEL, path, released=each).output.split() for each in (True, False))
-    assert then.pop() == now.pop()
-    for label, old, new in zip(("the first", "each later"), then, now, strict=True):
-        print(f"{label} robot: {float(new):.3f} s, {float(old) / float(new):.1f} times as quick")
+    # The median of several turns, as one robot's time is so short that noise sways it.
+    turns = [
+        [python("-c", TRAVEL, path, released=each).output.split() for each in (True, False)]
+        for _ in range(5)
+    ]
+    then, now = np.median(np.array(turns, float), axis=0)
+    assert then[-1] == now[-1]
+    for label, old, new in zip(("the first", "each later"), then, now, strict=False):
+        print(f"{label} robot: {new:.3f} s, {old / new:.1f} times as quick")
 
 
 def large_map(_):
