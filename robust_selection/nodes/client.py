@@ -1,6 +1,7 @@
 """A running fleet, for mission scripts."""
 
 import contextlib
+import posixpath
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -34,13 +35,15 @@ class FleetClient:
         self._fleet = fleet_namespace(fleet, "fleet")
         self._resources = contextlib.ExitStack()
         self._node = node = self._resources.enter_context(observing())
-        node.follow(self._fleet, (topics.STATUS, topics.PAGE, topics.OUTCOME))
+        # A server drops its answer to a client that it has not yet discovered. It discovers things
+        # in the order in which they were made, so a status shows that it knows these two.
         self._selecting = node.create_client(
-            Trigger, node._in_fleet(topics.SELECT_AND_WAIT_SERVICE)
+            Trigger, posixpath.join(self._fleet, topics.SELECT_AND_WAIT_SERVICE)
         )
         self._marking = node.create_client(
-            SetParametersAtomically, node._in_fleet(topics.MARK_SERVICE)
+            SetParametersAtomically, posixpath.join(self._fleet, topics.MARK_SERVICE)
         )
+        node.follow(self._fleet, (topics.STATUS, topics.PAGE, topics.OUTCOME))
         self._view = FleetView(time.monotonic)
         self._is_closed = False
         self._statuses = 0  # heard from a leader
@@ -114,6 +117,7 @@ class FleetClient:
 
     def _call(self, client: Any, request: Any, deadline: float) -> Any:
         self._wait(client.service_is_ready, deadline, f"nobody offers {client.srv_name}")
+        self._wait(lambda: self._statuses, deadline, "no coordinator leads")
         call = client.call_async(request)
         try:
             self._wait(call.done, deadline, "the coordinator did not answer")

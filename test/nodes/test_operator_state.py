@@ -48,7 +48,8 @@ def leading(fleet, condition=lambda status: True):
 
 def test_changes_outlive_a_power_cut_on_a_standby_until_they_are_overruled_or_reset(fleet):
     fleet.agent("r1")
-    fleet.agents("r2", "r3")
+    fleet.agent("r2")
+    fleet.agent("r3")
     fleet.coordinator("north")
     leading(fleet)
     fleet.coordinator("south")

@@ -14,8 +14,9 @@ import pytest
 rclpy = pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
-from rcl_interfaces.srv import SetParameters  # noqa: E402
+from rcl_interfaces.srv import GetParameterTypes, SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.node import NodeNameNonExistentError  # noqa: E402
 from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
@@ -146,11 +147,38 @@ class DdsFleet:
     def call(self, service, kind=Trigger, **request):
         if service not in self._clients:
             self._clients[service] = self.probe.create_client(kind, service)
+            self._wait_until_known(self.probe.resolve_service_name(service))
         client = self._clients[service]
         self.until(client.service_is_ready)
         future = client.call_async(kind.Request(**request))
         self.until(future.done)
         return future.result()
+
+    def _wait_until_known(self, service):
+        """A server drops its answer to a client that it has not yet discovered.
+
+        It discovers them in order, so an answer to a later, harmless one shows that it is ready.
+        The nodes of an agent group have no such service.
+        """
+        clients, answers, deadline = {}, [], time.monotonic() + PATIENCE
+        while not any(answer.done() for answer in answers):
+            assert time.monotonic() < deadline, f"no node that offers {service} answers"
+            for name, namespace in self.probe.get_node_names_and_namespaces():
+                harmless = posixpath.join(namespace, name, "get_parameter_types")
+                if harmless not in clients and service in self._services_of(name, namespace):
+                    clients[harmless] = self.probe.create_client(GetParameterTypes, harmless)
+            ready = [client for client in clients.values() if client.service_is_ready()]
+            answers.extend(client.call_async(GetParameterTypes.Request()) for client in ready)
+            again = time.monotonic() + (1 if ready else 0.05)
+            self.until(lambda t=again: time.monotonic() > t or any(a.done() for a in answers))
+        for client in clients.values():
+            self.probe.destroy_client(client)
+
+    def _services_of(self, name, namespace):
+        try:
+            return dict(self.probe.get_service_names_and_types_by_node(name, namespace))
+        except NodeNameNonExistentError:  # it has just left
+            return {}
 
     def set(self, node_name, name, value):
         changes = [Parameter(name, value=value).to_parameter_msg()]
