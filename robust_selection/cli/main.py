@@ -69,13 +69,14 @@ def main(words: Sequence[str] | None = None) -> int:
                 output = arguments.run(arguments)
         except SelectionFailed as error:
             output = Output({"version": 1, "error": str(error)}, [], FAILED, str(error))
-        output.write(as_json=arguments.json)
+        try:
+            output.write(as_json=arguments.json)
+        except BrokenPipeError:  # the reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
+            return FAILED
         return _fail(output.error, output.status) if output.error else output.status
     except InputError as error:
         return _fail(error, BAD_INPUT)
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
-        return FAILED
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, FAILED)
     except MemoryError:

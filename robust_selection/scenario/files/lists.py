@@ -28,7 +28,6 @@ from robust_selection.scenario.files.source import Source
 from robust_selection.scenario.names import shown, suggestion, tidy
 from robust_selection.scenario.notes import Notes
 
-# The last column of the sites that we write, and a member of the GeoJSON.
 POSITION_COLUMNS = ("x", "y", *DEGREE_HEADINGS, "geometry", "crs")
 
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # digits that a number would not keep

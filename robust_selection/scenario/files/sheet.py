@@ -12,6 +12,7 @@ from robust_selection.scenario.names import shown, tidy
 
 SPACES = " "
 COMMENT = re.compile(r"\s*#[\s#]")
+# The last column of the sites that we write, and a member of the GeoJSON.
 OUTPUT_MARK = "chosen_by"
 SAMPLE_ROWS = 50  # room for a title block, and for enough rows below it to tell the layout
 
